@@ -1,0 +1,25 @@
+// Classical and quantum optimal transport: exact, or with a barrier or entropic relaxation.
+//
+// Bad input throws std::invalid_argument. Solves may run on several threads at once.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "barrier_ot/options.hpp"
+#include "barrier_ot/problem.hpp"
+#include "barrier_ot/result.hpp"
+
+namespace barrier_ot {
+
+Result<double> solve_classical(const Problem<double>& problem, const Options& options = {});
+
+Result<double> solve_quantum(const Problem<double>& problem, const Options& options = {});
+
+Result<std::complex<double>> solve_quantum(const Problem<std::complex<double>>& problem,
+                                           const Options& options = {});
+
+}  // namespace barrier_ot

@@ -1,0 +1,47 @@
+// What a caller can ask of a solve.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+namespace barrier_ot {
+
+enum class Regularizer : std::uint8_t { barrier, entropy };
+
+enum class Method : std::uint8_t {
+  automatic,    ///< The fastest method that reaches the tolerance.
+  primal_dual,  ///< Exact: predictor-corrector interior point.
+  short_step,   ///< Exact: the central-path algorithm with a proven iteration count.
+  newton,       ///< Barrier or entropy: Newton's method with continuation in epsilon.
+  sinkhorn,     ///< Entropy, or the classical barrier: one marginal at a time.
+  working_set,  ///< Exact and classical: simplex on a growing set of cells.
+};
+
+/// The state after one iteration, in the caller's units.
+struct IterationRecord {
+  std::int64_t iteration = 0;
+  double lower_bound = 0;       ///< The best so far on the unregularized optimum.
+  double upper_bound = 0;       ///< Likewise.
+  double gap = 0;               ///< Duality gap of the problem as posed.
+  double marginal_error = 0;    ///< For quantum problems, an upper estimate.
+  double epsilon = 0;           ///< Where the iterate stands on the regularization path.
+  double newton_decrement = 0;  ///< Short-step only; zero otherwise.
+  double elapsed = 0;           ///< Seconds since the solve began.
+};
+
+struct Options {
+  std::optional<double> epsilon;  ///< Regularization strength; none for the exact problem.
+  Regularizer regularizer = Regularizer::barrier;
+  Method method = Method::automatic;
+  double tol = 1e-8;
+  std::optional<std::int64_t> max_iter;
+  std::optional<double> time_limit;  ///< In seconds.
+  std::optional<int> threads;        ///< By default, the cores that the process may use.
+  /// Called once an iteration. Returning true stops the solve.
+  std::function<bool(const IterationRecord&)> callback;
+  /// Called at least once an iteration, on the calling thread. Throwing abandons the solve.
+  std::function<void()> interrupt;
+};
+
+}  // namespace barrier_ot

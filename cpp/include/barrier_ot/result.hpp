@@ -1,0 +1,57 @@
+// What a solve returns, and the errors that it throws besides std::invalid_argument.
+#pragma once
+
+#include <cstdint>
+#include <new>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "barrier_ot/options.hpp"
+
+namespace barrier_ot {
+
+enum class Status : std::uint8_t { optimal, inaccurate, max_iter, time_limit, stopped };
+
+/// The part of a result that does not depend on the space.
+struct Summary {
+  double value = 0;           ///< The objective of the problem as posed.
+  double value_linear = 0;    ///< <cost, plan>.
+  double lower_bound = 0;     ///< On the unregularized optimum, at any status.
+  double upper_bound = 0;     ///< Likewise.
+  double gap = 0;             ///< Duality gap of the problem as posed.
+  double marginal_error = 0;  ///< Largest l1 or trace-norm error, over the total mass.
+  Status status = Status::inaccurate;
+  Method method = Method::automatic;
+  std::int64_t iterations = 0;
+  double solve_time = 0;
+  std::vector<IterationRecord> history;
+};
+
+template <class Scalar>
+struct Result : Summary {
+  /// Laid out like the cost, unless `cells` is non-empty.
+  std::vector<Scalar> plan;
+  /// For a sparse plan, the increasing row-major index of each entry of `plan`.
+  std::vector<std::int64_t> cells;
+  /// Shaped like the marginals, with equal sums or traces.
+  std::vector<std::vector<Scalar>> potentials;
+};
+
+/// The forbidden cells leave no plan.
+class InfeasibleError : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+};
+
+/// The solve would not fit in memory. Thrown before any large allocation.
+class MemoryError : public std::bad_alloc {
+ public:
+  explicit MemoryError(const std::string& message) : message_(message) {}
+  [[nodiscard]] const char* what() const noexcept override { return message_.what(); }
+
+ private:
+  std::runtime_error message_;  // A string that copies without throwing.
+};
+
+}  // namespace barrier_ot

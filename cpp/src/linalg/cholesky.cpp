@@ -1,0 +1,157 @@
+// Large factorisations are recursive, which leaves nearly all their work to matrix products that
+// the team shares.
+#include "linalg/cholesky.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/blas.hpp"
+#include "linalg/products.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+using Eigen::numext::conj;
+
+constexpr Index small_order = 16;
+constexpr Index leaf_order = 32;
+
+Index first_half(Index order) {
+  return (order / 2 + 7) / 8 * 8;
+}
+
+template <class Scalar>
+bool factor_small(View<Scalar> matrix) {
+  const Index order = matrix.rows();
+  for (Index j = 0; j < order; ++j) {
+    Scalar* column = &matrix(0, j);
+    for (Index k = 0; k < j; ++k) {
+      const Scalar* earlier = &matrix(0, k);
+      const Scalar weight = conj(earlier[j]);
+      for (Index i = j; i < order; ++i) column[i] -= earlier[i] * weight;
+    }
+    const double pivot = std::real(column[j]);
+    if (!(pivot > 0)) return false;
+    const double root = std::sqrt(pivot);
+    column[j] = root;
+    for (Index i = j + 1; i < order; ++i) column[i] *= 1 / root;
+  }
+  return true;
+}
+
+/// block = block * L^-H.
+template <class Scalar>
+void divide_by_adjoint(const ConstView<Scalar>& lower, View<Scalar> block) {
+  const Index order = lower.rows();
+  if (order <= leaf_order) {
+    const Scalar one = 1;
+    blas<Scalar>().trsm("R", "L", "C", "N", BlasSize(block.rows()), BlasSize(order), &one,
+                        lower.data(), BlasSize(lower.outerStride()), block.data(),
+                        BlasSize(block.outerStride()));
+    return;
+  }
+  const Index head = first_half(order);
+  const Index tail = order - head;
+  divide_by_adjoint<Scalar>(lower.topLeftCorner(head, head), block.leftCols(head));
+  multiply<Scalar>(block.leftCols(head), lower.bottomLeftCorner(tail, head), block.rightCols(tail),
+                   Adjoint::right, -1, 1);
+  divide_by_adjoint<Scalar>(lower.bottomRightCorner(tail, tail), block.rightCols(tail));
+}
+
+template <class Scalar>
+bool factor_in_place(View<Scalar> matrix) {
+  const Index order = matrix.rows();
+  if (order <= small_order) return factor_small<Scalar>(matrix);
+  if (order <= leaf_order) {
+    int failure = 0;
+    blas<Scalar>().potrf("L", BlasSize(order), matrix.data(), BlasSize(matrix.outerStride()),
+                         &failure);
+    return failure == 0;
+  }
+  const Index head = first_half(order);
+  const Index tail = order - head;
+  if (!factor_in_place<Scalar>(matrix.topLeftCorner(head, head))) return false;
+  auto panel = matrix.bottomLeftCorner(tail, head);
+  parallel_ranges(tail, operations_per_term<Scalar> * real(tail * head * head) / 2,
+                  [&](Index first, Index count) {
+                    divide_by_adjoint<Scalar>(matrix.topLeftCorner(head, head),
+                                              panel.middleRows(first, count));
+                  });
+  add_gram<Scalar>(panel, Adjoint::right, -1, matrix.bottomRightCorner(tail, tail));
+  return factor_in_place<Scalar>(matrix.bottomRightCorner(tail, tail));
+}
+
+}  // namespace
+
+template <class Scalar>
+bool Cholesky<Scalar>::factor() {
+  return factor_in_place<Scalar>(lower_) && std::isfinite(std::real(lower_.trace()));
+}
+
+template <class Scalar>
+void Cholesky<Scalar>::solve_lower(Scalar* vector) const {
+  const Index order = lower_.rows();
+  if (order > small_order) {
+    blas<Scalar>().trsv("L", "N", "N", BlasSize(order), lower_.data(), BlasSize(order), vector,
+                        BlasSize(1));
+    return;
+  }
+  for (Index j = 0; j < order; ++j) {
+    const Scalar solved = vector[j] *= 1 / std::real(lower_(j, j));
+    for (Index i = j + 1; i < order; ++i) vector[i] -= lower_(i, j) * solved;
+  }
+}
+
+template <class Scalar>
+void Cholesky<Scalar>::solve_upper(Scalar* vector) const {
+  const Index order = lower_.rows();
+  if (order > small_order) {
+    blas<Scalar>().trsv("L", "C", "N", BlasSize(order), lower_.data(), BlasSize(order), vector,
+                        BlasSize(1));
+    return;
+  }
+  for (Index j = order - 1; j >= 0; --j) {
+    Scalar rest = vector[j];
+    for (Index i = order - 1; i > j; --i) rest -= conj(lower_(i, j)) * vector[i];
+    vector[j] = rest * (1 / std::real(lower_(j, j)));
+  }
+}
+
+template <class Scalar>
+void Cholesky<Scalar>::invert(MatrixOf<Scalar>& inverse, MatrixOf<Scalar>& scratch) const {
+  const Index order = lower_.rows();
+  const Index strip_size = order > 512 ? 128 : 32;
+  const Index strips = (order + strip_size - 1) / strip_size;
+  const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
+  MatrixOf<Scalar>& upper = scratch;  // L^-H. Its strips of rows are independent.
+  parallel_for(strips, operations, [&](Index strip) {
+    const Index first = strip * strip_size;
+    const Index rest = order - first;
+    auto rows = upper.block(first, first, std::min(strip_size, rest), rest);
+    rows.setIdentity();
+    if (order <= small_order) {
+      for (Index j = 0; j < order; ++j) solve_upper(&upper(0, j));
+    } else {
+      divide_by_adjoint<Scalar>(lower_.bottomRightCorner(rest, rest), rows);
+    }
+  });
+  parallel_for(strips, operations, [&](Index strip) {
+    const Index first = strip * strip_size;
+    const Index rest = order - first;
+    const Index count = std::min(strip_size, rest);
+    multiply<Scalar>(upper.block(first, first, count, rest),
+                     upper.block(0, first, first + count, rest),
+                     inverse.block(first, 0, count, first + count), Adjoint::right);
+  });
+  mirror_lower<Scalar>(inverse);
+}
+
+template <class Scalar>
+double Cholesky<Scalar>::log_det() const {
+  return 2 * lower_.diagonal().real().array().log().sum();
+}
+
+template class Cholesky<double>;
+template class Cholesky<Complex>;
+
+}  // namespace barrier_ot::detail

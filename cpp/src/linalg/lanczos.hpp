@@ -1,0 +1,35 @@
+#pragma once
+
+#include "linalg/types.hpp"
+#include "runtime/function_ref.hpp"
+
+namespace barrier_ot::detail {
+
+/// Estimates eigenvalues of a Hermitian operator from a few products with it.
+template <class Scalar>
+class Lanczos {
+ public:
+  /// apply(vector, out) sets out to the operator times the vector.
+  using Operator = FunctionRef<void(const Scalar*, Scalar*)>;
+
+  explicit Lanczos(Index order);
+
+  /// The least eigenvalue, from above. It stops once the estimate moves by less than `accuracy`
+  /// times the larger of 1 and its size.
+  double least(Operator apply, double accuracy);
+
+  /// The increasing Ritz values of the last run.
+  [[nodiscard]] Vector ritz_values() const;
+
+ private:
+  void extend(Operator apply);
+  [[nodiscard]] double least_ritz_value() const;
+
+  MatrixOf<Scalar> basis_;
+  VectorOf<Scalar> overlaps_;
+  Vector diagonal_;
+  Vector off_diagonal_;
+  Index steps_ = 0;
+};
+
+}  // namespace barrier_ot::detail

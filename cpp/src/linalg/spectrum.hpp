@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "linalg/types.hpp"
+
+namespace barrier_ot::detail {
+
+enum class Eigenvectors : std::uint8_t { no, yes };
+
+/// The eigendecomposition of Hermitian matrices of one order, with its workspace.
+template <class Scalar>
+class Spectrum {
+ public:
+  Spectrum(Index order, Eigenvectors wanted);
+
+  /// The matrix before `decompose`, and its eigenvectors, if wanted, after it.
+  MatrixOf<Scalar>& matrix() { return matrix_; }
+
+  /// Returns false if the matrix is not finite or the iteration fails.
+  bool decompose();
+
+  /// In increasing order.
+  [[nodiscard]] const Vector& values() const { return values_; }
+
+ private:
+  bool call_lapack(int work_length, int real_length, int integer_length);
+
+  Eigenvectors wanted_;
+  MatrixOf<Scalar> matrix_;
+  Vector values_;
+  VectorOf<Scalar> work_;
+  Vector real_work_;
+  std::vector<int> integer_work_;
+};
+
+/// The eigenvalues of a Hermitian matrix in increasing order, or NaN if it is not finite.
+template <class Scalar>
+Vector eigenvalues(const ConstView<Scalar>& matrix);
+
+}  // namespace barrier_ot::detail

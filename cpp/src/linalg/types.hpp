@@ -1,0 +1,56 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <complex>
+#include <limits>
+#include <type_traits>
+
+#include "runtime/memory.hpp"
+#include "runtime/team.hpp"
+
+namespace barrier_ot::detail {
+
+using Complex = std::complex<double>;
+
+template <class Scalar>
+inline constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
+
+template <class Scalar>
+using MatrixOf = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+template <class Scalar>
+using VectorOf = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
+using Matrix = MatrixOf<double>;
+using Vector = VectorOf<double>;
+
+/// Column-major blocks, taken by value so that matrices, maps and blocks all convert.
+template <class Scalar>
+using View = std::type_identity_t<Eigen::Ref<MatrixOf<Scalar>>>;
+template <class Scalar>
+using ConstView = std::type_identity_t<Eigen::Ref<const MatrixOf<Scalar>>>;
+
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+inline constexpr double machine_epsilon = std::numeric_limits<double>::epsilon();
+
+constexpr double real(Index count) {
+  return static_cast<double>(count);
+}
+
+template <class Scalar>
+Eigen::Map<MatrixOf<Scalar>> as_matrix(Scalar* data, Index rows, Index columns) {
+  return {data, rows, columns};
+}
+
+template <class Scalar>
+Eigen::Map<const MatrixOf<Scalar>> as_matrix(const Scalar* data, Index rows, Index columns) {
+  return {data, rows, columns};
+}
+
+/// An uninitialised matrix that may be large.
+template <class Scalar>
+MatrixOf<Scalar> allocate(Index rows, Index columns) {
+  MatrixOf<Scalar> matrix(rows, columns);
+  advise_huge_pages(matrix.data(), sizeof(Scalar) * matrix.size());
+  return matrix;
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,35 @@
+#pragma once
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace barrier_ot::detail {
+
+/// Sets, for a scope, whether subnormal results become zero. Vanishing plan entries pass through
+/// that range, where x86 arithmetic is a hundred times slower.
+class DenormalMode {
+ public:
+  explicit DenormalMode(bool flush) : saved_(flushing()) { set(flush); }
+  ~DenormalMode() { set(saved_); }
+  DenormalMode(const DenormalMode&) = delete;
+  DenormalMode& operator=(const DenormalMode&) = delete;
+
+#ifdef __SSE2__
+  static bool flushing() { return _MM_GET_FLUSH_ZERO_MODE() != 0; }
+
+ private:
+  static void set(bool flush) {
+    _MM_SET_FLUSH_ZERO_MODE(flush ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF);
+  }
+#else
+  static bool flushing() { return false; }
+
+ private:
+  static void set(bool /*flush*/) {}
+#endif
+
+  bool saved_;
+};
+
+}  // namespace barrier_ot::detail

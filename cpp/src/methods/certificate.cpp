@@ -1,0 +1,68 @@
+#include "methods/certificate.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace barrier_ot::detail {
+namespace {
+
+/// The running slack has drifted from C - lift(u) by round-off, so u may need lowering by as much.
+Vector feasible_potentials(const Constraints& constraints, InteriorPoint& point) {
+  Vector potentials = point.iterate().potentials;
+  double margin = machine_epsilon;
+  while (!point.set_potentials(potentials) && std::isfinite(margin)) {
+    constraints.raise(potentials, -margin);
+    margin *= 4;
+  }
+  return potentials;
+}
+
+}  // namespace
+
+Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
+                        double plan_cost) {
+  const double lower = space.constraints().target().dot(potentials);
+  const double upper = space.upper_bound(plan_cost, marginals);
+  return {.lower_bound = lower,
+          .upper_bound = upper,
+          .gap = std::abs(upper - lower),
+          .marginal_error = space.marginal_error(marginals)};
+}
+
+double barrier_divergence(InteriorPoint& point, double epsilon) {
+  // Near the centre the logarithms would cancel, and z - 1 - log z <= w^2 / (2 - 2|w|), w = z - 1.
+  const double distance = point.distance_from_centre(epsilon);
+  if (distance < 0.5) return epsilon * distance * distance / (2 - 2 * distance);
+  const double log_det = point.log_det_plan() + point.log_det_slack();
+  return std::abs(point.iterate().complementarity -
+                  epsilon * (log_det + point.barrier_degree() * (1 - std::log(epsilon))));
+}
+
+Outcome certify(const Task& task, InteriorPoint& point) {
+  Space& space = task.space;
+  Outcome outcome;
+  outcome.potentials = feasible_potentials(space.constraints(), point);
+  outcome.marginals.resizeLike(outcome.potentials);
+  double divergence = 0;
+  if (task.epsilon) {
+    divergence = barrier_divergence(point, *task.epsilon);
+    outcome.penalty = -point.log_det_plan();
+    outcome.barrier_degree = point.barrier_degree();
+  } else {
+    space.tighten(outcome.potentials);
+    space.repair_plan(point.iterate().marginals);
+  }
+  outcome.cost = space.measure_plan(outcome.marginals);
+  Progress& progress = outcome.progress;
+  progress = exact_progress(space, outcome.potentials, outcome.marginals, outcome.cost);
+  if (task.epsilon) {
+    progress.gap =
+        divergence + space.constraints().infeasibility_gap(outcome.marginals, outcome.potentials);
+  } else {
+    // A smaller difference of numbers of order 1 proves nothing.
+    progress.gap = std::max(std::abs(outcome.cost - progress.lower_bound), 2 * machine_epsilon);
+  }
+  return outcome;
+}
+
+}  // namespace barrier_ot::detail

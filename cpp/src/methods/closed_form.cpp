@@ -1,0 +1,46 @@
+#include <cmath>
+
+#include "methods/certificate.hpp"
+#include "methods/methods.hpp"
+
+namespace barrier_ot::detail {
+
+// With no cost left, the product is optimal and has the most entropy. It has the largest
+// determinant only when there is no other coupling.
+std::optional<Outcome> closed_form(const Task& task) {
+  const Constraints& constraints = task.space.constraints();
+  const Options& options = task.monitor.options();
+  const bool barrier = task.epsilon && options.regularizer == Regularizer::barrier;
+  if (!task.space.cost_vanishes() || (barrier && !constraints.has_one_coupling())) {
+    return std::nullopt;
+  }
+  const Method usual = task.epsilon ? Method::newton : Method::primal_dual;
+  task.monitor.begin(options.method == Method::automatic ? usual : options.method);
+
+  Outcome outcome;
+  const double epsilon = task.epsilon.value_or(0);
+  const Vector logarithms = constraints.of_target([](double weight) { return std::log(weight); });
+  if (barrier) {
+    // Each factor of size 1 has 1 / weight = 1.
+    outcome.potentials = constraints.of_target([&](double weight) { return -epsilon / weight; });
+    for (Index k = 0, spare = constraints.factors() - 1; spare > 0; ++k) {
+      if (constraints.size(k) > 1) continue;
+      outcome.potentials[constraints.offset(k)] = 0;
+      --spare;
+    }
+    outcome.penalty = -logarithms.sum();
+    outcome.barrier_degree = real(constraints.cells());
+  } else {
+    outcome.potentials = epsilon * logarithms;
+    outcome.penalty = constraints.target().dot(logarithms);
+  }
+  task.space.set_product_plan();
+  outcome.marginals.resize(constraints.dimension());
+  outcome.cost = task.space.measure_plan(outcome.marginals);
+  outcome.progress = {.lower_bound = 0,
+                      .upper_bound = 0,
+                      .gap = constraints.infeasibility_gap(outcome.marginals, outcome.potentials)};
+  return outcome;
+}
+
+}  // namespace barrier_ot::detail

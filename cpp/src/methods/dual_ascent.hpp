@@ -1,0 +1,57 @@
+// Steps that raise the entropic dual at one epsilon:
+//
+//   psi(v) = <b, v> - log Tr exp(lift(v) - R / epsilon),    with gradient b - A(X).
+#pragma once
+
+#include <optional>
+
+#include "methods/anderson.hpp"
+#include "methods/gibbs_point.hpp"
+#include "problem/constraints.hpp"
+
+namespace barrier_ot::detail {
+
+class DualAscent {
+ public:
+  DualAscent(const Constraints& constraints, GibbsPoint& point);
+
+  /// Moves to these potentials and this epsilon. With `afresh`, R is formed from the cost again.
+  void restart(const Vector& potentials, double epsilon, bool afresh);
+
+  /// A damped Newton step on all potentials. Returns false if it finds no ascent.
+  bool newton_step();
+  /// One accelerated sweep that matches each marginal in turn.
+  bool sinkhorn_step();
+
+  /// The potentials u for which X = exp((lift(u) - C) / epsilon).
+  [[nodiscard]] const Vector& potentials();
+  [[nodiscard]] const Vector& marginals() const { return marginals_; }
+  [[nodiscard]] double epsilon() const { return epsilon_; }
+
+ private:
+  void evaluate();
+  [[nodiscard]] double dual() const { return constraints_.target().dot(v_) - log_partition_; }
+  [[nodiscard]] double round_off() const;
+  bool newton_step_on(std::optional<Index> factor);
+  bool search_line();
+  void scale(Index factor);
+  void match_all_but_last();
+
+  const Constraints& constraints_;
+  GibbsPoint& point_;
+  Anderson anderson_;
+  double epsilon_ = 1;
+  double log_partition_ = 0;
+  double caution_ = 0;  // The damping over the norm of the gradient.
+  Vector absorbed_;
+  Vector v_;
+  Vector marginals_;
+  Vector potentials_;
+  Vector gradient_;
+  Vector direction_;
+  Vector line_start_;
+  Vector sweep_start_;
+  Vector unmixed_;
+};
+
+}  // namespace barrier_ot::detail

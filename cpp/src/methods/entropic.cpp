@@ -1,0 +1,170 @@
+// The entropic relaxation by continuation: epsilon falls in stages, and each stage starts from the
+// straight line through the last two.
+#include <algorithm>
+#include <cmath>
+
+#include "methods/certificate.hpp"
+#include "methods/dual_ascent.hpp"
+#include "methods/methods.hpp"
+#include "methods/stall.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr double stage_ratio = 4;
+constexpr double easy_epsilon = 0.05;
+// Below this, the round-off of the cost is a sizeable part of an exponent.
+constexpr double least_epsilon = 1e-15;
+
+class Continuation {
+ public:
+  Continuation(const Task& task, double epsilon, GibbsPoint& point)
+      : task_(task),
+        constraints_(task.space.constraints()),
+        point_(point),
+        ascent_(constraints_, point),
+        epsilon_(epsilon),
+        last_epsilon_(std::max(epsilon, least_epsilon)),
+        slope_(constraints_.of_target([](double weight) { return std::log(weight); })),
+        logarithms_(slope_) {
+    const Method asked = task.monitor.options().method;
+    may_switch_ = asked == Method::automatic;
+    use(asked == Method::sinkhorn || (may_switch_ && point.sweeps_per_newton_step() > 0)
+            ? Method::sinkhorn
+            : Method::newton);
+  }
+
+  Outcome run() {
+    if (!(start_warm() && descend())) {
+      start_cold();
+      descend();
+    }
+    return certify_last_point();
+  }
+
+ private:
+  void use(Method method) {
+    method_ = method;
+    const bool cheap_sweeps = point_.scales_in_closed_form();
+    task_.monitor.begin(method, cheap_sweeps ? 100'000 : 10'000);
+  }
+
+  void start_cold() {
+    double epsilon = last_epsilon_;
+    while (epsilon < easy_epsilon) epsilon *= stage_ratio;
+    slope_ = logarithms_;
+    ascent_.restart(epsilon * logarithms_, epsilon, true);
+  }
+
+  /// Starts at the least epsilon at which the given potentials are roughly right.
+  bool start_warm() {
+    if (!task_.warm_start) return false;
+    for (double epsilon = last_epsilon_;; epsilon *= stage_ratio) {
+      ascent_.restart(*task_.warm_start, epsilon, true);
+      if (task_.space.marginal_error(ascent_.marginals()) < 0.7) return true;
+      if (epsilon >= easy_epsilon || !task_.monitor.has_time()) return false;
+    }
+  }
+
+  /// Returns false if the last stage stalled far from the answer.
+  bool descend() {
+    double earlier_epsilon = 0;
+    while (ascent_.epsilon() > last_epsilon_) {
+      converge(false);
+      if (!task_.monitor.may_continue()) return true;
+      const double epsilon = ascent_.epsilon();
+      const Vector& potentials = ascent_.potentials();
+      if (earlier_epsilon > 0) slope_ = (potentials - earlier_) / (epsilon - earlier_epsilon);
+      earlier_ = potentials;
+      earlier_epsilon = epsilon;
+      guess_ = potentials + (epsilon / stage_ratio - epsilon) * slope_;
+      ascent_.restart(guess_, epsilon / stage_ratio, false);
+    }
+    converge(true);
+    return assess().marginal_error < 1e-4 || !task_.monitor.may_continue();
+  }
+
+  void converge(bool last_stage) {
+    const auto patience = [&] { return method_ == Method::newton ? 40 : 2000; };
+    Stall stall(patience());
+    Progress progress = assess();
+    for (Index steps = 0; task_.monitor.may_continue(); ++steps) {
+      if (last_stage ? task_.monitor.shortfall(progress) <= stopping_margin
+                     : progress.marginal_error <= stage_tolerance() && steps > 0) {
+        return;
+      }
+      const bool slow = real(steps) > 5 * point_.sweeps_per_newton_step();
+      if (may_switch_ && method_ == Method::sinkhorn && slow) {
+        use(Method::newton);
+        stall = Stall(patience());
+      }
+      const bool moved =
+          method_ == Method::newton ? ascent_.newton_step() : ascent_.sinkhorn_step();
+      progress = assess();
+      task_.monitor.record(progress);
+      const bool near_round_off = !moved || progress.marginal_error < 1e-13 / ascent_.epsilon();
+      if (stall.observe(progress.marginal_error, near_round_off)) return;
+    }
+  }
+
+  /// An error left at one stage must be mended at the next, where the same move is longer.
+  [[nodiscard]] double stage_tolerance() const {
+    const double remaining = last_epsilon_ / ascent_.epsilon();
+    const double final = std::max(task_.monitor.options().tol, 1e-12);
+    return std::max(final,
+                    std::min(0.1 * remaining * remaining * 16, 0.3 * std::sqrt(ascent_.epsilon())));
+  }
+
+  // X has unit mass, so S = -epsilon log X is in the cone, and <C, X> = <A(X), u> + epsilon H(X)
+  // with the entropy H between 0 and log N.
+  Progress assess() {
+    const Vector& potentials = ascent_.potentials();
+    const Vector& marginals = ascent_.marginals();
+    const double most_entropy = std::log(real(constraints_.cells()));
+    Progress progress =
+        exact_progress(task_.space, potentials, marginals,
+                       marginals.dot(potentials) + ascent_.epsilon() * most_entropy);
+    progress.epsilon = ascent_.epsilon();
+    progress.gap = constraints_.infeasibility_gap(marginals, potentials) +
+                   (ascent_.epsilon() - epsilon_) * most_entropy;
+    return progress;
+  }
+
+  Outcome certify_last_point() {
+    point_.write_plan();
+    Outcome outcome;
+    outcome.potentials = ascent_.potentials();
+    outcome.marginals.resizeLike(outcome.potentials);
+    outcome.cost = task_.space.measure_plan(outcome.marginals);
+    const double entropy = outcome.cost - outcome.marginals.dot(outcome.potentials);
+    outcome.penalty = -entropy / ascent_.epsilon();
+    guess_ = outcome.potentials;
+    task_.space.tighten(guess_);
+    outcome.progress = exact_progress(task_.space, guess_, outcome.marginals, outcome.cost);
+    outcome.progress.gap = constraints_.infeasibility_gap(outcome.marginals, outcome.potentials) +
+                           (ascent_.epsilon() - epsilon_) * std::log(real(constraints_.cells()));
+    return outcome;
+  }
+
+  const Task& task_;
+  const Constraints& constraints_;
+  GibbsPoint& point_;
+  DualAscent ascent_;
+  double epsilon_;
+  double last_epsilon_;
+  Method method_ = Method::newton;
+  bool may_switch_ = false;
+  Vector slope_;  // Of the potentials against epsilon.
+  Vector logarithms_;
+  Vector earlier_;
+  Vector guess_;
+};
+
+}  // namespace
+
+Outcome maximize_entropic_dual(const Task& task) {
+  const auto point = task.space.gibbs_point();
+  return Continuation(task, task.epsilon.value_or(1), *point).run();
+}
+
+}  // namespace barrier_ot::detail

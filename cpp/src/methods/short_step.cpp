@@ -1,0 +1,204 @@
+// The algorithm of Theorems 2.5, 3.3, 4.5 and 5.5, with Renegar's constants. On potentials of equal
+// traces, with the paper's starting point u0 and radius r, it uses the barrier
+//
+//   f(u) = -log det S - log(r^2 - |u - u0|^2),    of parameter theta = N + 1.
+//
+// Both phases minimise f(u) - eta <c, u>, with one Newton step for each change of eta by the
+// fraction 1 / (8 sqrt(theta)). The first has c = grad f(u0), and lowers eta from 1 until u is near
+// the minimum of f. The second has c = b, and raises eta. The Newton decrement stays below 1/9.
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/newton_system.hpp"
+#include "methods/certificate.hpp"
+#include "methods/methods.hpp"
+#include "methods/paper.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// Beyond this, the squares of slacks overflow.
+constexpr double largest_radius = 1e140;
+
+/// The barrier f with its derivatives at one point.
+///
+/// It is extended to all potentials through the projection P onto equal traces, and the constants
+/// that it then ignores are pinned. The steps are the same, and the potentials of tiny weights,
+/// which are huge, stay out of the others.
+class BallBarrier {
+ public:
+  BallBarrier(Space& space, InteriorPoint& point)
+      : constraints_(space.constraints()),
+        point_(point),
+        system_(constraints_.dimension(), constraints_.pinned()),
+        origin_(constraints_.identity()),
+        projector_(constraints_.dimension(), constraints_.dimension()),
+        hessian_(projector_.rows(), projector_.rows()) {
+    const Range cost = space.slack_range(Vector::Zero(constraints_.dimension()));
+    const auto levels = starting_levels(constraints_.sizes(), cost.least);
+    const Vector reciprocals = constraints_.of_target([](double weight) { return 1 / weight; });
+    std::vector<double> least_weights;
+    for (Index k = 0; k < constraints_.factors(); ++k) {
+      constraints_.block(origin_, k) *= levels[k];
+      least_weights.push_back(1 / constraints_.block(reciprocals, k).maxCoeff());
+    }
+    const double norm = std::max(-cost.least, cost.greatest);
+    radius_ = std::min(ball_radius(constraints_.sizes(), least_weights, norm), largest_radius);
+    for (Index column = 0; column < projector_.cols(); ++column) {
+      outward_ = Vector::Unit(projector_.rows(), column);
+      constraints_.equalize_traces(outward_);
+      projector_.col(column) = outward_;
+    }
+  }
+
+  [[nodiscard]] const Vector& origin() const { return origin_; }
+  [[nodiscard]] const Vector& gradient() const { return gradient_; }
+
+  /// Returns false outside the domain. Leaves the point at X = mu S^-1.
+  bool evaluate(const Vector& potentials, double mu) {
+    outward_ = potentials - origin_;
+    constraints_.equalize_traces(outward_);
+    const double room = radius_ * radius_ - outward_.squaredNorm();
+    if (!(room > 0) || !point_.centre(potentials, mu)) return false;
+    outward_ *= 2 / room;
+    point_.assemble();
+    point_.hessian(hessian_);
+    gradient_ = point_.inverse_slack_marginals() + outward_;
+    return system_.factor([&](Matrix& matrix) {
+      matrix.triangularView<Eigen::Lower>() =
+          hessian_ / mu + 2 / room * projector_ + outward_.lazyProduct(outward_.transpose());
+    });
+  }
+
+  /// Sets `step` to the inverse Hessian times `force`, and returns its local norm.
+  double solve(const Vector& force, Vector& step) const {
+    step = force;
+    system_.solve(step.data());
+    return std::sqrt(std::abs(step.dot(force)));
+  }
+
+  /// The marginals of mu (S^-1 + S^-1 lift(step) S^-1), which is a plan for a step of norm below 1.
+  void marginals_after(const Vector& step, Vector& marginals) const {
+    marginals = point_.iterate().marginals;
+    for (Index j = 0; j < step.size(); ++j) {
+      const Index below = step.size() - j - 1;
+      marginals[j] += hessian_.col(j).tail(below + 1).dot(step.tail(below + 1));
+      marginals.tail(below) += step[j] * hessian_.col(j).tail(below);
+    }
+  }
+
+ private:
+  const Constraints& constraints_;
+  InteriorPoint& point_;
+  NewtonSystem system_;
+  Vector origin_;
+  double radius_ = 0;
+  Matrix projector_;
+  Matrix hessian_;  // M at X = mu S^-1.
+  Vector outward_;  // The gradient of the ball's term.
+  Vector gradient_;
+};
+
+class ShortStep {
+ public:
+  ShortStep(const Task& task, InteriorPoint& point)
+      : task_(task),
+        point_(point),
+        barrier_(task.space, point),
+        cells_(real(task.space.constraints().cells())),
+        fraction_(1 / (8 * std::sqrt(cells_ + 1))),
+        potentials_(barrier_.origin()),
+        last_inside_(potentials_) {}
+
+  void run() {
+    if (approach_centre() && follow_path()) {
+      point_.predict(step_, mu_);
+      point_.move({.primal = 1, .dual = 0});
+    } else {
+      point_.centre(last_inside_, mu_);
+    }
+  }
+
+ private:
+  bool evaluate() {
+    if (!barrier_.evaluate(potentials_, mu_)) return false;
+    last_inside_ = potentials_;
+    return true;
+  }
+
+  /// Sets the Newton step for f(u) - eta <objective, u>, and returns its decrement.
+  double aim(const Vector& objective, double eta) {
+    force_ = eta * objective - barrier_.gradient();
+    return barrier_.solve(force_, step_);
+  }
+
+  bool approach_centre() {
+    if (!evaluate()) return false;
+    const Vector objective = barrier_.gradient();
+    for (double eta = 1; aim(objective, 0) > 1.0 / 6;) {
+      if (!task_.monitor.may_continue()) return false;
+      eta *= 1 - fraction_;
+      aim(objective, eta);
+      potentials_ += step_;
+      if (!evaluate()) return false;
+      const double decrement = aim(objective, eta);
+      const Iterate& iterate = point_.iterate();
+      Progress progress = exact_progress(task_.space, potentials_, iterate.marginals, iterate.cost);
+      progress.epsilon = infinity;
+      progress.newton_decrement = decrement;
+      task_.monitor.record(progress);
+    }
+    return true;
+  }
+
+  /// Returns true if it ends with a step that is short enough to give a plan.
+  bool follow_path() {
+    const Vector& target = task_.space.constraints().target();
+    // The largest eta whose decrement is at most 1/6 + 1/12.
+    double eta = 1 / (12 * barrier_.solve(target, step_));
+    bool has_plan = false;
+    while (task_.monitor.may_continue()) {
+      aim(target, eta);
+      potentials_ += step_;
+      mu_ = 1 / eta;
+      if (!evaluate()) return false;
+      const double decrement = aim(target, eta);
+      has_plan = decrement < 1;
+      if (!has_plan) break;
+      barrier_.marginals_after(step_, marginals_);
+      const double complementarity = mu_ * cells_ + point_.iterate().marginals.dot(step_);
+      Progress progress = exact_progress(task_.space, potentials_, marginals_,
+                                         complementarity + marginals_.dot(potentials_));
+      progress.epsilon = mu_;
+      progress.newton_decrement = decrement;
+      task_.monitor.record(progress);
+      // Below this mu, the least slacks are lost in the round-off of the cost.
+      if (task_.monitor.shortfall(progress) <= stopping_margin || mu_ < 1e-15) break;
+      eta *= 1 + fraction_;
+    }
+    return has_plan;
+  }
+
+  const Task& task_;
+  InteriorPoint& point_;
+  BallBarrier barrier_;
+  double cells_;
+  double fraction_;
+  double mu_ = 1;
+  Vector potentials_;
+  Vector last_inside_;
+  Vector force_;
+  Vector step_;
+  Vector marginals_;
+};
+
+}  // namespace
+
+Outcome short_step(const Task& task) {
+  task.monitor.begin(Method::short_step);
+  const auto point = task.space.interior_point();
+  ShortStep(task, *point).run();
+  return certify(task, *point);
+}
+
+}  // namespace barrier_ot::detail

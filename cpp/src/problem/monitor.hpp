@@ -1,0 +1,69 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <vector>
+
+#include "barrier_ot/options.hpp"
+#include "barrier_ot/result.hpp"
+#include "problem/units.hpp"
+#include "runtime/denormals.hpp"
+
+namespace barrier_ot::detail {
+
+/// How good a point is, in reduced units.
+struct Progress {
+  double lower_bound = -infinity;
+  double upper_bound = infinity;
+  double gap = infinity;
+  double marginal_error = 0;
+  double epsilon = 0;
+  double newton_decrement = 0;
+};
+
+/// Keeps the history and the best bounds of one solve, and decides when it must end.
+class Monitor {
+ public:
+  explicit Monitor(const Options& options);
+
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] const Units& units() const { return units_; }
+  void set_units(const Units& units) { units_ = units; }
+
+  /// Names the running method, and the iterations it gets if the caller set no limit.
+  void begin(Method method, std::int64_t default_limit = std::numeric_limits<std::int64_t>::max());
+
+  /// Whether another iteration may start. Gives the caller a chance to interrupt.
+  bool may_continue();
+  /// The same without the iteration limit, for use inside a long iteration.
+  bool has_time();
+
+  /// Ends an iteration.
+  void record(const Progress& progress);
+  /// Keeps bounds, in the caller's units, where they improve on those known.
+  void bound(double lower, double upper);
+
+  /// The larger of the gap and the marginal error, each over its tolerance.
+  [[nodiscard]] double shortfall(const Progress& progress) const;
+
+  /// Completes `summary`, whose values and marginal error are those of the returned point.
+  void finish(Progress returned, Summary& summary);
+
+ private:
+  [[nodiscard]] double elapsed() const;
+
+  const Options& options_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  bool caller_flushes_ = DenormalMode::flushing();
+  Units units_;
+  Method method_ = Method::automatic;
+  std::int64_t limit_ = 0;
+  double lower_ = -infinity;
+  double upper_ = infinity;
+  std::optional<Status> ending_;
+  std::vector<IterationRecord> history_;
+};
+
+}  // namespace barrier_ot::detail

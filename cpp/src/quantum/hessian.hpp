@@ -1,0 +1,25 @@
+#pragma once
+
+#include <vector>
+
+#include "quantum/lift.hpp"
+
+namespace barrier_ot::detail {
+
+/// Assembles M, with entries Re Tr(lift(E) X lift(F) Z), by one matrix product for each block.
+template <class Scalar>
+class Hessian {
+ public:
+  explicit Hessian(const Constraints& constraints);
+
+  /// Fills the lower triangle of `out`. The scratch matrices have the shape of X.
+  void assemble(const MatrixOf<Scalar>& x, const MatrixOf<Scalar>& z, MatrixOf<Scalar>& scratch,
+                MatrixOf<Scalar>& more_scratch, Matrix& out);
+
+ private:
+  const Constraints& constraints_;
+  std::vector<Axis> axes_;
+  MatrixOf<Scalar> product_;
+};
+
+}  // namespace barrier_ot::detail

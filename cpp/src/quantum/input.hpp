@@ -1,0 +1,41 @@
+// Checks quantum input, and diagonalises the marginals.
+//
+// A row-major Hermitian matrix read as column-major is its conjugate. The conjugate problem has the
+// conjugate answer, so no array is transposed on the way in or out.
+#pragma once
+
+#include <vector>
+
+#include "barrier_ot/problem.hpp"
+#include "linalg/types.hpp"
+
+namespace barrier_ot::detail {
+
+/// A marginal of unit trace on its support: basis * diag(weights) * basis^H.
+template <class Scalar>
+struct State {
+  MatrixOf<Scalar> basis;
+  Vector weights;
+};
+
+template <class Scalar>
+struct States {
+  std::vector<State<Scalar>> factors;
+  double mass = 0;
+  double order = 1;  ///< Of the cost. A double, since it is not yet known to be of sane size.
+};
+
+/// The memory for turning the cost into the eigenbases, and the plan back.
+template <class Scalar>
+double rotation_bytes(const States<Scalar>& states) {
+  return 3 * sizeof(Scalar) * states.order * states.order;
+}
+
+template <class Scalar>
+States<Scalar> read_states(const Problem<Scalar>& problem);
+
+/// Checks the cost, and returns its largest real or imaginary part.
+template <class Scalar>
+double check_cost(const Problem<Scalar>& problem, double order);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,270 @@
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "linalg/cholesky.hpp"
+#include "linalg/lanczos.hpp"
+#include "linalg/newton_system.hpp"
+#include "linalg/products.hpp"
+#include "quantum/hessian.hpp"
+#include "quantum/points.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+/// A positive definite matrix's factor, and the longest step that keeps it so.
+template <class Scalar>
+class ConeFactor {
+ public:
+  using Operator = typename Lanczos<Scalar>::Operator;
+
+  explicit ConeFactor(Index order) : cholesky_(order), lanczos_(order), work_(order) {}
+
+  Cholesky<Scalar>& cholesky() { return cholesky_; }
+  Lanczos<Scalar>& lanczos() { return lanczos_; }
+
+  bool factor(const MatrixOf<Scalar>& matrix) {
+    cholesky_.matrix().template triangularView<Eigen::Lower>() = matrix;
+    return cholesky_.factor();
+  }
+
+  /// L L^H + t D is singular first at -1/t = the least eigenvalue of L^-1 D L^-H.
+  double longest_step(Operator direction, double sign, double accuracy) {
+    const auto whitened = [&](const Scalar* in, Scalar* out) {
+      for (Index i = 0; i < work_.size(); ++i) work_[i] = sign * in[i];
+      cholesky_.solve_upper(work_.data());
+      direction(work_.data(), out);
+      cholesky_.solve_lower(out);
+    };
+    const double least = lanczos_.least(whitened, accuracy);
+    return least < 0 ? -1 / least : infinity;
+  }
+
+  /// Lanczos may overestimate a step, so this shortens it until `fill(step, matrix)` gives a matrix
+  /// that factors. Returns the step, or a negative number if not even zero does.
+  template <class Fill>
+  double confirm(double step, const Fill& fill) {
+    for (int trial = 0; trial < 12; ++trial) {
+      fill(step, cholesky_.matrix());
+      if (cholesky_.factor()) return step;
+      step *= trial < 2 ? 0.9 : 0.5;
+    }
+    fill(0.0, cholesky_.matrix());
+    return cholesky_.factor() ? 0 : -1;
+  }
+
+ private:
+  Cholesky<Scalar> cholesky_;
+  Lanczos<Scalar> lanczos_;
+  VectorOf<Scalar> work_;
+};
+
+template <class Scalar>
+class QuantumInteriorPoint final : public InteriorPoint {
+ public:
+  explicit QuantumInteriorPoint(QuantumSpace<Scalar>& space)
+      : space_(space),
+        constraints_(space.constraints()),
+        order_(constraints_.cells()),
+        x_(space.plan()),
+        lift_(constraints_),
+        hessian_(constraints_),
+        system_(constraints_.dimension(), constraints_.pinned()),
+        primal_(order_),
+        dual_(order_) {
+    for (auto* matrix : {&s_, &z_, &dx_, &half_, &scratch_}) {
+      *matrix = allocate<Scalar>(order_, order_);
+    }
+    for (Vector* vector : {&iterate_.marginals, &change_, &inverse_marginals_, &second_order_}) {
+      vector->resize(constraints_.dimension());
+    }
+  }
+
+  [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
+
+  void start(std::optional<double> epsilon) override {
+    const double mu = std::max(epsilon.value_or(0), 1 / real(order_));
+    Vector potentials =
+        epsilon ? barrier_dominated_potentials(constraints_, mu) : root_potentials();
+    const auto cost = [&](const Scalar* in, Scalar* out) {
+      multiply_hermitian(space_.cost(), in, out);
+    };
+    constraints_.raise(potentials, primal_.lanczos().least(cost, 1e-2));
+    if (!epsilon) {
+      space_.set_product_plan();
+      primal_.factor(x_);
+    }
+    double margin = 0.1;
+    while (!(epsilon ? centre(potentials, mu) : set_potentials(potentials)) && margin < 1e30) {
+      constraints_.raise(potentials, -margin);
+      margin *= 2;
+    }
+  }
+
+  bool set_potentials(const Vector& potentials) override {
+    if (!form_slack(potentials)) return false;
+    measure();
+    return true;
+  }
+
+  bool centre(const Vector& potentials, double mu) override {
+    if (!form_slack(potentials)) return false;
+    invert_slack();
+    x_ = mu * z_;
+    measure();
+    return primal_.factor(x_);
+  }
+
+  void assemble() override {
+    invert_slack();
+    lift_.marginals(z_, inverse_marginals_);
+  }
+
+  [[nodiscard]] const Vector& inverse_slack_marginals() const override {
+    return inverse_marginals_;
+  }
+
+  void hessian(Matrix& matrix) override { hessian_.assemble(x_, z_, dx_, half_, matrix); }
+
+  bool factor() override {
+    return system_.factor([this](Matrix& matrix) { hessian(matrix); });
+  }
+
+  void solve(Vector& vector) override { system_.solve(vector.data()); }
+
+  void predict(const Vector& change, double target) override {
+    accuracy_ = 1e-2;
+    set_direction(change, target, 0);
+  }
+
+  Steps longest_steps() override {
+    Steps steps{};
+    const auto plan_change = [&](const Scalar* in, Scalar* out) {
+      multiply_hermitian(dx_, in, out);
+    };
+    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
+    parallel_for(2, 200 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
+      if (side == 0) {
+        steps.primal = primal_.longest_step(plan_change, 1, accuracy_);
+      } else {
+        steps.dual = dual_.longest_step(lift, -1, accuracy_);
+      }
+    });
+    return steps;
+  }
+
+  const Vector& second_order_marginals() override {
+    lift_.multiply_from_right(dx_.data(), order_, half_.data(), 0);
+    adjoint_of<Scalar>(half_, scratch_);
+    lift_.marginals_of_product(scratch_.data(), z_.data(), order_, second_order_);
+    return second_order_;
+  }
+
+  void correct(const Vector& change, double target, double weight) override {
+    accuracy_ = 1e-3;
+    set_direction(change, target, weight);
+  }
+
+  bool move(Steps steps) override {
+    // The two sides are independent, and each shares a factorisation poorly.
+    parallel_for(2, operations_per_term<Scalar> * real(x_.size() * order_), [&](Index side) {
+      if (side == 0) {
+        steps.primal = primal_.confirm(steps.primal, [&](double step, MatrixOf<Scalar>& trial) {
+          trial.template triangularView<Eigen::Lower>() = x_ + step * dx_;
+        });
+        if (steps.primal > 0) x_ += steps.primal * dx_;
+      } else {
+        steps.dual = dual_.confirm(steps.dual, [&](double step, MatrixOf<Scalar>& trial) {
+          trial.template triangularView<Eigen::Lower>() = s_;
+          lift_.add_to(trial, -step);
+        });
+        if (steps.dual > 0) lift_.add_to(s_, -steps.dual);
+      }
+    });
+    if (steps.dual > 0) iterate_.potentials += steps.dual * change_;
+    inverse_is_current_ = false;
+    measure();
+    return std::min(steps.primal, steps.dual) >= 0 && std::max(steps.primal, steps.dual) > 0;
+  }
+
+  double distance_from_centre(double mu) override {
+    multiply<Scalar>(x_, s_, half_, Adjoint::neither, 1 / mu);
+    half_.diagonal().array() -= 1;
+    adjoint_of<Scalar>(half_, scratch_);
+    return std::sqrt(std::abs(inner_product<Scalar>(scratch_, half_)));
+  }
+
+  double log_det_plan() override { return primal_.cholesky().log_det(); }
+  double log_det_slack() override { return dual_.cholesky().log_det(); }
+  [[nodiscard]] double barrier_degree() const override { return real(order_); }
+
+ private:
+  /// U proportional to -b^(-1/2), the way that optimal potentials grow as eigenvalues vanish.
+  [[nodiscard]] Vector root_potentials() const {
+    Vector potentials = constraints_.of_target([](double weight) { return 1 / std::sqrt(weight); });
+    return potentials / -potentials.dot(constraints_.target());
+  }
+
+  bool form_slack(const Vector& potentials) {
+    iterate_.potentials = potentials;
+    lift_.set(potentials);
+    s_ = space_.cost();
+    lift_.add_to(s_, -1);
+    inverse_is_current_ = false;
+    return dual_.factor(s_);
+  }
+
+  void invert_slack() {
+    if (!inverse_is_current_) dual_.cholesky().invert(z_, scratch_);
+    inverse_is_current_ = true;
+  }
+
+  void measure() {
+    iterate_.cost = space_.measure_plan(iterate_.marginals);
+    iterate_.complementarity = inner_product<Scalar>(x_, s_);
+  }
+
+  /// dX = herm((weight * half + X lift(du)) Z) + target Z - X.
+  void set_direction(const Vector& change, double target, double weight) {
+    change_ = change;
+    lift_.set(change);
+    lift_.multiply_from_right(x_.data(), order_, half_.data(), weight);
+    half_.diagonal().array() += target;
+    multiply<Scalar>(half_, z_, dx_);
+    make_hermitian<Scalar>(dx_);
+    dx_ -= x_;
+  }
+
+  QuantumSpace<Scalar>& space_;
+  const Constraints& constraints_;
+  Index order_;
+  MatrixOf<Scalar>& x_;
+  MatrixOf<Scalar> s_;
+  MatrixOf<Scalar> z_;  // S^-1.
+  MatrixOf<Scalar> dx_;
+  MatrixOf<Scalar> half_;  // The left operand of a product with Z.
+  MatrixOf<Scalar> scratch_;
+  bool inverse_is_current_ = false;
+  double accuracy_ = 0;  // Of step lengths. The predictor's only guide the centring.
+  Lift<Scalar> lift_;
+  Hessian<Scalar> hessian_;
+  NewtonSystem system_;
+  ConeFactor<Scalar> primal_;
+  ConeFactor<Scalar> dual_;
+  Iterate iterate_;
+  Vector change_;
+  Vector inverse_marginals_;
+  Vector second_order_;
+};
+
+}  // namespace
+
+template <class Scalar>
+std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Scalar>& space) {
+  return std::make_unique<QuantumInteriorPoint<Scalar>>(space);
+}
+
+template std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<double>&);
+template std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Complex>&);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,166 @@
+#include "quantum/lift.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "quantum/coordinates.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+/// out = left * (I (x) factor (x) I) + kept * out. With the rows and the inner index taken
+/// together, that is one tall product for each value of the outer index.
+template <class Scalar>
+void multiply_along(const Scalar* left, Index tall, Index outer, const MatrixOf<Scalar>& factor,
+                    Scalar* out, double kept) {
+  const double operations = operations_per_term<Scalar> * real(outer * tall * factor.size());
+  parallel_for(outer, operations, [&](Index high) {
+    multiply<Scalar>(as_matrix(left + high * tall * factor.rows(), tall, factor.rows()), factor,
+                     as_matrix(out + high * tall * factor.cols(), tall, factor.cols()),
+                     Adjoint::neither, 1, kept);
+  });
+}
+
+/// matrix * (factor_1 (x) ... (x) factor_d).
+template <class Scalar>
+MatrixOf<Scalar> multiply_by_product(const ConstView<Scalar>& matrix,
+                                     const std::vector<MatrixOf<Scalar>>& factors) {
+  MatrixOf<Scalar> product;
+  Index outer = 1;
+  Index inner = matrix.cols();
+  for (const auto& factor : factors) {
+    inner /= factor.rows();
+    auto next = allocate<Scalar>(matrix.rows(), outer * factor.cols() * inner);
+    multiply_along(product.size() == 0 ? matrix.data() : product.data(), matrix.rows() * inner,
+                   outer, factor, next.data(), 0);
+    product = std::move(next);
+    outer *= factor.cols();
+  }
+  return product;
+}
+
+}  // namespace
+
+template <class Scalar>
+void add_partial_trace(const MatrixOf<Scalar>& matrix, Axis axis, MatrixOf<Scalar>& out) {
+  for_each_fibre(axis, [&](Index first) {
+    for (Index d = 0; d < axis.size; ++d) {
+      const Scalar* column = &matrix(first, first + d * axis.inner);
+      for (Index c = 0; c < axis.size; ++c) out(c, d) += column[c * axis.inner];
+    }
+  });
+}
+
+template <class Scalar>
+Lift<Scalar>::Lift(const Constraints& constraints)
+    : constraints_(constraints), axes_(axes_of(constraints.sizes())) {
+  terms_.reserve(axes_.size());
+  for (const Axis& axis : axes_) terms_.emplace_back(MatrixOf<Scalar>::Zero(axis.size, axis.size));
+  traces_ = terms_;
+}
+
+template <class Scalar>
+void Lift<Scalar>::set(const Vector& potentials) {
+  for (Index k = 0; k < std::ssize(axes_); ++k) {
+    from_coordinates(&potentials[constraints_.offset(k)], terms_[k]);
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::add_to(MatrixOf<Scalar>& matrix, double weight) const {
+  for (Index k = 0; k < std::ssize(axes_); ++k) {
+    const Axis axis = axes_[k];
+    for_each_fibre(axis, [&](Index first) {
+      for (Index d = 0; d < axis.size; ++d) {
+        Scalar* column = &matrix(first, first + d * axis.inner);
+        for (Index c = 0; c < axis.size; ++c) column[c * axis.inner] += weight * terms_[k](c, d);
+      }
+    });
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::apply(const Scalar* vector, Scalar* out) const {
+  std::fill_n(out, axes_[0].size * axes_[0].inner, Scalar(0));
+  for (Index k = 0; k < std::ssize(axes_); ++k) {
+    const Axis axis = axes_[k];
+    for_each_fibre(axis, [&](Index first) {
+      for (Index c = 0; c < axis.size; ++c) {
+        const Scalar* row = &terms_[k](0, c);  // Conjugated, since the term is Hermitian.
+        Scalar sum = 0;
+        for (Index d = 0; d < axis.size; ++d) {
+          sum += Eigen::numext::conj(row[d]) * vector[first + d * axis.inner];
+        }
+        out[first + c * axis.inner] += sum;
+      }
+    });
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::multiply_from_right(const Scalar* left, Index rows, Scalar* out,
+                                       double kept) const {
+  for (Index k = 0; k < std::ssize(axes_); ++k) {
+    multiply_along(left, rows * axes_[k].inner, axes_[k].outer, terms_[k], out, k == 0 ? kept : 1);
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::product_column(Index column, Scalar* out) const {
+  out[0] = 1;
+  for (Index k = std::ssize(axes_) - 1; k >= 0; --k) {
+    const Axis axis = axes_[k];
+    const Scalar* entries = &terms_[k](0, axis.digit(column));
+    for (Index c = axis.size - 1; c >= 0; --c) {
+      for (Index low = 0; low < axis.inner; ++low)
+        out[c * axis.inner + low] = entries[c] * out[low];
+    }
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::marginals(const MatrixOf<Scalar>& matrix, Vector& out) {
+  for (Index k = 0; k < std::ssize(axes_); ++k) {
+    traces_[k].setZero();
+    add_partial_trace(matrix, axes_[k], traces_[k]);
+    to_coordinates(traces_[k], &out[constraints_.offset(k)]);
+  }
+}
+
+template <class Scalar>
+void Lift<Scalar>::marginals_of_product(const Scalar* left, const Scalar* right, Index rows,
+                                        Vector& out) {
+  const double operations = 16 * operations_per_term<Scalar> * real(rows * constraints_.cells());
+  parallel_for(std::ssize(axes_), operations, [&](Index k) {
+    const Axis axis = axes_[k];
+    const Index tall = rows * axis.inner;
+    for (Index high = 0; high < axis.outer; ++high) {
+      const Index first = high * tall * axis.size;
+      multiply<Scalar>(as_matrix(left + first, tall, axis.size),
+                       as_matrix(right + first, tall, axis.size), traces_[k], Adjoint::left, 1,
+                       high == 0 ? 0 : 1);
+    }
+    to_coordinates(traces_[k], &out[constraints_.offset(k)]);
+  });
+}
+
+template <class Scalar>
+MatrixOf<Scalar> congruence(const ConstView<Scalar>& matrix,
+                            const std::vector<MatrixOf<Scalar>>& factors) {
+  MatrixOf<Scalar> half = multiply_by_product(matrix, factors);
+  auto turned = allocate<Scalar>(half.cols(), half.rows());
+  adjoint_of<Scalar>(half, turned);
+  half.resize(0, 0);
+  return multiply_by_product(turned, factors);
+}
+
+template void add_partial_trace(const Matrix&, Axis, Matrix&);
+template void add_partial_trace(const MatrixOf<Complex>&, Axis, MatrixOf<Complex>&);
+template class Lift<double>;
+template class Lift<Complex>;
+template Matrix congruence(const ConstView<double>&, const std::vector<Matrix>&);
+template MatrixOf<Complex> congruence(const ConstView<Complex>&,
+                                      const std::vector<MatrixOf<Complex>>&);
+
+}  // namespace barrier_ot::detail

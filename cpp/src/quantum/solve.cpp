@@ -1,0 +1,94 @@
+#include "quantum/solve.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "linalg/conjugate_gradients.hpp"
+#include "methods/run.hpp"
+#include "problem/checks.hpp"
+#include "quantum/coordinates.hpp"
+#include "quantum/presolve.hpp"
+#include "quantum/space.hpp"
+
+namespace barrier_ot {
+namespace detail {
+namespace {
+
+template <class Scalar>
+void check_fit(const States<Scalar>& states, const Options& options, double extra_bytes) {
+  double order = 1;
+  double unknowns = 0;
+  double largest = 0;
+  for (const auto& state : states.factors) {
+    order *= real(state.weights.size());
+    unknowns += real(coordinate_count<Scalar>(state.weights.size()));
+    largest = std::max(largest, real(state.weights.size()));
+  }
+  const double matrix = sizeof(Scalar) * order * order;
+  double method = 0;
+  if (options.regularizer == Regularizer::entropy) {
+    method = 8 * matrix + 8 * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
+  } else if (order > largest) {
+    const double systems = options.method == Method::short_step ? 3 : 1;
+    method = 7 * matrix + sizeof(Scalar) * std::pow(largest, 4) + 8 * systems * unknowns * unknowns;
+  }
+  const double bytes = extra_bytes + 2 * matrix + std::max(method, rotation_bytes(states));
+  require_memory(bytes);
+  require_lapack_index(2.1 * states.order * states.order, bytes);
+}
+
+template <class Scalar>
+Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
+  check_options(options, Kind::quantum);
+  Solve solve(options);
+  const States<Scalar> states = read_states(problem);
+  check_fit(states, options, 0);
+  const double largest = check_cost(problem, states.order);
+
+  QuantumPresolve<Scalar> presolve(problem, states, largest, options);
+  const Units& units = presolve.units();
+  solve.monitor.set_units(units);
+  const auto keep_going = [&] { return solve.monitor.has_time(); };
+  QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);
+  Result<Scalar> result;
+  Answer answer = run_method(space, solve.monitor, presolve.shift(), presolve.warm_start(), result);
+  presolve.undo(space.plan(), std::move(answer.potentials), result);
+
+  // The round-off of a huge level that the plan avoids is an error that no method can see.
+  const double unseen = machine_epsilon * largest;
+  const double used = 16 * (result.value_linear / units.mass - units.spread.bottom - 8 * unseen);
+  if (unseen > options.tol * std::max(units.spread.band, used)) {
+    answer.progress.gap = std::max(answer.progress.gap, unseen / units.scale);
+    answer.progress.lower_bound -= 8 * unseen / units.scale;
+  }
+  solve.monitor.finish(answer.progress, result);
+  return result;
+}
+
+}  // namespace
+
+template <class Scalar>
+void check_quantum(const Problem<Scalar>& problem, const Options& options, double extra_bytes) {
+  check_options(options, Kind::quantum);
+  const SerialBlas serial_blas;
+  const States<Scalar> states = read_states(problem);
+  check_fit(states, options, extra_bytes);
+  if (!problem.cost.empty()) check_cost(problem, states.order);
+}
+
+template void check_quantum(const Problem<double>&, const Options&, double);
+template void check_quantum(const Problem<Complex>&, const Options&, double);
+
+}  // namespace detail
+
+Result<double> solve_quantum(const Problem<double>& problem, const Options& options) {
+  return detail::solve(problem, options);
+}
+
+Result<std::complex<double>> solve_quantum(const Problem<std::complex<double>>& problem,
+                                           const Options& options) {
+  return detail::solve(problem, options);
+}
+
+}  // namespace barrier_ot

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <memory>
+
+#include "methods/space.hpp"
+#include "quantum/lift.hpp"
+
+namespace barrier_ot::detail {
+
+/// The cone of positive semidefinite matrices.
+template <class Scalar>
+class QuantumSpace final : public Space {
+ public:
+  /// `keep_going` is asked during long inner solves.
+  QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost,
+               FunctionRef<bool()> keep_going);
+
+  [[nodiscard]] const Constraints& constraints() const override { return constraints_; }
+  [[nodiscard]] bool cost_vanishes() const override { return cost_.isZero(0); }
+  std::unique_ptr<InteriorPoint> interior_point() override;
+  std::unique_ptr<GibbsPoint> gibbs_point() override;
+  Range slack_range(const Vector& potentials) override;
+  [[nodiscard]] double marginal_error(const Vector& marginals) const override;
+  double upper_bound(double plan_cost, const Vector& marginals) override;
+  double measure_plan(Vector& marginals) override;
+  void repair_plan(const Vector& marginals) override;
+  void set_product_plan() override;
+
+  [[nodiscard]] const MatrixOf<Scalar>& cost() const { return cost_; }
+  MatrixOf<Scalar>& plan() { return plan_; }
+  [[nodiscard]] bool keep_going() const { return keep_going_(); }
+
+ private:
+  /// The plan kept * X + added * (the product held in `lift_`) is feasible.
+  struct Repair {
+    double kept;
+    double added;
+  };
+
+  Repair find_repair(const Vector& marginals);
+  double product_cost();
+
+  const Constraints& constraints_;
+  MatrixOf<Scalar> cost_;
+  MatrixOf<Scalar> plan_;
+  FunctionRef<bool()> keep_going_;
+  Lift<Scalar> lift_;
+  Vector relative_;  // 1 / sqrt(b_c b_d) for each E_cd.
+  Vector missing_;
+  MatrixOf<Scalar> column_;
+  double independent_cost_ = 0;
+};
+
+/// mean(b_c, b_d) for each coordinate E_cd.
+template <class Scalar>
+Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double, double)> mean);
+
+}  // namespace barrier_ot::detail

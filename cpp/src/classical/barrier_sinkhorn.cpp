@@ -1,0 +1,167 @@
+// Each slice of an axis gets the potential that makes its plan epsilon / slack sum to its weight.
+// With y the least slack of the slice and a_j >= 0 the others' excess over it, that is the root of
+//
+//   f(y) = sum 1 / (y + a_j) = weight / epsilon,    which is convex and decreasing.
+#include "classical/barrier_sinkhorn.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "methods/certificate.hpp"
+#include "methods/stall.hpp"
+#include "runtime/vectorize.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+struct Probe {
+  double point;
+  double value = std::nan("");
+  double steepness = 0;  ///< -f'.
+};
+
+BARRIER_OT_VECTORIZED
+Probe probe(const double* excess, Index length, double point) {
+  double value = 0;
+  double steepness = 0;
+#pragma omp simd reduction(+ : value, steepness)
+  for (Index j = 0; j < length; ++j) {
+    const double term = 1 / (point + excess[j]);
+    value += term;
+    steepness += term * term;
+  }
+  return {point, value, steepness};
+}
+
+/// Lemma 2.7. `guess` is the first point at which the bracket is split.
+double solve_reciprocal_sum(const double* excess, Index length, double level, double guess) {
+  Probe left{1 / level};
+  Probe right{real(length) / level};
+  const auto split = [&](double point) {
+    if (!(point > left.point && point < right.point)) return false;
+    const Probe found = probe(excess, length, point);
+    (found.value >= level ? left : right) = found;
+    return true;
+  };
+  if (split(guess)) split(left.point == guess ? guess * 1.06 : guess / 1.06);
+  while (right.point > 1.125 * left.point && split((left.point + right.point) / 2)) {
+  }
+  for (Probe* end : {&left, &right}) {
+    if (std::isnan(end->value)) *end = probe(excess, length, end->point);
+  }
+  // By convexity the tangent falls short of the root, and the chord passes it.
+  while (true) {
+    const double surplus = left.value - level;
+    const double tangent = left.point + surplus / left.steepness;
+    const double chord =
+        left.point + surplus / (left.value - right.value) * (right.point - left.point);
+    if (!(chord - tangent > 4 * machine_epsilon * tangent)) return std::min(right.point, tangent);
+    const bool narrowed = split(tangent);
+    if (!split(chord) && !narrowed) return tangent;
+  }
+}
+
+class Rescaling {
+ public:
+  Rescaling(ClassicalSpace& space, double epsilon)
+      : grid_(space.grid()),
+        constraints_(space.constraints()),
+        cost_(space.cost()),
+        epsilon_(epsilon),
+        others_(grid_.cells() / std::ranges::min(constraints_.sizes())),
+        slices_(others_.size(), grid_.parts()) {}
+
+  void sweep(Vector& potentials) {
+    for (Index k = 0; k < constraints_.factors(); ++k) {
+      for_each_slice(potentials, k, [&](Index coordinate, Eigen::Ref<Vector> slice) {
+        const double least = slice.minCoeff();
+        slice.array() -= least;
+        const double level = constraints_.target()[coordinate] / epsilon_;
+        potentials[coordinate] = least - solve_reciprocal_sum(slice.data(), slice.size(), level,
+                                                              least - potentials[coordinate]);
+      });
+    }
+    constraints_.normalize(potentials, 0);  // The rebalance step (2.25).
+  }
+
+  /// After a sweep, which leaves the last marginal right.
+  void measure(const Vector& potentials, Vector& marginals) {
+    marginals = constraints_.target();
+    for (Index k = 0; k + 1 < constraints_.factors(); ++k) {
+      for_each_slice(potentials, k, [&](Index coordinate, const Eigen::Ref<Vector>& slice) {
+        marginals[coordinate] =
+            epsilon_ * probe(slice.data(), slice.size(), -potentials[coordinate]).value;
+      });
+    }
+  }
+
+ private:
+  /// Calls visit(coordinate, the slice's cost less the potentials of the other axes).
+  template <class Visit>
+  void for_each_slice(const Vector& potentials, Index k, const Visit& visit) {
+    Index length = 1;
+    others_[0] = 0;
+    for (Index l = constraints_.factors() - 1; l >= 0; --l) {
+      if (l == k) continue;
+      for (Index digit = constraints_.size(l) - 1; digit >= 0; --digit) {
+        others_.segment(digit * length, length) =
+            others_.head(length).array() + potentials[constraints_.offset(l) + digit];
+      }
+      length *= constraints_.size(l);
+    }
+    const Axis axis = grid_.axis(k);
+    parallel_for(grid_.parts(), infinity, [&](Index part) {
+      auto slice = slices_.col(part).head(length);
+      const Index end = axis.size * (part + 1) / grid_.parts();
+      for (Index digit = axis.size * part / grid_.parts(); digit < end; ++digit) {
+        Index j = 0;
+        for_each_fibre(axis, [&](Index first) { slice[j++] = cost_[first + digit * axis.inner]; });
+        slice -= others_.head(length);
+        visit(constraints_.offset(k) + digit, slice);
+      }
+    });
+  }
+
+  const Grid& grid_;
+  const Constraints& constraints_;
+  const Vector& cost_;
+  double epsilon_;
+  Vector others_;
+  Matrix slices_;
+};
+
+}  // namespace
+
+Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
+  task.monitor.begin(Method::sinkhorn, 100'000);
+  const Constraints& constraints = space.constraints();
+  const double epsilon = task.epsilon.value_or(1);
+  Vector potentials = task.warm_start.value_or(barrier_dominated_potentials(constraints, epsilon));
+  {
+    Rescaling rescaling(space, epsilon);
+    Vector marginals;
+    Stall stall(20'000);
+    while (task.monitor.may_continue()) {
+      rescaling.sweep(potentials);
+      rescaling.measure(potentials, marginals);
+      const double cost = epsilon * real(constraints.cells()) + marginals.dot(potentials);
+      Progress progress = exact_progress(space, potentials, marginals, cost);
+      progress.gap = constraints.infeasibility_gap(marginals, potentials);
+      progress.epsilon = epsilon;
+      task.monitor.record(progress);
+      const double shortfall = task.monitor.shortfall(progress);
+      if (shortfall <= stopping_margin ||
+          stall.observe(shortfall, progress.marginal_error < 1e-13)) {
+        break;
+      }
+    }
+  }
+  const auto point = space.interior_point();
+  for (double margin = machine_epsilon; !point->centre(potentials, epsilon) && margin < 1e200;
+       margin *= 4) {
+    constraints.raise(potentials, -margin);
+  }
+  return certify(task, *point);
+}
+
+}  // namespace barrier_ot::detail

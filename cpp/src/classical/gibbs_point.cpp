@@ -1,0 +1,221 @@
+// The plan is a stored kernel times one factor for each row and one for each position in a row, so
+// most evaluations take no exponential of a cell. Each row of the kernel has a largest entry of 1,
+// and the kernel is formed anew once the position factors have drifted far from 1.
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+
+#include "classical/hessian.hpp"
+#include "classical/passes.hpp"
+#include "classical/space.hpp"
+#include "runtime/vectorize.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr double longest_drift = 40;
+
+/// exp(x) for x <= 0, to an ulp or two, and 0 below 1e-300. Unlike std::exp it vectorises.
+inline double exponential(double x) {
+  constexpr double rounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
+  const double clamped = x > -700 ? x : -700;
+  const double shifted = clamped * 1.4426950408889634 + rounder;
+  const double power = shifted - rounder;
+  const double rest = (clamped - power * 0x1.62e42feep-1) - power * 0x1.a39ef35793c76p-33;
+  double series = 1.0 / 6227020800;
+#pragma GCC unroll 13
+  for (const double factorial :
+       {479001600., 39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1., 1.}) {
+    series = series * rest + 1 / factorial;
+  }
+  const auto scale = std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023) << 52U);
+  return series * (x > -690 ? scale : 0);
+}
+
+/// Returns the largest exponent, which it takes out of the row.
+BARRIER_OT_VECTORIZED
+double form_kernel_row(const double* cost, const double* inner, double sharpness, Index length,
+                       double* kernel) {
+  double top = -infinity;
+#pragma omp simd reduction(max : top)
+  for (Index j = 0; j < length; ++j) {
+    const double exponent = inner[j] - sharpness * cost[j];
+    kernel[j] = exponent;
+    top = exponent > top ? exponent : top;
+  }
+  for (Index j = 0; j < length; ++j) kernel[j] = exponential(kernel[j] - top);
+  return top;
+}
+
+BARRIER_OT_VECTORIZED
+double dot(const double* kernel, const double* factors, Index length) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+  for (Index j = 0; j < length; ++j) sum += kernel[j] * factors[j];
+  return sum;
+}
+
+BARRIER_OT_VECTORIZED
+void add_multiple(const double* kernel, double factor, Index length, double* sums) {
+#pragma omp simd
+  for (Index j = 0; j < length; ++j) sums[j] += factor * kernel[j];
+}
+
+class ClassicalGibbsPoint final : public GibbsPoint {
+ public:
+  explicit ClassicalGibbsPoint(ClassicalSpace& space)
+      : grid_(space.grid()),
+        constraints_(grid_.constraints()),
+        cost_(space.cost()),
+        kernel_(space.plan()),
+        reduced_cost_(grid_.allocate_cells()),
+        sums_(grid_),
+        row_tops_(grid_.rows()),
+        row_factors_(grid_.rows()),
+        row_totals_(grid_.rows()),
+        position_factors_(grid_.width()) {}
+
+  void reset() override { absorbed_nothing_ = true; }
+
+  void absorb(const Vector& potentials, double epsilon) override {
+    subtract_lift(grid_, absorbed_nothing_ ? cost_ : reduced_cost_, potentials, inner_,
+                  reduced_cost_);
+    absorbed_nothing_ = false;
+    epsilon_ = epsilon;
+    kernel_is_current_ = false;
+  }
+
+  double evaluate(const Vector& v, Vector& marginals) override {
+    set_exponents(v);
+    const double top = row_factors_.maxCoeff();
+    sweep([&](Index first, Index count) {
+      for (Index row = first; row < first + count; ++row) {
+        row_factors_[row] = std::exp(row_factors_[row] - top);
+      }
+    });
+    sums_.collect(marginals);
+    const double partition = constraints_.block(marginals, 0).sum();
+    marginals /= partition;
+    row_factors_ /= partition;
+    return top + std::log(partition);
+  }
+
+  [[nodiscard]] bool scales_in_closed_form() const override { return true; }
+
+  double match_first_and_evaluate(Vector& v, Vector& marginals) override {
+    set_exponents(v);
+    sweep([&](Index first, Index count) {
+      auto factors = row_factors_.segment(first, count);
+      const double top = factors.maxCoeff();
+      for (double& factor : factors) factor = std::exp(factor - top);
+      const Index slice = first / count;
+      const double ratio =
+          constraints_.target()[slice] / factors.dot(row_totals_.segment(first, count));
+      factors *= ratio;
+      v[slice] += std::log(ratio) - top;
+    });
+    sums_.collect(marginals);
+    return 0;
+  }
+
+  [[nodiscard]] const Vector& metric() const override { return constraints_.target(); }
+
+  [[nodiscard]] double sweeps_per_newton_step() const override {
+    const Index last = constraints_.factors() - 1;
+    const double rest = real(constraints_.offset(last));
+    const double operations = rest * rest * (real(constraints_.size(last)) + rest / 3);
+    return 6 + operations / (20 * real(grid_.cells()) * real(last));
+  }
+
+  bool newton_direction(const NewtonRequest& request, const Vector& gradient,
+                        Vector& direction) override {
+    if (!hessian_) hessian_.emplace(grid_);
+    ClassicalHessian& hessian = *hessian_;
+    hessian.clear();
+    grid_.for_each_row([&](Index part, Index row) {
+      as_matrix(hessian.row_weights(part), grid_.width(), 1) =
+          row_factors_[row] * grid_.row(kernel_, row).cwiseProduct(position_factors_);
+      hessian.add_row(part, row);
+    });
+    hessian.finish();
+    if (!hessian.factor(request.damping)) return false;
+    direction = gradient;
+    hessian.solve(direction);
+    return direction.allFinite();
+  }
+
+  void write_plan() override {
+    grid_.for_each_row([&](Index /*part*/, Index row) {
+      grid_.row(kernel_, row).array() *= row_factors_[row] * position_factors_.array();
+    });
+    kernel_is_current_ = false;
+  }
+
+ private:
+  /// Sets the position factors, and leaves the logarithms of the row factors in their place.
+  void set_exponents(const Vector& v) {
+    grid_.inner_sums(v, inner_);
+    if (!kernel_is_current_ || !((inner_ - kernel_inner_).cwiseAbs().maxCoeff() < longest_drift)) {
+      kernel_inner_ = inner_;
+      kernel_is_current_ = true;
+      grid_.for_each_row([&](Index /*part*/, Index row) {
+        const Index first = row * grid_.width();
+        row_tops_[row] = form_kernel_row(&reduced_cost_[first], inner_.data(), 1 / epsilon_,
+                                         grid_.width(), &kernel_[first]);
+      });
+    }
+    position_factors_ = (inner_ - kernel_inner_).array().exp();
+    for (Index row = 0; row < grid_.rows(); ++row) {
+      row_factors_[row] = row_tops_[row] + grid_.outer_sum(v, row);
+    }
+  }
+
+  /// One pass over memory. While a slice of the first axis is in cache, it sums the rows, lets
+  /// `choose_factors(first row, count)` set their factors, and adds them into the marginals.
+  template <class ChooseFactors>
+  void sweep(const ChooseFactors& choose_factors) {
+    const Index width = grid_.width();
+    const Index count = grid_.rows_per_slice();
+    sums_.clear();
+    grid_.for_each_part([&](Index part, Index begin, Index end) {
+      for (Index first = begin; first < end; first += count) {
+        for (Index row = first; row < first + count; ++row) {
+          row_totals_[row] = dot(&kernel_[row * width], position_factors_.data(), width);
+        }
+        choose_factors(first, count);
+        for (Index row = first; row < first + count; ++row) {
+          add_multiple(&kernel_[row * width], row_factors_[row], width, sums_.across_rows(part));
+          sums_.add_row_total(part, row, row_factors_[row] * row_totals_[row]);
+        }
+      }
+    });
+    sums_.weigh_positions(position_factors_);
+  }
+
+  const Grid& grid_;
+  const Constraints& constraints_;
+  const Vector& cost_;
+  Vector& kernel_;
+  Vector reduced_cost_;
+  bool absorbed_nothing_ = true;
+  bool kernel_is_current_ = false;
+  double epsilon_ = 1;
+  MarginalSums sums_;
+  std::optional<ClassicalHessian> hessian_;  // Sinkhorn alone never needs it.
+  Vector row_tops_;
+  Vector row_factors_;
+  Vector row_totals_;
+  Vector position_factors_;
+  Vector inner_;
+  Vector kernel_inner_;  // The inner lift that the kernel includes.
+};
+
+}  // namespace
+
+std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space) {
+  return std::make_unique<ClassicalGibbsPoint>(space);
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,57 @@
+// M for cell weights W: block (k, l) is W summed over the other axes, and block (k, k) is diagonal.
+//
+// The last axis, the longest, is eliminated first. With M = [F B^T; B D], that leaves the Schur
+// complement F - B^T D^-1 B, a single symmetric product.
+#pragma once
+
+#include <vector>
+
+#include "classical/grid.hpp"
+#include "linalg/newton_system.hpp"
+
+namespace barrier_ot::detail {
+
+class ClassicalHessian {
+ public:
+  explicit ClassicalHessian(const Grid& grid);
+
+  /// A pass calls `clear`, then fills `row_weights` and calls `add_row` for each row, then
+  /// `finish`.
+  void clear();
+  double* row_weights(Index part) { return parts_[part].weights.data(); }
+  void add_row(Index part, Index row);
+  void finish();
+
+  /// Writes the lower triangle of M. It must come before `factor`.
+  void write(Matrix& matrix) const;
+
+  /// Factors M + damping * diag(b).
+  bool factor(double damping);
+  void solve(Vector& vector) const;
+
+ private:
+  struct Part {
+    Vector weights;
+    Matrix later_sums;  ///< Its share of `row_sums_` for the outer axes after the first.
+    Matrix row_pairs;   ///< Its share of F for pairs of outer axes.
+  };
+
+  void split_inner_axes();
+  void write_pairs(Matrix& matrix) const;
+
+  const Grid& grid_;
+  const Constraints& constraints_;
+  Index outer_length_;
+  Index rest_length_;  // The coordinates of every axis but the last.
+  std::vector<Part> parts_;
+  Matrix row_sums_;  // For each outer coordinate, the sum of its rows.
+  Matrix pairs_;     // F below its diagonal. Empty for two marginals.
+  Matrix coupling_;  // B, unless that is `row_sums_`.
+  Matrix& b_;
+  Vector scaling_;  // D^-1/2.
+  Vector damped_;
+  Vector excess_;
+  NewtonSystem system_;
+};
+
+}  // namespace barrier_ot::detail

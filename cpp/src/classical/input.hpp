@@ -1,0 +1,22 @@
+// Checks classical input.
+#pragma once
+
+#include "barrier_ot/problem.hpp"
+#include "classical/passes.hpp"
+
+namespace barrier_ot::detail {
+
+struct Weights {
+  Constraints unit;  ///< Scaled to unit mass, zeros included.
+  double mass = 0;
+  double precision = 0;  ///< Of the least precise marginal.
+  double cells = 1;      ///< A double, since it is not yet known to be of sane size.
+};
+
+Weights read_weights(const Problem<double>& problem);
+
+void check_cost_size(const Problem<double>& problem, const Weights& weights);
+
+CostSummary check_cost(const Problem<double>& problem, const Grid& grid);
+
+}  // namespace barrier_ot::detail

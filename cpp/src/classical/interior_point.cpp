@@ -1,0 +1,312 @@
+// An iteration is bound by memory, so the direction is never stored: each of its three passes
+// recomputes dX from the changes of the potentials.
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "classical/hessian.hpp"
+#include "classical/space.hpp"
+#include "runtime/vectorize.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+/// lift(du) along one row, and the target of x s.
+struct Aim {
+  double outer;
+  const double* inner;
+  double target;
+};
+
+/// dx / x = own + weight * earlier * (lift of the earlier du) / s, where each term of the form
+/// target / (x s) + lift(du) / s - 1 belongs to one aim.
+struct RowDirection {
+  Aim own;
+  Aim earlier;
+  double weight;
+
+  struct Ratios {
+    double plan;   ///< dx / x.
+    double slack;  ///< -ds / s.
+  };
+
+  [[nodiscard]] Ratios at(Index j, double x, double s) const {
+    const double over_both = 1 / (x * s);
+    const double over_s = x * over_both;
+    const double slack = (own.outer + own.inner[j]) * over_s;
+    const double earlier_slack = (earlier.outer + earlier.inner[j]) * over_s;
+    const double earlier_plan = earlier.target * over_both + earlier_slack - 1;
+    return {own.target * over_both + slack - 1 + weight * earlier_plan * earlier_slack, slack};
+  }
+};
+
+/// How fast the direction nears the boundary, and its second-order term summed along the row.
+struct Approach {
+  double plan = 0;
+  double slack = 0;
+  double second_order = 0;
+};
+
+BARRIER_OT_VECTORIZED
+Approach approach_row(RowDirection direction, const double* x, const double* s, Index length,
+                      double* second_order_sums) {
+  double plan = 0;
+  double slack = 0;
+  double total = 0;
+#pragma omp simd reduction(max : plan, slack) reduction(+ : total)
+  for (Index j = 0; j < length; ++j) {
+    const auto [plan_ratio, slack_ratio] = direction.at(j, x[j], s[j]);
+    plan = -plan_ratio > plan ? -plan_ratio : plan;
+    slack = slack_ratio > slack ? slack_ratio : slack;
+    const double second_order = x[j] * plan_ratio * slack_ratio;
+    second_order_sums[j] += second_order;
+    total += second_order;
+  }
+  return {plan, slack, total};
+}
+
+BARRIER_OT_VECTORIZED
+void move_row(RowDirection direction, Steps steps, Index length, double* x, double* s) {
+#pragma omp simd
+  for (Index j = 0; j < length; ++j) {
+    const auto [plan_ratio, slack_ratio] = direction.at(j, x[j], s[j]);
+    x[j] *= 1 + steps.primal * plan_ratio;
+    s[j] -= steps.dual * (direction.own.outer + direction.own.inner[j]);
+  }
+}
+
+struct Totals {
+  double plan = 0;
+  double inverse_slack = 0;
+  double cost = 0;
+  double complementarity = 0;
+  double least_slack = infinity;
+};
+
+struct RowOutputs {
+  double* plan_sums;
+  double* inverse_slack_sums;
+  double* weights;
+};
+
+BARRIER_OT_VECTORIZED
+Totals measure_row(const double* c, const double* x, const double* s, Index length,
+                   RowOutputs out) {
+  double plan = 0;
+  double inverse_slack = 0;
+  double cost = 0;
+  double complementarity = 0;
+  double least = infinity;
+#pragma omp simd reduction(+ : plan, inverse_slack, cost, complementarity) reduction(min : least)
+  for (Index j = 0; j < length; ++j) {
+    const double mass = x[j];
+    const double slack = s[j];
+    const double over_s = 1 / slack;
+    plan += mass;
+    inverse_slack += over_s;
+    cost += c[j] * mass;
+    complementarity += mass * slack;
+    least = slack < least ? slack : least;
+    out.plan_sums[j] += mass;
+    out.inverse_slack_sums[j] += over_s;
+    out.weights[j] = mass * over_s;
+  }
+  return {plan, inverse_slack, cost, complementarity, least};
+}
+
+class ClassicalInteriorPoint final : public InteriorPoint {
+ public:
+  explicit ClassicalInteriorPoint(ClassicalSpace& space)
+      : grid_(space.grid()),
+        cost_(space.cost()),
+        x_(space.plan()),
+        s_(grid_.allocate_cells()),
+        degree_(real((cost_.array() < forbidden_cost).count())),
+        hessian_(grid_),
+        plan_sums_(grid_),
+        other_sums_(grid_),
+        totals_(grid_.parts()),
+        approaches_(grid_.parts()),
+        row_values_(grid_.rows()) {}
+
+  [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
+
+  void start(std::optional<double> epsilon) override {
+    const double mu = std::max(epsilon.value_or(0), 0.3 / real(grid_.cells()));
+    centre(barrier_dominated_potentials(grid_.constraints(), mu), mu);
+  }
+
+  bool set_potentials(const Vector& potentials) override { return centre(potentials, 0); }
+
+  bool centre(const Vector& potentials, double mu) override {
+    iterate_.potentials = potentials;
+    grid_.inner_sums(potentials, inner_);
+    return update_and_measure([&](Index row) {
+      auto slack = grid_.row(s_, row).array();
+      slack = cost_.segment(row * grid_.width(), grid_.width()).array() -
+              (grid_.outer_sum(potentials, row) + inner_.array());
+      if (mu > 0) grid_.row(x_, row) = mu / slack;
+    });
+  }
+
+  void assemble() override {}  // Each update has done it, in the same pass.
+
+  [[nodiscard]] const Vector& inverse_slack_marginals() const override {
+    return inverse_marginals_;
+  }
+
+  void hessian(Matrix& matrix) override { hessian_.write(matrix); }
+  bool factor() override { return hessian_.factor(0); }
+  void solve(Vector& vector) override { hessian_.solve(vector); }
+
+  void predict(const Vector& change, double target) override {
+    correct(change, target, 0);
+    predictor_ = own_;
+  }
+
+  void correct(const Vector& change, double target, double weight) override {
+    own_.change = change;
+    grid_.inner_sums(change, own_.inner);
+    own_.target = target;
+    weight_ = weight;
+  }
+
+  Steps longest_steps() override {
+    other_sums_.clear();
+    std::ranges::fill(approaches_, Owned<Approach>{});
+    grid_.for_each_row([&](Index part, Index row) {
+      const Index first = row * grid_.width();
+      const Approach found = approach_row(direction(row), &x_[first], &s_[first], grid_.width(),
+                                          other_sums_.across_rows(part));
+      other_sums_.add_row_total(part, row, found.second_order);
+      Approach& fastest = approaches_[part].value;
+      fastest = {std::max(fastest.plan, found.plan), std::max(fastest.slack, found.slack)};
+    });
+    Steps steps{infinity, infinity};
+    for (const auto& [part] : approaches_) {
+      steps = {std::min(steps.primal, 1 / part.plan), std::min(steps.dual, 1 / part.slack)};
+    }
+    return steps;
+  }
+
+  const Vector& second_order_marginals() override {
+    other_sums_.collect(second_order_);
+    return second_order_;
+  }
+
+  bool move(Steps steps) override {
+    iterate_.potentials += steps.dual * own_.change;
+    return update_and_measure([&](Index row) {
+      const Index first = row * grid_.width();
+      move_row(direction(row), steps, grid_.width(), &x_[first], &s_[first]);
+    });
+  }
+
+  double distance_from_centre(double mu) override {
+    return std::sqrt(sum_over_rows([&](Index row) {
+      return (grid_.row(x_, row).array() * grid_.row(s_, row).array() * (1 / mu) - 1)
+          .square()
+          .sum();
+    }));
+  }
+
+  double log_det_plan() override { return log_det(x_); }
+  double log_det_slack() override { return log_det(s_); }
+  [[nodiscard]] double barrier_degree() const override { return degree_; }
+
+ private:
+  struct StoredAim {
+    Vector change;
+    Vector inner;
+    double target = 0;
+  };
+
+  [[nodiscard]] RowDirection direction(Index row) const {
+    const auto along_row = [&](const StoredAim& aim) {
+      return Aim{grid_.outer_sum(aim.change, row), aim.inner.data(), aim.target};
+    };
+    return {along_row(own_), along_row(predictor_), weight_};
+  }
+
+  /// Returns whether the new point is inside the cone.
+  template <class Update>
+  bool update_and_measure(const Update& update) {
+    plan_sums_.clear();
+    other_sums_.clear();
+    hessian_.clear();
+    std::ranges::fill(totals_, Owned<Totals>{});
+    grid_.for_each_row([&](Index part, Index row) {
+      update(row);
+      const Index first = row * grid_.width();
+      const Totals found = measure_row(&cost_[first], &x_[first], &s_[first], grid_.width(),
+                                       {plan_sums_.across_rows(part), other_sums_.across_rows(part),
+                                        hessian_.row_weights(part)});
+      hessian_.add_row(part, row);
+      plan_sums_.add_row_total(part, row, found.plan);
+      other_sums_.add_row_total(part, row, found.inverse_slack);
+      add(found, totals_[part].value);
+    });
+    hessian_.finish();
+    plan_sums_.collect(iterate_.marginals);
+    other_sums_.collect(inverse_marginals_);
+    Totals whole;
+    for (const auto& [part] : totals_) add(part, whole);
+    iterate_.cost = whole.cost;
+    iterate_.complementarity = whole.complementarity;
+    return whole.least_slack > 0;
+  }
+
+  static void add(const Totals& part, Totals& whole) {
+    whole.cost += part.cost;
+    whole.complementarity += part.complementarity;
+    whole.least_slack = std::min(whole.least_slack, part.least_slack);
+  }
+
+  template <class RowValue>
+  double sum_over_rows(const RowValue& value) {
+    grid_.for_each_row([&](Index /*part*/, Index row) { row_values_[row] = value(row); });
+    return row_values_.sum();
+  }
+
+  /// Takes logarithms of running products, not of each cell.
+  double log_det(const Vector& array) {
+    return sum_over_rows([&](Index row) {
+      double product = 1;
+      double sum = 0;
+      for (Index cell = row * grid_.width(); cell < (row + 1) * grid_.width(); ++cell) {
+        if (cost_[cell] >= forbidden_cost) continue;
+        product *= array[cell];
+        if (product < 1e-70 || product > 1e70) sum += std::log(std::exchange(product, 1));
+      }
+      return sum + std::log(product);
+    });
+  }
+
+  const Grid& grid_;
+  const Vector& cost_;
+  Vector& x_;
+  Vector s_;
+  double degree_;
+  ClassicalHessian hessian_;
+  MarginalSums plan_sums_;
+  MarginalSums other_sums_;  // Of 1 / s, or of the second-order term.
+  std::vector<Owned<Totals>> totals_;
+  std::vector<Owned<Approach>> approaches_;
+  Iterate iterate_;
+  StoredAim own_;
+  StoredAim predictor_;
+  double weight_ = 0;
+  Vector inner_;
+  Vector row_values_;
+  Vector inverse_marginals_;
+  Vector second_order_;
+};
+
+}  // namespace
+
+std::unique_ptr<InteriorPoint> make_interior_point(ClassicalSpace& space) {
+  return std::make_unique<ClassicalInteriorPoint>(space);
+}
+
+}  // namespace barrier_ot::detail

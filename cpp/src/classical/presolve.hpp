@@ -1,0 +1,52 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "classical/input.hpp"
+#include "classical/space.hpp"
+#include "classical/support.hpp"
+#include "problem/monitor.hpp"
+
+namespace barrier_ot::detail {
+
+/// The problem that the dense methods see: on the positive weights, with the axes in order of size,
+/// and with a non-negative cost of moderate spread.
+class ClassicalPresolve {
+ public:
+  /// Sets the monitor's units.
+  ClassicalPresolve(const Problem<double>& problem, const Weights& weights, const Grid& whole,
+                    Monitor& monitor);
+
+  [[nodiscard]] const Vector& shift() const { return shift_; }
+  /// Call it once: it takes the cost.
+  ClassicalSpace make_space() { return {grid_, std::move(cost_), greatest_cost_, closed_cost_}; }
+
+  /// Selects from potentials of the whole problem.
+  [[nodiscard]] Vector restrict(const Vector& potentials) const { return potentials(places_); }
+
+  /// Returns the potentials of the whole problem, and sets its plan and marginal error.
+  Vector undo(const Vector& plan, Vector potentials, Result<double>& result) const;
+
+ private:
+  void reduce_plain_cost(const CostSummary& summary);
+  void reduce_wide_cost(const CostSummary& summary, double band);
+
+  const Problem<double>& problem_;
+  const Weights& weights_;
+  const Grid& whole_;
+  Monitor& monitor_;
+  std::vector<Index> places_;  // The whole problem's flat coordinate for each of ours.
+  Vector steps_;
+  Constraints constraints_;
+  Grid grid_;
+  Selection selection_;
+  Vector cost_;
+  Vector shift_;
+  double greatest_cost_ = 0;
+  double closed_cost_ = infinity;
+  EmptyCells empty_;
+  std::vector<double> empty_costs_;
+};
+
+}  // namespace barrier_ot::detail

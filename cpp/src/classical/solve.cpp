@@ -1,0 +1,141 @@
+#include "classical/solve.hpp"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "classical/barrier_sinkhorn.hpp"
+#include "classical/presolve.hpp"
+#include "methods/run.hpp"
+#include "problem/checks.hpp"
+#include "simplex/working_set.hpp"
+
+namespace barrier_ot {
+namespace detail {
+namespace {
+
+// With three or more marginals a pivot costs the square of their total size, and beyond this an
+// interior point is the faster.
+constexpr Index largest_dense_basis = 4096;
+
+bool uses_working_set(const Constraints& constraints, const Options& options) {
+  const bool suits = constraints.factors() == 2 || constraints.dimension() <= largest_dense_basis;
+  return options.method == Method::working_set ||
+         (options.method == Method::automatic && !options.epsilon && suits);
+}
+
+void check_fit(const Weights& weights, const Options& options, double extra_bytes) {
+  const Constraints& all = weights.unit;
+  double bytes = extra_bytes;
+  if (uses_working_set(all, options)) {
+    bytes += working_set_bytes(all, weights.cells);
+  } else {
+    double cells = 1;
+    double unknowns = 0;
+    double longest = 0;
+    for (Index k = 0; k < all.factors(); ++k) {
+      const double size = real((all.block(all.target(), k).array() > 0).count());
+      cells *= size;
+      unknowns += size;
+      longest = std::max(longest, size);
+    }
+    const double rest = unknowns - longest;
+    const double copies = all.factors() == 2 ? 1 : 1 + real(thread_count(options.threads));
+    const double dense = options.method == Method::short_step ? 3 * unknowns * unknowns : 0;
+    const double newton = copies * rest * unknowns + dense + 80 * unknowns;
+    bytes += 8 * (2 * cells + std::max(cells + newton, weights.cells));
+  }
+  require_memory(bytes);
+  require_lapack_index(real(all.dimension()), bytes);
+}
+
+std::optional<Vector> flat_warm_start(const Problem<double>& problem, const Constraints& all) {
+  if (problem.warm_start.empty()) return std::nullopt;
+  Vector flat(all.dimension());
+  for (Index k = 0; k < all.factors(); ++k) {
+    all.block(flat, k) = as_matrix(problem.warm_start[k].data(), all.size(k), 1);
+  }
+  return flat;
+}
+
+Answer solve_at_vertex(const LinearProgram& program, double mass,
+                       const std::optional<Vector>& warm_start, Monitor& monitor,
+                       Result<double>& result) {
+  const Grid& grid = program.grid;
+  monitor.begin(Method::working_set);
+  monitor.set_units({.mass = mass, .spread = {}});
+  Vertex vertex = find_vertex(program, monitor, {.reports = true, .warm_start = warm_start});
+  monitor.set_units({.mass = mass, .spread = {vertex.used_spread}});
+
+  Vector marginals = Vector::Zero(grid.constraints().dimension());
+  for (const auto& [cell, share] : vertex.plan) {
+    result.cells.push_back(cell);
+    result.plan.push_back(mass * share);
+    for (Index k = 0; k < grid.constraints().factors(); ++k) {
+      marginals[grid.coordinate(cell, k)] += share;
+    }
+  }
+  result.value = result.value_linear = mass * vertex.cost;
+  result.marginal_error = largest_l1_error(grid.constraints(), marginals);
+  return {
+      std::move(vertex.potentials),
+      {.lower_bound = vertex.lower_bound, .upper_bound = vertex.upper_bound, .gap = vertex.gap}};
+}
+
+Answer solve_dense(const Problem<double>& problem, const Weights& weights, const Grid& whole,
+                   std::optional<Vector> warm_start, Monitor& monitor, Result<double>& result) {
+  ClassicalPresolve presolve(problem, weights, whole, monitor);
+  ClassicalSpace space = presolve.make_space();
+  if (warm_start) warm_start = presolve.restrict(*warm_start);
+  const auto sinkhorn = [&](const Task& task) { return barrier_sinkhorn(task, space); };
+  Answer answer = run_method(space, monitor, presolve.shift(), std::move(warm_start), result,
+                             BarrierSinkhorn(sinkhorn));
+  answer.potentials = presolve.undo(space.plan(), std::move(answer.potentials), result);
+  return answer;
+}
+
+Result<double> solve(const Problem<double>& problem, const Options& options) {
+  check_options(options, Kind::classical);
+  Solve solve(options);
+  const Weights weights = read_weights(problem);
+  check_fit(weights, options, 0);
+  check_cost_size(problem, weights);
+  const Constraints& all = weights.unit;
+  const Grid grid(all);
+  const CostSummary summary = check_cost(problem, grid);
+
+  Result<double> result;
+  const auto warm_start = flat_warm_start(problem, all);
+  Answer answer = uses_working_set(all, options)
+                      ? solve_at_vertex({grid, problem.cost.data(), summary, weights.precision},
+                                        weights.mass, warm_start, solve.monitor, result)
+                      : solve_dense(problem, weights, grid, warm_start, solve.monitor, result);
+  const Units& units = solve.monitor.units();
+  all.normalize(answer.potentials, std::max(units.spread.whole, options.epsilon ? units.scale : 0));
+  for (Index k = 0; k < all.factors(); ++k) {
+    const auto potential = all.block(answer.potentials, k);
+    result.potentials.emplace_back(potential.begin(), potential.end());
+  }
+  solve.monitor.finish(answer.progress, result);
+  return result;
+}
+
+}  // namespace
+
+void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes) {
+  check_options(options, Kind::classical);
+  const Weights weights = read_weights(problem);
+  check_fit(weights, options, extra_bytes);
+  if (problem.cost.empty()) return;
+  check_cost_size(problem, weights);
+  check_cost(problem, Grid(weights.unit));
+}
+
+}  // namespace detail
+
+Result<double> solve_classical(const Problem<double>& problem, const Options& options) {
+  return detail::solve(problem, options);
+}
+
+}  // namespace barrier_ot

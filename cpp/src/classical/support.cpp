@@ -1,0 +1,124 @@
+// If some plan uses each of a set of cells, their average uses them all, and it can move a little
+// in any direction that they span. So every allowed cell in their span can carry mass too. A linear
+// program then puts as much mass as it can outside the span, until it can put none.
+#include "classical/support.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "linalg/products.hpp"
+#include "runtime/random.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// The linear programs cannot tell smaller masses from none.
+constexpr double least_mass = 1e-12;
+
+/// The span of some cells' constraint columns, as random potentials orthogonal to it. Their lift
+/// vanishes on the span, and almost surely nowhere else.
+class Span {
+ public:
+  explicit Span(const Grid& grid) : grid_(grid), normal_(grid.constraints().dimension()) {
+    Random random;
+    for (double& entry : normal_) entry = random.uniform();
+    if (is_graph()) {
+      component_.resize(normal_.size());
+      std::iota(component_.begin(), component_.end(), 0);
+    } else {
+      basis_.resize(normal_.size(), normal_.size());
+    }
+  }
+
+  void add(Index cell) {
+    if (is_graph()) {
+      component_[root(grid_.coordinate(cell, 0))] = root(grid_.coordinate(cell, 1));
+      return;
+    }
+    Vector column = Vector::Zero(normal_.size());
+    for (Index k = 0; k < grid_.constraints().factors(); ++k) column[grid_.coordinate(cell, k)] = 1;
+    Vector overlaps(rank_);
+    for (int pass = 0; pass < 2 && rank_ > 0; ++pass) {
+      multiply<double>(basis_.leftCols(rank_), column, overlaps, Adjoint::left);
+      multiply<double>(basis_.leftCols(rank_), overlaps, column, Adjoint::neither, -1, 1);
+    }
+    if (column.norm() < 1e-9) return;
+    basis_.col(rank_) = column.normalized();
+    normal_ -= basis_.col(rank_).dot(normal_) * basis_.col(rank_);
+    ++rank_;
+  }
+
+  Vector normal() {
+    if (!is_graph()) return normal_;
+    Vector levels(normal_.size());
+    for (Index node = 0; node < levels.size(); ++node) {
+      levels[node] = real(node < grid_.constraints().size(0) ? root(node) : -root(node));
+    }
+    return levels;
+  }
+
+ private:
+  /// With two marginals, the span of some edges is their connected components.
+  [[nodiscard]] bool is_graph() const { return grid_.constraints().factors() == 2; }
+
+  Index root(Index node) {
+    while (component_[node] != node) node = component_[node] = component_[component_[node]];
+    return node;
+  }
+
+  const Grid& grid_;
+  Vector normal_;
+  std::vector<Index> component_;
+  Matrix basis_;
+  Index rank_ = 0;
+};
+
+/// Costs 0 on the allowed cells outside the span, and 1 on the others. Slices too light to decide
+/// count as inside.
+void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks) {
+  const Grid& grid = program.grid;
+  const Vector light = (grid.constraints().target().array() < 10 * least_mass).cast<double>();
+  Vector inner;
+  Vector inner_light;
+  grid.inner_sums(normal, inner);
+  grid.inner_sums(light, inner_light);
+  grid.for_each_row([&](Index /*part*/, Index row) {
+    const double outer = grid.outer_sum(normal, row);
+    const double outer_light = grid.outer_sum(light, row);
+    for (Index j = 0, cell = row * grid.width(); j < grid.width(); ++j, ++cell) {
+      const bool inside = std::abs(outer + inner[j]) < 1e-10 || outer_light + inner_light[j] > 0;
+      marks[cell] = program.cost[cell] == infinity ? infinity : static_cast<double>(inside);
+    }
+  });
+}
+
+}  // namespace
+
+EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor& monitor) {
+  const Grid& grid = program.grid;
+  Span span(grid);
+  Vector marks = Vector::Zero(grid.cells());
+  while (monitor.has_time()) {
+    bool grew = false;
+    for (const auto& [cell, mass] : vertex.plan) {
+      if (marks[cell] != 0 || mass < std::max(least_mass, 4 * program.precision)) continue;
+      span.add(cell);
+      grew = true;
+    }
+    if (!grew) {
+      EmptyCells empty{{}, vertex.potentials};
+      grid.constraints().raise(empty.witness, -1);
+      for (Index cell = 0; cell < grid.cells(); ++cell) {
+        if (marks[cell] == 0) empty.cells.push_back(cell);
+      }
+      return empty;
+    }
+    mark_span(program, span.normal(), marks);
+    const CostSummary summary = summarize(grid, marks.data());
+    if (summary.least > 0) break;
+    vertex = find_vertex({grid, marks.data(), summary, program.precision}, monitor);
+  }
+  return {};
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,260 @@
+// The primal simplex method with a dense inverse of the basis and steepest-edge pricing.
+//
+// Transport problems are highly degenerate. Ties in the ratio test are broken as if b had a random
+// infinitesimal added, so that each pivot makes progress and none can cycle.
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <utility>
+
+#include "runtime/random.hpp"
+#include "runtime/vectorize.hpp"
+#include "simplex/simplex.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr double least_pivot = 1e-9;
+constexpr double tie_width = 1e-15;
+
+/// Returns <column, direction>, and then sets column -= multiple * direction.
+BARRIER_OT_VECTORIZED
+double eliminate(const double* direction, double multiple, Index length, double* column) {
+  double overlap = 0;
+#pragma omp simd reduction(+ : overlap) simdlen(16)
+  for (Index i = 0; i < length; ++i) {
+    overlap += column[i] * direction[i];
+    column[i] -= multiple * direction[i];
+  }
+  return overlap;
+}
+
+class RevisedSimplex final : public Simplex {
+ public:
+  explicit RevisedSimplex(const Grid& grid)
+      : grid_(grid),
+        rows_(grid.constraints().dimension()),
+        factors_(grid.constraints().factors()),
+        basis_(rows_),
+        inverse_(Matrix::Identity(rows_, rows_)),
+        masses_(grid.constraints().target()),
+        nudges_(rows_),
+        direction_(rows_),
+        work_(rows_),
+        potentials_(Vector::Zero(rows_ + 1)),
+        updates_(Matrix::Zero(2, rows_ + 1)) {
+    std::iota(basis_.begin(), basis_.end(), 0);
+    for (double& nudge : nudges_) nudge = fresh_nudge();
+    // The column of an unshipped mass has one entry. The spare row `rows_` pads it.
+    for (Index row = 0; row < rows_; ++row) {
+      columns_.push_back({.cell = -1, .cost = 0, .length = 2, .basic = true});
+      entries_.push_back(static_cast<std::int32_t>(row));
+      entries_.insert(entries_.end(), factors_ - 1, static_cast<std::int32_t>(rows_));
+    }
+  }
+
+  void add_cell(Index cell, double cost) override {
+    for (Index k = 0; k < factors_; ++k) {
+      entries_.push_back(static_cast<std::int32_t>(grid_.coordinate(cell, k)));
+    }
+    find_direction(std::ssize(columns_));
+    columns_.push_back({.cell = cell, .cost = cost, .length = 1 + direction_.squaredNorm()});
+  }
+
+  void set_prices(const Vector& prices) override {
+    for (Index row = 0; row < rows_; ++row) columns_[row].cost = prices[row];
+  }
+
+  void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
+    // Far more pivots than any solve takes: only round-off could keep it going for so long.
+    for (Index budget = 200 * (rows_ + 50); budget > 0; budget -= 100) {
+      refresh();
+      Index entering = update_columns(0, 0, tolerance);
+      if (entering < 0 || !keep_going()) return;
+      for (int pivots = 0; pivots < 100 && entering >= 0; ++pivots) {
+        entering = pivot(entering, tolerance);
+      }
+    }
+    refresh();
+  }
+
+  [[nodiscard]] Vector potentials() const override { return potentials_.head(rows_); }
+
+  [[nodiscard]] std::vector<Shipment> plan() const override {
+    std::vector<Shipment> plan;
+    for (Index row = 0; row < rows_; ++row) {
+      const Index cell = columns_[basis_[row]].cell;
+      if (cell >= 0 && masses_[row] > tie_width) plan.push_back({cell, masses_[row]});
+    }
+    return plan;
+  }
+
+  [[nodiscard]] double unshipped() const override {
+    double left = 0;
+    for (Index row = 0; row < rows_; ++row) left += basis_[row] < rows_ ? masses_[row] : 0;
+    left /= real(factors_);
+    return left > 4 * tie_width * real(rows_) ? left : 0;
+  }
+
+ private:
+  struct Column {
+    Index cell;
+    double cost;
+    double length;  ///< The squared length of its edge: 1 + |B^-1 a|^2.
+    double reduced_cost = 0;
+    bool basic = false;
+  };
+
+  double fresh_nudge() { return 0.5 + random_.uniform(); }
+
+  [[nodiscard]] std::span<const std::int32_t> entries(Index column) const {
+    return {entries_.data() + column * factors_, static_cast<std::size_t>(factors_)};
+  }
+
+  [[nodiscard]] double reduced_cost(Index column) const {
+    double reduced = columns_[column].cost;
+    for (const auto row : entries(column)) reduced -= potentials_[row];
+    return reduced;
+  }
+
+  void find_direction(Index column) {
+    direction_.setZero();
+    for (const auto row : entries(column)) {
+      if (row < rows_) direction_ += inverse_.col(row);
+    }
+  }
+
+  /// One step of iterative refinement on the masses and the potentials. Returns the residual that
+  /// the masses had.
+  double refine() {
+    work_ = grid_.constraints().target();
+    for (Index row = 0; row < rows_; ++row) {
+      for (const auto entry : entries(basis_[row])) {
+        if (entry < rows_) work_[entry] -= masses_[row];
+      }
+      direction_[row] = reduced_cost(basis_[row]);
+    }
+    masses_.noalias() += inverse_ * work_;
+    potentials_.head(rows_).noalias() += inverse_.transpose() * direction_;
+    return work_.cwiseAbs().maxCoeff();
+  }
+
+  void refresh() {
+    if (refine() > 1e-11) {
+      inverse_.setZero();
+      for (Index row = 0; row < rows_; ++row) {
+        for (const auto entry : entries(basis_[row])) {
+          if (entry < rows_) inverse_(entry, row) = 1;
+        }
+      }
+      inverse_ = inverse_.partialPivLu().inverse();
+      refine();
+    }
+    refine();
+    for (Index j = 0; j < std::ssize(columns_); ++j) columns_[j].reduced_cost = reduced_cost(j);
+  }
+
+  [[nodiscard]] Index find_leaving() const {
+    double reach = infinity;
+    for (Index row = 0; row < rows_; ++row) {
+      if (direction_[row] <= least_pivot) continue;
+      reach = std::min(reach, (std::max(masses_[row], 0.0) + tie_width) / direction_[row]);
+    }
+    Index leaving = -1;
+    double least = infinity;
+    for (Index row = 0; row < rows_; ++row) {
+      if (direction_[row] <= least_pivot || masses_[row] > reach * direction_[row]) continue;
+      if (nudges_[row] / direction_[row] < least) {
+        least = nudges_[row] / direction_[row];
+        leaving = row;
+      }
+    }
+    return leaving;
+  }
+
+  void move_masses(Index leaving) {
+    const double step = std::max(masses_[leaving], 0.0) / direction_[leaving];
+    const double nudge = nudges_[leaving] / direction_[leaving];
+    masses_ -= step * direction_;
+    nudges_ -= nudge * direction_;
+    masses_[leaving] = step;
+    nudges_[leaving] = nudge;
+    for (Index row = 0; row < rows_; ++row) {
+      if (masses_[row] <= tie_width && nudges_[row] <= 0) nudges_[row] = fresh_nudge();
+    }
+  }
+
+  /// Returns the next column to enter, or -1.
+  Index pivot(Index entering, double tolerance) {
+    find_direction(entering);
+    const Index leaving = find_leaving();
+    if (leaving < 0) return -1;
+    move_masses(leaving);
+
+    const double pivot = direction_[leaving];
+    const double length = 1 + direction_.squaredNorm();
+    for (Index j = 0; j < rows_; ++j) {
+      const double multiple = inverse_(leaving, j) / pivot;
+      updates_(1, j) = eliminate(direction_.data(), multiple, rows_, &inverse_(0, j));
+      updates_(0, j) = inverse_(leaving, j) = multiple;
+    }
+    const double reduced = columns_[entering].reduced_cost;
+    potentials_ += reduced * updates_.row(0).transpose();
+    columns_[entering].basic = true;
+    const Index next = update_columns(reduced, length, tolerance);
+    Column& left = columns_[std::exchange(basis_[leaving], entering)];
+    left = {left.cell, left.cost, length / (pivot * pivot), -reduced / pivot, false};
+    return next;
+  }
+
+  /// Goldfarb and Reid's recurrence, after a column of this reduced cost and length has entered.
+  /// Returns the column of the steepest edge, or -1.
+  Index update_columns(double reduced, double length, double tolerance) {
+    Index best = -1;
+    double steepest = 0;
+    for (Index j = 0; j < std::ssize(columns_); ++j) {
+      Column& column = columns_[j];
+      if (column.basic) continue;
+      if (length > 0) {
+        Eigen::Vector2d sums = Eigen::Vector2d::Zero();
+        for (const auto row : entries(j)) sums += updates_.col(row);
+        const double share = sums[0];
+        column.reduced_cost -= reduced * share;
+        column.length =
+            std::max(column.length + share * (share * length - 2 * sums[1]), 1 + share * share);
+      }
+      // In units of the tolerance, so that the square stays in range.
+      const double violation = std::min(column.reduced_cost, 0.0) * (1 / tolerance);
+      if (violation * violation > steepest * column.length && violation < -1) {
+        steepest = violation * violation / column.length;
+        best = j;
+      }
+    }
+    return best;
+  }
+
+  const Grid& grid_;
+  Index rows_;
+  Index factors_;
+  Random random_;
+  std::vector<Column> columns_;
+  std::vector<std::int32_t> entries_;
+  std::vector<Index> basis_;
+  Matrix inverse_;
+  Vector masses_;
+  Vector nudges_;  // The infinitesimal parts of the masses.
+  Vector direction_;
+  Vector work_;
+  Vector potentials_;
+  Eigen::Matrix2Xd updates_;  // The pivot row of the new inverse, and B^-T times the direction.
+};
+
+}  // namespace
+
+std::unique_ptr<Simplex> make_revised_simplex(const Grid& grid) {
+  return std::make_unique<RevisedSimplex>(grid);
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,46 @@
+// The transport problem on some of its cells. Mass may stay unshipped, at a price for each index:
+//
+//   minimise <c, x> + <prices, z>,    subject to A(x) + z = b and x, z >= 0.
+//
+// So any set of cells is feasible, and the prices cap the potentials.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "classical/grid.hpp"
+#include "runtime/function_ref.hpp"
+
+namespace barrier_ot::detail {
+
+struct Shipment {
+  Index cell;
+  double mass;
+};
+
+class Simplex {
+ public:
+  Simplex() = default;
+  Simplex(const Simplex&) = delete;
+  Simplex& operator=(const Simplex&) = delete;
+  virtual ~Simplex() = default;
+
+  /// Both of these keep the basis.
+  virtual void add_cell(Index cell, double cost) = 0;
+  virtual void set_prices(const Vector& prices) = 0;
+
+  /// Pivots until no reduced cost is below -tolerance, or `keep_going` returns false.
+  virtual void optimize(double tolerance, FunctionRef<bool()> keep_going) = 0;
+
+  [[nodiscard]] virtual Vector potentials() const = 0;
+  [[nodiscard]] virtual std::vector<Shipment> plan() const = 0;
+  /// The largest mass that any marginal has left, or zero if that is round-off.
+  [[nodiscard]] virtual double unshipped() const = 0;
+};
+
+/// For two marginals.
+std::unique_ptr<Simplex> make_network_simplex(const Grid& grid);
+/// For any number.
+std::unique_ptr<Simplex> make_revised_simplex(const Grid& grid);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,41 @@
+#include "simplex/subsample.hpp"
+
+#include <algorithm>
+
+#include "runtime/random.hpp"
+
+namespace barrier_ot::detail {
+
+Subsample subsample(const Grid& whole) {
+  const Constraints& all = whole.constraints();
+  Subsample sample;
+  std::vector<double> steps;
+  Random random;
+  for (Index k = 0; k < all.factors(); ++k) {
+    const auto weights = all.block(all.target(), k);
+    const bool is_long = weights.size() >= 32;
+    // One draw from each stratum of equal mass.
+    const Index draws = weights.size() / 4;
+    Index drawn = 0;
+    double next = random.uniform();
+    double reached = 0;
+    std::vector<double> shares;
+    for (Index i = 0; i < weights.size(); ++i) {
+      double share = is_long ? 0 : weights[i];
+      reached += weights[i] * real(draws);
+      for (; is_long && drawn < draws && next < reached; next = real(++drawn) + random.uniform()) {
+        share += 1;
+      }
+      if (share == 0) continue;
+      shares.push_back(share);
+      sample.places.push_back(all.offset(k) + i);
+      steps.push_back(real(i * whole.axis(k).inner));
+    }
+    const Vector marginal = as_matrix(shares.data(), std::ssize(shares), 1);
+    sample.constraints.add_factor(marginal / marginal.sum(), Vector::Ones(marginal.size()));
+  }
+  sample.steps = as_matrix(steps.data(), std::ssize(steps), 1);
+  return sample;
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,122 @@
+"""Other solvers, for the benchmarks and the tests. Each function builds its peer's model, and
+returns a call that only solves it and gives the optimal value."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+
+from instances import Array
+
+Solve = Callable[[], float]
+
+
+def lift(terms: Sequence[Array]) -> Array:
+    """u₁ ⊕ … ⊕ u_d for vectors, and Σ I⊗…⊗Uᵢ⊗…⊗I for matrices."""
+    total = terms[0]
+    for term in terms[1:]:
+        if term.ndim == 1:
+            total = np.add.outer(total, term)
+        else:
+            total = np.kron(total, np.eye(len(term))) + np.kron(np.eye(len(total)), term)
+    return total
+
+
+def marginals_of(plan: Array, like: Sequence[Array]) -> list[Array]:
+    sizes = [len(marginal) for marginal in like]
+    if like[0].ndim == 1:
+        return [np.einsum(plan, range(len(sizes)), [k]) for k in range(len(sizes))]
+    shapes = [(math.prod(sizes[:k]), n, math.prod(sizes[k + 1 :])) for k, n in enumerate(sizes)]
+    return [np.einsum("iajibj->ab", plan.reshape(shape * 2)) for shape in shapes]
+
+
+def _trace_constraints(states: Sequence[Array]) -> tuple[Any, Array]:
+    """Independent sparse rows that fix the partial traces of a row-major complex matrix, whose real
+    and imaginary parts alternate."""
+    sizes = [len(state) for state in states]
+    order = math.prod(sizes)
+    rows, targets = [], []
+    for k, state in enumerate(states):
+        fibres = np.moveaxis(np.arange(order).reshape(sizes), k, 0).reshape(sizes[k], -1)
+        for a, b in zip(*np.triu_indices(sizes[k]), strict=True):
+            if k > 0 and a == b == 0:
+                continue  # The trace is fixed already.
+            upper, lower = 2 * (fibres[a] * order + fibres[b]), 2 * (fibres[b] * order + fibres[a])
+            for part, sign in [(0, 1)] if a == b else [(0, 1), (1, -1)]:
+                values = np.repeat([0.5, 0.5 * sign], len(upper))
+                columns = np.concatenate([upper, lower]) + part
+                rows.append(
+                    scipy.sparse.csr_array((values, (0 * columns, columns)), (1, 2 * order**2))
+                )
+                targets.append(state[a, b].imag if part else state[a, b].real)
+    return scipy.sparse.vstack(rows, format="csr"), np.array(targets)[:, None]
+
+
+def qics_solver(
+    cost: Array, states: Sequence[Array], epsilon: float | None = None, tol: float = 1e-8
+) -> Solve:
+    """QICS with its native complex cone; with `epsilon`, its quantum entropy cone."""
+    import qics
+
+    matrix, targets = _trace_constraints(states)
+    objective = np.ascontiguousarray(cost, complex).view(float).reshape(-1, 1)
+    cone = qics.cones.PosSemidefinite(len(cost), iscomplex=True)
+    if epsilon is not None:  # The cone holds (t, u, X) with t ≥ Tr X log(X/u), and u = 1.
+        cone = qics.cones.QuantEntr(len(cost), iscomplex=True)
+        matrix = scipy.sparse.block_diag([np.array([[0.0, 1.0]]), matrix], format="csr")
+        targets = np.vstack([[1.0], targets])
+        objective = np.vstack([[epsilon], [0.0], objective])
+
+    def solve() -> float:
+        model = qics.Model(objective, A=matrix, b=targets, cones=[cone])
+        return float(qics.Solver(model, tol_gap=tol, tol_feas=tol, verbose=0).solve()["p_obj"])
+
+    return solve
+
+
+def cvxpy_solver(cost: Array, states: Sequence[Array], solver: str, **options: Any) -> Solve:
+    import cvxpy
+
+    def solve() -> float:
+        sizes = [len(state) for state in states]
+        plan = cvxpy.Variable(cost.shape, hermitian=True)
+        rules = [cvxpy.partial_trace(plan, sizes, 1 - k) == states[k] for k in range(2)]
+        objective = cvxpy.Minimize(cvxpy.real(cvxpy.sum(cvxpy.multiply(cost.conj(), plan))))
+        return float(cvxpy.Problem(objective, [plan >> 0, *rules]).solve(solver=solver, **options))
+
+    return solve
+
+
+def highs_solver(cost: Array, weights: Sequence[Array], **options: Any) -> Solve:
+    """HiGHS's dual simplex without presolve, on the allowed cells. It gives inf if infeasible."""
+    cells = np.flatnonzero(np.isfinite(cost))
+    offsets = np.cumsum([0, *cost.shape])
+    rows = np.concatenate(np.array(np.unravel_index(cells, cost.shape)) + offsets[:-1, None])
+    columns = np.tile(np.arange(len(cells)), cost.ndim)
+    matrix = scipy.sparse.csc_array(
+        (np.ones(len(rows)), (rows, columns)), (offsets[-1], len(cells))
+    )
+    linprog: Any = scipy.optimize.linprog
+
+    def solve() -> float:
+        if len(cells) == 0:
+            return math.inf
+        answer = linprog(
+            cost.ravel()[cells],
+            A_eq=matrix,
+            b_eq=np.concatenate(weights),
+            method="highs-ds",
+            options={"presolve": False, **options},
+        )
+        return math.inf if answer.status == 2 else float(answer.fun)
+
+    return solve
+
+
+def emd_solver(cost: Array, weights: Sequence[Array]) -> Solve:
+    import ot
+
+    return lambda: float(ot.emd(*weights, cost, numItermax=10**9, log=True)[1]["cost"])

@@ -1,0 +1,38 @@
+"""Classical and quantum optimal transport, exact or relaxed, with certified bounds.
+
+The submodules `barrier_ot.plot` and `barrier_ot.torch` need extras, so import them by name.
+"""
+
+from . import costs, distances, paper
+from ._batch import pairwise, solve_batch
+from ._core import InfeasibleError
+from ._results import (
+    ClassicalResult,
+    ConvergenceWarning,
+    IterationRecord,
+    QuantumResult,
+    Result,
+    Status,
+)
+from ._solve import solve_classical, solve_quantum
+from ._tensor import partial_trace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClassicalResult",
+    "ConvergenceWarning",
+    "InfeasibleError",
+    "IterationRecord",
+    "QuantumResult",
+    "Result",
+    "Status",
+    "costs",
+    "distances",
+    "pairwise",
+    "paper",
+    "partial_trace",
+    "solve_batch",
+    "solve_classical",
+    "solve_quantum",
+]

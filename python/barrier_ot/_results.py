@@ -1,0 +1,216 @@
+"""What a solve returns."""
+
+import dataclasses
+import enum
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+import scipy.sparse
+
+from ._arrays import Array
+
+
+class Status(enum.StrEnum):
+    """How a solve ended. Each member equals its name as a string."""
+
+    OPTIMAL = "optimal"
+    INACCURATE = "inaccurate"
+    MAX_ITER = "max_iter"
+    TIME_LIMIT = "time_limit"
+    STOPPED = "stopped"
+
+
+STATUSES = tuple(Status)  # In the order of the core's enum.
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve ended short of its tolerance. Its bounds still hold."""
+
+
+@dataclasses.dataclass(frozen=True)
+class IterationRecord:
+    """The state after one iteration.
+
+    Attributes
+    ----------
+    iteration
+        Counted from 1.
+    lower_bound, upper_bound
+        The best so far on the unregularized optimum.
+    gap, marginal_error
+        Estimates of the result's fields at this iterate.
+    epsilon
+        Where the iterate stands on the path of relaxations.
+    newton_decrement
+        For the short-step method; zero otherwise.
+    elapsed
+        Seconds since the solve began.
+    """
+
+    iteration: int
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    marginal_error: float
+    epsilon: float
+    newton_decrement: float
+    elapsed: float
+
+
+class History(Sequence[IterationRecord]):
+    """Records that are built when they are read, since most never are."""
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    @overload
+    def __getitem__(self, index: int) -> IterationRecord: ...
+    @overload
+    def __getitem__(self, index: slice) -> "History": ...
+    def __getitem__(self, index: int | slice) -> "IterationRecord | History":
+        if isinstance(index, slice):
+            return History(self._table[index])
+        iteration, *rest = self._table[index].tolist()
+        return IterationRecord(int(iteration), *rest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} iteration records>"
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The answer to a transport problem, with its proof.
+
+    Attributes
+    ----------
+    value
+        The objective of the problem as posed, regularizer included.
+    value_linear
+        ⟨cost, plan⟩.
+    plan
+        The coupling, in the shape of the cost.
+    potentials
+        One array for each marginal, with equal sums or traces.
+    lower_bound, upper_bound
+        They bracket the unregularized optimum at any status, up to round-off.
+    gap
+        The duality gap of the problem as posed.
+    marginal_error
+        The largest ℓ₁ or trace-norm error of a marginal of `plan`, over the total mass.
+    status
+        "optimal" only if the returned point meets the tolerance.
+    method, iterations, solve_time, history
+        What ran, for how long, and a record of each iteration.
+    """
+
+    value: float
+    value_linear: float
+    plan: Array
+    potentials: tuple[Array, ...]
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    marginal_error: float
+    status: Status
+    method: str
+    iterations: int
+    solve_time: float
+    history: Sequence[IterationRecord]
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(value={self.value:.10g}, status='{self.status}', "
+            f"gap={self.gap:.1e}, method={self.method!r}, iterations={self.iterations})"
+        )
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class QuantumResult(Result):
+    """The `Result` of `solve_quantum`."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Vertex:
+    shape: tuple[int, ...]
+    cells: Array
+    masses: Array
+
+    @functools.cached_property
+    def dense(self) -> Array:
+        plan = np.zeros(self.shape)
+        plan.reshape(-1)[self.cells] = self.masses
+        return plan
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class ClassicalResult(Result):
+    """The `Result` of `solve_classical`. The dense `plan` of a vertex is built when first read."""
+
+    @property
+    def sparse_plan(self) -> "scipy.sparse.coo_array[Any, Any]":
+        """The non-zero cells of the plan, as a COO array in the shape of the cost."""
+        plan = vars(self)["plan"]
+        if not isinstance(plan, _Vertex):
+            return scipy.sparse.coo_array(plan)
+        indices = np.unravel_index(plan.cells, plan.shape)
+        return scipy.sparse.coo_array((plan.masses.copy(), indices), shape=plan.shape)
+
+
+def _read_plan(result: ClassicalResult) -> Array:
+    plan: Array | _Vertex = vars(result)["plan"]
+    return plan.dense if isinstance(plan, _Vertex) else plan
+
+
+# Set afterwards, since the dataclass would take a property for the field's default.
+ClassicalResult.plan = property(  # type: ignore[assignment,misc]
+    _read_plan, lambda result, plan: vars(result).update(plan=plan)
+)
+
+
+def wrap(fields: tuple[Any, ...], shape: tuple[int, ...], sizes: Sequence[int] | None) -> Result:
+    """Dresses the core's tuple. `sizes` are those of quantum marginals, or None if classical."""
+    value, linear, plan, potentials, *measures, status, method, count, time, table, cells = fields
+    plan = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
+    if sizes is not None:
+        potentials = tuple([u.reshape(n, n) for u, n in zip(potentials, sizes, strict=True)])
+    lower, upper, gap, error = measures
+    kind = ClassicalResult if sizes is None else QuantumResult
+    return kind(
+        value,
+        linear,
+        plan,
+        potentials,
+        lower,
+        upper,
+        gap,
+        error,
+        STATUSES[status],
+        method,
+        count,
+        time,
+        History(table),
+    )
+
+
+def needs_warning(status: Status) -> bool:
+    return status is not Status.OPTIMAL and status is not Status.STOPPED
+
+
+def warn_if_short(result: Result, stacklevel: int) -> None:
+    if needs_warning(result.status):
+        warnings.warn(
+            f"the solve ended with status '{result.status}' after {result.iterations} iterations: "
+            f"gap {result.gap:.1e}, marginal error {result.marginal_error:.1e}. The unregularized "
+            f"optimum lies in [{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
+            ConvergenceWarning,
+            stacklevel=stacklevel + 1,
+        )

@@ -1,0 +1,88 @@
+"""The options of a solve. Their types are checked here, and their values in the core."""
+
+import dataclasses
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ._arrays import Array
+from ._results import History, IterationRecord
+
+Callback = Callable[[IterationRecord], object]
+
+
+class Settings(NamedTuple):
+    epsilon: float | None
+    regularizer: str
+    method: str
+    tol: float
+    max_iter: int | None
+    time_limit: float | None
+    threads: int | None
+    callback: Callable[[Array], bool] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class _Reporter:
+    """Hands each iteration to the table and the caller's callback. It can be pickled."""
+
+    callback: Callback | None
+    verbose: bool
+
+    def __call__(self, table: Array) -> bool:
+        record = History(table)[0]
+        if self.verbose:
+            if record.iteration == 1:
+                print(
+                    f"{'iter':>6} {'lower bound':>18} {'upper bound':>18} {'gap':>9} {'marg. err':>9} {'seconds':>9}"
+                )
+            print(
+                f"{record.iteration:6d} {record.lower_bound:18.10e} {record.upper_bound:18.10e} "
+                f"{record.gap:9.1e} {record.marginal_error:9.1e} {record.elapsed:9.3f}",
+                flush=True,
+            )
+        return self.callback is not None and bool(self.callback(record))
+
+
+def _real(value: Any, name: str) -> float:
+    if type(value) is float:
+        return value
+    number = value.item() if getattr(value, "shape", None) == () else value
+    if isinstance(number, bool) or not isinstance(number, numbers.Real):
+        raise ValueError(f"{name}: found {value!r}, but it must be a real number")
+    return float(number)
+
+
+def _whole(value: Any, name: str, limit: int) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name}: found {value!r}, but it must be an integer")
+    return max(-limit, min(operator.index(value), limit))
+
+
+def read_settings(
+    *,
+    epsilon: float | None = None,
+    regularizer: str = "barrier",
+    method: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> Settings:
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback: found {callback!r}, but it must be callable")
+    return Settings(
+        None if epsilon is None else _real(epsilon, "epsilon"),
+        str(regularizer),
+        str(method),
+        _real(tol, "tol"),
+        None if max_iter is None else _whole(max_iter, "max_iter", 2**62),
+        None if time_limit is None else _real(time_limit, "time_limit"),
+        None if threads is None else _whole(threads, "threads", 2**30),
+        _Reporter(callback, verbose) if verbose or callback is not None else None,
+    )

@@ -1,0 +1,138 @@
+"""One problem at a time."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+from . import _core
+from ._job import single_job
+from ._results import ClassicalResult, QuantumResult, Result, warn_if_short
+from ._settings import Callback, Settings, read_settings
+
+
+def _solve(
+    cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
+) -> Result:
+    job = single_job(cost, marginals, warm_start, settings, quantum=quantum)
+    result = job.result(0, _core.solve(job, settings))
+    warn_if_short(result, stacklevel=3)
+    return result
+
+
+def solve_quantum(
+    cost: Any,
+    marginals: Iterable[Any],
+    *,
+    epsilon: float | None = None,
+    regularizer: str = "barrier",
+    method: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | Iterable[Any] | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> QuantumResult:
+    """Minimise Tr(C X) over X ⪰ 0 with the given partial traces.
+
+    Parameters
+    ----------
+    cost
+        A Hermitian N×N matrix, where N = n₁⋯n_d and the factors are in `numpy.kron` order.
+    marginals
+        Two or more positive semidefinite matrices of equal trace. Arrays, SciPy sparse arrays, and
+        QuTiP and Qiskit objects all serve.
+    epsilon
+        The strength of the regularizer, or None for the exact problem.
+    regularizer
+        "barrier" adds −ε log det X, and "entropy" adds ε Tr X log X.
+    method
+        "auto"; "primal-dual" or "short-step" for the exact problem; "newton" for a relaxation;
+        "sinkhorn" for the entropy.
+    tol
+        The bound on the marginal error, and on the gap over the mass times the spread of the cost.
+    max_iter, time_limit
+        Limits on the iterations and the seconds. The bounds hold wherever the solve ends.
+    warm_start
+        The result of a nearby problem, or its potentials.
+    threads
+        By default, the cores that the process may use.
+    callback
+        Called with an `IterationRecord` after each iteration. Returning True stops the solve.
+    verbose
+        Print a line for each iteration.
+
+    Raises
+    ------
+    ValueError
+        If an argument breaks a rule. The message names both.
+    MemoryError
+        If the solve would not fit, before it starts.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is neither "optimal" nor "stopped".
+    """
+    settings = read_settings(
+        epsilon=epsilon,
+        regularizer=regularizer,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        time_limit=time_limit,
+        threads=threads,
+        callback=callback,
+        verbose=verbose,
+    )
+    return cast(QuantumResult, _solve(cost, marginals, warm_start, settings, quantum=True))
+
+
+def solve_classical(
+    cost: Any,
+    marginals: Iterable[Any],
+    *,
+    epsilon: float | None = None,
+    regularizer: str = "barrier",
+    method: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | Iterable[Any] | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> ClassicalResult:
+    """Minimise ⟨C, X⟩ over tensors X ≥ 0 with the given marginals.
+
+    The parameters that are not listed are those of `solve_quantum`.
+
+    Parameters
+    ----------
+    cost
+        An array of shape (n₁, …, n_d). An entry of +inf forbids its cell.
+    marginals
+        Two or more non-negative vectors of equal sum.
+    regularizer
+        "barrier" adds −ε Σ log x, and "entropy" adds ε Σ x log x.
+    method
+        "auto"; "working-set", "primal-dual" or "short-step" for the exact problem; "newton" or
+        "sinkhorn" for a relaxation.
+
+    Raises
+    ------
+    InfeasibleError
+        If the forbidden cells leave no plan.
+    """
+    settings = read_settings(
+        epsilon=epsilon,
+        regularizer=regularizer,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        time_limit=time_limit,
+        threads=threads,
+        callback=callback,
+        verbose=verbose,
+    )
+    return cast(ClassicalResult, _solve(cost, marginals, warm_start, settings, quantum=False))

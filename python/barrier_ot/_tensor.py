@@ -1,0 +1,67 @@
+"""Operators on a product of factors, in `numpy.kron` order."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_operator
+
+
+def read_sizes(sizes: Any, name: str) -> tuple[int, ...]:
+    listed = list(sizes) if np.iterable(sizes) else []
+    if not listed or not all(isinstance(n, numbers.Integral) and n > 0 for n in listed):
+        raise ValueError(f"{name}: found {sizes!r}, but sizes must be positive integers")
+    return tuple(int(n) for n in listed)
+
+
+def read_factors(factors: Any, count: int, name: str) -> tuple[int, ...]:
+    listed = list(factors) if np.iterable(factors) else [factors]
+    valid = all(isinstance(k, numbers.Integral) and 0 <= int(k) < count for k in listed)
+    if not valid or len(set(listed)) < len(listed):
+        raise ValueError(
+            f"{name}: found {factors!r}, but factors must be distinct and from 0 to {count - 1}"
+        )
+    return tuple(int(k) for k in listed)
+
+
+def partial_trace(operator: Any, sizes: Sequence[int], keep: int | Sequence[int]) -> Array:
+    """Trace out every factor but those in `keep`.
+
+    Parameters
+    ----------
+    operator
+        A matrix on factors of the given `sizes`, in `numpy.kron` order.
+    keep
+        A factor, or several. The result has them in the order given.
+    """
+    matrix = as_operator(operator, "operator")
+    sizes = read_sizes(sizes, "sizes")
+    kept = read_factors(keep, len(sizes), "keep")
+    if len(matrix) != math.prod(sizes):
+        raise ValueError(
+            f"operator: found order {len(matrix)}, but sizes {sizes} need {math.prod(sizes)}"
+        )
+    axes = [*kept, *(k for k in range(len(sizes)) if k not in kept)]
+    order = math.prod(sizes[k] for k in kept)
+    tensor = matrix.reshape(sizes * 2).transpose(axes + [k + len(sizes) for k in axes])
+    return np.array(
+        np.trace(tensor.reshape(order, len(matrix) // order, order, -1), axis1=1, axis2=3)
+    )
+
+
+def embed_operator(operator: Array, sizes: tuple[int, ...], factors: tuple[int, ...]) -> Array:
+    """An operator on some factors, times the identity on the rest."""
+    axes = [*factors, *(k for k in range(len(sizes)) if k not in factors)]
+    matrix = np.kron(operator, np.eye(math.prod(sizes) // len(operator)))
+    back = np.argsort(axes)
+    tensor = matrix.reshape([sizes[k] for k in axes] * 2).transpose([*back, *(back + len(sizes))])
+    return tensor.reshape(matrix.shape)
+
+
+def embed_array(array: Array, sizes: tuple[int, ...], factors: tuple[int, ...]) -> Array:
+    """An array on some axes, repeated along the rest. It is a read-only view."""
+    shape = [n if k in factors else 1 for k, n in enumerate(sizes)]
+    return np.broadcast_to(array.transpose(np.argsort(factors)).reshape(shape), sizes)

@@ -71,7 +71,7 @@ def qics_solver(
         objective = np.vstack([[epsilon], [0.0], objective])
 
     def solve() -> float:
-        model = qics.Model(objective, A=matrix, b=targets, cones=[cone])
+        model = qics.Model(objective, A=scipy.sparse.csr_matrix(matrix), b=targets, cones=[cone])
         return float(qics.Solver(model, tol_gap=tol, tol_feas=tol, verbose=0).solve()["p_obj"])
 
     return solve

@@ -17,6 +17,7 @@ ClassicalHessian::ClassicalHessian(const Grid& grid)
       scaling_(constraints_.dimension() - rest_length_),
       damped_(scaling_.size()),
       excess_(rest_length_),
+      diagonal_(rest_length_),
       system_(rest_length_, constraints_.pinned()) {
   if (outer_length_ != rest_length_) coupling_.resize(scaling_.size(), rest_length_);
   if (constraints_.factors() > 2) pairs_.resize(rest_length_, rest_length_);
@@ -103,6 +104,7 @@ bool ClassicalHessian::factor(double damping) {
   for (Index i = 0; i < constraints_.size(0); ++i) scaling_ += b_.col(i);
   scaling_ = (scaling_.array() > 0).select(scaling_.array().rsqrt(), 0);
   parallel_ranges(rest_length_, 10 * real(b_.size()), [&](Index first, Index count) {
+    diagonal_.segment(first, count) = b_.middleCols(first, count).colwise().sum();
     b_.middleCols(first, count).array().colwise() *= scaling_.array();
   });
 
@@ -114,7 +116,8 @@ bool ClassicalHessian::factor(double damping) {
   return system_.factor([&](Matrix& schur) {
     write_pairs(schur);
     add_gram<double>(b_, Adjoint::left, -1, schur);
-    schur.diagonal() = excess_;
+    // A step that is lost in the round-off of F's diagonal would only put noise into the plan.
+    schur.diagonal() = excess_ + (machine_epsilon + system_.raise()) * diagonal_;
     for (Index k = 0; k + 1 < constraints_.factors(); ++k) {
       const Index end = constraints_.offset(k + 1);
       for (Index i = constraints_.offset(k); i + 1 < end; ++i) {

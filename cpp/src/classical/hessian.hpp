@@ -51,6 +51,7 @@ class ClassicalHessian {
   Vector scaling_;  // D^-1/2.
   Vector damped_;
   Vector excess_;
+  Vector diagonal_;  // Of F.
   NewtonSystem system_;
 };
 

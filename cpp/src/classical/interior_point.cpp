@@ -122,6 +122,7 @@ class ClassicalInteriorPoint final : public InteriorPoint {
         cost_(space.cost()),
         x_(space.plan()),
         s_(grid_.allocate_cells()),
+        saved_(grid_.allocate_cells()),
         degree_(real((cost_.array() < forbidden_cost).count())),
         hessian_(grid_),
         plan_sums_(grid_),
@@ -133,8 +134,10 @@ class ClassicalInteriorPoint final : public InteriorPoint {
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
   void start(std::optional<double> epsilon) override {
-    const double mu = std::max(epsilon.value_or(0), 0.3 / real(grid_.cells()));
-    centre(barrier_dominated_potentials(grid_.constraints(), mu), mu);
+    const double mu = std::max(epsilon.value_or(0), 0.1 / real(grid_.cells()));
+    const Vector potentials = barrier_dominated_potentials(grid_.constraints(), mu);
+    centre(potentials, mu);
+    centre(potentials, mu / grid_.constraints().block(iterate_.marginals, 0).sum());
   }
 
   bool set_potentials(const Vector& potentials) override { return centre(potentials, 0); }
@@ -202,6 +205,9 @@ class ClassicalInteriorPoint final : public InteriorPoint {
       move_row(direction(row), steps, grid_.width(), &x_[first], &s_[first]);
     });
   }
+
+  void save_plan() override { saved_ = x_; }
+  void restore_plan() override { x_.swap(saved_); }
 
   double distance_from_centre(double mu) override {
     return std::sqrt(sum_over_rows([&](Index row) {
@@ -287,6 +293,7 @@ class ClassicalInteriorPoint final : public InteriorPoint {
   const Vector& cost_;
   Vector& x_;
   Vector s_;
+  Vector saved_;
   double degree_;
   ClassicalHessian hessian_;
   MarginalSums plan_sums_;

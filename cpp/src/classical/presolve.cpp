@@ -12,7 +12,7 @@ namespace barrier_ot::detail {
 namespace {
 
 // Cells that an exact solve avoids anyway cost no more than this many spreads.
-constexpr double exact_ceiling = 1e3;
+constexpr double exact_ceiling = 30;
 
 /// The Hessian holds squares of weights, and these must not underflow.
 double least_weight(const Options& options) {
@@ -64,9 +64,9 @@ double ordinary_spread(const Grid& grid, const Vector& cost, const CostSummary& 
   }
   levels.tail(2) << summary.least, summary.greatest;
   std::sort(levels.begin(), levels.end());
-  // A plan needs a cell for each index of the longest axis, so fewer cells make no band.
+  // A plan needs a cell for each index of the longest axis, so fewer need a far wider gap.
   const double lowest = levels[std::max<Index>(longest * count / grid.cells(), 2)] - levels[0];
-  const double band = band_width(levels, 100, 0.99 * lowest);
+  const double band = std::min(band_width(levels, 100, 0.99 * lowest), band_width(levels, 1e8, 0));
   const double median = levels[count / 2 + 1] - levels[0];
   const bool top_heavy = median > 0 && median < 1e-4 * (summary.greatest - summary.least);
   return top_heavy ? std::min(band, median) : band;
@@ -120,9 +120,10 @@ void ClassicalPresolve::reduce_wide_cost(const CostSummary& summary, double band
   Vertex vertex = find_vertex(program, monitor_);
   monitor_.bound(weights_.mass * vertex.lower_bound, weights_.mass * vertex.upper_bound);
   shift_ = vertex.potentials;
-  const Spread spread{summary.greatest - summary.least, band, summary.least};
-  const Units units = choose_units(weights_.mass, {spread.at(vertex.lower_bound)},
-                                   shift_.dot(constraints_.target()), options);
+  const double spread =
+      std::min(summary.greatest - summary.least, std::max(band, vertex.used_spread));
+  const Units units =
+      choose_units(weights_.mass, {spread}, shift_.dot(constraints_.target()), options);
   monitor_.set_units(units);
   if (options.epsilon && summary.has_forbidden) {
     empty_ = find_empty_cells(program, std::move(vertex), monitor_);

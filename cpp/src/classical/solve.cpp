@@ -44,7 +44,7 @@ void check_fit(const Weights& weights, const Options& options, double extra_byte
     const double copies = all.factors() == 2 ? 1 : 1 + real(thread_count(options.threads));
     const double dense = options.method == Method::short_step ? 3 * unknowns * unknowns : 0;
     const double newton = copies * rest * unknowns + dense + 80 * unknowns;
-    bytes += 8 * (2 * cells + std::max(cells + newton, weights.cells));
+    bytes += 8 * (2 * cells + std::max(2 * cells + newton, weights.cells));
   }
   require_memory(bytes);
   require_lapack_index(real(all.dimension()), bytes);

@@ -19,6 +19,9 @@ class NewtonSystem {
   /// Returns false if no small change makes M positive definite.
   bool factor(FunctionRef<void(Matrix&)> assemble);
 
+  /// The relative amount by which the diagonal is being raised.
+  [[nodiscard]] double raise() const { return raise_; }
+
   /// Overwrites r with x.
   void solve(double* vector) const;
 

@@ -1,6 +1,7 @@
 #include "linalg/spectrum.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "linalg/blas.hpp"
 #include "linalg/products.hpp"
@@ -37,7 +38,7 @@ Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
   work_.setZero(1);
   real_work_.setZero(1);
   integer_work_.resize(1);
-  call_lapack(-1, -1, -1);  // Asks for the workspace lengths.
+  call_lapack(order, -1, -1, -1);  // Asks for the workspace lengths.
   // LAPACK's own figure leaves too little for a blocked back-transformation.
   work_.resize(std::lround(std::real(work_[0])) + (order > 32 ? 64 * (order + 65) : 0));
   real_work_.resize(std::lround(real_work_[0]));
@@ -45,15 +46,15 @@ Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
 }
 
 template <class Scalar>
-bool Spectrum<Scalar>::call_lapack(int work_length, int real_length, int integer_length) {
+bool Spectrum<Scalar>::call_lapack(Index order, int work_length, int real_length,
+                                   int integer_length) {
   const auto call = [&]<class... Arguments>(Arguments... arguments) {
     using Routine = void (*)(const char*, const char*, const int*, Scalar*, const int*, double*,
                              Arguments..., int*);
-    const BlasSize order(matrix_.rows());
     int failure = 0;
-    reinterpret_cast<Routine>(blas<Scalar>().heevd)(wanted_ == Eigenvectors::yes ? "V" : "N", "L",
-                                                    order, matrix_.data(), order, values_.data(),
-                                                    arguments..., &failure);
+    reinterpret_cast<Routine>(blas<Scalar>().heevd)(
+        wanted_ == Eigenvectors::yes ? "V" : "N", "L", BlasSize(order), matrix_.data(),
+        BlasSize(matrix_.rows()), values_.data(), arguments..., &failure);
     return failure == 0;
   };
   if constexpr (is_complex<Scalar>) {
@@ -65,13 +66,17 @@ bool Spectrum<Scalar>::call_lapack(int work_length, int real_length, int integer
 }
 
 template <class Scalar>
-bool Spectrum<Scalar>::decompose() {
-  if (!matrix_.allFinite()) return false;
+bool Spectrum<Scalar>::decompose_corner(Index order) {
+  if (!matrix_.topLeftCorner(order, order).allFinite()) return false;
+  if (order == 1) {
+    values_[0] = std::real(std::exchange(matrix_(0, 0), 1));
+    return true;
+  }
   if (matrix_.rows() == 2) {
     decompose_qubit(matrix_, values_);
     return true;
   }
-  return call_lapack(static_cast<int>(work_.size()), static_cast<int>(real_work_.size()),
+  return call_lapack(order, static_cast<int>(work_.size()), static_cast<int>(real_work_.size()),
                      static_cast<int>(integer_work_.size()));
 }
 

@@ -19,13 +19,15 @@ class Spectrum {
   MatrixOf<Scalar>& matrix() { return matrix_; }
 
   /// Returns false if the matrix is not finite or the iteration fails.
-  bool decompose();
+  bool decompose() { return decompose_corner(matrix_.rows()); }
+  /// The same for the top left corner of this order.
+  bool decompose_corner(Index order);
 
   /// In increasing order.
   [[nodiscard]] const Vector& values() const { return values_; }
 
  private:
-  bool call_lapack(int work_length, int real_length, int integer_length);
+  bool call_lapack(Index order, int work_length, int real_length, int integer_length);
 
   Eigenvectors wanted_;
   MatrixOf<Scalar> matrix_;

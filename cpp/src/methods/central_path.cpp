@@ -4,6 +4,7 @@
 // of the same path, so it runs the same steps with epsilon as the least target.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "methods/certificate.hpp"
 #include "methods/methods.hpp"
@@ -12,6 +13,10 @@
 
 namespace barrier_ot::detail {
 namespace {
+
+double shorter(Steps steps) {
+  return std::min(steps.primal, steps.dual);
+}
 
 Steps shortened(Steps longest, double fraction) {
   return {std::min(1.0, fraction * longest.primal), std::min(1.0, fraction * longest.dual)};
@@ -26,27 +31,30 @@ class PathFollower {
         iterate_(point.iterate()),
         cells_(real(constraints_.cells())),
         floor_(task.epsilon.value_or(0)),
-        change_(constraints_.dimension()) {}
+        change_(constraints_.dimension()),
+        best_potentials_(constraints_.dimension()) {}
 
   /// Returns false if it stalled short of the tolerance.
   bool run(int patience) {
     Stall stall(patience);
-    Progress progress = assess();
+    best_ = {};
     bool centred = false;
-    while (task_.monitor.may_continue()) {
-      if (!step()) return false;
+    bool stalled = false;
+    Progress progress;
+    while (!stalled && task_.monitor.may_continue() && step()) {
       progress = assess();
       task_.monitor.record(progress);
       const double shortfall = task_.monitor.shortfall(progress);
       // A barrier's gap is small long before its plan is centred, which then takes one more step.
-      const bool was_centred = centred;
-      centred = divergence_ <= 1e-6 * floor_;
-      const bool settled = !task_.epsilon || was_centred || divergence_ <= 1e-20 * floor_;
+      const bool was_centred = std::exchange(centred, divergence_ <= 1e-6 * floor_);
+      const bool settled = was_centred || divergence_ <= 1e-20 * floor_;
       if (shortfall <= stopping_margin && settled) return true;
-      const double distance = task_.epsilon ? divergence_ / (floor_ * 1e-8) : 0;
-      if (stall.observe(std::max(shortfall, distance), progress.gap < 1e-6)) return shortfall <= 1;
+      const double off_centre = task_.epsilon ? 1e8 * divergence_ / floor_ : 0;
+      stalled = stall.observe(std::max(shortfall, off_centre), best_.gap < 1e-6);
+      save_if_best(progress);
     }
-    return true;
+    if (best_.gap < infinity) restore_best(progress);
+    return task_.monitor.shortfall(best_) <= 1 || !task_.monitor.may_continue();
   }
 
  private:
@@ -62,6 +70,25 @@ class PathFollower {
     return progress;
   }
 
+  /// Near the end, round-off in a singular Newton system can spoil the plan. A barrier that has no
+  /// answer within double precision can spoil it at any time.
+  void save_if_best(const Progress& progress) {
+    const double error = std::max(progress.gap, progress.marginal_error);
+    const bool at_risk = error < 1e-6 || (task_.epsilon && mu() < 2 * floor_);
+    if (!at_risk || !(error < std::max(best_.gap, best_.marginal_error))) return;
+    best_ = progress;
+    best_potentials_ = iterate_.potentials;
+    point_.save_plan();
+  }
+
+  void restore_best(const Progress& last) {
+    // Exact potentials need no partner, so the later ones stay if they prove more.
+    if (!task_.epsilon && last.lower_bound > best_.lower_bound)
+      best_potentials_ = iterate_.potentials;
+    point_.restore_plan();
+    point_.set_potentials(best_potentials_);
+  }
+
   bool step() {
     point_.assemble();
     if (!point_.factor()) return false;
@@ -70,19 +97,27 @@ class PathFollower {
     point_.solve(change_);
     point_.predict(change_, floor_);
     const Steps predicted = shortened(point_.longest_steps(), 1);
-    const double reach = std::min(predicted.primal, predicted.dual);
+    const double reach = shorter(predicted);
     const double target = centring_target(predicted);
-    // The second-order term describes a full step, and misleads after a very short one.
-    const double weight = std::min(1.0, 10 * reach);
+    // The second-order term describes a full step, and misleads after a short one.
+    const double weight = std::min(1.0, 2.5 * reach);
+    change_ = -weight * point_.second_order_marginals();
+    if (!aim(target, weight)) return false;
+    Steps longest = point_.longest_steps();
+    if (shorter(longest) < 0.9 * reach) {  // It has done harm, and would jam the iterate.
+      change_.setZero();
+      if (!aim(target, 0)) return false;
+      longest = point_.longest_steps();
+    }
+    return point_.move(shortened(longest, 0.8 + 0.19 * std::min(1.0, shorter(longest))));
+  }
 
-    change_ = constraints_.target() - target * point_.inverse_slack_marginals() -
-              weight * point_.second_order_marginals();
+  /// Takes the corrector, given its second-order part of the right-hand side in `change_`.
+  bool aim(double target, double weight) {
+    change_ += constraints_.target() - target * point_.inverse_slack_marginals();
     point_.solve(change_);
-    if (!change_.allFinite()) return false;
     point_.correct(change_, target, weight);
-    const Steps longest = point_.longest_steps();
-    const double fraction = 0.9 + 0.09 * std::min({1.0, longest.primal, longest.dual});
-    return point_.move(shortened(longest, fraction));
+    return change_.allFinite();
   }
 
   [[nodiscard]] double mu() const { return iterate_.complementarity / cells_; }
@@ -96,8 +131,8 @@ class PathFollower {
     const double predicted = now + steps.primal * (cells_ * floor_ - now + along_marginals) -
                              steps.dual * (along_marginals + steps.primal * along_residual);
     const double ratio = std::clamp((predicted / cells_ - floor_) / (mu() - floor_), 0.0, 1.0);
-    const double reach = std::min(steps.primal, steps.dual);
-    return floor_ + std::pow(ratio, std::max(1.0, 3 * reach * reach)) * (mu() - floor_);
+    const double exponent = std::max(2.0, 3 * shorter(steps) * shorter(steps));
+    return floor_ + std::pow(ratio, exponent) * (mu() - floor_);
   }
 
   const Task& task_;
@@ -108,6 +143,8 @@ class PathFollower {
   double floor_;
   double divergence_ = 0;
   Vector change_;
+  Progress best_;
+  Vector best_potentials_;
 };
 
 }  // namespace

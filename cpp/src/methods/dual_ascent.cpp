@@ -53,7 +53,7 @@ void DualAscent::evaluate() {
 
 double DualAscent::round_off() const {
   const double exponents = point_.scales_in_closed_form() ? 1 : 1 / epsilon_;
-  return 64 * machine_epsilon *
+  return 16 * machine_epsilon *
          (exponents + std::abs(log_partition_) + v_.cwiseAbs().dot(constraints_.target()));
 }
 
@@ -61,7 +61,7 @@ bool DualAscent::search_line() {
   const double slope = gradient_.dot(direction_);
   if (!(slope > 0)) return false;
   const double before = dual();
-  const double noise = round_off();
+  const double noise = 4 * round_off();
   line_start_ = v_;
   double length = 1;
   for (int trial = 0; trial < 30; ++trial) {
@@ -133,7 +133,7 @@ bool DualAscent::sinkhorn_step() {
   sweep_start_ = v_;
   const bool near = (v_ - unmixed_).cwiseAbs().dot(constraints_.target()) < 30 / epsilon_;
   if (near) match_all_but_last();
-  if (!near || !(dual() >= before - round_off())) {
+  if (!near || !(dual() >= before - 4 * round_off())) {
     anderson_.forget();
     sweep_start_ = v_ = unmixed_;
     match_all_but_last();

@@ -27,11 +27,12 @@ class DualAscent {
   [[nodiscard]] const Vector& potentials();
   [[nodiscard]] const Vector& marginals() const { return marginals_; }
   [[nodiscard]] double epsilon() const { return epsilon_; }
+  /// About how much of the dual and of the marginals is noise.
+  [[nodiscard]] double round_off() const;
 
  private:
   void evaluate();
   [[nodiscard]] double dual() const { return constraints_.target().dot(v_) - log_partition_; }
-  [[nodiscard]] double round_off() const;
   bool newton_step_on(std::optional<Index> factor);
   bool search_line();
   void scale(Index factor);

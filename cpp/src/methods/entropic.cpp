@@ -11,8 +11,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double stage_ratio = 4;
-constexpr double easy_epsilon = 0.05;
+#define stage_ratio TUNE("RATIO", 4)
+#define easy_epsilon TUNE("EASY", 0.05)
 // Below this, the round-off of the cost is a sizeable part of an exponent.
 constexpr double least_epsilon = 1e-15;
 
@@ -35,9 +35,12 @@ class Continuation {
   }
 
   Outcome run() {
-    if (!(start_warm() && descend())) {
+    bool solved = start_warm() && descend();
+    for (const bool strict : {false, true}) {
+      if (solved) break;
+      strict_ = strict;
       start_cold();
-      descend();
+      solved = descend();
     }
     return certify_last_point();
   }
@@ -66,7 +69,7 @@ class Continuation {
     }
   }
 
-  /// Returns false if the last stage stalled far from the answer.
+  /// Returns false if the last stage stalled, and round-off is not to blame.
   bool descend() {
     double earlier_epsilon = 0;
     while (ascent_.epsilon() > last_epsilon_) {
@@ -77,11 +80,27 @@ class Continuation {
       if (earlier_epsilon > 0) slope_ = (potentials - earlier_) / (epsilon - earlier_epsilon);
       earlier_ = potentials;
       earlier_epsilon = epsilon;
-      guess_ = potentials + (epsilon / stage_ratio - epsilon) * slope_;
-      ascent_.restart(guess_, epsilon / stage_ratio, false);
+      enter_stage(epsilon / stage_ratio);
     }
     converge(true);
-    return assess().marginal_error < 1e-4 || !task_.monitor.may_continue();
+    const Progress progress = assess();
+    return task_.monitor.shortfall(progress) <= 1 || is_round_off(progress) ||
+           !task_.monitor.may_continue();
+  }
+
+  /// The line misleads where tiny weights have not settled. The last potentials themselves are
+  /// safe, since the dual at them only rises as epsilon falls.
+  void enter_stage(double epsilon) {
+    const double safe_value = constraints_.target().dot(earlier_);
+    guess_ = earlier_ + (epsilon - ascent_.epsilon()) * slope_;
+    ascent_.restart(guess_, epsilon, false);
+    if (!(constraints_.target().dot(ascent_.potentials()) >= safe_value - epsilon)) {
+      ascent_.restart(earlier_, epsilon, false);
+    }
+  }
+
+  [[nodiscard]] bool is_round_off(const Progress& progress) const {
+    return progress.marginal_error < 30 * ascent_.round_off();
   }
 
   void converge(bool last_stage) {
@@ -102,8 +121,7 @@ class Continuation {
           method_ == Method::newton ? ascent_.newton_step() : ascent_.sinkhorn_step();
       progress = assess();
       task_.monitor.record(progress);
-      const bool near_round_off = !moved || progress.marginal_error < 1e-13 / ascent_.epsilon();
-      if (stall.observe(progress.marginal_error, near_round_off)) return;
+      if (stall.observe(progress.marginal_error, !moved || is_round_off(progress))) return;
     }
   }
 
@@ -111,8 +129,10 @@ class Continuation {
   [[nodiscard]] double stage_tolerance() const {
     const double remaining = last_epsilon_ / ascent_.epsilon();
     const double final = std::max(task_.monitor.options().tol, 1e-12);
-    return std::max(final,
-                    std::min(0.1 * remaining * remaining * 16, 0.3 * std::sqrt(ascent_.epsilon())));
+    if (strict_) return final;
+    const double loose = std::min(TUNE("SA", 1.6) * std::pow(remaining, TUNE("SP", 2)),
+                                  TUNE("SB", 0.3) * std::pow(ascent_.epsilon(), TUNE("SQ", 0.5)));
+    return std::max(final, loose);
   }
 
   // X has unit mass, so S = -epsilon log X is in the cone, and <C, X> = <A(X), u> + epsilon H(X)
@@ -154,7 +174,8 @@ class Continuation {
   double last_epsilon_;
   Method method_ = Method::newton;
   bool may_switch_ = false;
-  Vector slope_;  // Of the potentials against epsilon.
+  bool strict_ = false;  // Whether every stage is solved in full.
+  Vector slope_;         // Of the potentials against epsilon.
   Vector logarithms_;
   Vector earlier_;
   Vector guess_;

@@ -62,6 +62,11 @@ class InteriorPoint {
   /// Shortens the steps if they would leave the cone. Returns false if no step stays inside.
   virtual bool move(Steps steps) = 0;
 
+  /// Keeps a copy of X.
+  virtual void save_plan() = 0;
+  /// Goes back to that copy. `set_potentials` must follow.
+  virtual void restore_plan() = 0;
+
   /// The Euclidean distance of the eigenvalues of X S / mu from 1.
   virtual double distance_from_centre(double mu) = 0;
   virtual double log_det_plan() = 0;

@@ -19,7 +19,7 @@ struct Spread {
   double bottom = 0;       ///< Where the band starts.
 
   [[nodiscard]] double at(double plan_cost) const {
-    return std::min(whole, std::max(band, 16 * (plan_cost - bottom)));
+    return std::min(whole, std::max(band, 4 * (plan_cost - bottom)));
   }
 };
 

@@ -53,13 +53,11 @@ class QuantumGibbsPoint final : public GibbsPoint {
   }
 
   double evaluate(const Vector& v, Vector& marginals) override {
-    spectrum_.matrix() = (-1 / epsilon_) * reduced_cost_;
     lift_.set(v);
-    lift_.add_to(spectrum_.matrix(), 1);
-    if (!spectrum_.decompose()) return infinity;
-    const Vector& exponents = spectrum_.values();
-    const double top = exponents[order_ - 1];
-    weights_ = (exponents.array() - top).max(-700.0).exp();
+    form_exponent(spectrum_.matrix());
+    if (!spectrum_.decompose() || !refine_top()) return infinity;
+    const double top = exponents_[order_ - 1];
+    weights_ = (exponents_.array() - top).max(-700.0).exp();
     const double partition = weights_.sum();
     weights_ /= partition;
 
@@ -104,6 +102,33 @@ class QuantumGibbsPoint final : public GibbsPoint {
     return as_matrix(storage.data(), rows, order_);
   }
 
+  void form_exponent(MatrixOf<Scalar>& matrix) const {
+    matrix = (-1 / epsilon_) * reduced_cost_;
+    lift_.add_to(matrix, 1);
+  }
+
+  /// A tiny eigenvalue of a marginal has a huge potential, whose round-off blurs the eigenvectors
+  /// that carry the weight. They hardly overlap with its direction, so a second decomposition on
+  /// their own span recovers them.
+  bool refine_top() {
+    exponents_ = spectrum_.values();
+    const double range = exponents_[order_ - 1] - exponents_[0];
+    if (range < 1e5 || range * epsilon_ < 10) return true;
+    const Index count = (exponents_.array() >= exponents_[order_ - 1] - 1e-4 * range).count();
+    MatrixOf<Scalar>& vectors = rows_;
+    vectors = spectrum_.matrix();
+    auto corner = spectrum_.matrix().topLeftCorner(count, count);
+    form_exponent(work_);
+    multiply<Scalar>(work_, vectors.rightCols(count), more_work_.leftCols(count));
+    multiply<Scalar>(vectors.rightCols(count), more_work_.leftCols(count), corner, Adjoint::left);
+    if (!spectrum_.decompose_corner(count)) return false;
+    exponents_.tail(count) = spectrum_.values().head(count);
+    multiply<Scalar>(vectors.rightCols(count), corner, more_work_.leftCols(count));
+    vectors.rightCols(count) = more_work_.leftCols(count);
+    spectrum_.matrix().swap(vectors);
+    return true;
+  }
+
   /// Puts the eigenvectors of weight above `threshold` in `rows_`, as adjoints, and counts them.
   Index select_rows(double threshold) {
     const Index active = std::max<Index>((weights_.array() > threshold).count(), 1);
@@ -120,14 +145,13 @@ class QuantumGibbsPoint final : public GibbsPoint {
 
   /// The active rows of G, doubled where the Hermitian part will halve them.
   void form_divided_differences(Index active) {
-    const Vector& exponents = spectrum_.values();
     const Index first = order_ - active;
     auto differences = wide(differences_, active);
     for (Index j = 0; j < order_; ++j) {
       for (Index i = first; i < order_; ++i) {
         differences(i - first, j) =
             (j < first ? 2 : 1) *
-            logarithmic_mean(weights_[std::max(i, j)], std::abs(exponents[i] - exponents[j]));
+            logarithmic_mean(weights_[std::max(i, j)], std::abs(exponents_[i] - exponents_[j]));
       }
     }
   }
@@ -151,6 +175,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
   double least_weight_;
   ConjugateGradients solver_;
   double epsilon_ = 1;
+  Vector exponents_;
   Vector weights_;
   Matrix differences_;
   Vector right_side_;

@@ -72,7 +72,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
         system_(constraints_.dimension(), constraints_.pinned()),
         primal_(order_),
         dual_(order_) {
-    for (auto* matrix : {&s_, &z_, &dx_, &half_, &scratch_}) {
+    for (auto* matrix : {&s_, &z_, &dx_, &half_, &scratch_, &saved_}) {
       *matrix = allocate<Scalar>(order_, order_);
     }
     for (Vector* vector : {&iterate_.marginals, &change_, &inverse_marginals_, &second_order_}) {
@@ -187,6 +187,13 @@ class QuantumInteriorPoint final : public InteriorPoint {
     return std::min(steps.primal, steps.dual) >= 0 && std::max(steps.primal, steps.dual) > 0;
   }
 
+  void save_plan() override { saved_ = x_; }
+
+  void restore_plan() override {
+    x_.swap(saved_);
+    primal_.factor(x_);
+  }
+
   double distance_from_centre(double mu) override {
     multiply<Scalar>(x_, s_, half_, Adjoint::neither, 1 / mu);
     half_.diagonal().array() -= 1;
@@ -244,6 +251,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   MatrixOf<Scalar> dx_;
   MatrixOf<Scalar> half_;  // The left operand of a product with Z.
   MatrixOf<Scalar> scratch_;
+  MatrixOf<Scalar> saved_;
   bool inverse_is_current_ = false;
   double accuracy_ = 0;  // Of step lengths. The predictor's only guide the centring.
   Lift<Scalar> lift_;

@@ -31,7 +31,7 @@ void check_fit(const States<Scalar>& states, const Options& options, double extr
     method = 8 * matrix + 8 * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
   } else if (order > largest) {
     const double systems = options.method == Method::short_step ? 3 : 1;
-    method = 7 * matrix + sizeof(Scalar) * std::pow(largest, 4) + 8 * systems * unknowns * unknowns;
+    method = 8 * matrix + sizeof(Scalar) * std::pow(largest, 4) + 8 * systems * unknowns * unknowns;
   }
   const double bytes = extra_bytes + 2 * matrix + std::max(method, rotation_bytes(states));
   require_memory(bytes);
@@ -57,7 +57,7 @@ Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
 
   // The round-off of a huge level that the plan avoids is an error that no method can see.
   const double unseen = machine_epsilon * largest;
-  const double used = 16 * (result.value_linear / units.mass - units.spread.bottom - 8 * unseen);
+  const double used = 4 * (result.value_linear / units.mass - units.spread.bottom - 8 * unseen);
   if (unseen > options.tol * std::max(units.spread.band, used)) {
     answer.progress.gap = std::max(answer.progress.gap, unseen / units.scale);
     answer.progress.lower_bound -= 8 * unseen / units.scale;

@@ -9,6 +9,7 @@
 
 #include "runtime/message.hpp"
 #include "runtime/random.hpp"
+#include "simplex/finishing.hpp"
 #include "simplex/pricing.hpp"
 #include "simplex/subsample.hpp"
 
@@ -38,43 +39,8 @@ double typical_cost(const LinearProgram& program) {
   return *middle;
 }
 
-/// Ships what a plan leaves by the north-west corner rule, except through forbidden cells. Returns
-/// whether it shipped it all.
-bool complete_plan(const LinearProgram& program, std::vector<Shipment>& plan) {
-  const Grid& grid = program.grid;
-  const Constraints& constraints = grid.constraints();
-  Vector left = constraints.target();
-  const auto ship = [&](Index cell, double mass) {
-    for (Index k = 0; k < constraints.factors(); ++k) left[grid.coordinate(cell, k)] -= mass;
-  };
-  for (const auto& [cell, mass] : plan) ship(cell, mass);
-  bool complete = true;
-  for (Index cell = 0;;) {
-    Index emptiest = 0;
-    for (Index k = 1; k < constraints.factors(); ++k) {
-      if (left[grid.coordinate(cell, k)] < left[grid.coordinate(cell, emptiest)]) emptiest = k;
-    }
-    const double mass = std::max(left[grid.coordinate(cell, emptiest)], 0.0);
-    ship(cell, mass);
-    if (mass > machine_epsilon) {
-      if (program.cost[cell] < infinity) plan.push_back({cell, mass});
-      complete = complete && program.cost[cell] < infinity;
-    }
-    const Axis axis = grid.axis(emptiest);
-    if (axis.digit(cell) + 1 == axis.size) return complete;
-    cell += axis.inner;
-  }
-}
-
-/// Sorts by cell, and adds up repeats.
-void tidy(std::vector<Shipment>& plan) {
-  std::ranges::sort(plan, {}, &Shipment::cell);
-  std::vector<Shipment> merged;
-  for (const Shipment& shipment : plan) {
-    if (merged.empty() || merged.back().cell != shipment.cell) merged.push_back({shipment.cell, 0});
-    merged.back().mass += shipment.mass;
-  }
-  plan = std::move(merged);
+Vector without_hidden(const Vector& potentials) {
+  return potentials.array().isFinite().select(potentials, 0);
 }
 
 class ColumnGeneration {
@@ -124,21 +90,25 @@ class ColumnGeneration {
   [[nodiscard]] Vertex vertex() const {
     Vertex vertex{.plan = simplex_->plan(), .potentials = feasible_potentials()};
     const bool complete = unshipped() == 0 || complete_plan(program_, vertex.plan);
+    for (const auto& [cell, mass] : vertex.plan) {
+      vertex.used_spread = std::max(vertex.used_spread, relative_cost(cell));
+    }
+    double round_off = tolerance_ / 256;
+    if (complete && vertex.used_spread == 0) {  // No plan is cheaper than the least cost.
+      vertex.potentials = hide_zero_weights(Vector::Zero(guess_.size()));
+      vertex.used_spread = std::numeric_limits<double>::min();
+      round_off = 0;
+    }
+    if (complete) place_light_weights(program_, round_off, vertex.plan, vertex.potentials);
     tidy(vertex.plan);
     double relative = 0;
     double shipped = 0;
     for (const auto& [cell, mass] : vertex.plan) {
       relative += mass * relative_cost(cell);
       shipped += mass;
-      vertex.used_spread = std::max(vertex.used_spread, relative_cost(cell));
     }
-    double lower = lower_bound();
-    double round_off = tolerance_ / 256;
-    if (complete && vertex.used_spread == 0) {  // No plan is cheaper than the least cost.
-      vertex.potentials = hide_zero_weights(Vector::Zero(guess_.size()));
-      lower = round_off = 0;
-      vertex.used_spread = std::numeric_limits<double>::min();
-    }
+    vertex.used_spread = std::max(vertex.used_spread, relative);
+    const double lower = constraints_.target().dot(without_hidden(vertex.potentials));
     const double base = program_.summary.least;
     vertex.cost = relative + base * (std::abs(shipped - 1) < 1e-12 ? 1 : shipped);
     vertex.lower_bound = lower + base;
@@ -168,7 +138,7 @@ class ColumnGeneration {
       constraints_.block(guess_, k) = minima.cwiseMin(penalty_);
       guess_ = hide_zero_weights(guess_);
     }
-    guess_ = guess_.array().isFinite().select(guess_, 0);
+    guess_ = without_hidden(guess_);
   }
 
   void set_prices() {

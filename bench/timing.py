@@ -1,12 +1,13 @@
 """Timing, peak memory and tables."""
 
+import argparse
 import concurrent.futures
 import multiprocessing
 import pathlib
 import re
 import time
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import threadpoolctl
 
@@ -20,7 +21,7 @@ class Timed(NamedTuple):
     value: float
 
 
-def timed(call: Callable[[], float], budget: float = 2.0) -> Timed:
+def timed(call: Callable[[], Any], budget: float = 2.0) -> Timed:
     """The least time of as many calls as start within `budget` seconds."""
     time.sleep(0.3)  # Lets the BLAS threads of an earlier call stop spinning.
     least = float("inf")
@@ -33,7 +34,7 @@ def timed(call: Callable[[], float], budget: float = 2.0) -> Timed:
             return Timed(least, value)
 
 
-def timed_peer(call: Callable[[], float], budget: float = 2.0) -> Timed:
+def timed_peer(call: Callable[[], Any], budget: float = 2.0) -> Timed:
     """The same at the better of one and two BLAS threads."""
     runs = []
     for threads in (1, 2):
@@ -91,3 +92,14 @@ def compare(name: str, ours: Timed, peer: Timed) -> None:
     difference = abs(ours.value - peer.value)
     speed_up = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
     row(name, duration(ours.seconds), duration(peer.seconds), speed_up, f"{difference:.0e}")
+
+
+def run_sections(*sections: Callable[[], None]) -> None:
+    """Runs the sections named on the command line, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(by_name)}")
+    for name in parser.parse_args().sections or by_name:
+        if name not in by_name:
+            parser.error(f"no section is called {name!r}")
+        by_name[name]()

@@ -38,7 +38,7 @@ Grid::Grid(const Constraints& constraints)
       split_(find_split(axes_)),
       width_(axes_[split_ - 1].inner),
       rows_(axes_[split_].outer),
-      parts_(std::min(useful_threads(10 * real(cells())), axes_[0].size)) {
+      parts_(std::min(useful_threads(25 * real(cells())), axes_[0].size)) {
   coordinates_.reserve(rows_ * split_);
   for (Index row = 0; row < rows_; ++row) {
     for (Index k = 0; k < split_; ++k) {

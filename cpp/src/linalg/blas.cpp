@@ -22,9 +22,7 @@ Blas<Scalar> load() {
   bind(table.gemv, "dgemv", "zgemv");
   bind(table.hemv, "dsymv", "zhemv");
   bind(table.herk, "dsyrk", "zherk");
-  bind(table.trsm, "dtrsm", "ztrsm");
   bind(table.trsv, "dtrsv", "ztrsv");
-  bind(table.potrf, "dpotrf", "zpotrf");
   bind(table.heevd, "dsyevd", "zheevd");
   return table;
 }

@@ -21,9 +21,7 @@ struct Blas {
   void (*gemv)(Flag, Size, Size, In, In, Size, In, Size, In, Out, Size);
   void (*hemv)(Flag, Size, In, In, Size, In, Size, In, Out, Size);
   void (*herk)(Flag, Flag, Size, Size, const double*, In, Size, const double*, Out, Size);
-  void (*trsm)(Flag, Flag, Flag, Flag, Size, Size, In, In, Size, Out, Size);
   void (*trsv)(Flag, Flag, Flag, Size, In, Size, Out, Size);
-  void (*potrf)(Flag, Size, Out, Size, int*);
   void* heevd;  // Its real and complex forms take different arguments.
 };
 

@@ -13,7 +13,7 @@ namespace {
 
 using Eigen::numext::conj;
 
-constexpr Index small_order = 16;
+constexpr Index small_order = 32;
 constexpr Index leaf_order = 32;
 
 Index first_half(Index order) {
@@ -23,13 +23,11 @@ Index first_half(Index order) {
 template <class Scalar>
 bool factor_small(View<Scalar> matrix) {
   const Index order = matrix.rows();
+  const Index stride = matrix.outerStride();
   for (Index j = 0; j < order; ++j) {
     Scalar* column = &matrix(0, j);
-    for (Index k = 0; k < j; ++k) {
-      const Scalar* earlier = &matrix(0, k);
-      const Scalar weight = conj(earlier[j]);
-      for (Index i = j; i < order; ++i) column[i] -= earlier[i] * weight;
-    }
+    multiply_small(SmallProduct<Scalar>{order - j, 1, j, &matrix(j, 0), stride, &matrix(j, 0),
+                                        stride, column + j, stride, Adjoint::right, -1, 1});
     const double pivot = std::real(column[j]);
     if (!(pivot > 0)) return false;
     const double root = std::sqrt(pivot);
@@ -44,10 +42,12 @@ template <class Scalar>
 void divide_by_adjoint(const ConstView<Scalar>& lower, View<Scalar> block) {
   const Index order = lower.rows();
   if (order <= leaf_order) {
-    const Scalar one = 1;
-    blas<Scalar>().trsm("R", "L", "C", "N", BlasSize(block.rows()), BlasSize(order), &one,
-                        lower.data(), BlasSize(lower.outerStride()), block.data(),
-                        BlasSize(block.outerStride()));
+    for (Index j = 0; j < order; ++j) {
+      const double scale = 1 / std::real(lower(j, j));
+      multiply_small(SmallProduct<Scalar>{block.rows(), 1, j, block.data(), block.outerStride(),
+                                          lower.data() + j, lower.outerStride(), &block(0, j), 0,
+                                          Adjoint::right, -scale, scale});
+    }
     return;
   }
   const Index head = first_half(order);
@@ -61,13 +61,7 @@ void divide_by_adjoint(const ConstView<Scalar>& lower, View<Scalar> block) {
 template <class Scalar>
 bool factor_in_place(View<Scalar> matrix) {
   const Index order = matrix.rows();
-  if (order <= small_order) return factor_small<Scalar>(matrix);
-  if (order <= leaf_order) {
-    int failure = 0;
-    blas<Scalar>().potrf("L", BlasSize(order), matrix.data(), BlasSize(matrix.outerStride()),
-                         &failure);
-    return failure == 0;
-  }
+  if (order <= leaf_order) return factor_small<Scalar>(matrix);
   const Index head = first_half(order);
   const Index tail = order - head;
   if (!factor_in_place<Scalar>(matrix.topLeftCorner(head, head))) return false;
@@ -118,32 +112,17 @@ void Cholesky<Scalar>::solve_upper(Scalar* vector) const {
 }
 
 template <class Scalar>
-void Cholesky<Scalar>::invert(MatrixOf<Scalar>& inverse, MatrixOf<Scalar>& scratch) const {
+void Cholesky<Scalar>::invert_adjoint(MatrixOf<Scalar>& upper) const {
   const Index order = lower_.rows();
-  const Index strip_size = order > 512 ? 128 : 32;
-  const Index strips = (order + strip_size - 1) / strip_size;
+  const Index height = strip_height(order);
   const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
-  MatrixOf<Scalar>& upper = scratch;  // L^-H. Its strips of rows are independent.
-  parallel_for(strips, operations, [&](Index strip) {
-    const Index first = strip * strip_size;
+  parallel_for((order + height - 1) / height, operations, [&](Index strip) {
+    const Index first = strip * height;
     const Index rest = order - first;
-    auto rows = upper.block(first, first, std::min(strip_size, rest), rest);
+    auto rows = upper.block(first, first, std::min(height, rest), rest);
     rows.setIdentity();
-    if (order <= small_order) {
-      for (Index j = 0; j < order; ++j) solve_upper(&upper(0, j));
-    } else {
-      divide_by_adjoint<Scalar>(lower_.bottomRightCorner(rest, rest), rows);
-    }
+    divide_by_adjoint<Scalar>(lower_.bottomRightCorner(rest, rest), rows);
   });
-  parallel_for(strips, operations, [&](Index strip) {
-    const Index first = strip * strip_size;
-    const Index rest = order - first;
-    const Index count = std::min(strip_size, rest);
-    multiply<Scalar>(upper.block(first, first, count, rest),
-                     upper.block(0, first, first + count, rest),
-                     inverse.block(first, 0, count, first + count), Adjoint::right);
-  });
-  mirror_lower<Scalar>(inverse);
 }
 
 template <class Scalar>

@@ -21,8 +21,8 @@ class Cholesky {
   /// vector = L^-H vector.
   void solve_upper(Scalar* vector) const;
 
-  /// The whole inverse. `scratch` has the same shape.
-  void invert(MatrixOf<Scalar>& inverse, MatrixOf<Scalar>& scratch) const;
+  /// upper = L^-H. Of the zeros below the diagonal, it writes only those within its strips.
+  void invert_adjoint(MatrixOf<Scalar>& upper) const;
 
   [[nodiscard]] double log_det() const;
 

@@ -25,45 +25,51 @@ Lanczos<Scalar>::Lanczos(Index order)
   basis_.col(0).normalize();
 }
 
+// Returns whether another step can follow.
 template <class Scalar>
-void Lanczos<Scalar>::extend(Operator apply) {
+bool Lanczos<Scalar>::extend(Operator apply, bool reorthogonalize) {
   const Index step = steps_++;
-  auto next = basis_.col(steps_);
-  apply(&basis_(0, step), next.data());
-  diagonal_[step] = std::real(basis_.col(step).dot(next));
-  // The three-term recurrence, then a full pass: either alone loses orthogonality.
-  next -= diagonal_[step] * basis_.col(step);
-  if (step > 0) next -= off_diagonal_[step - 1] * basis_.col(step - 1);
-  multiply<Scalar>(basis_.leftCols(steps_), next, overlaps_.head(steps_), Adjoint::left);
-  multiply<Scalar>(basis_.leftCols(steps_), overlaps_.head(steps_), next, Adjoint::neither, -1, 1);
-  off_diagonal_[step] = next.norm();
-  if (off_diagonal_[step] > 0) next *= 1 / off_diagonal_[step];
+  apply(&basis_(0, step), &basis_(0, steps_));
+  const auto column = [&](Index index) {
+    const Index length = basis_.rows() * (is_complex<Scalar> ? 2 : 1);
+    return Eigen::Map<Vector>(reinterpret_cast<double*>(&basis_(0, index)), length);
+  };
+  auto next = column(steps_);
+  if (step > 0) next -= off_diagonal_[step - 1] * column(step - 1);
+  diagonal_[step] = column(step).dot(next);
+  next -= diagonal_[step] * column(step);
+  if (reorthogonalize) {
+    const auto earlier = basis_.leftCols(steps_);
+    multiply<Scalar>(earlier, basis_.col(steps_), overlaps_.head(steps_), Adjoint::left);
+    multiply<Scalar>(earlier, overlaps_.head(steps_), basis_.col(steps_), Adjoint::neither, -1, 1);
+  }
+  const double coupling = off_diagonal_[step] = next.norm();
+  size_ = std::max({step == 0 ? 0 : size_, std::abs(diagonal_[step]), coupling});
+  if (steps_ == diagonal_.size() || !(coupling > 1e-14 * size_)) return false;
+  next *= 1 / coupling;
+  return true;
 }
 
+// Lost orthogonality only repeats Ritz values that have converged, which leaves the ends right.
 template <class Scalar>
-double Lanczos<Scalar>::least(Operator apply, double accuracy) {
+double Lanczos<Scalar>::least(Operator apply, double sign, double accuracy) {
   steps_ = 0;
-  double size = 0;
-  double previous = infinity;
-  while (true) {
-    extend(apply);
-    const double coupling = off_diagonal_[steps_ - 1];
-    size = std::max({size, std::abs(diagonal_[steps_ - 1]), coupling});
-    if (steps_ == diagonal_.size() || !(coupling > 1e-14 * size)) return least_ritz_value();
-    if (steps_ < 6 || steps_ % 2 != 0) continue;
-    const double estimate = least_ritz_value();
+  for (double previous = infinity; extend(apply, false);) {
+    if (steps_ < 5 || steps_ % 2 == 0) continue;
+    const double estimate = least_ritz_value(sign);
     if (previous - estimate <= accuracy * std::max(1.0, std::abs(estimate))) return estimate;
     previous = estimate;
   }
+  return least_ritz_value(sign);
 }
 
-// Laguerre's iteration on the characteristic polynomial p. From the left of all its roots it rises
-// to the least one, cubically.
+// Laguerre's iteration on the characteristic polynomial p of sign * T. From the left of all its
+// roots it rises to the least one, cubically.
 template <class Scalar>
-double Lanczos<Scalar>::least_ritz_value() const {
+double Lanczos<Scalar>::least_ritz_value(double sign) const {
   const double degree = real(steps_);
   const double reach = steps_ > 1 ? 2 * off_diagonal_.head(steps_ - 1).maxCoeff() : 0;
-  double point = diagonal_.head(steps_).minCoeff() - reach;
+  double point = (sign * diagonal_.head(steps_)).minCoeff() - reach;
   for (int iteration = 0; iteration < 60; ++iteration) {
     // p is the product of the pivots q of T - point; `first` is q'/q and `second` is q''/q.
     double reciprocal = 0;
@@ -73,7 +79,7 @@ double Lanczos<Scalar>::least_ritz_value() const {
     double curvature = 0;  // -(log p)''
     for (Index i = 0; i < steps_; ++i) {
       const double fill = i > 0 ? off_diagonal_[i - 1] * off_diagonal_[i - 1] * reciprocal : 0;
-      const double pivot = diagonal_[i] - point - fill;
+      const double pivot = sign * diagonal_[i] - point - fill;
       if (!(pivot > 0)) return point;
       reciprocal = 1 / pivot;
       second = fill * (second - 2 * first * first) * reciprocal;
@@ -84,13 +90,15 @@ double Lanczos<Scalar>::least_ritz_value() const {
     const double scatter = std::max(0.0, (degree - 1) * (degree * curvature - slope * slope));
     const double step = degree / (slope + std::sqrt(scatter));
     point += step;
-    if (!(step > 1e-5 * std::max(1.0, std::abs(point)))) break;
+    if (!(step > 1e-2 * std::max(1.0, std::abs(point)))) break;
   }
   return point;
 }
 
 template <class Scalar>
-Vector Lanczos<Scalar>::ritz_values() const {
+Vector Lanczos<Scalar>::ritz_values(Operator apply) {
+  for (steps_ = 0; extend(apply, true);) {
+  }
   Matrix tridiagonal = Matrix::Zero(steps_, steps_);
   tridiagonal.diagonal() = diagonal_.head(steps_);
   tridiagonal.diagonal(-1) = off_diagonal_.head(steps_ - 1);

@@ -14,22 +14,23 @@ class Lanczos {
 
   explicit Lanczos(Index order);
 
-  /// The least eigenvalue, from above. It stops once the estimate moves by less than `accuracy`
-  /// times the larger of 1 and its size.
-  double least(Operator apply, double accuracy);
+  /// The least eigenvalue of `sign` times the operator, from above. It stops once the estimate
+  /// moves by less than `accuracy` times the larger of 1 and its size.
+  double least(Operator apply, double sign, double accuracy);
 
-  /// The increasing Ritz values of the last run.
-  [[nodiscard]] Vector ritz_values() const;
+  /// The increasing Ritz values after the most steps that it takes.
+  Vector ritz_values(Operator apply);
 
  private:
-  void extend(Operator apply);
-  [[nodiscard]] double least_ritz_value() const;
+  bool extend(Operator apply, bool reorthogonalize);
+  [[nodiscard]] double least_ritz_value(double sign) const;
 
   MatrixOf<Scalar> basis_;
   VectorOf<Scalar> overlaps_;
   Vector diagonal_;
   Vector off_diagonal_;
   Index steps_ = 0;
+  double size_ = 0;
 };
 
 }  // namespace barrier_ot::detail

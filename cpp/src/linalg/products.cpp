@@ -8,18 +8,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-// Up to this many multiply-adds, a BLAS call costs more than it saves.
-constexpr double small_product = 128;
-
-template <class Scalar, class Product>
-void accumulate(const Product& product, double weight, double kept, View<Scalar>& out) {
-  if (kept == 0) {
-    out.noalias() = weight * product;
-  } else {
-    out = kept * out + weight * product;
-  }
-}
-
 template <class Scalar>
 void multiply_with_blas(const ConstView<Scalar>& left, const ConstView<Scalar>& right,
                         View<Scalar> out, Adjoint adjoint, Scalar weight, Scalar kept) {
@@ -54,20 +42,10 @@ void for_lower_triangle(Index order, const Visit& visit) {
 }  // namespace
 
 template <class Scalar>
-void multiply(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
-              Adjoint adjoint, double weight, double kept) {
+void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
+                    Adjoint adjoint, double weight, double kept) {
   const double terms =
       real(out.size()) * real(adjoint == Adjoint::left ? left.rows() : left.cols());
-  if (terms <= small_product) {
-    if (adjoint == Adjoint::left) {
-      accumulate<Scalar>(left.adjoint().lazyProduct(right), weight, kept, out);
-    } else if (adjoint == Adjoint::right) {
-      accumulate<Scalar>(left.lazyProduct(right.adjoint()), weight, kept, out);
-    } else {
-      accumulate<Scalar>(left.lazyProduct(right), weight, kept, out);
-    }
-    return;
-  }
   const double operations = operations_per_term<Scalar> * terms;
   if (out.rows() > out.cols()) {
     parallel_ranges(out.rows(), operations, [&](Index first, Index count) {
@@ -115,9 +93,25 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
 }
 
 template <class Scalar>
+void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& out) {
+  const Index order = upper.rows();
+  const Index height = strip_height(order);
+  const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
+  parallel_for((order + height - 1) / height, operations, [&](Index strip) {
+    const Index first = strip * height;
+    const Index rest = order - first;
+    const Index count = std::min(height, rest);
+    multiply<Scalar>(upper.block(first, first, count, rest),
+                     upper.block(0, first, first + count, rest),
+                     out.block(first, 0, count, first + count), Adjoint::right);
+  });
+  mirror_lower<Scalar>(out);
+}
+
+template <class Scalar>
 void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Scalar* out) {
   const Index order = matrix.rows();
-  if (order <= 128) {  // In cache, the general kernel is the faster.
+  if (order <= 400) {  // In cache, the general kernel is the faster.
     multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1), Adjoint::left);
     return;
   }
@@ -163,14 +157,15 @@ double inner_product(const ConstView<Scalar>& left, const ConstView<Scalar>& rig
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
-#define BARRIER_OT_INSTANTIATE(Scalar)                                                             \
-  template void multiply<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&, View<Scalar>, \
-                                 Adjoint, double, double);                                         \
-  template void add_gram<Scalar>(const ConstView<Scalar>&, Adjoint, double, View<Scalar>);         \
-  template void multiply_hermitian(const MatrixOf<Scalar>&, const Scalar*, Scalar*);               \
-  template void adjoint_of<Scalar>(const ConstView<Scalar>&, View<Scalar>);                        \
-  template void make_hermitian<Scalar>(View<Scalar>);                                              \
-  template void mirror_lower<Scalar>(View<Scalar>);                                                \
+#define BARRIER_OT_INSTANTIATE(Scalar)                                                     \
+  template void multiply_large<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&, \
+                                       View<Scalar>, Adjoint, double, double);             \
+  template void add_gram<Scalar>(const ConstView<Scalar>&, Adjoint, double, View<Scalar>); \
+  template void multiply_upper_by_adjoint(const MatrixOf<Scalar>&, MatrixOf<Scalar>&);     \
+  template void multiply_hermitian(const MatrixOf<Scalar>&, const Scalar*, Scalar*);       \
+  template void adjoint_of<Scalar>(const ConstView<Scalar>&, View<Scalar>);                \
+  template void make_hermitian<Scalar>(View<Scalar>);                                      \
+  template void mirror_lower<Scalar>(View<Scalar>);                                        \
   template double inner_product<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&);
 // NOLINTEND(bugprone-macro-parentheses)
 BARRIER_OT_INSTANTIATE(double)

@@ -1,19 +1,39 @@
-// Matrix products and transposes: Eigen when small, BLAS across the team when large.
+// Matrix products and transposes: own kernels when small, BLAS across the team when large.
 #pragma once
 
-#include <cstdint>
+#include <utility>
 
+#include "linalg/small_products.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
 
-/// Which operand of a product is taken as its adjoint.
-enum class Adjoint : std::uint8_t { neither, left, right };
+template <class Scalar>
+void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
+                    Adjoint adjoint, double weight, double kept);
 
 /// out = weight * left * right + kept * out. With kept = 0, `out` may be uninitialised.
+template <class Scalar, class Left, class Right, class Out>
+void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint = Adjoint::neither,
+              double weight = 1, double kept = 0) {
+  const Index depth = adjoint == Adjoint::left ? left.rows() : left.cols();
+  if (real(out.size()) * real(depth) > 8192) {
+    multiply_large<Scalar>(left, right, std::forward<Out>(out), adjoint, weight, kept);
+    return;
+  }
+  multiply_small(SmallProduct<Scalar>{out.rows(), out.cols(), depth, left.data(), left.colStride(),
+                                      right.data(), right.colStride(), out.data(), out.colStride(),
+                                      adjoint, weight, kept});
+}
+
+/// Triangular matrices are handled in strips of this many rows, from the diagonal on.
+constexpr Index strip_height(Index order) {
+  return order > 512 ? 128 : 32;
+}
+
+/// out = upper * upper^H, for an upper triangular matrix from Cholesky::invert_adjoint.
 template <class Scalar>
-void multiply(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
-              Adjoint adjoint = Adjoint::neither, double weight = 1, double kept = 0);
+void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& out);
 
 /// The lower triangle of out += weight * factor * factor^H, or of factor^H * factor for
 /// Adjoint::left.

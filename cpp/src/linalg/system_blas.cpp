@@ -4,11 +4,10 @@
 
 #include "linalg/blas.hpp"
 
-#define BARRIER_OT_ROUTINES(X)                                                              \
-  X(dgemm)                                                                                  \
-  X(zgemm)                                                                                  \
-  X(dgemv) X(zgemv) X(dsymv) X(zhemv) X(dsyrk) X(zherk) X(dtrsm) X(ztrsm) X(dtrsv) X(ztrsv) \
-      X(dpotrf) X(zpotrf) X(dsyevd) X(zheevd)
+#define BARRIER_OT_ROUTINES(X) \
+  X(dgemm)                     \
+  X(zgemm)                     \
+  X(dgemv) X(zgemv) X(dsymv) X(zhemv) X(dsyrk) X(zherk) X(dtrsv) X(ztrsv) X(dsyevd) X(zheevd)
 
 // Only the addresses are taken here; linalg/blas.hpp has the signatures.
 #define BARRIER_OT_DECLARE(name) extern "C" void name##_();

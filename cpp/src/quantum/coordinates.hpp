@@ -15,6 +15,11 @@ constexpr Index coordinate_count(Index order) {
   return is_complex<Scalar> ? order * order : order * (order + 1) / 2;
 }
 
+template <class Scalar>
+constexpr Index coordinate_of(Index order, Index c, Index d) {
+  return c + (is_complex<Scalar> ? order * d : coordinate_count<Scalar>(d));
+}
+
 constexpr double real_basis_weight(Index c, Index d) {
   return c == d ? 0.5 : 1 / std::numbers::sqrt2;
 }
@@ -26,6 +31,15 @@ void for_each_coordinate(Index order, const Visit& visit) {
   for (Index d = 0; d < order; ++d) {
     for (Index c = 0; c < (is_complex<Scalar> ? order : d + 1); ++c) visit(coordinate++, c, d);
   }
+}
+
+template <class Scalar>
+Vector diagonal_coordinates(const Vector& diagonal) {
+  Vector flat(coordinate_count<Scalar>(diagonal.size()));
+  for_each_coordinate<Scalar>(diagonal.size(), [&](Index coordinate, Index c, Index d) {
+    flat[coordinate] = c == d ? diagonal[c] : 0;
+  });
+  return flat;
 }
 
 /// The coordinates of the Hermitian part of `matrix`.

@@ -17,61 +17,47 @@ namespace {
 
 using Block = Eigen::Block<Matrix>;
 
-/// Calls place(entry, a, c, q) for each entry of `matrix`, where q numbers the pairs (r, s).
-template <class Scalar, class Place>
-void for_each_entry(const MatrixOf<Scalar>& matrix, Axis rows, Axis columns, Index part,
-                    Index parts, const Place& place) {
-  const Index others = columns.outer * columns.inner;
-  for (Index s = others * part / parts; s < others * (part + 1) / parts; ++s) {
-    const Index first = s / columns.inner * columns.size * columns.inner + s % columns.inner;
-    for (Index c = 0; c < columns.size; ++c) {
-      Index q = s * rows.outer * rows.inner;
-      for (Index high = 0; high < rows.outer; ++high) {
-        const Scalar* slab = &matrix(high * rows.size * rows.inner, first + c * columns.inner);
-        for (Index low = 0; low < rows.inner; ++low, ++q) {
-          for (Index a = 0; a < rows.size; ++a) place(slab[a * rows.inner + low], a, c, q);
-        }
-      }
-    }
-  }
-}
-
 template <class Scalar>
 void reshape(const MatrixOf<Scalar>& matrix, Axis rows, Axis columns, Scalar* out) {
   const Index pairs = rows.size * columns.size;
-  const double operations = 20 * real(matrix.size());
-  const Index parts = useful_threads(operations);
-  parallel_for(parts, operations, [&](Index part) {
-    for_each_entry(matrix, rows, columns, part, parts,
-                   [=](Scalar entry, Index a, Index c, Index q) {
-                     out[a + rows.size * c + pairs * q] = entry;
-                   });
-  });
+  parallel_ranges(
+      columns.outer * columns.inner, 20 * real(matrix.size()), [&](Index begin, Index count) {
+        for (Index s = begin; s < begin + count; ++s) {
+          const Index column = s / columns.inner * columns.size * columns.inner + s % columns.inner;
+          for (Index c = 0; c < columns.size; ++c) {
+            const Scalar* source = &matrix(0, column + c * columns.inner);
+            Scalar* target = out + rows.size * c + pairs * s * rows.outer * rows.inner;
+            for_each_fibre(rows, [&](Index first) {
+              for (Index a = 0; a < rows.size; ++a) target[a] = source[first + a * rows.inner];
+              target += pairs;
+            });
+          }
+        }
+      });
 }
 
-/// For k = l the reshaped matrix is determined by the real one Im X[(a, c), q] + Re X[(c, a), q],
-/// which makes the product four times cheaper.
-void fold(const MatrixOf<Complex>& matrix, Axis axis, double* out) {
-  const Index n = axis.size;
-  const double operations = 20 * real(matrix.size());
-  const Index parts = useful_threads(operations);
-  parallel_for(parts, operations, [&](Index part) {
-    for_each_entry(matrix, axis, axis, part, parts, [=](Complex entry, Index a, Index c, Index q) {
-      double* column = out + n * n * q;
-      // The columns c come in order, so the pair (a, c) is new exactly when a >= c.
-      column[a + n * c] = (a < c ? column[a + n * c] : 0) + entry.imag();
-      column[c + n * a] = (a <= c ? column[c + n * a] : 0) + entry.real();
-    });
-  });
+/// For k = l, a reshaped Hermitian matrix is determined by the real one with the entries
+/// Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
+void fold(const MatrixOf<Complex>& reshaped, Index n, double* out) {
+  parallel_ranges(
+      reshaped.size() / (n * n), 20 * real(reshaped.size()), [&](Index begin, Index count) {
+        for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
+          const Complex* source = reshaped.data() + first;
+          for (Index c = 0; c < n; ++c) {
+            for (Index a = 0; a < n; ++a) {
+              out[first + a + n * c] = source[a + n * c].imag() + source[c + n * a].real();
+            }
+          }
+        }
+      });
 }
 
 /// Runs fill(c, d, column) for the column of each E_cd, in parallel.
 template <class Scalar, class Fill>
 void fill_columns(Index order, Block block, const Fill& fill) {
   parallel_for(order, 40 * real(block.size()), [&](Index d) {
-    const Index first = is_complex<Scalar> ? order * d : coordinate_count<Scalar>(d);
     for (Index c = 0; c < (is_complex<Scalar> ? order : d + 1); ++c) {
-      fill(c, d, &block(0, first + c));
+      fill(c, d, &block(0, coordinate_of<Scalar>(order, c, d)));
     }
   });
 }
@@ -144,8 +130,10 @@ void Hessian<Scalar>::assemble(const MatrixOf<Scalar>& x, const MatrixOf<Scalar>
         if (k == l) {
           auto* left = reinterpret_cast<double*>(scratch.data());
           auto* product = reinterpret_cast<double*>(product_.data());
-          fold(x, axes_[k], left);
-          fold(z, axes_[k], left + x.size());
+          reshape(x, axes_[k], axes_[k], more_scratch.data());
+          fold(more_scratch, axes_[k].size, left);
+          reshape(z, axes_[k], axes_[k], more_scratch.data());
+          fold(more_scratch, axes_[k].size, left + x.size());
           multiply_reshaped(left, left + x.size(), product);
           make_hermitian<double>(as_matrix(product, pairs, pairs));
           gather_folded(product, axes_[k].size, block);

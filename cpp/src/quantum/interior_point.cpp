@@ -1,63 +1,16 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 
-#include "linalg/cholesky.hpp"
 #include "linalg/lanczos.hpp"
 #include "linalg/newton_system.hpp"
 #include "linalg/products.hpp"
+#include "quantum/cone_factor.hpp"
+#include "quantum/groups.hpp"
 #include "quantum/hessian.hpp"
 #include "quantum/points.hpp"
 
 namespace barrier_ot::detail {
 namespace {
-
-/// A positive definite matrix's factor, and the longest step that keeps it so.
-template <class Scalar>
-class ConeFactor {
- public:
-  using Operator = typename Lanczos<Scalar>::Operator;
-
-  explicit ConeFactor(Index order) : cholesky_(order), lanczos_(order), work_(order) {}
-
-  Cholesky<Scalar>& cholesky() { return cholesky_; }
-  Lanczos<Scalar>& lanczos() { return lanczos_; }
-
-  bool factor(const MatrixOf<Scalar>& matrix) {
-    cholesky_.matrix().template triangularView<Eigen::Lower>() = matrix;
-    return cholesky_.factor();
-  }
-
-  /// L L^H + t D is singular first at -1/t = the least eigenvalue of L^-1 D L^-H.
-  double longest_step(Operator direction, double sign, double accuracy) {
-    const auto whitened = [&](const Scalar* in, Scalar* out) {
-      for (Index i = 0; i < work_.size(); ++i) work_[i] = sign * in[i];
-      cholesky_.solve_upper(work_.data());
-      direction(work_.data(), out);
-      cholesky_.solve_lower(out);
-    };
-    const double least = lanczos_.least(whitened, accuracy);
-    return least < 0 ? -1 / least : infinity;
-  }
-
-  /// Lanczos may overestimate a step, so this shortens it until `fill(step, matrix)` gives a matrix
-  /// that factors. Returns the step, or a negative number if not even zero does.
-  template <class Fill>
-  double confirm(double step, const Fill& fill) {
-    for (int trial = 0; trial < 12; ++trial) {
-      fill(step, cholesky_.matrix());
-      if (cholesky_.factor()) return step;
-      step *= trial < 2 ? 0.9 : 0.5;
-    }
-    fill(0.0, cholesky_.matrix());
-    return cholesky_.factor() ? 0 : -1;
-  }
-
- private:
-  Cholesky<Scalar> cholesky_;
-  Lanczos<Scalar> lanczos_;
-  VectorOf<Scalar> work_;
-};
 
 template <class Scalar>
 class QuantumInteriorPoint final : public InteriorPoint {
@@ -67,8 +20,10 @@ class QuantumInteriorPoint final : public InteriorPoint {
         constraints_(space.constraints()),
         order_(constraints_.cells()),
         x_(space.plan()),
-        lift_(constraints_),
-        hessian_(constraints_),
+        groups_(constraints_),
+        merged_(groups_.layout().dimension()),
+        lift_(groups_.layout()),
+        hessian_(groups_.layout()),
         system_(constraints_.dimension(), constraints_.pinned()),
         primal_(order_),
         dual_(order_) {
@@ -78,6 +33,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
     for (Vector* vector : {&iterate_.marginals, &change_, &inverse_marginals_, &second_order_}) {
       vector->resize(constraints_.dimension());
     }
+    if (groups_.merges()) merged_hessian_.resize(merged_.size(), merged_.size());
   }
 
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
@@ -89,7 +45,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
     const auto cost = [&](const Scalar* in, Scalar* out) {
       multiply_hermitian(space_.cost(), in, out);
     };
-    constraints_.raise(potentials, primal_.lanczos().least(cost, 1e-2));
+    constraints_.raise(potentials, Lanczos<Scalar>(order_).least(cost, 1, 1e-2));
     if (!epsilon) {
       space_.set_product_plan();
       primal_.factor(x_);
@@ -117,14 +73,18 @@ class QuantumInteriorPoint final : public InteriorPoint {
 
   void assemble() override {
     invert_slack();
-    lift_.marginals(z_, inverse_marginals_);
+    lift_.marginals(z_, merged_);
+    groups_.split(merged_, inverse_marginals_);
   }
 
   [[nodiscard]] const Vector& inverse_slack_marginals() const override {
     return inverse_marginals_;
   }
 
-  void hessian(Matrix& matrix) override { hessian_.assemble(x_, z_, dx_, half_, matrix); }
+  void hessian(Matrix& matrix) override {
+    hessian_.assemble(x_, z_, dx_, half_, groups_.merges() ? merged_hessian_ : matrix);
+    if (groups_.merges()) groups_.split(merged_hessian_, matrix);
+  }
 
   bool factor() override {
     return system_.factor([this](Matrix& matrix) { hessian(matrix); });
@@ -133,7 +93,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   void solve(Vector& vector) override { system_.solve(vector.data()); }
 
   void predict(const Vector& change, double target) override {
-    accuracy_ = 1e-2;
+    accuracy_ = 3e-2;
     set_direction(change, target, 0);
   }
 
@@ -143,7 +103,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
       multiply_hermitian(dx_, in, out);
     };
     const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
-    parallel_for(2, 200 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
+    parallel_for(2, 100 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
       if (side == 0) {
         steps.primal = primal_.longest_step(plan_change, 1, accuracy_);
       } else {
@@ -156,12 +116,13 @@ class QuantumInteriorPoint final : public InteriorPoint {
   const Vector& second_order_marginals() override {
     lift_.multiply_from_right(dx_.data(), order_, half_.data(), 0);
     adjoint_of<Scalar>(half_, scratch_);
-    lift_.marginals_of_product(scratch_.data(), z_.data(), order_, second_order_);
+    lift_.marginals_of_product(scratch_.data(), z_.data(), order_, merged_);
+    groups_.split(merged_, second_order_);
     return second_order_;
   }
 
   void correct(const Vector& change, double target, double weight) override {
-    accuracy_ = 1e-3;
+    accuracy_ = 5e-3;
     set_direction(change, target, weight);
   }
 
@@ -201,8 +162,8 @@ class QuantumInteriorPoint final : public InteriorPoint {
     return std::sqrt(std::abs(inner_product<Scalar>(scratch_, half_)));
   }
 
-  double log_det_plan() override { return primal_.cholesky().log_det(); }
-  double log_det_slack() override { return dual_.cholesky().log_det(); }
+  double log_det_plan() override { return primal_.log_det(); }
+  double log_det_slack() override { return dual_.log_det(); }
   [[nodiscard]] double barrier_degree() const override { return real(order_); }
 
  private:
@@ -212,9 +173,14 @@ class QuantumInteriorPoint final : public InteriorPoint {
     return potentials / -potentials.dot(constraints_.target());
   }
 
+  void set_lift(const Vector& potentials) {
+    groups_.merge(potentials, merged_);
+    lift_.set(merged_);
+  }
+
   bool form_slack(const Vector& potentials) {
     iterate_.potentials = potentials;
-    lift_.set(potentials);
+    set_lift(potentials);
     s_ = space_.cost();
     lift_.add_to(s_, -1);
     inverse_is_current_ = false;
@@ -222,7 +188,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   }
 
   void invert_slack() {
-    if (!inverse_is_current_) dual_.cholesky().invert(z_, scratch_);
+    if (!inverse_is_current_) dual_.invert(z_, scratch_);
     inverse_is_current_ = true;
   }
 
@@ -234,7 +200,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   /// dX = herm((weight * half + X lift(du)) Z) + target Z - X.
   void set_direction(const Vector& change, double target, double weight) {
     change_ = change;
-    lift_.set(change);
+    set_lift(change);
     lift_.multiply_from_right(x_.data(), order_, half_.data(), weight);
     half_.diagonal().array() += target;
     multiply<Scalar>(half_, z_, dx_);
@@ -254,6 +220,9 @@ class QuantumInteriorPoint final : public InteriorPoint {
   MatrixOf<Scalar> saved_;
   bool inverse_is_current_ = false;
   double accuracy_ = 0;  // Of step lengths. The predictor's only guide the centring.
+  Groups<Scalar> groups_;
+  Vector merged_;
+  Matrix merged_hessian_;
   Lift<Scalar> lift_;
   Hessian<Scalar> hessian_;
   NewtonSystem system_;

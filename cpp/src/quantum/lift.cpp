@@ -57,13 +57,14 @@ Lift<Scalar>::Lift(const Constraints& constraints)
     : constraints_(constraints), axes_(axes_of(constraints.sizes())) {
   terms_.reserve(axes_.size());
   for (const Axis& axis : axes_) terms_.emplace_back(MatrixOf<Scalar>::Zero(axis.size, axis.size));
-  traces_ = terms_;
+  transposes_ = traces_ = terms_;
 }
 
 template <class Scalar>
 void Lift<Scalar>::set(const Vector& potentials) {
   for (Index k = 0; k < std::ssize(axes_); ++k) {
     from_coordinates(&potentials[constraints_.offset(k)], terms_[k]);
+    transposes_[k] = terms_[k].conjugate();
   }
 }
 
@@ -82,19 +83,11 @@ void Lift<Scalar>::add_to(MatrixOf<Scalar>& matrix, double weight) const {
 
 template <class Scalar>
 void Lift<Scalar>::apply(const Scalar* vector, Scalar* out) const {
-  std::fill_n(out, axes_[0].size * axes_[0].inner, Scalar(0));
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    const Axis axis = axes_[k];
-    for_each_fibre(axis, [&](Index first) {
-      for (Index c = 0; c < axis.size; ++c) {
-        const Scalar* row = &terms_[k](0, c);  // Conjugated, since the term is Hermitian.
-        Scalar sum = 0;
-        for (Index d = 0; d < axis.size; ++d) {
-          sum += Eigen::numext::conj(row[d]) * vector[first + d * axis.inner];
-        }
-        out[first + c * axis.inner] += sum;
-      }
-    });
+  const Axis last = axes_.back();
+  multiply<Scalar>(terms_.back(), as_matrix(vector, last.size, last.outer),
+                   as_matrix(out, last.size, last.outer));
+  for (Index k = 0; k + 1 < std::ssize(axes_); ++k) {
+    multiply_along(vector, axes_[k].inner, axes_[k].outer, transposes_[k], out, 1);
   }
 }
 

@@ -18,8 +18,6 @@ class Lift {
  public:
   explicit Lift(const Constraints& constraints);
 
-  [[nodiscard]] const std::vector<Axis>& axes() const { return axes_; }
-
   /// Takes U from its coordinates.
   void set(const Vector& potentials);
 
@@ -41,6 +39,7 @@ class Lift {
   const Constraints& constraints_;
   std::vector<Axis> axes_;
   std::vector<MatrixOf<Scalar>> terms_;
+  std::vector<MatrixOf<Scalar>> transposes_;
   std::vector<MatrixOf<Scalar>> traces_;
 };
 

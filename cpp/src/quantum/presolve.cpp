@@ -13,15 +13,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-template <class Scalar>
-Vector diagonal_coordinates(const Vector& diagonal) {
-  Vector flat(coordinate_count<Scalar>(diagonal.size()));
-  for_each_coordinate<Scalar>(diagonal.size(), [&](Index coordinate, Index c, Index d) {
-    flat[coordinate] = c == d ? diagonal[c] : 0;
-  });
-  return flat;
-}
-
 /// Looks for huge levels in the spectrum of `cost`, which is in units of `size`. The caller's
 /// diagonal shows those so huge that the rest of the spectrum is lost in their round-off.
 template <class Scalar>
@@ -36,9 +27,10 @@ Spread find_band(const Problem<Scalar>& problem, Index order, const MatrixOf<Sca
   const double width = band_width(diagonal, 1e10, noise);
   if (std::isfinite(width)) return {.band = width, .bottom = diagonal[0]};
 
-  Lanczos<Scalar> lanczos(cost.rows());
-  lanczos.least([&](const Scalar* in, Scalar* out) { multiply_hermitian(cost, in, out); }, -1);
-  const Vector levels = lanczos.ritz_values();
+  const Vector levels =
+      Lanczos<Scalar>(cost.rows()).ritz_values([&](const Scalar* in, Scalar* out) {
+        multiply_hermitian(cost, in, out);
+      });
   return {.band = size * band_width(levels, 1e3, 1e3 * problem.cost_precision),
           .bottom = size * levels[0]};
 }

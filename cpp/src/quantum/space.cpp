@@ -17,8 +17,7 @@ Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double,
   for (Index k = 0; k < constraints.factors(); ++k) {
     const Index order = constraints.size(k);
     const auto weight = [&](Index c) {
-      const Index above = is_complex<Scalar> ? order * c : coordinate_count<Scalar>(c);
-      return constraints.target()[constraints.offset(k) + above + c];
+      return constraints.target()[constraints.offset(k) + coordinate_of<Scalar>(order, c, c)];
     };
     for_each_coordinate<Scalar>(order, [&](Index coordinate, Index c, Index d) {
       means[constraints.offset(k) + coordinate] = mean(weight(c), weight(d));
@@ -109,7 +108,10 @@ double QuantumSpace<Scalar>::product_cost() {
 template <class Scalar>
 double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& marginals) {
   const Repair repair = find_repair(marginals);
-  return std::fmin(repair.kept * plan_cost + repair.added * product_cost(), independent_cost_);
+  // The reduced cost has a Frobenius norm below sqrt(N), which will do for a trace of round-off.
+  const double most = std::sqrt(real(cost_.rows()));
+  const double added_cost = repair.added * (repair.added * most < 1e-12 ? most : product_cost());
+  return std::fmin(repair.kept * plan_cost + added_cost, independent_cost_);
 }
 
 template <class Scalar>

@@ -16,7 +16,6 @@ namespace {
 
 // OpenBLAS builds keep a fixed number of work buffers, one for each concurrent caller.
 constexpr int most_threads = 64;
-constexpr double operations_per_thread = 4e5;
 
 thread_local Team* current_team = nullptr;
 
@@ -50,10 +49,13 @@ Team::Team(std::optional<int> threads)
 Team::~Team() {
   current_team = outer_;
   if (workers_.empty()) return;
-  task_ = nullptr;
-  ++job_;
+  job_ = -1;
   job_.notify_all();
   for (auto& worker : workers_) worker.join();
+}
+
+Team* Team::current() {
+  return current_team;
 }
 
 int Team::size() {
@@ -77,61 +79,37 @@ void Team::run(Index count, FunctionRef<void(Index)> task) {
   task_ = &task;
   count_ = count;
   flush_denormals_ = DenormalMode::flushing();
-  next_task_ = 0;
-  busy_ = static_cast<int>(workers_.size());
-  ++job_;
+  unfinished_ = static_cast<int>(count);
+  unclaimed_ = count;
+  job_ = job_ % 1'000'000 + 1;
   job_.notify_all();
 
   current_team = nullptr;
   take_tasks();
   current_team = this;
-  for (int busy = busy_; busy != 0; busy = busy_) wait_for_change(busy_, busy);
+  for (int left = unfinished_; left != 0; left = unfinished_) wait_for_change(unfinished_, left);
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
 void Team::serve() {
-  for (int finished = 0;; ++finished) {
-    wait_for_change(job_, finished);
-    if (task_ == nullptr) return;
-    const DenormalMode mode(flush_denormals_);
+  for (int seen = job_; seen >= 0; seen = job_) {
     take_tasks();
-    if (--busy_ == 0) busy_.notify_one();
+    wait_for_change(job_, seen);
   }
 }
 
+// A job ends when its tasks do, so a worker that the system has put aside holds up nobody.
 void Team::take_tasks() {
-  try {
-    for (Index index = next_task_++; index < count_; index = next_task_++) (*task_)(index);
-  } catch (...) {
-    const std::scoped_lock lock(failure_mutex_);
-    failure_ = std::current_exception();
+  for (Index left = unclaimed_--; left > 0; left = unclaimed_--) {
+    try {
+      const DenormalMode mode(flush_denormals_);
+      (*task_)(count_ - left);
+    } catch (...) {
+      const std::scoped_lock lock(failure_mutex_);
+      failure_ = std::current_exception();
+    }
+    if (--unfinished_ == 0) unfinished_.notify_one();
   }
-}
-
-Index useful_threads(double operations) {
-  if (operations < 2 * operations_per_thread || current_team == nullptr) return 1;
-  return static_cast<Index>(
-      std::min<double>(current_team->size(), operations / operations_per_thread));
-}
-
-void parallel_for(Index count, double operations, FunctionRef<void(Index)> task) {
-  if (count > 1 && useful_threads(operations) > 1) {
-    current_team->run(count, task);
-  } else {
-    for (Index index = 0; index < count; ++index) task(index);
-  }
-}
-
-void parallel_ranges(Index size, double operations, FunctionRef<void(Index, Index)> task) {
-  const Index parts = std::min(useful_threads(operations), size);
-  if (parts <= 1) {
-    task(0, size);
-    return;
-  }
-  current_team->run(parts, [&](Index part) {
-    const Index begin = size * part / parts;
-    task(begin, size * (part + 1) / parts - begin);
-  });
 }
 
 }  // namespace barrier_ot::detail

@@ -4,6 +4,7 @@
 // share nothing. How work is split depends only on the team's size, so results are reproducible.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <exception>
@@ -29,6 +30,9 @@ class Team {
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
 
+  /// The team of this thread, or null inside a parallel task.
+  static Team* current();
+
   int size();
   void run(Index count, FunctionRef<void(Index)> task);
 
@@ -41,24 +45,47 @@ class Team {
   int size_ = 0;
   Team* outer_;
   std::vector<std::thread> workers_;
-  const FunctionRef<void(Index)>* task_ = nullptr;  // Null tells the workers to leave.
+  const FunctionRef<void(Index)>* task_ = nullptr;
   Index count_ = 0;
   bool flush_denormals_ = false;
-  std::atomic<Index> next_task_{0};
-  std::atomic<int> job_{0};
-  std::atomic<int> busy_{0};
+  std::atomic<int> job_{0};  // Negative tells the workers to leave.
+  std::atomic<Index> unclaimed_{0};
+  std::atomic<int> unfinished_{0};
   std::mutex failure_mutex_;
   std::exception_ptr failure_;
 };
 
 /// How many threads are worth waking for `operations` floating-point operations. It is 1 inside a
 /// parallel task.
-Index useful_threads(double operations);
+inline Index useful_threads(double operations) {
+  constexpr double operations_per_thread = 1e6;
+  if (operations < 2 * operations_per_thread || Team::current() == nullptr) return 1;
+  return static_cast<Index>(
+      std::min<double>(Team::current()->size(), operations / operations_per_thread));
+}
 
 /// Runs task(0), ..., task(count - 1), in parallel if they total enough `operations`.
-void parallel_for(Index count, double operations, FunctionRef<void(Index)> task);
+template <class Task>
+void parallel_for(Index count, double operations, const Task& task) {
+  if (count > 1 && useful_threads(operations) > 1) {
+    Team::current()->run(count, task);
+  } else {
+    for (Index index = 0; index < count; ++index) task(index);
+  }
+}
 
 /// Splits [0, size) into one range for each useful thread, and runs task(begin, length) on each.
-void parallel_ranges(Index size, double operations, FunctionRef<void(Index, Index)> task);
+template <class Task>
+void parallel_ranges(Index size, double operations, const Task& task) {
+  const Index parts = std::min(useful_threads(operations), size);
+  if (parts <= 1) {
+    task(0, size);
+    return;
+  }
+  Team::current()->run(parts, [&](Index part) {
+    const Index begin = size * part / parts;
+    task(begin, size * (part + 1) / parts - begin);
+  });
+}
 
 }  // namespace barrier_ot::detail

@@ -1,0 +1,82 @@
+#pragma once
+
+#include "linalg/cholesky.hpp"
+#include "linalg/lanczos.hpp"
+#include "linalg/products.hpp"
+
+namespace barrier_ot::detail {
+
+/// The factor L L^H of a positive definite matrix, and the steps that keep the matrix so.
+template <class Scalar>
+class ConeFactor {
+ public:
+  using Operator = typename Lanczos<Scalar>::Operator;
+
+  explicit ConeFactor(Index order)
+      : cholesky_(order),
+        lanczos_(order),
+        work_(order, 2),
+        whitener_(MatrixOf<Scalar>::Zero(order <= small_order ? order : 0, order)) {}
+
+  bool factor(const MatrixOf<Scalar>& matrix) {
+    cholesky_.matrix().template triangularView<Eigen::Lower>() = matrix;
+    return refactor();
+  }
+
+  /// The whole inverse. `scratch` has the same shape.
+  void invert(MatrixOf<Scalar>& inverse, MatrixOf<Scalar>& scratch) {
+    if (whitener_.size() == 0) cholesky_.invert_adjoint(scratch);
+    multiply_upper_by_adjoint(whitener_.size() == 0 ? scratch : whitener_, inverse);
+  }
+
+  [[nodiscard]] double log_det() const { return cholesky_.log_det(); }
+
+  /// L L^H + t sign D is first singular where -1/t is the least eigenvalue of sign L^-1 D L^-H.
+  double longest_step(Operator direction, double sign, double accuracy) {
+    const auto whitened = [&](const Scalar* in, Scalar* out) {
+      const auto vector = as_matrix(in, work_.rows(), 1);
+      if (whitener_.size() > 0) {
+        multiply<Scalar>(whitener_, vector, work_.col(0));
+        direction(&work_(0, 0), &work_(0, 1));
+        multiply<Scalar>(whitener_, work_.col(1), as_matrix(out, work_.rows(), 1), Adjoint::left);
+      } else {
+        work_.col(0) = vector;
+        cholesky_.solve_upper(work_.data());
+        direction(work_.data(), out);
+        cholesky_.solve_lower(out);
+      }
+    };
+    const double least = lanczos_.least(whitened, sign, accuracy);
+    return least < 0 ? -1 / least : infinity;
+  }
+
+  /// Lanczos may overestimate a step, so this shortens it until `fill(step, matrix)` gives a matrix
+  /// that factors. Returns the step, or a negative number if not even zero does.
+  template <class Fill>
+  double confirm(double step, const Fill& fill) {
+    for (int trial = 0; trial < 12; ++trial) {
+      fill(step, cholesky_.matrix());
+      if (refactor()) return step;
+      step *= trial < 2 ? 0.9 : 0.5;
+    }
+    fill(0.0, cholesky_.matrix());
+    return refactor() ? 0 : -1;
+  }
+
+ private:
+  // Up to here, triangular solves are so short that multiplying by an inverse is faster.
+  static constexpr Index small_order = 64;
+
+  bool refactor() {
+    if (!cholesky_.factor()) return false;
+    if (whitener_.size() > 0) cholesky_.invert_adjoint(whitener_);
+    return true;
+  }
+
+  Cholesky<Scalar> cholesky_;
+  Lanczos<Scalar> lanczos_;
+  MatrixOf<Scalar> work_;
+  MatrixOf<Scalar> whitener_;  // L^-H, for small orders.
+};
+
+}  // namespace barrier_ot::detail

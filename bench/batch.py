@@ -17,7 +17,11 @@ def ours(n: int, sets: list[list[instances.Array]], threads: int | None = None) 
     cost = bo.costs.antisymmetric(n)
     return timing.timed(
         lambda: float(
-            np.mean([timing.optimal_value(r) for r in bo.solve_batch(cost, sets, threads=threads)])
+            np.mean(
+                [timing.optimal_value(r) for r in bo.solve_batch(cost, sets, threads=threads)][
+                    :1000
+                ]
+            )
         ),
         5,
     )
@@ -26,9 +30,11 @@ def ours(n: int, sets: list[list[instances.Array]], threads: int | None = None) 
 def qics() -> None:
     timing.comparison_header("a loop over QICS")
     sets = pairs(10_000, 2)
-    solvers = [peers.qics_solver(bo.costs.antisymmetric(2), states) for states in sets]
+    solvers = [peers.qics_solver(bo.costs.antisymmetric(2), states) for states in sets[:1000]]
     solvers[0]()
+    # The peer's time is ten times that of the first tenth, and the values are that tenth's mean.
     peer = timing.timed_peer(lambda: float(np.mean([solve() for solve in solvers])))
+    peer = peer._replace(seconds=10 * peer.seconds)
     timing.compare("10,000 qubit pairs", ours(2, sets), peer)
 
 

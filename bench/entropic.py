@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import signal
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -31,12 +32,12 @@ def ours(
 
 
 def time_variant(
-    problem: instances.Instance, epsilon: float, variant: str, sweeps: int
+    problem: instances.Instance, epsilon: float, variant: str, patience: float
 ) -> timing.Timed | None:
-    """None if it does not reach the marginal error."""
+    """None if it does not reach the marginal error within `patience` seconds."""
     cost, weights = problem
-    # POT stops on the Euclidean error. This is the loosest threshold that gives TOL in ℓ₁.
-    for threshold in TOL / np.sqrt(len(cost)) * np.array([2, 1.5, 1]):
+    # POT stops on the Euclidean error, so this seeks the loosest threshold that gives TOL in ℓ₁.
+    for threshold in TOL / np.sqrt(len(cost)) * np.array([1.5, 1.25, 1]):
         solve = functools.partial(
             ot.sinkhorn,
             *weights,
@@ -44,36 +45,42 @@ def time_variant(
             epsilon,
             method=variant,
             stopThr=threshold,
-            numItermax=sweeps,
+            numItermax=100_000,
         )
-        plan = solve()
-        error = proof.marginal_error(plan, weights)
-        if error <= TOL:
+        signal.setitimer(signal.ITIMER_REAL, patience)
+        try:
+            plan = solve()
+        except TimeoutError:
+            return None
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        if proof.marginal_error(plan, weights) <= TOL:
             value = np.vdot(cost, plan) + epsilon * scipy.special.xlogy(plan, plan).sum()
             return timing.Timed(timing.timed_peer(solve).seconds, value)
-        if not error < 3 * TOL:
-            break
     return None
+
+
+def give_up(*_: object) -> None:
+    raise TimeoutError
 
 
 def pot() -> None:
     timing.comparison_header("POT's fastest Sinkhorn")
+    signal.signal(signal.SIGALRM, give_up)
     problem = instances.clouds(np.random.default_rng(1), (1000, 1000))
-    # The last two take an exponential of every cell in a sweep or a stage, so they get as many
-    # of those as could still win.
-    limits = dict(zip(VARIANTS, (100_000, 100_000, 100, 300), strict=True))
     for epsilon in (1e-2, 1e-3):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            runs = {name: time_variant(problem, epsilon, name, limits[name]) for name in VARIANTS}
-        peer, name = min((run, name) for name, run in runs.items() if run)
-        timing.compare(
-            f"1000×1000, ε = {epsilon}, `{name}`", ours(bo.solve_classical, problem, epsilon), peer
-        )
+        best, best_name = timing.Timed(60, np.nan), "none"
+        for name in VARIANTS:
+            with warnings.catch_warnings(action="ignore"):
+                run = time_variant(problem, epsilon, name, 1.5 * best.seconds)
+            if run and run < best:
+                best, best_name = run, name
+        label = f"1000×1000, ε = {epsilon}, `{best_name}`"
+        timing.compare(label, ours(bo.solve_classical, problem, epsilon), best)
 
 
 def lbfgs_value(cost: Array, states: list[Array], epsilon: float) -> tuple[float, float]:
-    """The best dual value and marginal error that L-BFGS reaches, stopping at TOL."""
+    """The best dual value and marginal error that L-BFGS reaches, at TOL or in 800 evaluations."""
     n = len(states[0])
     best = [np.inf, np.inf]
 
@@ -95,7 +102,7 @@ def lbfgs_value(cost: Array, states: list[Array], epsilon: float) -> tuple[float
             np.zeros(2 * n * n),
             jac=True,
             method="L-BFGS-B",
-            options={"ftol": 0, "gtol": 0, "maxiter": 10_000},
+            options={"ftol": 0, "gtol": 0, "maxfun": 800},
         )
     return -best[0], best[1]
 

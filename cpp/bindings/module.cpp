@@ -47,7 +47,7 @@ py::tuple solve(py::handle job, py::handle settings) {
     const py::gil_scoped_release released;
     return solve_one(problems, 0, options);
   }();
-  return to_python(std::move(result), problems.has_complex_type(0));
+  return to_python(std::move(result), problems.quantum(), problems.has_complex_type(0));
 }
 
 void check(py::handle job, py::handle settings, double extra_bytes) {
@@ -96,7 +96,8 @@ py::list solve_all(py::handle job, py::handle settings, py::handle progress) {
             [&](Index index, AnyResult result) { results[index] = std::move(result); });
   py::list converted;
   for (Index index = 0; index < problems.count(); ++index) {
-    converted.append(to_python(std::move(results[index]), problems.has_complex_type(index)));
+    converted.append(
+        to_python(std::move(results[index]), problems.quantum(), problems.has_complex_type(index)));
   }
   return converted;
 }

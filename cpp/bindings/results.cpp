@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -15,9 +16,11 @@ namespace {
 
 /// A large vector gives its storage to the array.
 template <class Entry>
-py::array to_array(std::vector<Entry> entries) {
+py::array to_array(std::vector<Entry> entries, bool square = false) {
+  const auto order = std::lround(std::sqrt(static_cast<double>(entries.size())));
+  auto shape = square ? std::vector<py::ssize_t>{order, order} : std::vector{std::ssize(entries)};
   if (entries.size() < 4096) {
-    py::array_t<Entry> array(std::ssize(entries));
+    py::array_t<Entry> array(std::move(shape));
     std::ranges::copy(entries, array.mutable_data());
     return array;
   }
@@ -25,13 +28,13 @@ py::array to_array(std::vector<Entry> entries) {
   const py::capsule owner(owned.get(),
                           [](void* vector) { delete static_cast<std::vector<Entry>*>(vector); });
   const auto* kept = owned.release();
-  return py::array_t<Entry>(std::ssize(*kept), kept->data(), owner);
+  return py::array_t<Entry>(std::move(shape), kept->data(), owner);
 }
 
 template <class Scalar>
-py::tuple convert(Result<Scalar> result, bool as_complex) {
+py::tuple convert(Result<Scalar> result, bool quantum, bool as_complex) {
   const auto typed = [&](std::vector<Scalar>& entries) -> py::object {
-    py::object array = to_array(std::move(entries));
+    py::object array = to_array(std::move(entries), quantum);
     if (as_complex && !detail::is_complex<Scalar>) return array.attr("astype")("complex128");
     return array;
   };
@@ -65,8 +68,8 @@ py::array to_python(std::span<const IterationRecord> records) {
   return table;
 }
 
-py::tuple to_python(AnyResult&& result, bool as_complex) {
-  return std::visit([&](auto held) { return convert(std::move(held), as_complex); },
+py::tuple to_python(AnyResult&& result, bool quantum, bool as_complex) {
+  return std::visit([&](auto held) { return convert(std::move(held), quantum, as_complex); },
                     std::move(result));
 }
 

@@ -17,7 +17,8 @@ using AnyResult = std::variant<Result<double>, Result<std::complex<double>>>;
 /// A row for each record, and a column for each field.
 pybind11::array to_python(std::span<const IterationRecord> records);
 
-/// The fields of the Python Result in order, with flat arrays, and then the cells of a sparse plan.
-pybind11::tuple to_python(AnyResult&& result, bool as_complex);
+/// The fields of the Python Result in order, and then the cells of a sparse plan. Classical arrays
+/// are flat.
+pybind11::tuple to_python(AnyResult&& result, bool quantum, bool as_complex);
 
 }  // namespace barrier_ot::bindings

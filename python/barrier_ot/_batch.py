@@ -16,8 +16,9 @@ from ._settings import Settings, read_settings
 
 
 def _check(job: Job, settings: Settings, result_bytes: float = 0) -> None:
-    for index in range(len(job.choices)):
-        job.check_shape(index, job.cost[0].shape)
+    if len({len(array) for array, _ in job.marginals}) > 1 or len(set(map(len, job.choices))) > 1:
+        for index in range(1, len(job.choices)):
+            job.check_shape(index, job.cost[0].shape)
     _core.check(job, settings, result_bytes)
 
 
@@ -76,7 +77,7 @@ def solve_batch(
     _check(job, settings, len(sets) * job.cost[0].nbytes if dense_plans else 0)
 
     answers = _dispatch.run(job, settings, executor, values_only=False, progress=progress)
-    results = [job.result(index, fields) for index, fields in enumerate(answers)]
+    results = [job.result(fields) for fields in answers]
     _warn_if_short(job, [result.status for result in results])
     return results
 

@@ -58,8 +58,8 @@ class Job:
         if problem:
             raise ValueError(self.prefix(index) + problem)
 
-    def result(self, index: int, fields: tuple[Any, ...]) -> Result:
-        return wrap(fields, self.cost[0].shape, self.sizes(index) if self.quantum else None)
+    def result(self, fields: tuple[Any, ...]) -> Result:
+        return wrap(fields, self.cost[0].shape, quantum=self.quantum)
 
 
 def _shape_problem(shape: tuple[int, ...], sizes: list[int], *, quantum: bool) -> str | None:
@@ -69,7 +69,7 @@ def _shape_problem(shape: tuple[int, ...], sizes: list[int], *, quantum: bool) -
         order = math.prod(sizes)
         if shape == (order, order):
             return None
-        return f"cost: found shape {shape}, but marginals of sizes {tuple(sizes)} need shape {(order, order)}"
+        return f"cost: found shape {shape}, but marginals of sizes {sizes} need {(order, order)}"
     if len(shape) != len(sizes):
         return f"cost: found shape {shape}, but it needs an axis for each of {len(sizes)} marginals"
     for axis, (length, size) in enumerate(zip(shape, sizes, strict=True)):

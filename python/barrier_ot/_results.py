@@ -63,6 +63,8 @@ class IterationRecord:
 class History(Sequence[IterationRecord]):
     """Records that are built when they are read, since most never are."""
 
+    __slots__ = ("_table",)
+
     def __init__(self, table: Array) -> None:
         self._table = table
 
@@ -176,29 +178,20 @@ ClassicalResult.plan = property(  # type: ignore[assignment,misc]
 )
 
 
-def wrap(fields: tuple[Any, ...], shape: tuple[int, ...], sizes: Sequence[int] | None) -> Result:
-    """Dresses the core's tuple. `sizes` are those of quantum marginals, or None if classical."""
-    value, linear, plan, potentials, *measures, status, method, count, time, table, cells = fields
-    plan = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
-    if sizes is not None:
-        potentials = tuple([u.reshape(n, n) for u, n in zip(potentials, sizes, strict=True)])
-    lower, upper, gap, error = measures
-    kind = ClassicalResult if sizes is None else QuantumResult
-    return kind(
-        value,
-        linear,
-        plan,
-        potentials,
-        lower,
-        upper,
-        gap,
-        error,
-        STATUSES[status],
-        method,
-        count,
-        time,
-        History(table),
-    )
+_FIELD_NAMES = [field.name for field in dataclasses.fields(Result)]
+
+
+def wrap(fields: tuple[Any, ...], shape: tuple[int, ...], *, quantum: bool) -> Result:
+    """Dresses the core's tuple. A frozen `__init__` would be a large part of a qubit solve."""
+    result = object.__new__(QuantumResult if quantum else ClassicalResult)
+    state = vars(result)
+    state.update(zip(_FIELD_NAMES, fields, strict=False))
+    state["status"] = STATUSES[state["status"]]
+    state["history"] = History(state["history"])
+    if not quantum:
+        plan, cells = state["plan"], fields[-1]
+        state["plan"] = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
+    return result
 
 
 def needs_warning(status: Status) -> bool:

@@ -11,6 +11,8 @@ from ._results import History, IterationRecord
 
 Callback = Callable[[IterationRecord], object]
 
+_HEADER = "  iter        lower bound        upper bound       gap marg. err   seconds"
+
 
 class Settings(NamedTuple):
     epsilon: float | None
@@ -34,9 +36,7 @@ class _Reporter:
         record = History(table)[0]
         if self.verbose:
             if record.iteration == 1:
-                print(
-                    f"{'iter':>6} {'lower bound':>18} {'upper bound':>18} {'gap':>9} {'marg. err':>9} {'seconds':>9}"
-                )
+                print(_HEADER)
             print(
                 f"{record.iteration:6d} {record.lower_bound:18.10e} {record.upper_bound:18.10e} "
                 f"{record.gap:9.1e} {record.marginal_error:9.1e} {record.elapsed:9.3f}",

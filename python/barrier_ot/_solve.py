@@ -13,7 +13,7 @@ def _solve(
     cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
 ) -> Result:
     job = single_job(cost, marginals, warm_start, settings, quantum=quantum)
-    result = job.result(0, _core.solve(job, settings))
+    result = job.result(_core.solve(job, settings))
     warn_if_short(result, stacklevel=3)
     return result
 

@@ -99,13 +99,29 @@ template <class Scalar>
   }
 }
 
+template <Index rows, Index depth, class Scalar>
+[[gnu::always_inline]] inline bool compute_if_shaped(const SmallProduct<Scalar>& p) {
+  if (p.rows != rows || p.depth != depth) return false;
+  compute<Scalar>({rows, p.columns, depth, p.left, p.left_stride, p.right, p.right_stride, p.out,
+                   p.out_stride, p.adjoint, p.weight, p.kept});
+  return true;
+}
+
+/// In the products of a pair of qubits, loops of unknown length would cost more than the
+/// arithmetic.
+template <class Scalar>
+[[gnu::always_inline]] inline void compute_any(const SmallProduct<Scalar>& p) {
+  if (!(compute_if_shaped<4, 4>(p) || compute_if_shaped<4, 2>(p) || compute_if_shaped<2, 4>(p)))
+    compute(p);
+}
+
 }  // namespace
 
 BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<double>& product) {
-  compute(product);
+  compute_any(product);
 }
 BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<Complex>& product) {
-  compute(product);
+  compute_any(product);
 }
 
 }  // namespace barrier_ot::detail

@@ -35,6 +35,16 @@ constexpr double real(Index count) {
   return static_cast<double>(count);
 }
 
+/// Calls action(size), with the size as a compile-time constant if it is that of a qubit.
+template <class Action>
+void unrolling_qubits(Index size, const Action& action) {
+  if (size == 2) {
+    action(std::integral_constant<Index, 2>());
+  } else {
+    action(size);
+  }
+}
+
 template <class Scalar>
 Eigen::Map<MatrixOf<Scalar>> as_matrix(Scalar* data, Index rows, Index columns) {
   return {data, rows, columns};

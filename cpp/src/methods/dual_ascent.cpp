@@ -17,8 +17,7 @@ Vector sweep_weights(const Constraints& constraints, Vector metric) {
 DualAscent::DualAscent(const Constraints& constraints, GibbsPoint& point)
     : constraints_(constraints),
       point_(point),
-      anderson_(sweep_weights(constraints, point.metric())),
-      caution_(0.03) {
+      anderson_(sweep_weights(constraints, point.metric())) {
   for (Vector* vector : {&absorbed_, &v_, &marginals_, &potentials_, &gradient_, &direction_,
                          &line_start_, &sweep_start_, &unmixed_}) {
     vector->setZero(constraints.dimension());
@@ -88,7 +87,7 @@ bool DualAscent::newton_step_on(std::optional<Index> factor) {
   const double norm = gradient_.lpNorm<1>();
   const NewtonRequest request{.factor = factor,
                               .damping = caution_ * norm + 1e-15,
-                              .accuracy = factor ? 1e-3 : std::clamp(norm, 1e-4, 0.03)};
+                              .accuracy = factor ? 1e-3 : std::clamp(norm, 1e-3, 0.1)};
   return point_.newton_direction(request, gradient_, direction_) && search_line();
 }
 
@@ -112,15 +111,16 @@ void DualAscent::match_all_but_last() {
 }
 
 bool DualAscent::newton_step() {
-  if (!point_.scales_in_closed_form()) return newton_step_on(std::nullopt);
-  // Newton's model is poor for weights that are off by orders of magnitude. Scaling mends those.
   const bool moved = newton_step_on(std::nullopt);
-  scale(constraints_.factors() - 1);
-  match_all_but_last();
+  if (point_.scales_in_closed_form()) {
+    // Newton's model is poor for weights that are off by orders of magnitude. Scaling mends those.
+    scale(constraints_.factors() - 1);
+    match_all_but_last();
+  }
   return moved;
 }
 
-bool DualAscent::sinkhorn_step() {
+void DualAscent::sinkhorn_step() {
   const double before = dual();
   const Index last = constraints_.factors() - 1;
   if (point_.scales_in_closed_form()) {
@@ -138,7 +138,6 @@ bool DualAscent::sinkhorn_step() {
     sweep_start_ = v_ = unmixed_;
     match_all_but_last();
   }
-  return true;
 }
 
 }  // namespace barrier_ot::detail

@@ -21,7 +21,7 @@ class DualAscent {
   /// A damped Newton step on all potentials. Returns false if it finds no ascent.
   bool newton_step();
   /// One accelerated sweep that matches each marginal in turn.
-  bool sinkhorn_step();
+  void sinkhorn_step();
 
   /// The potentials u for which X = exp((lift(u) - C) / epsilon).
   [[nodiscard]] const Vector& potentials();
@@ -43,7 +43,7 @@ class DualAscent {
   Anderson anderson_;
   double epsilon_ = 1;
   double log_partition_ = 0;
-  double caution_ = 0;  // The damping over the norm of the gradient.
+  double caution_ = 0.1;  // The damping over the norm of the gradient.
   Vector absorbed_;
   Vector v_;
   Vector marginals_;

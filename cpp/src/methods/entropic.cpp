@@ -11,8 +11,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-#define stage_ratio TUNE("RATIO", 4)
-#define easy_epsilon TUNE("EASY", 0.05)
+constexpr double stage_ratio = 4;
+constexpr double easy_epsilon = 0.05;
 // Below this, the round-off of the cost is a sizeable part of an exponent.
 constexpr double least_epsilon = 1e-15;
 
@@ -112,13 +112,13 @@ class Continuation {
                      : progress.marginal_error <= stage_tolerance() && steps > 0) {
         return;
       }
-      const bool slow = real(steps) > 5 * point_.sweeps_per_newton_step();
+      const bool slow = real(steps) > 3 * point_.sweeps_per_newton_step();
       if (may_switch_ && method_ == Method::sinkhorn && slow) {
         use(Method::newton);
         stall = Stall(patience());
       }
-      const bool moved =
-          method_ == Method::newton ? ascent_.newton_step() : ascent_.sinkhorn_step();
+      if (method_ == Method::sinkhorn) ascent_.sinkhorn_step();
+      const bool moved = method_ == Method::sinkhorn || ascent_.newton_step();
       progress = assess();
       task_.monitor.record(progress);
       if (stall.observe(progress.marginal_error, !moved || is_round_off(progress))) return;
@@ -130,8 +130,7 @@ class Continuation {
     const double remaining = last_epsilon_ / ascent_.epsilon();
     const double final = std::max(task_.monitor.options().tol, 1e-12);
     if (strict_) return final;
-    const double loose = std::min(TUNE("SA", 1.6) * std::pow(remaining, TUNE("SP", 2)),
-                                  TUNE("SB", 0.3) * std::pow(ascent_.epsilon(), TUNE("SQ", 0.5)));
+    const double loose = std::min(1.6 * remaining * remaining, 0.3 * std::sqrt(ascent_.epsilon()));
     return std::max(final, loose);
   }
 

@@ -29,9 +29,3 @@ class Stall {
 };
 
 }  // namespace barrier_ot::detail
-#include <cstdlib>
-#define TUNE(name, value)                    \
-  ([] {                                      \
-    const char* t = std::getenv(name);       \
-    return t ? std::atof(t) : double(value); \
-  }())

@@ -28,10 +28,8 @@ bool start_warm(const Task& task, InteriorPoint& point) {
 
   // The potentials of a barrier relaxation are well inside, and may serve as they are.
   const double mu = centre_with_unit_mass(constraints, potentials, point);
-  if (task.epsilon && mu >= 0.02 * *task.epsilon && error() <= std::min(0.5, 1e3 * mu * cells)) {
-    return true;
-  }
-  if (task.epsilon && mu >= 0.02 * *task.epsilon && error() <= 1e-4) return true;
+  const double near = std::clamp(30 * mu * cells, 1e-4, 0.5);
+  if (task.epsilon && mu >= 0.02 * *task.epsilon && error() <= near) return true;
 
   const double least = task.space.slack_range(potentials).least;
   if (!(std::abs(least) < 10)) return false;

@@ -46,8 +46,22 @@ class ConeFactor {
         cholesky_.solve_lower(out);
       }
     };
-    const double least = lanczos_.least(whitened, sign, accuracy);
-    return least < 0 ? -1 / least : infinity;
+    return step_to_boundary(lanczos_.least(whitened, sign, accuracy));
+  }
+
+  /// Up to this order, Lanczos takes so many steps that it pays to form L^-1 D L^-H first.
+  static constexpr Index tiny_order = 16;
+
+  /// The same step, for tiny orders. `whitened` may be the direction's own storage.
+  double longest_step(const MatrixOf<Scalar>& direction, double sign, double accuracy,
+                      MatrixOf<Scalar>& scratch, MatrixOf<Scalar>& whitened) {
+    multiply<Scalar>(direction, whitener_, scratch);
+    multiply<Scalar>(whitener_, scratch, whitened, Adjoint::left);
+    const auto apply = [&](const Scalar* in, Scalar* out) {
+      multiply<Scalar>(whitened, as_matrix(in, whitened.rows(), 1),
+                       as_matrix(out, whitened.rows(), 1));
+    };
+    return step_to_boundary(lanczos_.least(apply, sign, accuracy));
   }
 
   /// Lanczos may overestimate a step, so this shortens it until `fill(step, matrix)` gives a matrix
@@ -66,6 +80,8 @@ class ConeFactor {
  private:
   // Up to here, triangular solves are so short that multiplying by an inverse is faster.
   static constexpr Index small_order = 64;
+
+  static double step_to_boundary(double least) { return least < 0 ? -1 / least : infinity; }
 
   bool refactor() {
     if (!cholesky_.factor()) return false;

@@ -27,10 +27,13 @@ constexpr double real_basis_weight(Index c, Index d) {
 /// Calls visit(coordinate, c, d) for each E_cd in turn.
 template <class Scalar, class Visit>
 void for_each_coordinate(Index order, const Visit& visit) {
-  Index coordinate = 0;
-  for (Index d = 0; d < order; ++d) {
-    for (Index c = 0; c < (is_complex<Scalar> ? order : d + 1); ++c) visit(coordinate++, c, d);
-  }
+  unrolling_qubits(order, [&](auto size) {
+    Index coordinate = 0;
+    for (Index d = 0; d < size; ++d) {
+      for (Index c = 0; c < (is_complex<Scalar> ? Index{size} : d + 1); ++c)
+        visit(coordinate++, c, d);
+    }
+  });
 }
 
 template <class Scalar>

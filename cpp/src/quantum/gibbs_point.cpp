@@ -70,8 +70,8 @@ class QuantumGibbsPoint final : public GibbsPoint {
 
   bool newton_direction(const NewtonRequest& request, const Vector& gradient,
                         Vector& direction) override {
-    // Weights far below the damping do not change the system.
-    const Index active = select_rows(1e-2 * std::min(request.damping, 1e-4) * least_weight_);
+    // The Hessian is at least about epsilon times the metric, so these weights hardly change it.
+    const Index active = select_rows(1e-3 * epsilon_ * least_weight_);
     form_divided_differences(active);
     const auto restrict_to_factor = [&](Vector& vector) {
       for (Index k = 0; request.factor && k < constraints_.factors(); ++k) {

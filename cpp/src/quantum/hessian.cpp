@@ -18,17 +18,17 @@ namespace {
 using Block = Eigen::Block<Matrix>;
 
 template <class Scalar>
-void reshape(const MatrixOf<Scalar>& matrix, Axis rows, Axis columns, Scalar* out) {
-  const Index pairs = rows.size * columns.size;
+void reshape(const MatrixOf<Scalar>& matrix, auto n, Axis rows, Axis columns, Scalar* out) {
+  const Index pairs = n * columns.size;
   parallel_ranges(
       columns.outer * columns.inner, 20 * real(matrix.size()), [&](Index begin, Index count) {
         for (Index s = begin; s < begin + count; ++s) {
           const Index column = s / columns.inner * columns.size * columns.inner + s % columns.inner;
           for (Index c = 0; c < columns.size; ++c) {
             const Scalar* source = &matrix(0, column + c * columns.inner);
-            Scalar* target = out + rows.size * c + pairs * s * rows.outer * rows.inner;
+            Scalar* target = out + n * c + pairs * s * rows.outer * rows.inner;
             for_each_fibre(rows, [&](Index first) {
-              for (Index a = 0; a < rows.size; ++a) target[a] = source[first + a * rows.inner];
+              for (Index a = 0; a < n; ++a) target[a] = source[first + a * rows.inner];
               target += pairs;
             });
           }
@@ -38,7 +38,7 @@ void reshape(const MatrixOf<Scalar>& matrix, Axis rows, Axis columns, Scalar* ou
 
 /// For k = l, a reshaped Hermitian matrix is determined by the real one with the entries
 /// Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
-void fold(const MatrixOf<Complex>& reshaped, Index n, double* out) {
+void fold(const MatrixOf<Complex>& reshaped, auto n, double* out) {
   parallel_ranges(
       reshaped.size() / (n * n), 20 * real(reshaped.size()), [&](Index begin, Index count) {
         for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
@@ -54,15 +54,15 @@ void fold(const MatrixOf<Complex>& reshaped, Index n, double* out) {
 
 /// Runs fill(c, d, column) for the column of each E_cd, in parallel.
 template <class Scalar, class Fill>
-void fill_columns(Index order, Block block, const Fill& fill) {
+void fill_columns(auto order, Block block, const Fill& fill) {
   parallel_for(order, 40 * real(block.size()), [&](Index d) {
-    for (Index c = 0; c < (is_complex<Scalar> ? order : d + 1); ++c) {
+    for (Index c = 0; c < (is_complex<Scalar> ? Index{order} : d + 1); ++c) {
       fill(c, d, &block(0, coordinate_of<Scalar>(order, c, d)));
     }
   });
 }
 
-void gather(const double* product, Index n, Index other, Block block) {
+void gather(const double* product, auto n, Index other, Block block) {
   const auto t = [=](Index a, Index b, Index c, Index d) {
     return product[a + n * c + n * other * (b + n * d)];
   };
@@ -75,7 +75,7 @@ void gather(const double* product, Index n, Index other, Block block) {
 }
 
 /// 2 M[ab, cd] = Re t(a, b, c, d) + Im t(a, b, d, c) + Re t(b, a, d, c) - Im t(b, a, c, d).
-void gather(const Complex* product, Index n, Index other, Block block) {
+void gather(const Complex* product, auto n, Index other, Block block) {
   fill_columns<Complex>(other, block, [&](Index c, Index d, double* column) {
     std::fill_n(column, n * n, 0.0);
     for (Index b = 0; b < n; ++b) {
@@ -90,7 +90,7 @@ void gather(const Complex* product, Index n, Index other, Block block) {
 }
 
 /// The same from the symmetric part h of the product of the folded matrices.
-void gather_folded(const double* product, Index n, Block block) {
+void gather_folded(const double* product, auto n, Block block) {
   const auto h = [=](Index a, Index c, Index b, Index d) {
     return product[a + n * c + n * n * (b + n * d)];
   };
@@ -103,6 +103,36 @@ void gather_folded(const double* product, Index n, Block block) {
   });
 }
 
+template <class Entry>
+void multiply_reshaped(const Entry* left, const Entry* right, Index size, Index pairs,
+                       Entry* product) {
+  multiply<Entry>(as_matrix(left, pairs, size / pairs), as_matrix(right, pairs, size / pairs),
+                  as_matrix(product, pairs, pairs), Adjoint::right);
+}
+
+template <class Scalar>
+void assemble_block(const HessianOperands<Scalar>& with, auto n, Axis rows, Axis columns,
+                    Scalar* product, Block block) {
+  reshape(with.x, n, rows, columns, with.scratch.data());
+  reshape(with.z, n, rows, columns, with.more_scratch.data());
+  multiply_reshaped(with.scratch.data(), with.more_scratch.data(), with.x.size(), n * columns.size,
+                    product);
+  gather(product, n, columns.size, block);
+}
+
+void assemble_folded_block(const HessianOperands<Complex>& with, auto n, Axis axis, double* product,
+                           Block block) {
+  auto* left = reinterpret_cast<double*>(with.scratch.data());
+  auto* right = left + with.x.size();
+  reshape(with.x, n, axis, axis, with.more_scratch.data());
+  fold(with.more_scratch, n, left);
+  reshape(with.z, n, axis, axis, with.more_scratch.data());
+  fold(with.more_scratch, n, right);
+  multiply_reshaped(left, right, with.x.size(), n * n, product);
+  make_hermitian<double>(as_matrix(product, n * n, n * n));
+  gather_folded(product, n, block);
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -113,37 +143,21 @@ Hessian<Scalar>::Hessian(const Constraints& constraints)
 }
 
 template <class Scalar>
-void Hessian<Scalar>::assemble(const MatrixOf<Scalar>& x, const MatrixOf<Scalar>& z,
-                               MatrixOf<Scalar>& scratch, MatrixOf<Scalar>& more_scratch,
-                               Matrix& out) {
+void Hessian<Scalar>::assemble(const HessianOperands<Scalar>& operands, Matrix& out) {
   for (Index k = 0; k < std::ssize(axes_); ++k) {
     for (Index l = 0; l <= k; ++l) {
       const Block block = out.block(constraints_.offset(k), constraints_.offset(l),
                                     constraints_.length(k), constraints_.length(l));
-      const Index pairs = axes_[k].size * axes_[l].size;
-      const auto multiply_reshaped = [&]<class Entry>(Entry* left, Entry* right, Entry* product) {
-        multiply<Entry>(as_matrix(left, pairs, x.size() / pairs),
-                        as_matrix(right, pairs, x.size() / pairs), as_matrix(product, pairs, pairs),
-                        Adjoint::right);
-      };
-      if constexpr (is_complex<Scalar>) {
-        if (k == l) {
-          auto* left = reinterpret_cast<double*>(scratch.data());
-          auto* product = reinterpret_cast<double*>(product_.data());
-          reshape(x, axes_[k], axes_[k], more_scratch.data());
-          fold(more_scratch, axes_[k].size, left);
-          reshape(z, axes_[k], axes_[k], more_scratch.data());
-          fold(more_scratch, axes_[k].size, left + x.size());
-          multiply_reshaped(left, left + x.size(), product);
-          make_hermitian<double>(as_matrix(product, pairs, pairs));
-          gather_folded(product, axes_[k].size, block);
-          continue;
+      unrolling_qubits(axes_[k].size, [&](auto n) {
+        if constexpr (is_complex<Scalar>) {
+          if (k == l) {
+            assemble_folded_block(operands, n, axes_[k], reinterpret_cast<double*>(product_.data()),
+                                  block);
+            return;
+          }
         }
-      }
-      reshape(x, axes_[k], axes_[l], scratch.data());
-      reshape(z, axes_[k], axes_[l], more_scratch.data());
-      multiply_reshaped(scratch.data(), more_scratch.data(), product_.data());
-      gather(product_.data(), axes_[k].size, axes_[l].size, block);
+        assemble_block(operands, n, axes_[k], axes_[l], product_.data(), block);
+      });
     }
   }
 }

@@ -82,7 +82,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   }
 
   void hessian(Matrix& matrix) override {
-    hessian_.assemble(x_, z_, dx_, half_, groups_.merges() ? merged_hessian_ : matrix);
+    hessian_.assemble({x_, z_, dx_, half_}, groups_.merges() ? merged_hessian_ : matrix);
     if (groups_.merges()) groups_.split(merged_hessian_, matrix);
   }
 
@@ -99,6 +99,13 @@ class QuantumInteriorPoint final : public InteriorPoint {
 
   Steps longest_steps() override {
     Steps steps{};
+    if (order_ <= ConeFactor<Scalar>::tiny_order) {
+      steps.primal = primal_.longest_step(dx_, 1, accuracy_, half_, scratch_);
+      scratch_.setZero();
+      lift_.add_to(scratch_, 1);
+      steps.dual = dual_.longest_step(scratch_, -1, accuracy_, half_, scratch_);
+      return steps;
+    }
     const auto plan_change = [&](const Scalar* in, Scalar* out) {
       multiply_hermitian(dx_, in, out);
     };

@@ -40,16 +40,26 @@ MatrixOf<Scalar> multiply_by_product(const ConstView<Scalar>& matrix,
   return product;
 }
 
+/// Calls visit(row, column, c, d) for the entries at which I (x) |c><d| (x) I is 1, for all c and
+/// d.
+template <class Visit>
+void for_each_local_entry(Axis axis, const Visit& visit) {
+  unrolling_qubits(axis.size, [&](auto size) {
+    for_each_fibre(axis, [&](Index first) {
+      for (Index d = 0; d < size; ++d) {
+        for (Index c = 0; c < size; ++c)
+          visit(first + c * axis.inner, first + d * axis.inner, c, d);
+      }
+    });
+  });
+}
+
 }  // namespace
 
 template <class Scalar>
 void add_partial_trace(const MatrixOf<Scalar>& matrix, Axis axis, MatrixOf<Scalar>& out) {
-  for_each_fibre(axis, [&](Index first) {
-    for (Index d = 0; d < axis.size; ++d) {
-      const Scalar* column = &matrix(first, first + d * axis.inner);
-      for (Index c = 0; c < axis.size; ++c) out(c, d) += column[c * axis.inner];
-    }
-  });
+  for_each_local_entry(
+      axis, [&](Index row, Index column, Index c, Index d) { out(c, d) += matrix(row, column); });
 }
 
 template <class Scalar>
@@ -71,12 +81,8 @@ void Lift<Scalar>::set(const Vector& potentials) {
 template <class Scalar>
 void Lift<Scalar>::add_to(MatrixOf<Scalar>& matrix, double weight) const {
   for (Index k = 0; k < std::ssize(axes_); ++k) {
-    const Axis axis = axes_[k];
-    for_each_fibre(axis, [&](Index first) {
-      for (Index d = 0; d < axis.size; ++d) {
-        Scalar* column = &matrix(first, first + d * axis.inner);
-        for (Index c = 0; c < axis.size; ++c) column[c * axis.inner] += weight * terms_[k](c, d);
-      }
+    for_each_local_entry(axes_[k], [&](Index row, Index column, Index c, Index d) {
+      matrix(row, column) += weight * terms_[k](c, d);
     });
   }
 }

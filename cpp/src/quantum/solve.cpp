@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "linalg/conjugate_gradients.hpp"
 #include "methods/run.hpp"
 #include "problem/checks.hpp"
 #include "quantum/coordinates.hpp"
+#include "quantum/diagonal.hpp"
 #include "quantum/presolve.hpp"
 #include "quantum/space.hpp"
 
@@ -48,6 +50,9 @@ Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
 
   QuantumPresolve<Scalar> presolve(problem, states, largest, options);
   const Units& units = presolve.units();
+  if (std::isfinite(units.spread.band)) {
+    if (auto classical = solve_if_diagonal(problem, options)) return std::move(*classical);
+  }
   solve.monitor.set_units(units);
   const auto keep_going = [&] { return solve.monitor.has_time(); };
   QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);

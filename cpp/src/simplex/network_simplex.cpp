@@ -115,7 +115,7 @@ class NetworkSimplex final : public Simplex {
   /// The best arc of the next block that has a candidate, or -1.
   Index find_entering(double tolerance) {
     const Index count = std::ssize(arcs_);
-    const Index block = std::max<Index>(16, std::lround(std::sqrt(real(count))));
+    const Index block = std::max<Index>(16, std::lround(0.7 * std::sqrt(real(count))));
     double least = -tolerance;
     Index best = -1;
     for (Index seen = 0; seen < count && best < 0;) {

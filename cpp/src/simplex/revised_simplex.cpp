@@ -72,6 +72,7 @@ class RevisedSimplex final : public Simplex {
     for (Index budget = 200 * (rows_ + 50); budget > 0; budget -= 100) {
       refresh();
       Index entering = update_columns(0, 0, tolerance);
+      if (entering < 0) drop_distant_columns();
       if (entering < 0 || !keep_going()) return;
       for (int pivots = 0; pivots < 100 && entering >= 0; ++pivots) {
         entering = pivot(entering, tolerance);
@@ -154,6 +155,30 @@ class RevisedSimplex final : public Simplex {
     }
     refine();
     for (Index j = 0; j < std::ssize(columns_); ++j) columns_[j].reduced_cost = reduced_cost(j);
+  }
+
+  /// Every pivot visits every column, so those far from entering go. Pricing can bring them back.
+  void drop_distant_columns() {
+    const Index most = 6 * rows_;
+    if (std::ssize(columns_) - rows_ <= most) return;
+    const auto distance = [](const Column& column) {
+      return column.basic ? -infinity : column.reduced_cost / std::sqrt(column.length);
+    };
+    std::vector<double> distances(columns_.size() - rows_);
+    std::transform(columns_.begin() + rows_, columns_.end(), distances.begin(), distance);
+    std::ranges::nth_element(distances, distances.begin() + most);
+    std::vector<Index> places(columns_.size());
+    Index kept = 0;
+    for (Index j = 0; j < std::ssize(columns_); ++j) {
+      if (j >= rows_ && distance(columns_[j]) > distances[most]) continue;
+      for (Index k = 0; k < factors_; ++k)
+        entries_[kept * factors_ + k] = entries_[j * factors_ + k];
+      columns_[kept] = columns_[j];
+      places[j] = kept++;
+    }
+    columns_.resize(kept);
+    entries_.resize(kept * factors_);
+    for (Index& column : basis_) column = places[column];
   }
 
   [[nodiscard]] Index find_leaving() const {

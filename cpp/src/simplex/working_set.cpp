@@ -16,8 +16,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index first_cells_per_index = 12;
-constexpr Index cells_per_index = 6;
 constexpr double largest_penalty = 1e300;
 
 /// The median of some positive costs, or 1.
@@ -58,7 +56,7 @@ class ColumnGeneration {
     complete_guess();
     set_prices();
     potentials_ = guess_;
-    priced_ = price_cells(infinity, first_cells_per_index);
+    priced_ = price_cells(infinity, 2 * cells_per_index());
   }
 
   /// With `must_ship` false it only seeks potentials, and keeps the first penalty.
@@ -68,7 +66,7 @@ class ColumnGeneration {
       for (const Index cell : priced_.cells) simplex_->add_cell(cell, relative_cost(cell));
       simplex_->optimize(tolerance_, keep_going);
       potentials_ = simplex_->potentials();
-      priced_ = price_cells(-2 * tolerance_, cells_per_index);
+      priced_ = price_cells(-2 * tolerance_, cells_per_index());
       if (reports) report();
       if (!must_ship && std::ssize(priced_.cells) < constraints_.dimension() / 4) return;
       if (round > 1000 + constraints_.dimension()) return;  // Round-off keeps cells coming back.
@@ -120,6 +118,9 @@ class ColumnGeneration {
   }
 
  private:
+  /// A network pivot visits few of the cells, and a revised one visits them all.
+  [[nodiscard]] Index cells_per_index() const { return constraints_.factors() == 2 ? 6 : 3; }
+
   [[nodiscard]] double relative_cost(Index cell) const {
     return program_.cost[cell] - program_.summary.least;
   }
@@ -231,7 +232,7 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
     solver.run(request.reports, true);
     return solver.vertex();
   };
-  const double penalty = 4 * typical_cost(program);
+  const double penalty = 2 * typical_cost(program);
   Vector guess =
       request.warm_start ? *request.warm_start : guess_potentials(program, monitor, penalty);
   if (request.warm_start) {
@@ -256,7 +257,7 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
 
 double working_set_bytes(const Constraints& constraints, double cells) {
   const double indices = real(constraints.dimension());
-  return 0.6 * cells + 2000 * indices + (constraints.factors() > 2 ? 24 * indices * indices : 0);
+  return 1.6 * cells + 2000 * indices + (constraints.factors() > 2 ? 24 * indices * indices : 0);
 }
 
 }  // namespace barrier_ot::detail

@@ -1,0 +1,141 @@
+// Times each phase of exact quantum solves: phases [threads [n_1 n_2 ...]].
+#include <algorithm>
+#include <chrono>
+#include <cstdio>
+#include <exception>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "linalg/newton_system.hpp"
+#include "linalg/products.hpp"
+#include "methods/run.hpp"
+#include "quantum/presolve.hpp"
+#include "quantum/space.hpp"
+#include "runtime/random.hpp"
+
+namespace {
+
+using namespace barrier_ot;
+using namespace barrier_ot::detail;
+
+struct Phases {
+  double hessian = 0;
+  double cholesky = 0;
+  double products = 0;
+  double step_length = 0;
+};
+
+/// Adds its own lifetime to a total, in milliseconds.
+class Stopwatch {
+ public:
+  explicit Stopwatch(double& total) : total_(total) {}
+  Stopwatch(const Stopwatch&) = delete;
+  Stopwatch& operator=(const Stopwatch&) = delete;
+  ~Stopwatch() {
+    total_ += std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start_)
+                  .count();
+  }
+
+ private:
+  double& total_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+/// Takes the solver's own steps from its starting point, with a stopwatch around each call. The
+/// targets and step fractions are fixed, since they do not change the work of an iteration.
+Phases time_iterations(const Problem<Complex>& problem, const Options& options, Index iterations) {
+  const Solve solve(options);
+  const States<Complex> states = read_states(problem);
+  QuantumPresolve<Complex> presolve(problem, states, check_cost(problem, states.order), options);
+  const Constraints& constraints = presolve.constraints();
+  const auto keep_going = [] { return true; };
+  QuantumSpace<Complex> space(constraints, presolve.take_cost(), keep_going);
+  const auto point = space.interior_point();
+  point->start(std::nullopt);
+  NewtonSystem system(constraints.dimension(), constraints.pinned());
+
+  Phases phases;
+  const auto timed = [](double& total, const auto& action) {
+    const Stopwatch stopwatch(total);
+    return action();
+  };
+  for (Index iteration = 0; iteration < iterations; ++iteration) {
+    timed(phases.cholesky, [&] { point->assemble(); });
+    timed(phases.cholesky, [&] {
+      system.factor(
+          [&](Matrix& matrix) { timed(phases.hessian, [&] { point->hessian(matrix); }); });
+    });
+    Vector change = constraints.target();
+    timed(phases.cholesky, [&] { system.solve(change.data()); });
+    timed(phases.products, [&] { point->predict(change, 0); });
+    timed(phases.step_length, [&] { point->longest_steps(); });
+    const double target = 0.3 * point->iterate().complementarity / real(constraints.cells());
+    change = constraints.target() - target * point->inverse_slack_marginals();
+    timed(phases.products, [&] { change -= 0.5 * point->second_order_marginals(); });
+    timed(phases.cholesky, [&] { system.solve(change.data()); });
+    timed(phases.products, [&] { point->correct(change, target, 0.5); });
+    const Steps longest = timed(phases.step_length, [&] { return point->longest_steps(); });
+    timed(phases.cholesky, [&] {
+      point->move({std::min(1.0, 0.9 * longest.primal), std::min(1.0, 0.9 * longest.dual)});
+    });
+  }
+  phases.cholesky -= phases.hessian;
+  return phases;
+}
+
+MatrixOf<Complex> random_matrix(Index order, Random& random) {
+  MatrixOf<Complex> matrix(order, order);
+  for (Complex& entry : matrix.reshaped()) entry = {random.uniform() - 0.5, random.uniform() - 0.5};
+  return matrix;
+}
+
+void report(const std::vector<Index>& sizes, const Options& options) {
+  Random random;
+  Problem<Complex> problem;
+  std::vector<MatrixOf<Complex>> states;
+  states.reserve(sizes.size());
+  std::string name;
+  Index order = 1;
+  for (const Index size : sizes) {
+    const MatrixOf<Complex> factor = random_matrix(size, random).normalized();
+    states.emplace_back(factor.lazyProduct(factor.adjoint()));
+    problem.marginals.push_back({std::span(states.back().data(), size * size)});
+    name += (name.empty() ? "" : "x") + std::to_string(size);
+    order *= size;
+  }
+  MatrixOf<Complex> cost = random_matrix(order, random);
+  make_hermitian<Complex>(cost);
+  problem.cost = std::span(cost.data(), order * order);
+
+  auto result = solve_quantum(problem, options);
+  for (double spent = result.solve_time; spent < 1;) {
+    auto again = solve_quantum(problem, options);
+    spent += again.solve_time;
+    if (again.solve_time < result.solve_time) result = std::move(again);
+  }
+  const Phases phases = time_iterations(problem, options, result.iterations);
+  std::printf("| %s | %d | %.5g | %.5g | %.5g | %.5g | %.5g |%s\n", name.c_str(),
+              static_cast<int>(result.iterations), phases.hessian, phases.cholesky, phases.products,
+              phases.step_length, 1e3 * result.solve_time,
+              result.status == Status::optimal ? "" : " not optimal");
+}
+
+}  // namespace
+
+int main(int count, char** arguments) try {
+  Options options;
+  if (count > 1) options.threads = std::stoi(arguments[1]);
+  std::vector<std::vector<Index>> shapes{
+      {4, 4}, {8, 8}, {16, 16}, std::vector<Index>(8, 2), {32, 32}};
+  if (count > 2) shapes = {{}};
+  for (int i = 2; i < count; ++i) shapes[0].push_back(std::stoi(arguments[i]));
+  std::puts("| sizes | iterations | Hessian | Cholesky | products | step length | solve (ms) |");
+  std::puts("| --- | --- | --- | --- | --- | --- | --- |");
+  for (const auto& sizes : shapes) report(sizes, options);
+  return 0;
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
+}

@@ -9,11 +9,10 @@
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "linalg/newton_system.hpp"
-#include "linalg/products.hpp"
 #include "methods/run.hpp"
 #include "quantum/presolve.hpp"
 #include "quantum/space.hpp"
-#include "runtime/random.hpp"
+#include "tests/instances.hpp"
 
 namespace {
 
@@ -85,29 +84,11 @@ Phases time_iterations(const Problem<Complex>& problem, const Options& options, 
   return phases;
 }
 
-MatrixOf<Complex> random_matrix(Index order, Random& random) {
-  MatrixOf<Complex> matrix(order, order);
-  for (Complex& entry : matrix.reshaped()) entry = {random.uniform() - 0.5, random.uniform() - 0.5};
-  return matrix;
-}
-
 void report(const std::vector<Index>& sizes, const Options& options) {
-  Random random;
-  Problem<Complex> problem;
-  std::vector<MatrixOf<Complex>> states;
-  states.reserve(sizes.size());
+  const auto instance = testing::quantum_instance<Complex>(sizes);
+  const Problem<Complex> problem = instance.view();
   std::string name;
-  Index order = 1;
-  for (const Index size : sizes) {
-    const MatrixOf<Complex> factor = random_matrix(size, random).normalized();
-    states.emplace_back(factor.lazyProduct(factor.adjoint()));
-    problem.marginals.push_back({std::span(states.back().data(), size * size)});
-    name += (name.empty() ? "" : "x") + std::to_string(size);
-    order *= size;
-  }
-  MatrixOf<Complex> cost = random_matrix(order, random);
-  make_hermitian<Complex>(cost);
-  problem.cost = std::span(cost.data(), order * order);
+  for (const Index size : sizes) name += (name.empty() ? "" : "x") + std::to_string(size);
 
   auto result = solve_quantum(problem, options);
   for (double spent = result.solve_time; spent < 1;) {

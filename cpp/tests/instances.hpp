@@ -1,0 +1,73 @@
+// Random problems that own their arrays.
+#pragma once
+
+#include <vector>
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "linalg/products.hpp"
+#include "runtime/random.hpp"
+
+namespace barrier_ot::testing {
+
+using namespace detail;
+
+template <class Scalar>
+MatrixOf<Scalar> random_matrix(Index rows, Index columns, Random& random) {
+  MatrixOf<Scalar> matrix(rows, columns);
+  for (Index i = 0; i < matrix.size(); ++i) {
+    matrix(i) = random.uniform() - 0.5;
+    if constexpr (is_complex<Scalar>) matrix(i).imag(random.uniform() - 0.5);
+  }
+  return matrix;
+}
+
+template <class Scalar>
+MatrixOf<Scalar> random_state(Index order, Random& random) {
+  const MatrixOf<Scalar> factor = random_matrix<Scalar>(order, 2 * order, random).normalized();
+  MatrixOf<Scalar> state(order, order);
+  multiply<Scalar>(factor, factor, state, Adjoint::right);
+  return state;
+}
+
+template <class Scalar>
+struct Instance {
+  MatrixOf<Scalar> cost;
+  std::vector<MatrixOf<Scalar>> marginals;
+
+  [[nodiscard]] Problem<Scalar> view() const {
+    Problem<Scalar> problem{.cost = std::span(cost.data(), cost.size()), .marginals = {}};
+    for (const auto& marginal : marginals) {
+      problem.marginals.push_back({std::span(marginal.data(), marginal.size())});
+    }
+    return problem;
+  }
+};
+
+template <class Scalar>
+Instance<Scalar> quantum_instance(const std::vector<Index>& sizes) {
+  Random random;
+  Instance<Scalar> instance;
+  Index order = 1;
+  for (const Index size : sizes) {
+    instance.marginals.push_back(random_state<Scalar>(size, random));
+    order *= size;
+  }
+  instance.cost = random_matrix<Scalar>(order, order, random);
+  make_hermitian<Scalar>(instance.cost);
+  return instance;
+}
+
+inline Instance<double> classical_instance(const std::vector<Index>& sizes) {
+  Random random;
+  Instance<double> instance;
+  Index cells = 1;
+  for (const Index size : sizes) {
+    const Matrix weights = random_matrix<double>(size, 1, random).array() + 0.6;
+    instance.marginals.emplace_back(weights / weights.sum());
+    cells *= size;
+  }
+  instance.cost = random_matrix<double>(cells, 1, random).array() + 0.5;
+  return instance;
+}
+
+}  // namespace barrier_ot::testing

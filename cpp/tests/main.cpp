@@ -1,0 +1,20 @@
+#include <cstdio>
+#include <exception>
+
+#include "harness.hpp"
+
+int main() {
+  int passed = 0;
+  int failed = 0;
+  for (const auto* test = barrier_ot::testing::Test::first; test != nullptr; test = test->next) {
+    try {
+      test->body();
+      ++passed;
+    } catch (const std::exception& error) {
+      std::printf("FAILED %s: %s\n", test->name, error.what());
+      ++failed;
+    }
+  }
+  std::printf("%d passed, %d failed\n", passed, failed);
+  return failed == 0 ? 0 : 1;
+}

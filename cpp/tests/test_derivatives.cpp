@@ -1,0 +1,97 @@
+// The gradients and Hessians of both spaces, against finite differences.
+#include "classical/presolve.hpp"
+#include "harness.hpp"
+#include "instances.hpp"
+#include "quantum/presolve.hpp"
+#include "quantum/space.hpp"
+
+namespace barrier_ot::testing {
+namespace {
+
+constexpr double difference = 1e-5;
+
+Vector random_direction(const Constraints& constraints) {
+  Random random;
+  return random_matrix<double>(constraints.dimension(), 1, random);
+}
+
+/// A(S^-1) is the gradient of -log det S, and M at X = S^-1 is its Hessian.
+void check_barrier(Space& space) {
+  const Constraints& constraints = space.constraints();
+  const auto point = space.interior_point();
+  const Vector direction = random_direction(constraints);
+  const auto move_to = [&](double step) {
+    expect(point->centre((step + 0.1) * direction - 2 * constraints.identity(), 1));
+    point->assemble();
+    return -point->log_det_slack();
+  };
+  const double ahead = move_to(difference);
+  const Vector gradient_ahead = point->inverse_slack_marginals();
+  const double behind = move_to(-difference);
+  const Vector bend = (gradient_ahead - point->inverse_slack_marginals()) / (2 * difference);
+  move_to(0);
+  const double slope = point->inverse_slack_marginals().dot(direction);
+  expect_near((ahead - behind) / (2 * difference), slope, 1e-6 * (1 + std::abs(slope)));
+
+  Matrix hessian(direction.size(), direction.size());
+  point->hessian(hessian);
+  mirror_lower<double>(hessian);
+  expect_near((hessian.lazyProduct(direction) - bend).norm(), 0, 1e-7 * bend.norm());
+
+  Vector solved = bend;
+  expect(point->factor());
+  point->solve(solved);
+  expect_near((hessian.lazyProduct(solved) - bend).norm(), 0, 1e-7 * bend.norm());
+}
+
+/// A(X) is the gradient of the log partition, and a Newton step undoes a small move.
+void check_entropy(Space& space) {
+  const auto point = space.gibbs_point();
+  const Vector direction = random_direction(space.constraints());
+  point->reset();
+  point->absorb(direction, 0.7);
+  Vector ahead(direction.size());
+  Vector behind(direction.size());
+  const double rise = point->evaluate(difference * direction, ahead) -
+                      point->evaluate(-difference * direction, behind);
+  expect_near(rise / difference, (ahead + behind).dot(direction), 1e-8);
+
+  Vector step(direction.size());
+  Vector reached(direction.size());
+  expect(point->newton_direction({std::nullopt, 1e-12, 1e-8}, ahead - behind, step));
+  point->evaluate(step - difference * direction, reached);
+  expect_near((reached - ahead).norm(), 0, 1e-3 * (ahead - behind).norm());
+}
+
+template <class Scalar>
+void check_quantum_space(const std::vector<Index>& sizes) {
+  const auto instance = quantum_instance<Scalar>(sizes);
+  const Problem<Scalar> problem = instance.view();
+  const States<Scalar> states = read_states(problem);
+  QuantumPresolve<Scalar> presolve(problem, states, 1, {});
+  const auto keep_going = [] { return true; };
+  QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);
+  check_barrier(space);
+  check_entropy(space);
+}
+
+const Test quantum_derivatives_test("quantum derivatives", [] {
+  for (const std::vector<Index>& sizes : {std::vector<Index>{2, 2}, {4, 3}, {3, 2, 2}, {3, 3, 3}}) {
+    check_quantum_space<double>(sizes);
+    check_quantum_space<Complex>(sizes);
+  }
+});
+
+const Test classical_derivatives_test("classical derivatives", [] {
+  for (const std::vector<Index>& sizes : {std::vector<Index>{5, 7}, {3, 4, 40}, {2, 3, 4, 9}}) {
+    const auto instance = classical_instance(sizes);
+    const Weights weights = read_weights(instance.view());
+    const Grid grid(weights.unit);
+    ClassicalSpace space(grid, instance.cost, 1, infinity);
+    check_barrier(space);
+    check_entropy(space);
+  }
+});
+
+}  // namespace
+}  // namespace barrier_ot::testing

@@ -1,0 +1,100 @@
+// Every method through the public interface, so that the sanitizers see them all.
+#include <atomic>
+#include <utility>
+
+#include "harness.hpp"
+#include "instances.hpp"
+#include "problem/batch.hpp"
+
+namespace barrier_ot::testing {
+namespace {
+
+Options options_for(Method method, std::optional<Regularizer> regularizer = std::nullopt) {
+  Options options;
+  options.method = method;
+  options.threads = 3;
+  if (regularizer) options.epsilon = 0.05;
+  options.regularizer = regularizer.value_or(Regularizer::barrier);
+  return options;
+}
+
+std::vector<Options> shared_methods() {
+  return {options_for(Method::primal_dual), options_for(Method::newton, Regularizer::barrier),
+          options_for(Method::newton, Regularizer::entropy),
+          options_for(Method::sinkhorn, Regularizer::entropy)};
+}
+
+void expect_same_optimum(const Summary& first, const Summary& second) {
+  expect(first.status == Status::optimal && second.status == Status::optimal);
+  expect(first.lower_bound <= second.upper_bound + 1e-12);
+  expect(second.lower_bound <= first.upper_bound + 1e-12);
+}
+
+const Test known_value_test("diagonal qubits have their closed form", [] {
+  const std::vector<double> cost{0, 0, 0, 0, 0, 0.5, -0.5, 0, 0, -0.5, 0.5, 0, 0, 0, 0, 0};
+  const std::vector<double> rho{0.9, 0, 0, 0.1};
+  const std::vector<double> sigma{0.4, 0, 0, 0.6};
+  for (const Method method : {Method::automatic, Method::short_step}) {
+    const auto result = solve_quantum(Problem<double>{cost, {{rho}, {sigma}}}, options_for(method));
+    expect_near(result.value, 0.1050510257, 1e-8);
+  }
+});
+
+const Test quantum_methods_test("quantum methods agree, cold and warm", [] {
+  const auto instance = quantum_instance<Complex>({3, 2, 3});
+  const auto exact = solve_quantum(instance.view());
+  for (const Options& options : shared_methods()) {
+    Problem<Complex> problem = instance.view();
+    const auto cold = solve_quantum(problem, options);
+    expect_same_optimum(exact, cold);
+    problem.warm_start.assign(cold.potentials.begin(), cold.potentials.end());
+    expect_near(solve_quantum(problem, options).value, cold.value, 1e-7);
+  }
+  expect(solve_quantum(quantum_instance<Complex>({9, 8}).view()).status == Status::optimal);
+});
+
+const Test classical_methods_test("classical methods agree, with zeros and forbidden cells", [] {
+  std::vector<Options> methods = shared_methods();
+  methods.push_back(options_for(Method::sinkhorn, Regularizer::barrier));
+  for (const std::vector<Index>& sizes : {std::vector<Index>{70, 130}, {9, 8, 7}}) {
+    auto instance = classical_instance(sizes);
+    instance.marginals[0](1) += std::exchange(instance.marginals[0](0), 0);
+    for (Index cell = 0; cell < instance.cost.size(); cell += 11) instance.cost(cell) = infinity;
+    const auto vertex = solve_classical(instance.view());
+    for (const Options& options : methods) {
+      expect_same_optimum(vertex, solve_classical(instance.view(), options));
+    }
+  }
+});
+
+const Test threaded_test("threaded passes give the same vertex", [] {
+  const auto instance = classical_instance({350, 360});
+  Options options = options_for(Method::working_set);
+  const auto threaded = solve_classical(instance.view(), options);
+  options.threads = 1;
+  expect(solve_classical(instance.view(), options).cells == threaded.cells);
+});
+
+const Test errors_test("bad input throws", [] {
+  auto instance = classical_instance({3, 3});
+  Problem<double> problem = instance.view();
+  problem.cost = problem.cost.first(8);
+  expect(throws<std::invalid_argument>([&] { solve_classical(problem); }));
+  expect(throws<std::invalid_argument>([&] { solve_quantum(instance.view()); }));
+  instance.cost.topRows(3).setConstant(infinity);
+  expect(throws<InfeasibleError>([&] { solve_classical(instance.view()); }));
+  expect(throws<MemoryError>([] { require_lapack_index(3e9, 1); }));
+});
+
+const Test batch_test("a batch runs each index once, and passes on an exception", [] {
+  const Options options = options_for(Method::automatic);
+  const auto ignore = [](Index /*finished*/) {};
+  std::atomic<Index> sum = 0;
+  run_batch(100, options, [&](Index index, const Options& /*own*/) { sum += index; }, ignore);
+  expect(sum == 4950);
+  const auto fail = [](Index /*index*/, const Options& /*own*/) { throw std::range_error(""); };
+  expect(throws<std::range_error>([&] { run_batch(100, options, fail, ignore); }));
+});
+
+}  // namespace
+}  // namespace barrier_ot::testing

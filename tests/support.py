@@ -1,0 +1,46 @@
+"""What several test files share."""
+
+import numpy as np
+
+import barrier_ot as bo
+import proof
+
+PAULI_X = np.array([[0, 1], [1, 0]])
+PAULI_Y = np.array([[0, -1j], [1j, 0]])
+PAULI_Z = np.diag([1, -1])
+PAULIS = [PAULI_X, PAULI_Y, PAULI_Z]
+HALVES = [np.full(2, 0.5)] * 2
+
+EXACT = [{"method": "primal-dual"}, {"method": "short-step"}, {"method": "auto"}]
+BARRIER = [{"epsilon": 0.05, "method": method} for method in ("newton", "sinkhorn")]
+ENTROPY = [
+    {"epsilon": 0.05, "regularizer": "entropy", "method": method}
+    for method in ("auto", "newton", "sinkhorn")
+]
+CLASSICAL_METHODS = EXACT + BARRIER + ENTROPY
+QUANTUM_METHODS = EXACT + BARRIER[:1] + ENTROPY
+# Every method of both spaces, as (quantum, options).
+ALL_METHODS = [(False, o) for o in CLASSICAL_METHODS] + [(True, o) for o in QUANTUM_METHODS]
+
+
+def qubit(x, y, z):
+    return (np.eye(2) + x * PAULI_X + y * PAULI_Y + z * PAULI_Z) / 2
+
+
+def solve(cost, marginals, **options):
+    quantum = np.ndim(marginals[0]) == 2
+    return (bo.solve_quantum if quantum else bo.solve_classical)(cost, marginals, **options)
+
+
+def proven(cost, marginals, *, spread=None, **options):
+    """Solves, and checks from the plan and potentials alone that the answer is optimal."""
+    result = solve(cost, marginals, **options)
+    assert result.status == "optimal"
+    marginals = [np.asarray(marginal) for marginal in marginals]
+    relaxation = options.get("epsilon"), options.get("regularizer", "barrier")
+    assert proof.flaws(np.asarray(cost), marginals, result, *relaxation, spread=spread) == []
+    return result
+
+
+def assert_brackets(result, optimum, round_off=1e-12):
+    assert result.lower_bound - round_off <= optimum <= result.upper_bound + round_off

@@ -1,0 +1,37 @@
+"""Each example runs, finds what it says it finds, and draws its picture."""
+
+import pathlib
+import re
+import subprocess
+import sys
+
+import pytest
+
+ROOT = pathlib.Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize(
+    ("name", "needs", "pattern", "least", "most"),
+    [
+        ("quickstart", "numpy", r"widest bracket: (\S+)", 0, 1e-8),
+        ("ising_transition", "matplotlib", r"fastest at field (\S+)", 0.85, 1.1),
+        ("fit_state", "torch", r"trace distance to the target: (\S+)", 0, 0.02),
+        ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.32, 0.35),
+        ("dask_batch", "distributed", r"outside the fidelity bounds: (\S+)", 0, 0),
+    ],
+)
+def test_example(tmp_path, name, needs, pattern, least, most):
+    pytest.importorskip(needs)
+    command = [sys.executable, ROOT / "examples" / f"{name}.py"]
+    finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert finished.returncode == 0, finished.stderr
+    assert least <= float(re.search(pattern, finished.stdout)[1]) <= most
+    assert name == "quickstart" or (tmp_path / f"{name}.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+def test_the_code_in_the_manual_runs(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names["result"].status == "optimal"

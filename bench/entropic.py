@@ -111,7 +111,7 @@ def lbfgs() -> None:
     timing.comparison_header("L-BFGS")
     cost, states = instances.quantum(np.random.default_rng(1), (16, 16))
     for name, matrix in [("random", cost), ("antisymmetric", bo.costs.antisymmetric(16))]:
-        errors = []
+        errors: list[float] = []
 
         def solve(matrix: Array = matrix, errors: list[float] = errors) -> float:
             value, error = lbfgs_value(matrix, states, 1e-2)

@@ -60,7 +60,7 @@ def classical(rng: Random, sizes: Sequence[int]) -> Instance:
 def distances(first: Array, second: Array, power: int = 2) -> Array:
     """Σ |x − y|^power over the coordinates."""
     terms = (np.abs(x[:, None] - y) ** power for x, y in zip(first.T, second.T, strict=True))
-    return functools.reduce(np.add, terms)
+    return np.asarray(functools.reduce(np.add, terms))
 
 
 def clouds(rng: Random, sizes: Sequence[int], dimension: int = 2, power: int = 2) -> Instance:

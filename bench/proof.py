@@ -9,6 +9,8 @@ import barrier_ot as bo
 from instances import Array
 from peers import lift, marginals_of
 
+RANK_THRESHOLD = 3e-15
+
 
 def spectrum(array: Array, *, quantum: bool) -> Array:
     return np.linalg.eigvalsh(array) if quantum else array.ravel()
@@ -30,8 +32,16 @@ def on_support(cost: Array, marginals: Sequence[Array], result: bo.Result) -> tu
     basis = np.ones((1, 1))
     for marginal in marginals:
         values, vectors = np.linalg.eigh(marginal)
-        basis = np.kron(basis, vectors[:, values > 3e-15 * values[-1]])
+        basis = np.kron(basis, vectors[:, values > RANK_THRESHOLD * values[-1]])
     return basis.conj().T @ result.plan @ basis, basis.conj().T @ slack @ basis
+
+
+def support_uncertainty(marginals: Sequence[Array]) -> float:
+    """Round-off turns the support of a singular state by about eps over its least eigenvalue."""
+    spectra = [np.linalg.eigvalsh(marginal) for marginal in marginals if marginal.ndim == 2]
+    kept = [values[values > RANK_THRESHOLD * values[-1]] for values in spectra]
+    singular = [a for a, b in zip(kept, spectra, strict=True) if len(a) < len(b)]
+    return sum(float(1e-15 * values[-1] / values[0]) for values in singular)
 
 
 def flaws(
@@ -72,12 +82,13 @@ def flaws(
         if quantum:  # Small eigenvalues carry the round-off of the largest.
             noise += 1e-15 * epsilon * np.abs(1 / masses).sum()
     allowed = mass * (tol * spread + noise)
+    slack_noise = noise + size * support_uncertainty(marginals)
     checks = {
         "the plan is not in the cone": masses.min() >= (-1e-14 * mass if quantum else 0),
         "the marginals are off": marginal_error(result.plan, marginals) <= tol + 1e-14,
         "value_linear is not the plan's cost": abs(linear - result.value_linear) <= mass * noise,
         "value is not the plan's objective": abs(primal - result.value) <= allowed,
         "the duality gap is open": abs(primal - dual) <= allowed,
-        "the potentials are infeasible": epsilon is not None or slacks.min() >= -noise,
+        "the potentials are infeasible": epsilon is not None or slacks.min() >= -slack_noise,
     }
     return [flaw for flaw, holds in checks.items() if not holds]

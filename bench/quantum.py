@@ -42,9 +42,10 @@ def cvxpy() -> None:
     ]:
         timing.comparison_header(f"CVXPY with {solver}")
         for n in orders:
-            for name, problem in problems((n, n)).items():
-                peer = timing.timed_peer(peers.cvxpy_solver(*problem, solver, **options))
-                timing.compare(name, timing.timed(functools.partial(ours, *problem)), peer)
+            name = f"{n}×{n}, random"
+            cost, states = problems((n, n))[name]
+            peer = timing.timed_peer(peers.cvxpy_solver(cost, states, solver, **options), 1)
+            timing.compare(name, timing.timed(functools.partial(ours, cost, states), 1), peer)
 
 
 def measure_large(n: int, kind: str) -> list[object]:

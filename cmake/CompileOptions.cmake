@@ -10,6 +10,8 @@ function(barrier_ot_use_internals target)
   # A program's own Eigen may use other vector instructions and alignments. Renaming ours keeps the
   # linker from mixing the two.
   target_compile_definitions(${target} PRIVATE Eigen=barrier_ot_eigen EIGEN_DONT_PARALLELIZE)
+  # Keeps wide loads within cache lines.
+  target_compile_definitions(${target} PRIVATE EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
   # None of these changes a finite result. They let loops with comparisons vectorise.
   target_compile_options(${target} PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
     -Wall -Wextra -Wpedantic)

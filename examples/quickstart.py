@@ -1,7 +1,5 @@
 """The transport cost between thermal states of a 4-spin Ising chain at several fields."""
 
-import functools
-
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
@@ -14,8 +12,10 @@ Z = np.diag([1.0, -1.0])
 
 
 def on_spins(pauli: NDArray[np.float64], *spins: int) -> NDArray[np.float64]:
-    factors = [pauli if spin in spins else np.eye(2) for spin in range(SPINS)]
-    return np.asarray(functools.reduce(np.kron, factors))
+    operator = np.ones((1, 1))
+    for spin in range(SPINS):
+        operator = np.asarray(np.kron(operator, pauli if spin in spins else np.eye(2)), dtype=float)
+    return operator
 
 
 def thermal_state(field: float, temperature: float = 1.0) -> NDArray[np.float64]:
@@ -35,8 +35,7 @@ print("field   lower bound   upper bound   status   seconds")
 widest = 0.0
 for field in (0.5, 1.0, 1.5, 2.0):
     result = bo.solve_quantum(cost, [reference, thermal_state(field)])
-    print(
-        f"{field:5.2f}  {result.lower_bound:.10f}  {result.upper_bound:.10f}   {result.status}  {result.solve_time:7.2f}"
-    )
+    bounds = f"{result.lower_bound:.10f}  {result.upper_bound:.10f}"
+    print(f"{field:5.2f}  {bounds}   {result.status}  {result.solve_time:7.2f}")
     widest = max(widest, result.upper_bound - result.lower_bound)
 print(f"widest bracket: {widest:.1e}")

@@ -1,6 +1,6 @@
 """From whatever the caller holds to the float64 and complex128 arrays that the core reads."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ def measure(value: Any, name: str, *, quantum: bool) -> Measured:
                 f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
                 "pass a dense array, with np.inf on the forbidden cells of a cost"
             )
-        value = value.toarray()
+        value = value.toarray()  # type: ignore[attr-defined]
     array = _to_numbers(_from_quantum_library(value, name), name)
     inexact = array.dtype.kind in "fc"
     precision = (
@@ -97,18 +97,13 @@ def measure_factor(value: Any, name: str, *, quantum: bool) -> Measured:
 
 
 def as_list(values: Any, name: str) -> list[Any]:
-    if type(values) not in (list, tuple):
-        is_array = isinstance(values, np.ndarray)
-        is_table = hasattr(values, "columns")  # Iterating over a data frame gives its labels.
-        if (
-            is_table
-            or isinstance(values, str | Mapping)
-            or not isinstance(values, Iterable)
-            or (is_array and values.ndim == 0)
-        ):
-            raise ValueError(
-                f"{name}: found a {type(values).__name__}, but it must be a sequence of arrays"
-            )
+    if type(values) is list or type(values) is tuple:
+        return list(values)
+    # Iterating over a mapping or a data frame would give its labels.
+    labelled = isinstance(values, str | Mapping) or hasattr(values, "columns")
+    if labelled or not np.iterable(values):
+        kind = type(values).__name__
+        raise ValueError(f"{name}: found a {kind}, but it must be a sequence of arrays")
     return list(values)
 
 

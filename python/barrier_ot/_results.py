@@ -163,7 +163,7 @@ class ClassicalResult(Result):
         plan = vars(self)["plan"]
         if not isinstance(plan, _Vertex):
             return scipy.sparse.coo_array(plan)
-        indices = np.unravel_index(plan.cells, plan.shape)
+        indices: Any = np.unravel_index(plan.cells, plan.shape)
         return scipy.sparse.coo_array((plan.masses.copy(), indices), shape=plan.shape)
 
 
@@ -173,7 +173,7 @@ def _read_plan(result: ClassicalResult) -> Array:
 
 
 # Set afterwards, since the dataclass would take a property for the field's default.
-ClassicalResult.plan = property(  # type: ignore[assignment,misc]
+ClassicalResult.plan = property(  # type: ignore[assignment]
     _read_plan, lambda result, plan: vars(result).update(plan=plan)
 )
 

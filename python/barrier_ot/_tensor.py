@@ -12,7 +12,7 @@ from ._arrays import Array, as_operator
 
 def read_sizes(sizes: Any, name: str) -> tuple[int, ...]:
     listed = list(sizes) if np.iterable(sizes) else []
-    if not listed or not all(isinstance(n, numbers.Integral) and n > 0 for n in listed):
+    if not listed or not all(isinstance(n, numbers.Integral) and int(n) > 0 for n in listed):
         raise ValueError(f"{name}: found {sizes!r}, but sizes must be positive integers")
     return tuple(int(n) for n in listed)
 

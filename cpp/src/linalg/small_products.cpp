@@ -59,20 +59,35 @@ template <class Pack, int count, class Scalar>
 }
 
 template <class Scalar>
+[[gnu::always_inline]] inline void add_products(const Scalar* left, const Scalar* right,
+                                                Four& straight, Four& crossed) {
+  Four a;
+  Four b;
+  std::memcpy(&a, left, sizeof a);
+  std::memcpy(&b, right, sizeof b);
+  straight += a * b;
+  if constexpr (is_complex<Scalar>) crossed += a * Four{b[1], b[0], b[3], b[2]};
+}
+
+template <class Scalar>
 [[gnu::always_inline]] inline Scalar conjugate_dot(const Scalar* left, const Scalar* right,
                                                    Index length) {
   constexpr Index step = 4 / doubles_in<Scalar>;
   Four straight = {};
   Four crossed = {};
   Index k = 0;
-  for (; k + step <= length; k += step) {
-    Four a;
-    Four b;
-    std::memcpy(&a, left + k, sizeof a);
-    std::memcpy(&b, right + k, sizeof b);
-    straight += a * b;
-    if constexpr (is_complex<Scalar>) crossed += a * Four{b[1], b[0], b[3], b[2]};
+  if (length >= 8 * step) {  // Separate sums, so that one addition need not wait for the last.
+    Four sums[6] = {};       // NOLINT(*-c-arrays)
+    for (; k + 4 * step <= length; k += 4 * step) {
+      add_products(left + k, right + k, straight, crossed);
+      for (int i = 1; i < 4; ++i) {
+        add_products(left + k + i * step, right + k + i * step, sums[i - 1], sums[i + 2]);
+      }
+    }
+    straight += sums[0] + sums[1] + sums[2];
+    crossed += sums[3] + sums[4] + sums[5];
   }
+  for (; k + step <= length; k += step) add_products(left + k, right + k, straight, crossed);
   Scalar sum = (straight[0] + straight[2]) + (straight[1] + straight[3]);
   if constexpr (is_complex<Scalar>) sum.imag((crossed[0] + crossed[2]) - (crossed[1] + crossed[3]));
   for (; k < length; ++k) sum += Eigen::numext::conj(left[k]) * right[k];

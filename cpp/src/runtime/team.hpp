@@ -58,7 +58,7 @@ class Team {
 /// How many threads are worth waking for `operations` floating-point operations. It is 1 inside a
 /// parallel task.
 inline Index useful_threads(double operations) {
-  constexpr double operations_per_thread = 1e6;
+  constexpr double operations_per_thread = 2e6;
   if (operations < 2 * operations_per_thread || Team::current() == nullptr) return 1;
   return static_cast<Index>(
       std::min<double>(Team::current()->size(), operations / operations_per_thread));

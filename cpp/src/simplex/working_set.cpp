@@ -181,6 +181,9 @@ class ColumnGeneration {
     double upper = 0;
     for (const auto& [cell, mass] : simplex_->plan()) upper += mass * relative_cost(cell);
     const CostSummary& summary = program_.summary;
+    // The plan may leave out the lightest weights, and their cells may be the dearest.
+    const auto weights = constraints_.target().array();
+    upper += (weights < 1e-14).select(weights, 0).sum() * (summary.greatest - summary.least);
     if (unshipped() > 0) {
       upper += summary.has_forbidden ? infinity : unshipped() * (summary.greatest - summary.least);
     }

@@ -110,17 +110,16 @@ def lbfgs_value(cost: Array, states: list[Array], epsilon: float) -> tuple[float
 def lbfgs() -> None:
     timing.comparison_header("L-BFGS")
     cost, states = instances.quantum(np.random.default_rng(1), (16, 16))
-    for name, matrix in [("random", cost), ("antisymmetric", bo.costs.antisymmetric(16))]:
-        errors: list[float] = []
+    errors = []
 
-        def solve(matrix: Array = matrix, errors: list[float] = errors) -> float:
-            value, error = lbfgs_value(matrix, states, 1e-2)
-            errors.append(error)
-            return value
+    def solve() -> float:
+        value, error = lbfgs_value(cost, states, 1e-2)
+        errors.append(error)
+        return value
 
-        peer = timing.timed_peer(solve)
-        label = f"16×16, {name}, ε = 0.01; L-BFGS ends at error {min(errors):.0e}"
-        timing.compare(label, ours(bo.solve_quantum, (matrix, states), 1e-2), peer)
+    peer = timing.timed_peer(solve)
+    label = f"16×16, random, ε = 0.01; L-BFGS ends at error {min(errors):.0e}"
+    timing.compare(label, ours(bo.solve_quantum, (cost, states), 1e-2), peer)
 
 
 def qics() -> None:

@@ -157,10 +157,8 @@ Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
     }
   }
   const auto point = space.interior_point();
-  for (double margin = machine_epsilon; !point->centre(potentials, epsilon) && margin < 1e200;
-       margin *= 4) {
-    constraints.raise(potentials, -margin);
-  }
+  lower_until(constraints, machine_epsilon, potentials,
+              [&] { return point->centre(potentials, epsilon); });
   return certify(task, *point);
 }
 

@@ -29,12 +29,12 @@ Constraints select_support(const Grid& whole, const Options& options, std::vecto
   };
   std::vector<Index> order(all.factors());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, kept);
+  std::ranges::sort(order, {}, [&](Index k) { return std::pair(kept(k), k); });
 
   Constraints support;
   std::vector<double> strides;
   for (const Index k : order) {
-    std::vector<Index> indices;
+    std::vector<double> weights;
     for (Index i = 0; i < all.size(k); ++i) {
       const double weight = all.target()[all.offset(k) + i];
       if (weight <= threshold) continue;
@@ -42,11 +42,12 @@ Constraints select_support(const Grid& whole, const Options& options, std::vecto
         refuse("marginals[", k, "]: found the share ", weight, " of the mass at [", i,
                "], but the barrier needs each weight to be zero or at least 1e-140 of it");
       }
-      indices.push_back(all.offset(k) + i);
+      weights.push_back(weight);
+      places.push_back(all.offset(k) + i);
       strides.push_back(real(i * whole.axis(k).inner));
     }
-    support.add_factor(all.target()(indices), Vector::Ones(std::ssize(indices)));
-    places.insert(places.end(), indices.begin(), indices.end());
+    support.add_factor(as_matrix(weights.data(), std::ssize(weights), 1),
+                       Vector::Ones(std::ssize(weights)));
   }
   steps = as_matrix(strides.data(), std::ssize(strides), 1);
   return support;

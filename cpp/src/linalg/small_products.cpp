@@ -29,7 +29,7 @@ template <class Pack>
 template <class Pack, int count, class Scalar>
 [[gnu::always_inline]] inline Index combine_columns(const SmallProduct<Scalar>& p, Index column,
                                                     Index first) {
-  constexpr Index width = sizeof(Pack) / sizeof(double);
+  constexpr Index width = sizeof(Pack) / 8;
   const bool conjugate = p.adjoint == Adjoint::right;
   const Scalar* multiplier = p.right + column * (conjugate ? 1 : p.right_stride);
   const Index step = conjugate ? p.right_stride : 1;

@@ -4,20 +4,6 @@
 #include <cmath>
 
 namespace barrier_ot::detail {
-namespace {
-
-/// The running slack has drifted from C - lift(u) by round-off, so u may need lowering by as much.
-Vector feasible_potentials(const Constraints& constraints, InteriorPoint& point) {
-  Vector potentials = point.iterate().potentials;
-  double margin = machine_epsilon;
-  while (!point.set_potentials(potentials) && std::isfinite(margin)) {
-    constraints.raise(potentials, -margin);
-    margin *= 4;
-  }
-  return potentials;
-}
-
-}  // namespace
 
 Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
                         double plan_cost) {
@@ -41,7 +27,10 @@ double barrier_divergence(InteriorPoint& point, double epsilon) {
 Outcome certify(const Task& task, InteriorPoint& point) {
   Space& space = task.space;
   Outcome outcome;
-  outcome.potentials = feasible_potentials(space.constraints(), point);
+  outcome.potentials = point.iterate().potentials;
+  // The running slack has drifted from C - lift(u) by round-off, so u may need lowering by as much.
+  lower_until(space.constraints(), machine_epsilon, outcome.potentials,
+              [&] { return point.set_potentials(outcome.potentials); });
   outcome.marginals.resizeLike(outcome.potentials);
   double divergence = 0;
   if (task.epsilon) {

@@ -75,6 +75,16 @@ class InteriorPoint {
   [[nodiscard]] virtual double barrier_degree() const = 0;
 };
 
+/// Lowers the potentials by doubling amounts, from `margin` on, until they are `feasible`.
+template <class Feasible>
+void lower_until(const Constraints& constraints, double margin, Vector& potentials,
+                 const Feasible& feasible) {
+  while (!feasible() && margin < 1e200 && potentials.allFinite()) {
+    constraints.raise(potentials, -margin);
+    margin *= 2;
+  }
+}
+
 /// Potentials for which X = mu S^-1 has about the right marginals, if mu outweighs the cost.
 inline Vector barrier_dominated_potentials(const Constraints& constraints, double mu) {
   Vector potentials = constraints.of_target([](double weight) { return -1 / weight; });

@@ -36,9 +36,17 @@ class ConeFactor {
     const auto whitened = [&](const Scalar* in, Scalar* out) {
       const auto vector = as_matrix(in, work_.rows(), 1);
       if (whitener_.size() > 0) {
-        multiply<Scalar>(whitener_, vector, work_.col(0));
+        // In two blocks of columns, which skips most of the zeros.
+        const Index head = whitener_.rows() / 2;
+        const Index tail = whitener_.rows() - head;
+        const auto corner = whitener_.topLeftCorner(head, head);
+        multiply<Scalar>(whitener_.rightCols(tail), vector.bottomRows(tail), work_.col(0));
+        multiply<Scalar>(corner, vector.topRows(head), work_.col(0).head(head), Adjoint::neither, 1,
+                         1);
         direction(&work_(0, 0), &work_(0, 1));
-        multiply<Scalar>(whitener_, work_.col(1), as_matrix(out, work_.rows(), 1), Adjoint::left);
+        multiply<Scalar>(corner, work_.col(1).head(head), as_matrix(out, head, 1), Adjoint::left);
+        multiply<Scalar>(whitener_.rightCols(tail), work_.col(1), as_matrix(out + head, tail, 1),
+                         Adjoint::left);
       } else {
         work_.col(0) = vector;
         cholesky_.solve_upper(work_.data());

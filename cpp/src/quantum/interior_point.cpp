@@ -50,11 +50,8 @@ class QuantumInteriorPoint final : public InteriorPoint {
       space_.set_product_plan();
       primal_.factor(x_);
     }
-    double margin = 0.1;
-    while (!(epsilon ? centre(potentials, mu) : set_potentials(potentials)) && margin < 1e30) {
-      constraints_.raise(potentials, -margin);
-      margin *= 2;
-    }
+    lower_until(constraints_, 0.1, potentials,
+                [&] { return epsilon ? centre(potentials, mu) : set_potentials(potentials); });
   }
 
   bool set_potentials(const Vector& potentials) override {
@@ -110,7 +107,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
       multiply_hermitian(dx_, in, out);
     };
     const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
-    parallel_for(2, 100 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
+    parallel_for(2, 200 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
       if (side == 0) {
         steps.primal = primal_.longest_step(plan_change, 1, accuracy_);
       } else {
@@ -135,7 +132,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
 
   bool move(Steps steps) override {
     // The two sides are independent, and each shares a factorisation poorly.
-    parallel_for(2, operations_per_term<Scalar> * real(x_.size() * order_), [&](Index side) {
+    parallel_for(2, 2 * operations_per_term<Scalar> * real(x_.size() * order_), [&](Index side) {
       if (side == 0) {
         steps.primal = primal_.confirm(steps.primal, [&](double step, MatrixOf<Scalar>& trial) {
           trial.template triangularView<Eigen::Lower>() = x_ + step * dx_;

@@ -64,7 +64,7 @@ void place_light_weights(const LinearProgram& program, double tolerance,
   const auto reduced_cost = [&](Index cell) {
     return program.cost[cell] - base - grid.lift_at(potentials, cell);
   };
-  std::ranges::stable_sort(cells, {}, reduced_cost);
+  std::ranges::sort(cells, {}, reduced_cost);
   const Vector light = waiting;
   bool costly = false;
   for (const Index cell : cells) {

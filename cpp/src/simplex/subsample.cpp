@@ -23,8 +23,9 @@ Subsample subsample(const Grid& whole) {
     for (Index i = 0; i < weights.size(); ++i) {
       double share = is_long ? 0 : weights[i];
       reached += weights[i] * real(draws);
-      for (; is_long && drawn < draws && next < reached; next = real(++drawn) + random.uniform()) {
+      while (is_long && drawn < draws && next < reached) {
         share += 1;
+        next = real(++drawn) + random.uniform();
       }
       if (share == 0) continue;
       shares.push_back(share);

@@ -10,8 +10,7 @@
 namespace barrier_ot::testing {
 
 struct Test {
-  template <class Body>
-  Test(const char* test_name, Body test_body) noexcept
+  Test(const char* test_name, void (*test_body)()) noexcept
       : name(test_name), body(test_body), next(first) {
     first = this;
   }

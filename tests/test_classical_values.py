@@ -16,6 +16,7 @@ KNOWN = {
     "integers": ([[5, 2], [3, 7]], HALVES, 2.5),
     "mass 2": ([[0.25, 1], [1, 0.5]], [[1, 1], [1, 1]], 0.75),
     "huge unused cost": ([[4, 1, 1e30], [2, 6, 1e30], [1e30, 1e30, 3]], THIRDS, 2),
+    "huge above equal costs": ([[1, 1e30], [1e30, 1]], HALVES, 1),
     "forbidden cells": ([[4, 1, np.inf], [2, 6, np.inf], [np.inf, np.inf, 3]], THIRDS, 2),
     "zero weights": ([[8, 0], [0, 0]], [[1, 0], [1, 0]], 8),
     "fractional optimum": (np.indices((2, 2, 2)).sum(axis=0) % 2, [[0.5, 0.5]] * 3, 0),
@@ -83,7 +84,9 @@ def test_agrees_with_pot(rng, sizes, uniform, options):
 
 
 @pytest.mark.parametrize("options", FAST)
-@pytest.mark.parametrize("sizes", [(4, 5, 6), (70, 3, 40), (3, 4, 2, 5), (2,) * 8, (5, 1, 6)])
+@pytest.mark.parametrize(
+    "sizes", [(4, 5, 6), (70, 3, 40), (3, 4, 2, 5), (2,) * 8, (5, 1, 6), (300, 2, 3)]
+)
 def test_agrees_with_highs(rng, sizes, options):
     cost, weights = instances.clouds(rng, sizes)
     assert_brackets(proven(cost, weights, **options), peers.highs_solver(cost, weights)(), 1e-9)

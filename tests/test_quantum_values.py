@@ -120,6 +120,10 @@ class TestHugeUnusedLevels:
         cost = np.diag([4, 1, 1e30, 2, 6, 1e30, 1e30, 1e30, 3])
         assert proven(cost, [np.eye(3) / 3] * 2, spread=5).value == pytest.approx(2, abs=1e-7)
 
+    def test_diagonal_with_equal_ordinary_entries(self):
+        result = proven(np.diag([1, 1e30, 1e30, 1]), [np.eye(2) / 2] * 2, spread=1)
+        assert result.value == pytest.approx(1, abs=1e-8)
+
     @staticmethod
     def penalized(rng, penalty):
         """The zero-cost plan of equal states avoids the antisymmetric subspace."""

@@ -70,7 +70,11 @@ double ordinary_spread(const Grid& grid, const Vector& cost, const CostSummary& 
   const double band = std::min(band_width(levels, 100, 0.99 * lowest), band_width(levels, 1e8, 0));
   const double median = levels[count / 2 + 1] - levels[0];
   const bool top_heavy = median > 0 && median < 1e-4 * (summary.greatest - summary.least);
-  return top_heavy ? std::min(band, median) : band;
+  // If the ordinary costs are all equal, only their own size can stand for their spread.
+  const double unit = summary.least == 0 ? 1 : std::abs(summary.least);
+  const auto next = std::upper_bound(levels.begin(), levels.end(), summary.least);
+  const bool flat = next != levels.end() && *next - summary.least > 1e8 * unit;
+  return std::min({band, top_heavy ? median : infinity, flat ? unit : infinity});
 }
 
 }  // namespace
@@ -122,7 +126,8 @@ void ClassicalPresolve::reduce_wide_cost(const CostSummary& summary, double band
   monitor_.bound(weights_.mass * vertex.lower_bound, weights_.mass * vertex.upper_bound);
   shift_ = vertex.potentials;
   const double spread =
-      std::min(summary.greatest - summary.least, std::max(band, vertex.used_spread));
+      std::min(summary.greatest - summary.least,
+               std::max({band, vertex.used_spread, blur(weights_.mass, options)}));
   const Units units =
       choose_units(weights_.mass, {spread}, shift_.dot(constraints_.target()), options);
   monitor_.set_units(units);

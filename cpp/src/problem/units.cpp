@@ -14,19 +14,29 @@ double band_width(const Vector& levels, double ratio, double noise) {
   return infinity;
 }
 
+namespace {
+
+/// A barrier does not grow with the mass, while the cost and the entropy do.
+double epsilon_weight(double mass, const Options& options) {
+  return options.regularizer == Regularizer::barrier ? mass : 1;
+}
+
+}  // namespace
+
+double blur(double mass, const Options& options) {
+  return options.epsilon.value_or(0) / epsilon_weight(mass, options);
+}
+
 Units choose_units(double mass, Spread spread, double offset, const Options& options) {
-  // A barrier does not grow with the mass, while the cost and the entropy do.
-  const double weight = options.regularizer == Regularizer::barrier ? mass : 1;
-  const double blur = options.epsilon.value_or(0) / weight;
-  double scale = std::max(spread.whole, blur);
+  double scale = std::max(spread.whole, blur(mass, options));
   if (scale == 0) scale = 1;
   if (!std::isfinite(mass * (scale + std::abs(offset))) || !std::isnormal(scale)) {
     refuse("cost: its scale ", scale, " at total mass ", mass,
            " is outside the range of double precision; rescale the problem");
   }
   if (spread.whole == 0) spread.whole = scale;
-  spread.band = std::max(spread.band, blur);  // A relaxed plan reaches that far up.
-  return {mass, scale, offset, weight * scale, spread};
+  spread.band = std::max(spread.band, blur(mass, options));
+  return {mass, scale, offset, epsilon_weight(mass, options) * scale, spread};
 }
 
 }  // namespace barrier_ot::detail

@@ -37,6 +37,9 @@ struct Units {
   [[nodiscard]] double value(double reduced) const { return mass * (scale * reduced + offset); }
 };
 
+/// How far above the least cost a relaxed plan reaches. Zero for the exact problem.
+double blur(double mass, const Options& options);
+
 /// Scales the cost so that its spread and the reduced epsilon are both at most 1.
 Units choose_units(double mass, Spread spread, double offset, const Options& options);
 

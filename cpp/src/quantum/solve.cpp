@@ -50,7 +50,7 @@ Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
 
   QuantumPresolve<Scalar> presolve(problem, states, largest, options);
   const Units& units = presolve.units();
-  if (std::isfinite(units.spread.band)) {
+  if (std::isfinite(units.spread.band) || largest > 1e8) {
     if (auto classical = solve_if_diagonal(problem, options)) return std::move(*classical);
   }
   solve.monitor.set_units(units);

@@ -211,6 +211,30 @@ class RevisedSimplex final : public Simplex {
     }
   }
 
+  void update_inverse(Index leaving) {
+    moved_rows_.clear();
+    for (Index row = 0; row < rows_; ++row) {
+      if (direction_[row] != 0) moved_rows_.push_back(row);
+    }
+    // With one axis far longer than the others, a pivot moves only a few masses.
+    const bool sparse = 10 * std::ssize(moved_rows_) < rows_;
+    for (Index j = 0; j < rows_; ++j) {
+      double* column = &inverse_(0, j);
+      const double multiple = column[leaving] / direction_[leaving];
+      double overlap = 0;
+      if (sparse) {
+        for (const Index row : moved_rows_) {
+          overlap += column[row] * direction_[row];
+          column[row] -= multiple * direction_[row];
+        }
+      } else {
+        overlap = eliminate(direction_.data(), multiple, rows_, column);
+      }
+      updates_(0, j) = column[leaving] = multiple;
+      updates_(1, j) = overlap;
+    }
+  }
+
   /// Returns the next column to enter, or -1.
   Index pivot(Index entering, double tolerance) {
     find_direction(entering);
@@ -220,11 +244,7 @@ class RevisedSimplex final : public Simplex {
 
     const double pivot = direction_[leaving];
     const double length = 1 + direction_.squaredNorm();
-    for (Index j = 0; j < rows_; ++j) {
-      const double multiple = inverse_(leaving, j) / pivot;
-      updates_(1, j) = eliminate(direction_.data(), multiple, rows_, &inverse_(0, j));
-      updates_(0, j) = inverse_(leaving, j) = multiple;
-    }
+    update_inverse(leaving);
     const double reduced = columns_[entering].reduced_cost;
     potentials_ += reduced * updates_.row(0).transpose();
     columns_[entering].basic = true;
@@ -267,6 +287,7 @@ class RevisedSimplex final : public Simplex {
   std::vector<Column> columns_;
   std::vector<std::int32_t> entries_;
   std::vector<Index> basis_;
+  std::vector<Index> moved_rows_;
   Matrix inverse_;
   Vector masses_;
   Vector nudges_;  // The infinitesimal parts of the masses.

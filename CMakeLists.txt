@@ -3,7 +3,7 @@ project(barrier_ot VERSION 0.1.0 LANGUAGES CXX)
 
 option(BARRIER_OT_BUILD_TESTS "Build the C++ tests" OFF)
 option(BARRIER_OT_BUILD_BENCH "Build the C++ benchmark harness" OFF)
-option(BARRIER_OT_PYTHON "Build the Python module instead of the C++ library" "${SKBUILD}")
+option(BARRIER_OT_PYTHON "Build the Python module instead of the C++ library" OFF)
 option(BARRIER_OT_STRICT "Treat warnings as errors" OFF)
 option(BARRIER_OT_SANITIZE "Use AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
@@ -14,9 +14,10 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 
 if(BARRIER_OT_PYTHON)
-  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   execute_process(COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
                   OUTPUT_VARIABLE eigen_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  string(REPLACE ":" ";" eigen_hint "${eigen_hint}")
 endif()
 find_package(Eigen3 REQUIRED NO_MODULE HINTS ${eigen_hint})
 if(Eigen3_VERSION VERSION_LESS 3.4)

@@ -152,7 +152,7 @@ Vector ClassicalPresolve::undo(const Vector& plan, Vector potentials,
   const Options& options = monitor_.options();
   // Where the plan is zero, the slack is positive, and an entropic plan's formula underflows.
   const double margin =
-      (options.regularizer == Regularizer::entropy ? 750 : 1) * options.epsilon.value_or(0);
+      (options.regularizer == Regularizer::entropy ? 750 : 1) * blur(weights_.mass, options);
   double push = 0;
   for (Index i = 0; i < std::ssize(empty_.cells); ++i) {
     push = std::max(push, grid_.lift_at(potentials, empty_.cells[i]) - empty_costs_[i] + margin);

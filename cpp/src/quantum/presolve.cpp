@@ -31,7 +31,8 @@ Spread find_band(const Problem<Scalar>& problem, Index order, const MatrixOf<Sca
       Lanczos<Scalar>(cost.rows()).ritz_values([&](const Scalar* in, Scalar* out) {
         multiply_hermitian(cost, in, out);
       });
-  return {.band = size * band_width(levels, 1e3, 1e3 * problem.cost_precision),
+  return {.whole = size * (levels.maxCoeff() - levels[0]),
+          .band = size * band_width(levels, 1e3, 1e3 * problem.cost_precision),
           .bottom = size * levels[0]};
 }
 
@@ -58,10 +59,14 @@ QuantumPresolve<Scalar>::QuantumPresolve(const Problem<Scalar>& problem,
   make_hermitian<Scalar>(cost_);
 
   Spread spread = find_band(problem, order, cost_, size);
-  spread.whole = size * remove_lift();
+  const double range = std::exchange(spread.whole, size * remove_lift());
   shift_ *= size;
   units_ = choose_units(states.mass, spread, shift_.dot(constraints_.target()), options);
-  if (spread.whole > 0) cost_ *= size / units_.scale;
+  if (spread.whole == 0) return;
+  cost_ *= size / units_.scale;
+  // Both figures are at most the true spread. The range counts only so far, since it includes a
+  // lift.
+  units_.spread.whole = std::clamp(range, spread.whole, 4 * spread.whole);
 }
 
 // Returns twice the standard deviation of the eigenvalues that remain, which is at most their

@@ -105,6 +105,8 @@ class ColumnGeneration {
       relative += mass * relative_cost(cell);
       shipped += mass;
     }
+    // Light weights count for what they cost in all, or for an ordinary cell if nothing else costs.
+    if (round_off == 0 && relative > 0) vertex.used_spread = penalty_;
     vertex.used_spread = std::max(vertex.used_spread, relative);
     const double lower = constraints_.target().dot(without_hidden(vertex.potentials));
     const double base = program_.summary.least;

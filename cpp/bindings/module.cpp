@@ -77,11 +77,14 @@ void check(py::handle job, py::handle settings, double extra_bytes) {
 
 /// Calls keep(index, result) from the batch's threads.
 void run_batch(py::handle job, const Problems& problems, py::handle settings, py::handle progress,
-               detail::FunctionRef<void(Index, AnyResult)> keep) {
+               detail::FunctionRef<void(Index, AnyResult&)> keep) {
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
   const auto solve_and_keep = [&](Index index, const Options& own) {
-    naming_errors(job, index, [&] { keep(index, solve_one(problems, index, own)); });
+    naming_errors(job, index, [&] {
+      AnyResult result = solve_one(problems, index, own);
+      keep(index, result);
+    });
   };
   detail::run_batch(problems.count(), options, solve_and_keep, [&](Index finished) {
     const py::gil_scoped_acquire gil;
@@ -93,7 +96,7 @@ py::list solve_all(py::handle job, py::handle settings, py::handle progress) {
   const Problems problems(job);
   std::vector<AnyResult> results(problems.count());
   run_batch(job, problems, settings, progress,
-            [&](Index index, AnyResult result) { results[index] = std::move(result); });
+            [&](Index index, AnyResult& result) { results[index] = std::move(result); });
   py::list converted;
   for (Index index = 0; index < problems.count(); ++index) {
     converted.append(

@@ -124,10 +124,9 @@ def lbfgs() -> None:
 
 def qics() -> None:
     timing.comparison_header("QICS")
-    for n in (4, 8):
-        problem = instances.quantum(np.random.default_rng(1), (n, n))
-        peer = timing.timed_peer(peers.qics_solver(*problem, 1e-2))
-        timing.compare(f"{n}×{n}, random, ε = 0.01", ours(bo.solve_quantum, problem, 1e-2), peer)
+    problem = instances.quantum(np.random.default_rng(1), (4, 4))
+    peer = timing.timed_peer(peers.qics_solver(*problem, 1e-2))
+    timing.compare("4×4, random, ε = 0.01", ours(bo.solve_quantum, problem, 1e-2), peer)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def draw_short_step(axes: Any, rng: instances.Random) -> None:
             points.append((predicted, solve(*problem, method="short-step").iterations))
         axes.plot(*np.transpose(points), "o", label=name)
         print(name, "iterations over the prediction:", [f"{y / x:.1f}" for x, y in points])
-    axes.axline((0, 0), slope=8, color="grey", linestyle="--", label="slope 8")
+    axes.axline((0, 0), slope=10, color="grey", linestyle="--", label="slope 10")
     axes.set(xlabel="√θ log(θr/δ)", ylabel="iterations", title="Short-step method")
 
 
@@ -85,9 +85,12 @@ def draw_sinkhorn(sweeps: Any, rates: Any, rng: instances.Random) -> None:
         orders, seconds[-1] * (orders / orders[-1]) ** 2, "--", color="grey", label="$n^2$"
     )
     sweeps.set(xlabel="n", ylabel="seconds", title="Generalized Sinkhorn sweep")
+    sweeps.set_xticks(orders, map(str, orders))
+    sweeps.minorticks_off()
     problem = instances.clouds(rng, (30, 30))
     for epsilon in (1e-3, 1e-4, 1e-5, 1e-6):
-        history = bo.solve_classical(*problem, epsilon=epsilon, method="sinkhorn").history
+        with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+            history = bo.solve_classical(*problem, epsilon=epsilon, method="sinkhorn").history
         rates.loglog(
             [r.iteration for r in history],
             [r.marginal_error for r in history],
@@ -106,6 +109,7 @@ def paper() -> None:
     draw_sinkhorn(axes["d"], axes["e"], rng)
     for panel in axes.values():
         panel.legend()
+    axes["e"].legend(loc="center left", bbox_to_anchor=(1, 0.5))
     figure.savefig(IMAGES / "paper.png", dpi=90)
 
 

@@ -38,7 +38,7 @@ def qics() -> None:
 def cvxpy() -> None:
     for solver, options, orders in [
         ("SCS", {"eps": 1e-8}, (2, 4, 8)),
-        ("CLARABEL", {}, (2, 4, 6)),
+        ("CLARABEL", {}, (2, 4)),
     ]:
         timing.comparison_header(f"CVXPY with {solver}")
         for n in orders:

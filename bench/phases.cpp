@@ -12,6 +12,7 @@
 #include "methods/run.hpp"
 #include "quantum/presolve.hpp"
 #include "quantum/space.hpp"
+#include "runtime/message.hpp"
 #include "tests/instances.hpp"
 
 namespace {
@@ -88,7 +89,7 @@ void report(const std::vector<Index>& sizes, const Options& options) {
   const auto instance = testing::quantum_instance<Complex>(sizes);
   const Problem<Complex> problem = instance.view();
   std::string name;
-  for (const Index size : sizes) name += (name.empty() ? "" : "x") + std::to_string(size);
+  for (const Index size : sizes) name += message(name.empty() ? "" : "x", size);
 
   auto result = solve_quantum(problem, options);
   for (double spent = result.solve_time; spent < 1;) {

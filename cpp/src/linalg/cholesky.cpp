@@ -113,13 +113,8 @@ void Cholesky<Scalar>::solve_upper(Scalar* vector) const {
 
 template <class Scalar>
 void Cholesky<Scalar>::invert_adjoint(MatrixOf<Scalar>& upper) const {
-  const Index order = lower_.rows();
-  const Index height = strip_height(order);
-  const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
-  parallel_for((order + height - 1) / height, operations, [&](Index strip) {
-    const Index first = strip * height;
-    const Index rest = order - first;
-    auto rows = upper.block(first, first, std::min(height, rest), rest);
+  for_each_upper_strip<Scalar>(lower_.rows(), [&](Index first, Index count, Index rest) {
+    auto rows = upper.block(first, first, count, rest);
     rows.setIdentity();
     divide_by_adjoint<Scalar>(lower_.bottomRightCorner(rest, rest), rows);
   });

@@ -94,13 +94,7 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
 
 template <class Scalar>
 void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& out) {
-  const Index order = upper.rows();
-  const Index height = strip_height(order);
-  const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
-  parallel_for((order + height - 1) / height, operations, [&](Index strip) {
-    const Index first = strip * height;
-    const Index rest = order - first;
-    const Index count = std::min(height, rest);
+  for_each_upper_strip<Scalar>(upper.rows(), [&](Index first, Index count, Index rest) {
     multiply<Scalar>(upper.block(first, first, count, rest),
                      upper.block(0, first, first + count, rest),
                      out.block(first, 0, count, first + count), Adjoint::right);

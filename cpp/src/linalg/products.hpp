@@ -1,12 +1,17 @@
 // Matrix products and transposes: own kernels when small, BLAS across the team when large.
 #pragma once
 
+#include <algorithm>
 #include <utility>
 
 #include "linalg/small_products.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
+
+/// The real operations in one multiply-add.
+template <class Scalar>
+inline constexpr double operations_per_term = is_complex<Scalar> ? 8 : 2;
 
 template <class Scalar>
 void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
@@ -26,9 +31,16 @@ void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint =
                                       adjoint, weight, kept});
 }
 
-/// Triangular matrices are handled in strips of this many rows, from the diagonal on.
-constexpr Index strip_height(Index order) {
-  return order > 512 ? 128 : 32;
+/// Runs visit(first row, rows, columns) for each strip of an upper triangular matrix, from its
+/// diagonal on, in parallel.
+template <class Scalar, class Visit>
+void for_each_upper_strip(Index order, const Visit& visit) {
+  const Index height = order > 512 ? 128 : 32;
+  const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
+  parallel_for((order + height - 1) / height, operations, [&](Index strip) {
+    const Index rest = order - strip * height;
+    visit(strip * height, std::min(height, rest), rest);
+  });
 }
 
 /// out = upper * upper^H, for an upper triangular matrix from Cholesky::invert_adjoint.
@@ -59,10 +71,6 @@ void mirror_lower(View<Scalar> matrix);
 /// Re Tr(left^H right), for matrices without gaps between their columns.
 template <class Scalar>
 double inner_product(const ConstView<Scalar>& left, const ConstView<Scalar>& right);
-
-/// The real operations in one multiply-add.
-template <class Scalar>
-inline constexpr double operations_per_term = is_complex<Scalar> ? 8 : 2;
 
 /// A dimension, as BLAS takes it.
 class BlasSize {

@@ -134,18 +134,24 @@ class Continuation {
     return std::max(final, loose);
   }
 
+  [[nodiscard]] double most_entropy() const { return std::log(real(constraints_.cells())); }
+
+  /// At the epsilon asked for, which the present stage may not have reached.
+  [[nodiscard]] double gap(const Vector& marginals, const Vector& potentials) const {
+    return constraints_.infeasibility_gap(marginals, potentials) +
+           (ascent_.epsilon() - epsilon_) * most_entropy();
+  }
+
   // X has unit mass, so S = -epsilon log X is in the cone, and <C, X> = <A(X), u> + epsilon H(X)
   // with the entropy H between 0 and log N.
   Progress assess() {
     const Vector& potentials = ascent_.potentials();
     const Vector& marginals = ascent_.marginals();
-    const double most_entropy = std::log(real(constraints_.cells()));
     Progress progress =
         exact_progress(task_.space, potentials, marginals,
-                       marginals.dot(potentials) + ascent_.epsilon() * most_entropy);
+                       marginals.dot(potentials) + ascent_.epsilon() * most_entropy());
     progress.epsilon = ascent_.epsilon();
-    progress.gap = constraints_.infeasibility_gap(marginals, potentials) +
-                   (ascent_.epsilon() - epsilon_) * most_entropy;
+    progress.gap = gap(marginals, potentials);
     return progress;
   }
 
@@ -160,8 +166,7 @@ class Continuation {
     guess_ = outcome.potentials;
     task_.space.tighten(guess_);
     outcome.progress = exact_progress(task_.space, guess_, outcome.marginals, outcome.cost);
-    outcome.progress.gap = constraints_.infeasibility_gap(outcome.marginals, outcome.potentials) +
-                           (ascent_.epsilon() - epsilon_) * std::log(real(constraints_.cells()));
+    outcome.progress.gap = gap(outcome.marginals, outcome.potentials);
     return outcome;
   }
 

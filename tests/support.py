@@ -10,6 +10,9 @@ PAULI_Y = np.array([[0, -1j], [1j, 0]])
 PAULI_Z = np.diag([1, -1])
 PAULIS = [PAULI_X, PAULI_Y, PAULI_Z]
 HALVES = [np.full(2, 0.5)] * 2
+# The optimum is 0.6, and 0.1 with the first weights in the other order.
+SMALL_COST = np.array([[0.0, 2.0], [1.0, 0.0]])
+SMALL_WEIGHTS = [np.array([0.7, 0.3]), np.array([0.4, 0.6])]
 
 EXACT = [{"method": "primal-dual"}, {"method": "short-step"}, {"method": "auto"}]
 BARRIER = [{"epsilon": 0.05, "method": method} for method in ("newton", "sinkhorn")]

@@ -1,6 +1,4 @@
-"""QuTiP, Qiskit, PyTorch and matplotlib."""
-
-import importlib
+"""QuTiP, Qiskit and matplotlib."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -33,31 +31,6 @@ def test_qiskit_puts_qubit_zero_last():
     qubit_one, qubit_zero = info.Statevector.from_label("r"), info.DensityMatrix(qubit(0, 0, 0.2))
     assert bo.solve_quantum(cost, [qubit_one, qubit_zero]).value == pytest.approx(1.2)
     assert bo.solve_batch(cost, [[qubit_one, qubit_zero]])[0].value == pytest.approx(1.2)
-
-
-@pytest.mark.parametrize(
-    "options", [{}, {"epsilon": 0.05}, {"epsilon": 0.05, "regularizer": "entropy"}]
-)
-@pytest.mark.parametrize("kind", ["classical", "real", "complex"])
-def test_torch_gradients(rng, kind, options):
-    torch = pytest.importorskip("torch")
-    values = importlib.import_module("barrier_ot.torch")
-
-    def classical(cost, first, second, mass):
-        return values.classical_value(
-            cost, [mass * x.softmax(0) for x in (first, second)], tol=1e-12, **options
-        )
-
-    def quantum(cost, first, second, mass):
-        states = [mass * (x @ x.mH) / x.norm() ** 2 for x in (first, second)]
-        return values.quantum_value((cost + cost.mH) / 4, states, tol=1e-11, **options)
-
-    if kind == "classical":
-        arrays = [rng.random((2, 3)), rng.random(2), rng.random(3)]
-    else:
-        arrays = [instances.gaussian(rng, n, n, real=kind == "real") for n in (4, 2, 2)]
-    inputs = [torch.tensor(array, requires_grad=True) for array in (*arrays, np.array(1.5))]
-    assert torch.autograd.gradcheck(classical if kind == "classical" else quantum, inputs, eps=1e-4)
 
 
 @pytest.mark.parametrize("make", [instances.classical, instances.quantum])

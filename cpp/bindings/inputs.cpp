@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <chrono>
 #include <string>
+#include <string_view>
 
+#include "names.hpp"
 #include "problem/checks.hpp"
 #include "results.hpp"
 
@@ -17,34 +19,26 @@ std::span<const Scalar> view(const py::array& array) {
   return {static_cast<const Scalar*>(array.data()), static_cast<std::size_t>(array.size())};
 }
 
-std::vector<Array> read_arrays(py::handle pairs) {
-  std::vector<Array> arrays;
-  arrays.reserve(py::len(pairs));
-  for (const py::handle pair : pairs) arrays.emplace_back(pair);
-  return arrays;
-}
-
-Method read_method(const std::string& name) {
-  std::string known;
-  for (int value = 0; value <= static_cast<int>(Method::working_set); ++value) {
-    const auto method = static_cast<Method>(value);
-    if (detail::name_of(method) == name) return method;
-    known += detail::message(known.empty() ? "'" : ", '", detail::name_of(method), "'");
+/// The member of an enumeration, up to `last`, that has this name.
+template <class Choice>
+Choice read_choice(const char* option, py::handle given, Choice last) {
+  const auto name = given.cast<std::string_view>();
+  const auto choice = [](int value) { return static_cast<Choice>(value); };
+  for (int value = 0; value <= static_cast<int>(last); ++value) {
+    if (detail::name_of(choice(value)) == name) return choice(value);
   }
-  detail::refuse("method: found '", name, "', but it must be one of ", known);
-}
-
-Regularizer read_regularizer(const std::string& name) {
-  if (name == "barrier") return Regularizer::barrier;
-  if (name == "entropy") return Regularizer::entropy;
-  detail::refuse("regularizer: found '", name, "', but it must be 'barrier' or 'entropy'");
+  std::string known;
+  for (int value = 0; value <= static_cast<int>(last); ++value) {
+    known += detail::message(known.empty() ? "'" : ", '", detail::name_of(choice(value)), "'");
+  }
+  detail::refuse(option, ": found '", name, "', but it must be one of ", known);
 }
 
 }  // namespace
 
-Array::Array(py::handle pair)
-    : source_(py::reinterpret_borrow<py::tuple>(pair)[0]),
-      precision_(py::reinterpret_borrow<py::tuple>(pair)[1].cast<double>()),
+Array::Array(py::handle operand)
+    : source_(operand.attr("array"_name)),
+      precision_(operand.attr("precision"_name).cast<double>()),
       has_complex_type_(py::array_t<Complex, py::array::c_style>::check_(source_)) {
   if (has_complex_type_) {
     has_imaginary_part_ = std::ranges::any_of(view<Complex>(source_),
@@ -78,49 +72,58 @@ std::span<const Scalar> Array::values() const {
   }
 }
 
-Problems::Problems(py::handle job)
-    : quantum_(job.attr("quantum").cast<bool>()),
-      cost_(job.attr("cost")),
-      marginals_(read_arrays(job.attr("marginals"))),
-      warm_start_(read_arrays(job.attr("warm_start"))),
-      choices_(job.attr("choices").cast<std::vector<std::vector<Index>>>()) {
-  for (Index index = 0; index < count(); ++index) {
-    if (has_imaginary_part(index)) {
-      prepare<Complex>(index);
-    } else {
-      prepare<double>(index);
+Problems::Problems(const py::list& problems) {
+  const bool may_share = problems.size() > 1;
+  entries_.reserve(problems.size());
+  arrays_.reserve(3);  // What the commonest problem has.
+  for (const py::handle problem : problems) {
+    Entry entry{.source = problem, .cost = std::ssize(uses_)};
+    entry.quantum = problem.attr("quantum"_name).cast<bool>();
+    entry.has_new_cost = use(problem.attr("cost"_name), may_share);
+    for (const py::handle operand : py::list(problem.attr("marginals"_name)))
+      use(operand, may_share);
+    entry.warm_start = std::ssize(uses_);
+    for (const py::handle operand : py::list(problem.attr("warm_start"_name)))
+      use(operand, may_share);
+    entry.end = std::ssize(uses_);
+
+    for (Index i = entry.cost; i < entry.warm_start; ++i) {
+      entry.has_complex_type |= arrays_[uses_[i]].has_complex_type();
+      entry.has_imaginary_part |= arrays_[uses_[i]].has_imaginary_part();
     }
+    for (Index i = entry.cost; i < entry.end; ++i) {
+      if (entry.has_imaginary_part) {
+        arrays_[uses_[i]].prepare<Complex>();
+      } else {
+        arrays_[uses_[i]].prepare<double>();
+      }
+    }
+    entries_.push_back(entry);
   }
 }
 
-template <class Scalar>
-void Problems::prepare(Index index) {
-  cost_.prepare<Scalar>();
-  for (const Index choice : choices_[index]) marginals_.at(choice).prepare<Scalar>();
-  for (Array& potential : warm_start_) potential.prepare<Scalar>();
-}
-
-bool Problems::has_complex_type(Index index) const {
-  const auto is_complex = [&](Index choice) { return marginals_[choice].has_complex_type(); };
-  return cost_.has_complex_type() || std::ranges::any_of(choices_[index], is_complex);
-}
-
-bool Problems::has_imaginary_part(Index index) const {
-  const auto is_complex = [&](Index choice) { return marginals_.at(choice).has_imaginary_part(); };
-  return cost_.has_imaginary_part() || std::ranges::any_of(choices_[index], is_complex);
+bool Problems::use(py::handle operand, bool may_be_shared) {
+  const Index next = std::ssize(arrays_);
+  uses_.push_back(may_be_shared ? places_.try_emplace(operand.ptr(), next).first->second : next);
+  if (uses_.back() < next) return false;
+  arrays_.emplace_back(operand);
+  return true;
 }
 
 template <class Scalar>
 Problem<Scalar> Problems::get(Index index) const {
+  const Entry& entry = entries_[index];
+  const Array& cost = arrays_[uses_[entry.cost]];
   Problem<Scalar> problem{
-      .cost = cost_.values<Scalar>(), .marginals = {}, .cost_precision = cost_.precision()};
-  problem.marginals.reserve(choices_[index].size());
-  for (const Index choice : choices_[index]) {
-    problem.marginals.push_back(
-        {marginals_[choice].values<Scalar>(), marginals_[choice].precision()});
+      .cost = cost.values<Scalar>(), .marginals = {}, .cost_precision = cost.precision()};
+  problem.marginals.reserve(entry.warm_start - entry.cost - 1);
+  for (Index i = entry.cost + 1; i < entry.warm_start; ++i) {
+    const Array& marginal = arrays_[uses_[i]];
+    problem.marginals.push_back({marginal.values<Scalar>(), marginal.precision()});
   }
-  for (const Array& potential : warm_start_)
-    problem.warm_start.push_back(potential.values<Scalar>());
+  for (Index i = entry.warm_start; i < entry.end; ++i) {
+    problem.warm_start.push_back(arrays_[uses_[i]].values<Scalar>());
+  }
   return problem;
 }
 
@@ -129,17 +132,19 @@ template Problem<Complex> Problems::get(Index) const;
 
 Options read_options(py::handle settings) {
   Options options;
-  options.epsilon = settings.attr("epsilon").cast<std::optional<double>>();
-  options.regularizer = read_regularizer(settings.attr("regularizer").cast<std::string>());
-  options.method = read_method(settings.attr("method").cast<std::string>());
-  options.tol = settings.attr("tol").cast<double>();
-  options.max_iter = settings.attr("max_iter").cast<std::optional<std::int64_t>>();
-  options.time_limit = settings.attr("time_limit").cast<std::optional<double>>();
-  options.threads = settings.attr("threads").cast<std::optional<int>>();
-  if (!settings.attr("callback").is_none()) {
+  options.epsilon = settings.attr("epsilon"_name).cast<std::optional<double>>();
+  options.regularizer =
+      read_choice("regularizer", settings.attr("regularizer"_name), Regularizer::kl);
+  options.method = read_choice("method", settings.attr("method"_name), Method::working_set);
+  options.tol = settings.attr("tol"_name).cast<double>();
+  options.input_tol = settings.attr("input_tol"_name).cast<double>();
+  options.max_iter = settings.attr("max_iter"_name).cast<std::optional<std::int64_t>>();
+  options.time_limit = settings.attr("time_limit"_name).cast<std::optional<double>>();
+  options.threads = settings.attr("threads"_name).cast<std::optional<int>>();
+  if (!settings.attr("callback"_name).is_none()) {
     options.callback = [settings](const IterationRecord& record) {
       const py::gil_scoped_acquire gil;
-      return settings.attr("callback")(to_python(std::span(&record, 1))).cast<bool>();
+      return settings.attr("callback"_name)(to_python(std::span(&record, 1))).cast<bool>();
     };
   }
   // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.

@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 
 #include <span>
+#include <unordered_map>
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
@@ -19,8 +20,8 @@ using detail::Index;
 /// A float64 or complex128 array, which can also offer itself as the other type.
 class Array {
  public:
-  /// `pair` is (array, precision).
-  explicit Array(py::handle pair);
+  /// `operand` is the Python layer's Operand.
+  explicit Array(py::handle operand);
 
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }
   [[nodiscard]] bool has_imaginary_part() const { return has_imaginary_part_; }
@@ -41,30 +42,48 @@ class Array {
   std::vector<Complex> complex_;
 };
 
-/// Problems with one cost, each with some of a list of marginals. Reading them needs no GIL.
+/// Problems that may share arrays. Reading them needs no GIL.
 class Problems {
  public:
-  /// `job` is the Python layer's Job.
-  explicit Problems(py::handle job);
+  /// `problems` holds the Python layer's Problem objects, which must outlive this.
+  explicit Problems(const py::list& problems);
 
-  [[nodiscard]] bool quantum() const { return quantum_; }
-  [[nodiscard]] Index count() const { return std::ssize(choices_); }
-  [[nodiscard]] bool has_complex_type(Index index) const;
+  [[nodiscard]] Index count() const { return std::ssize(entries_); }
+  [[nodiscard]] py::handle source(Index index) const { return entries_[index].source; }
+  [[nodiscard]] bool quantum(Index index) const { return entries_[index].quantum; }
+  [[nodiscard]] bool has_complex_type(Index index) const {
+    return entries_[index].has_complex_type;
+  }
   /// Real data in a complex array is solved in real arithmetic, at a quarter of the work.
-  [[nodiscard]] bool has_imaginary_part(Index index) const;
+  [[nodiscard]] bool has_imaginary_part(Index index) const {
+    return entries_[index].has_imaginary_part;
+  }
+  /// Whether no earlier problem has this cost.
+  [[nodiscard]] bool has_new_cost(Index index) const { return entries_[index].has_new_cost; }
 
   template <class Scalar>
   [[nodiscard]] Problem<Scalar> get(Index index) const;
 
  private:
-  template <class Scalar>
-  void prepare(Index index);
+  /// A problem's arrays are a run of `uses_`: its cost, its marginals and then its warm start.
+  struct Entry {
+    py::handle source;
+    Index cost = 0;
+    Index warm_start = 0;
+    Index end = 0;
+    bool quantum = false;
+    bool has_complex_type = false;
+    bool has_imaginary_part = false;
+    bool has_new_cost = false;
+  };
 
-  bool quantum_;
-  Array cost_;
-  std::vector<Array> marginals_;
-  std::vector<Array> warm_start_;
-  std::vector<std::vector<Index>> choices_;
+  /// Returns true if the operand is new.
+  bool use(py::handle operand, bool may_be_shared);
+
+  std::vector<Array> arrays_;
+  std::unordered_map<PyObject*, Index> places_;  // Of each operand in `arrays_`.
+  std::vector<Index> uses_;
+  std::vector<Entry> entries_;
 };
 
 /// `settings` is the Python layer's Settings. It must outlive the result, which also checks for

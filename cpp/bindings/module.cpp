@@ -1,119 +1,178 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <string>
+#include <optional>
 #include <utility>
 #include <vector>
 
+#include "classical/gradient.hpp"
 #include "classical/solve.hpp"
 #include "inputs.hpp"
 #include "linalg/blas.hpp"
 #include "methods/paper.hpp"
 #include "problem/batch.hpp"
+#include "problem/checks.hpp"
+#include "quantum/gradient.hpp"
 #include "quantum/solve.hpp"
 #include "results.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
 
-AnyResult solve_one(const Problems& problems, Index index, const Options& options) {
-  if (!problems.quantum()) return solve_classical(problems.get<double>(index), options);
-  if (problems.has_imaginary_part(index))
-    return solve_quantum(problems.get<Complex>(index), options);
-  return solve_quantum(problems.get<double>(index), options);
+Presentation presentation_of(const Problems& problems, Index index) {
+  return {.square = problems.quantum(index), .as_complex = problems.has_complex_type(index)};
 }
 
-/// Puts the job's name for a problem in front of the errors that `action` throws.
-void naming_errors(py::handle job, Index index, detail::FunctionRef<void()> action) {
-  const auto named = [&](const std::exception& error) {
+/// Calls classical(problem) or quantum(problem), with the arithmetic that the problem needs.
+template <class Answer, class Classical, class Quantum>
+Answer dispatch(const Problems& problems, Index index, Classical classical, Quantum quantum) {
+  if (!problems.quantum(index)) return classical(problems.get<double>(index));
+  if (problems.has_imaginary_part(index)) return quantum(problems.get<Complex>(index));
+  return quantum(problems.get<double>(index));
+}
+
+AnyResult solve_one(const Problems& problems, Index index, const Options& options) {
+  return dispatch<AnyResult>(
+      problems, index, [&](const auto& problem) { return solve_classical(problem, options); },
+      [&](const auto& problem) { return solve_quantum(problem, options); });
+}
+
+/// The Python exception for a problem that the core refuses, as opposed to one from a callback.
+struct Refusal : py::error_already_set {};
+
+/// Runs `action` without the GIL. The problem rewords a refusal,
+/// so that it names the caller's arguments.
+void explaining_refusals(py::handle problem, detail::FunctionRef<void()> action) {
+  const auto raise = [&](const char* module, const char* type, const std::exception& error) {
     const py::gil_scoped_acquire gil;
-    return job.attr("prefix")(index).cast<std::string>() + error.what();
+    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(error.what()));
+    throw Refusal();
   };
   try {
     action();
   } catch (const InfeasibleError& error) {
-    throw InfeasibleError(named(error));
+    raise("barrier_ot._core", "InfeasibleError", error);
   } catch (const std::invalid_argument& error) {
-    throw std::invalid_argument(named(error));
+    raise("builtins", "ValueError", error);
   } catch (const MemoryError& error) {
-    throw MemoryError(named(error));
+    raise("builtins", "MemoryError", error);
   }
 }
 
-py::tuple solve(py::handle job, py::handle settings) {
-  const Problems problems(job);
-  const Options options = read_options(settings);
-  AnyResult result = [&] {
-    const py::gil_scoped_release released;
-    return solve_one(problems, 0, options);
-  }();
-  return to_python(std::move(result), problems.quantum(), problems.has_complex_type(0));
+py::list only(py::handle problem) {
+  py::list list(1);
+  list[0] = problem;
+  return list;
 }
 
-void check(py::handle job, py::handle settings, double extra_bytes) {
-  const Problems problems(job);
+py::dict solve(py::handle problem, py::handle settings) {
+  const Problems problems(only(problem));
+  const Options options = read_options(settings);
+  AnyResult result;
+  {
+    const py::gil_scoped_release released;
+    explaining_refusals(problem, [&] { result = solve_one(problems, 0, options); });
+  }
+  return to_python(std::move(result), presentation_of(problems, 0));
+}
+
+/// The result, and the gradient of its value in each marginal.
+py::tuple differentiate(py::handle problem, py::handle settings) {
+  const Problems problems(only(problem));
+  const Options options = read_options(settings);
+  AnyResult result;
+  AnyFactors gradients;
+  {
+    const py::gil_scoped_release released;
+    explaining_refusals(problem, [&] { result = solve_one(problems, 0, options); });
+    gradients = dispatch<AnyFactors>(
+        problems, 0,
+        [&](const Problem<double>& given) {
+          return detail::classical_gradients(given, options, std::get<Result<double>>(result));
+        },
+        [&]<class Scalar>(const Problem<Scalar>& given) {
+          return detail::quantum_gradients(given, options, std::get<Result<Scalar>>(result));
+        });
+  }
+  const Presentation presentation = presentation_of(problems, 0);
+  return py::make_tuple(to_python(std::move(result), presentation),
+                        to_python(std::move(gradients), presentation));
+}
+
+void check(const py::list& list, py::handle settings, double extra_bytes) {
+  const Problems problems(list);
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
+  detail::check_options(options, detail::Kind::classical);  // The kind that allows the most.
+  if (problems.count() == 0) detail::require_memory(extra_bytes);
   const detail::SerialBlas serial_blas;
   for (Index index = 0; index < problems.count(); ++index) {
     options.interrupt();
-    const auto get = [&]<class Scalar>(Scalar /*type*/) {
-      Problem<Scalar> problem = problems.get<Scalar>(index);
-      if (index > 0) problem.cost = {};
+    const auto with_new_cost = [&](auto problem) {
+      if (!problems.has_new_cost(index)) problem.cost = {};
       return problem;
     };
     const double extra = index == 0 ? extra_bytes : 0;
-    naming_errors(job, index, [&] {
-      if (!problems.quantum()) {
-        detail::check_classical(get(0.0), options, extra);
-      } else if (problems.has_imaginary_part(index)) {
-        detail::check_quantum(get(Complex()), options, extra);
-      } else {
-        detail::check_quantum(get(0.0), options, extra);
-      }
+    explaining_refusals(problems.source(index), [&] {
+      dispatch<void>(
+          problems, index,
+          [&](auto given) {
+            detail::check_classical(with_new_cost(std::move(given)), options, extra);
+          },
+          [&](auto given) {
+            detail::check_quantum(with_new_cost(std::move(given)), options, extra);
+          });
     });
   }
 }
 
-/// Calls keep(index, result) from the batch's threads.
-void run_batch(py::handle job, const Problems& problems, py::handle settings, py::handle progress,
-               detail::FunctionRef<void(Index, AnyResult&)> keep) {
+/// Calls solve(index, options) for each problem, from the batch's threads.
+void run_batch(const Problems& problems, py::handle settings, py::handle progress,
+               detail::FunctionRef<void(Index, const Options&)> solve) {
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
-  const auto solve_and_keep = [&](Index index, const Options& own) {
-    naming_errors(job, index, [&] {
-      AnyResult result = solve_one(problems, index, own);
-      keep(index, result);
-    });
-  };
-  detail::run_batch(problems.count(), options, solve_and_keep, [&](Index finished) {
+  detail::run_batch(problems.count(), options, solve, [&](Index finished) {
     const py::gil_scoped_acquire gil;
     progress(finished);
   });
 }
 
-py::list solve_all(py::handle job, py::handle settings, py::handle progress) {
-  const Problems problems(job);
+py::list solve_all(const py::list& list, py::handle settings, py::handle progress,
+                   bool return_refusals) {
+  const Problems problems(list);
   std::vector<AnyResult> results(problems.count());
-  run_batch(job, problems, settings, progress,
-            [&](Index index, AnyResult& result) { results[index] = std::move(result); });
-  py::list converted;
+  std::vector<std::optional<Refusal>> refusals(problems.count());
+  run_batch(problems, settings, progress, [&](Index index, const Options& own) {
+    try {
+      explaining_refusals(problems.source(index),
+                          [&] { results[index] = solve_one(problems, index, own); });
+    } catch (const Refusal& refusal) {
+      if (!return_refusals) throw;
+      refusals[index] = refusal;
+    }
+  });
+  py::list answers;
   for (Index index = 0; index < problems.count(); ++index) {
-    converted.append(
-        to_python(std::move(results[index]), problems.quantum(), problems.has_complex_type(index)));
+    if (const auto& refusal = refusals[index]) {
+      answers.append(refusal->value());
+    } else {
+      answers.append(to_python(std::move(results[index]), presentation_of(problems, index)));
+    }
   }
-  return converted;
+  return answers;
 }
 
-std::vector<std::pair<double, int>> values_of_all(py::handle job, py::handle settings,
+std::vector<std::pair<double, int>> values_of_all(const py::list& list, py::handle settings,
                                                   py::handle progress) {
-  const Problems problems(job);
+  const Problems problems(list);
   std::vector<std::pair<double, int>> values(problems.count());
-  run_batch(job, problems, settings, progress, [&](Index index, const AnyResult& result) {
-    const auto brief = [](const Summary& summary) {
-      return std::pair(summary.value, static_cast<int>(summary.status));
-    };
-    values[index] = std::visit(brief, result);
+  const auto brief = [](const Summary& summary) {
+    return std::pair(summary.value, static_cast<int>(summary.status));
+  };
+  run_batch(problems, settings, progress, [&](Index index, const Options& own) {
+    explaining_refusals(problems.source(index), [&] {
+      values[index] = std::visit(brief, solve_one(problems, index, own));
+    });
   });
   return values;
 }
@@ -129,9 +188,11 @@ void define(py::module_& module) {
   infeasible.attr("__doc__") = "The forbidden cells leave no plan.";
 
   module.def("solve", &solve);
+  module.def("differentiate", &differentiate);
   module.def("check", &check);
   module.def("solve_all", &solve_all);
   module.def("values_of_all", &values_of_all);
+  module.def("thread_count", &detail::thread_count);
   module.def("starting_levels", [](const std::vector<Index>& sizes, double least_cost) {
     return detail::starting_levels(sizes, least_cost);
   });

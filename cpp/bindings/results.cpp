@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "names.hpp"
 #include "problem/checks.hpp"
 
 namespace py = pybind11;
@@ -14,12 +15,14 @@ namespace py = pybind11;
 namespace barrier_ot::bindings {
 namespace {
 
-/// A large vector gives its storage to the array.
+// Up to this many entries, a copy is cheaper than handing over the storage.
+constexpr std::size_t longest_copy = 4096;
+
 template <class Entry>
 py::array to_array(std::vector<Entry> entries, bool square = false) {
   const auto order = std::lround(std::sqrt(static_cast<double>(entries.size())));
   auto shape = square ? std::vector<py::ssize_t>{order, order} : std::vector{std::ssize(entries)};
-  if (entries.size() < 4096) {
+  if (entries.size() <= longest_copy) {
     py::array_t<Entry> array(std::move(shape));
     std::ranges::copy(entries, array.mutable_data());
     return array;
@@ -32,20 +35,57 @@ py::array to_array(std::vector<Entry> entries, bool square = false) {
 }
 
 template <class Scalar>
-py::tuple convert(Result<Scalar> result, bool quantum, bool as_complex) {
-  const auto typed = [&](std::vector<Scalar>& entries) -> py::object {
-    py::object array = to_array(std::move(entries), quantum);
-    if (as_complex && !detail::is_complex<Scalar>) return array.attr("astype")("complex128");
-    return array;
-  };
-  const py::tuple potentials(result.potentials.size());
-  for (std::size_t k = 0; k < potentials.size(); ++k) potentials[k] = typed(result.potentials[k]);
-  const bool sparse = result.plan.size() == result.cells.size();
-  return py::make_tuple(result.value, result.value_linear, typed(result.plan), potentials,
-                        result.lower_bound, result.upper_bound, result.gap, result.marginal_error,
-                        static_cast<int>(result.status), detail::name_of(result.method),
-                        result.iterations, result.solve_time, to_python(result.history),
-                        sparse ? py::object(to_array(std::move(result.cells))) : py::none());
+py::array to_array(std::vector<Scalar>& entries, Presentation presentation) {
+  if (presentation.as_complex && !detail::is_complex<Scalar>) {
+    return to_array(std::vector<detail::Complex>(entries.begin(), entries.end()),
+                    presentation.square);
+  }
+  return to_array(std::move(entries), presentation.square);
+}
+
+template <class Scalar>
+py::tuple to_arrays(std::vector<std::vector<Scalar>>& factors, Presentation presentation) {
+  py::tuple arrays(factors.size());
+  for (std::size_t k = 0; k < factors.size(); ++k) arrays[k] = to_array(factors[k], presentation);
+  return arrays;
+}
+
+/// Copying a dictionary that has the keys is much faster than growing one.
+py::dict blank_fields() {
+  static const py::handle blank = [] {
+    py::dict fields;
+    for (const char* name : {"value", "value_linear", "plan", "potentials", "lower_bound",
+                             "upper_bound", "gap", "marginal_error", "status", "method",
+                             "iterations", "solve_time", "history", "marginals", "input_error"}) {
+      fields[py::handle(PyUnicode_InternFromString(name))] = py::none();
+    }
+    return fields.release();
+  }();
+  return py::reinterpret_steal<py::dict>(PyDict_Copy(blank.ptr()));
+}
+
+template <class Scalar>
+py::dict convert(Result<Scalar> result, Presentation presentation) {
+  py::dict fields = blank_fields();
+  if (result.plan.size() == result.cells.size()) {
+    fields["cells"_name] = to_array(std::move(result.cells));
+  }
+  fields["value"_name] = result.value;
+  fields["value_linear"_name] = result.value_linear;
+  fields["plan"_name] = to_array(result.plan, presentation);
+  fields["potentials"_name] = to_arrays(result.potentials, presentation);
+  fields["lower_bound"_name] = result.lower_bound;
+  fields["upper_bound"_name] = result.upper_bound;
+  fields["gap"_name] = result.gap;
+  fields["marginal_error"_name] = result.marginal_error;
+  fields["status"_name] = static_cast<int>(result.status);
+  fields["method"_name] = detail::name_of(result.method);
+  fields["iterations"_name] = result.iterations;
+  fields["solve_time"_name] = result.solve_time;
+  fields["history"_name] = to_python(result.history);
+  fields["marginals"_name] = to_arrays(result.marginals, presentation);
+  fields["input_error"_name] = result.input_error;
+  return fields;
 }
 
 }  // namespace
@@ -68,9 +108,13 @@ py::array to_python(std::span<const IterationRecord> records) {
   return table;
 }
 
-py::tuple to_python(AnyResult&& result, bool quantum, bool as_complex) {
-  return std::visit([&](auto held) { return convert(std::move(held), quantum, as_complex); },
+py::dict to_python(AnyResult&& result, Presentation presentation) {
+  return std::visit([&](auto held) { return convert(std::move(held), presentation); },
                     std::move(result));
+}
+
+py::tuple to_python(AnyFactors factors, Presentation presentation) {
+  return std::visit([&](auto& held) { return to_arrays(held, presentation); }, factors);
 }
 
 }  // namespace barrier_ot::bindings

@@ -1,4 +1,4 @@
-// From the core's results to the plain tuples that the Python layer wraps.
+// From the core's results to the plain objects that the Python layer wraps.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -7,18 +7,28 @@
 #include <complex>
 #include <span>
 #include <variant>
+#include <vector>
 
 #include "barrier_ot/result.hpp"
 
 namespace barrier_ot::bindings {
 
 using AnyResult = std::variant<Result<double>, Result<std::complex<double>>>;
+/// One array for each marginal.
+using AnyFactors =
+    std::variant<std::vector<std::vector<double>>, std::vector<std::vector<std::complex<double>>>>;
+
+struct Presentation {
+  bool square;      ///< Arrays are flat otherwise.
+  bool as_complex;  ///< Even if the solve was in real arithmetic.
+};
 
 /// A row for each record, and a column for each field.
 pybind11::array to_python(std::span<const IterationRecord> records);
 
-/// The fields of the Python Result in order, and then the cells of a sparse plan. Classical arrays
-/// are flat.
-pybind11::tuple to_python(AnyResult&& result, bool quantum, bool as_complex);
+/// The fields of the Python Result by name, and the "cells" of a sparse plan.
+pybind11::dict to_python(AnyResult&& result, Presentation presentation);
+
+pybind11::tuple to_python(AnyFactors factors, Presentation presentation);
 
 }  // namespace barrier_ot::bindings

@@ -86,6 +86,20 @@ const Test errors_test("bad input throws", [] {
   expect(throws<MemoryError>([] { require_lapack_index(3e9, 1); }));
 });
 
+const Test repair_test("noise is repaired and reported, up to input_tol", [] {
+  const std::vector<double> cost{0, 0, 0, 0, 0, 0.5, -0.5, 0, 0, -0.5, 0.5, 0, 0, 0, 0, 0};
+  const std::vector<double> noisy{1 + 1e-7, 0, 0, -1e-7};
+  const std::vector<double> sigma{0.8, 0, 0, 0.2};
+  const Problem<double> problem{cost, {{noisy}, {sigma}}};
+  const auto result = solve_quantum(problem);
+  expect_near(result.value, 0.1, 1e-12);
+  expect_near(result.input_error, 2e-7, 1e-12);
+  expect_near(result.marginals[0][3], 0, 0);
+  Options strict;
+  strict.input_tol = 1e-7;
+  expect(throws<std::invalid_argument>([&] { solve_quantum(problem, strict); }));
+});
+
 const Test batch_test("a batch runs each index once, and passes on an exception", [] {
   const Options options = options_for(Method::automatic);
   const auto ignore = [](Index /*finished*/) {};

@@ -4,8 +4,9 @@ The submodules `barrier_ot.plot` and `barrier_ot.torch` need extras, so import t
 """
 
 from . import costs, distances, paper
-from ._batch import pairwise, solve_batch
+from ._batch import solve_batch, solve_many
 from ._core import InfeasibleError
+from ._pairwise import pairwise
 from ._results import (
     ClassicalResult,
     ConvergenceWarning,
@@ -34,5 +35,6 @@ __all__ = [
     "partial_trace",
     "solve_batch",
     "solve_classical",
+    "solve_many",
     "solve_quantum",
 ]

@@ -1,5 +1,10 @@
-"""From whatever the caller holds to the float64 and complex128 arrays that the core reads."""
+"""From whatever the caller holds to the float64 and complex128 arrays that the core reads.
 
+Every array that a public function takes goes through `read_array`.
+"""
+
+import dataclasses
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +12,28 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from . import _libraries
+
 Array = NDArray[Any]
-# An array, with the machine epsilon of the type that it came from.
-Measured = tuple[Array, float]
 
 DOUBLE_PRECISION = float(np.finfo(np.float64).eps)
 _NATIVE = (np.dtype(np.float64), np.dtype(np.complex128))
+_PLAIN_NUMBERS = frozenset({bool, int, float, complex})
+_MOST_AXES = 64  # NumPy's limit.
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class Operand:
+    """An argument that has been read. Reading it again gives it back."""
+
+    array: Array
+    name: str  # What the caller knows it as.
+    precision: float = DOUBLE_PRECISION  # The machine epsilon of the type that it came from.
+    labels: tuple[_libraries.Labels, ...] | None = None
+    subsystems: tuple[int, ...] | None = None
+
+    def holding(self, array: Array) -> "Operand":
+        return dataclasses.replace(self, array=np.ascontiguousarray(array))
 
 
 def is_ready(value: Any) -> bool:
@@ -23,101 +44,157 @@ def is_ready(value: Any) -> bool:
     return flags.c_contiguous and flags.aligned
 
 
-def _from_quantum_library(value: Any, name: str) -> Any:
-    """The matrix of a QuTiP or Qiskit object, found without importing either. Kets become
-    projectors. Anything else is returned as it is."""
-    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
-    if ("qutip", "Qobj") in classes:
-        if value.issuper or value.isoperket or value.isoperbra:
-            raise ValueError(f"{name}: found a {value.type}, but it must be a state or operator")
-        return value.full() if value.shape[0] == value.shape[1] else value.proj().full()
-    if ("qiskit", "Statevector") in classes:
-        return np.outer(value.data, value.data.conj())
-    if classes & {("qiskit", "DensityMatrix"), ("qiskit", "Operator")}:
-        return value.data
-    return value
-
-
-def _to_numbers(value: Any, name: str) -> Array:
-    if np.ma.is_masked(value):
+def _unwrap(value: Any, name: str, precisions: list[float], depth: int = 0) -> Any:
+    """Something that `np.asarray` reads without losing a mask or a gradient, however deep in a list
+    they sit. It appends the precisions that the array's type may no longer show."""
+    if isinstance(value, list | tuple):
+        if depth > _MOST_AXES:
+            raise ValueError(f"{name}: found lists nested too deeply to be an array of numbers")
+        if _PLAIN_NUMBERS.issuperset(map(type, value)):
+            return value
+        return [_unwrap(part, name, precisions, depth + 1) for part in value]
+    if _libraries.is_tensor(value):
+        value, precision = _libraries.tensor_entries(value, name)
+        precisions += [precision] if precision else []
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(
             f"{name}: found a masked array, whose masked entries have no meaning here; "
             "use .filled(0) for weights, or .filled(np.inf) to forbid cells of a classical cost"
         )
+    return value
+
+
+def _to_number(entry: Any, name: str) -> complex:
     try:
-        array = np.asarray(value)
-        if array.dtype.kind == "O":
-            array = np.array([_to_number(entry) for entry in array.flat]).reshape(array.shape)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name}: it must be an array of numbers, but: {error}") from error
-    if array.dtype.kind not in "biufc":
-        raise ValueError(f"{name}: found dtype {array.dtype}, but it must hold numbers")
-    return array
-
-
-def _to_number(entry: Any) -> complex:
-    if isinstance(entry, str | bytes):
-        raise TypeError(f"found the text {entry!r}")
-    number = complex(entry)
+        number = None if isinstance(entry, str | bytes) else complex(entry)
+    except (TypeError, ValueError, OverflowError):
+        number = None
+    if number is None:
+        raise ValueError(
+            f"{name}: found {reprlib.repr(entry)}, but it must be an array of numbers that fit "
+            "double precision"
+        )
     return number if number.imag else number.real
 
 
-def measure(value: Any, name: str, *, quantum: bool) -> Measured:
+def _to_numbers(value: Any, name: str) -> tuple[Array, float]:
+    """The array, and the machine epsilon of the coarsest type in it."""
+    precisions = [DOUBLE_PRECISION]
+    value = _unwrap(value, name, precisions)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name}: found a {type(value).__name__} that is not an array of numbers; "
+            "all its rows must have one length"
+        ) from error
+    if array.dtype.kind == "O":
+        array = np.array([_to_number(entry, name) for entry in array.flat]).reshape(array.shape)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name}: found dtype {array.dtype}, but it must hold numbers")
+    if array.dtype.kind in "fc":
+        precisions.append(float(np.finfo(array.dtype).eps))
+    return array, max(precisions)
+
+
+def _densify(value: Any, name: str, *, quantum: bool) -> Any:
+    is_tensor = _libraries.is_sparse_tensor(value)
+    if not (is_tensor or scipy.sparse.issparse(value)):
+        return value
+    if not quantum:
+        raise ValueError(
+            f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
+            "pass a dense array, with np.inf on the forbidden cells of a cost"
+        )
+    return value.to_dense() if is_tensor else value.toarray()
+
+
+def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
     """Converts an argument. It copies only when it must, and never writes to the original."""
     if is_ready(value) and (quantum or value.dtype.kind == "f"):
-        return value, DOUBLE_PRECISION
-    if scipy.sparse.issparse(value):
-        if not quantum:
-            raise ValueError(
-                f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
-                "pass a dense array, with np.inf on the forbidden cells of a cost"
-            )
-        value = value.toarray()  # type: ignore[attr-defined]
-    array = _to_numbers(_from_quantum_library(value, name), name)
-    inexact = array.dtype.kind in "fc"
-    precision = (
-        max(float(np.finfo(array.dtype).eps), DOUBLE_PRECISION) if inexact else DOUBLE_PRECISION
-    )
+        return Operand(value, name)
+    if type(value) is Operand:
+        return value
+    dense = _densify(_libraries.quantum_matrix(value, name), name, quantum=quantum)
+    array, precision = _to_numbers(dense, name)
     if array.dtype.kind == "c" and not quantum:
         if array.imag.any():
             raise ValueError(f"{name}: found complex entries, but a classical problem is real")
         array = array.real
-    return np.require(array, _NATIVE[array.dtype.kind == "c"], ["C", "A", "E"]), precision
+    array = np.require(array, _NATIVE[array.dtype.kind == "c"], ["C", "A", "E"])
+    labels, subsystems = _libraries.labels_of(value), _libraries.subsystems_of(value)
+    return Operand(array, name, precision, labels, subsystems)
 
 
-def measure_factor(value: Any, name: str, *, quantum: bool) -> Measured:
-    """The same for a marginal or a potential, which is a vector or a square matrix."""
-    measured = measure(value, name, quantum=quantum)
-    shape = measured[0].shape
-    if quantum and not (len(shape) == 2 and shape[0] == shape[1] > 0):
+def is_square(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1] > 0
+
+
+def is_ket(shape: tuple[int, ...]) -> bool:
+    """A vector or a column. A 1×1 array counts as a matrix."""
+    return (len(shape) == 1 and shape[0] > 0) or (shape[1:] == (1,) and shape[0] > 1)
+
+
+def read_operator(value: Any, name: str) -> Operand:
+    operand = read_array(value, name, quantum=True)
+    if not is_square(operand.array.shape):
+        shape = operand.array.shape
         raise ValueError(f"{name}: found shape {shape}, but it must be a non-empty square matrix")
-    if not quantum and not (len(shape) == 1 and shape[0] > 0):
-        raise ValueError(f"{name}: found shape {shape}, but it must be a non-empty vector")
-    return measured
+    return operand
+
+
+def read_operators(values: Any, name: str) -> list[Operand]:
+    return [read_operator(value, f"{name}[{k}]") for k, value in enumerate(as_list(values, name))]
+
+
+def read_state(value: Any, name: str) -> Operand:
+    """A square matrix, or a ket, which stands for its projector."""
+    operand = read_array(value, name, quantum=True)
+    shape = operand.array.shape
+    if is_square(shape):
+        return operand
+    if not is_ket(shape):
+        raise ValueError(
+            f"{name}: found shape {shape}, but it must be a non-empty square matrix, or a ket"
+        )
+    ket = operand.array.ravel()
+    with np.errstate(all="ignore"):  # The core refuses what is not finite.
+        if _looks_like_probabilities(ket, operand.precision):
+            raise ValueError(
+                f"{name}: found probabilities, but a state is a square matrix or a ket. Pass "
+                "np.diag of them for a mixed state, or scale a ket to length 1"
+            )
+        return operand.holding(np.outer(ket, ket.conj()))
+
+
+def _looks_like_probabilities(vector: Array, precision: float) -> bool:
+    """Whether it is non-negative with sum 1, and too short for a unit ket."""
+    noise = max(1e-6, precision)
+    non_negative = bool((vector == np.abs(vector)).all())
+    return non_negative and bool(abs(vector.sum() - 1) <= noise < 1 - np.vdot(vector, vector).real)
+
+
+def read_vector(value: Any, name: str, *, flatten: bool = False) -> Operand:
+    """Weights or a classical potential. With `flatten`, several axes are read in C order."""
+    operand = read_array(value, name, quantum=False)
+    array = operand.array
+    if array.ndim == 1 and array.size > 0:
+        return operand
+    if flatten and array.ndim > 1 and array.size > 0 and operand.subsystems is None:
+        return Operand(array.ravel(), name, operand.precision)
+    raise ValueError(f"{name}: found shape {array.shape}, but it must be a non-empty vector")
 
 
 def as_list(values: Any, name: str) -> list[Any]:
     if type(values) is list or type(values) is tuple:
         return list(values)
-    # Iterating over a mapping or a data frame would give its labels.
-    labelled = isinstance(values, str | Mapping) or hasattr(values, "columns")
-    if labelled or not np.iterable(values):
+    # Iterating over a mapping or a data frame would give its labels, and over a state its rows.
+    misleading = (
+        isinstance(values, str | Mapping)
+        or hasattr(values, "columns")
+        or _libraries.is_quantum_object(values)
+    )
+    if misleading or not np.iterable(values):
         kind = type(values).__name__
         raise ValueError(f"{name}: found a {kind}, but it must be a sequence of arrays")
     return list(values)
-
-
-def measure_factors(values: Any, name: str, *, quantum: bool) -> list[Measured]:
-    return [
-        measure_factor(value, f"{name}[{index}]", quantum=quantum)
-        for index, value in enumerate(as_list(values, name))
-    ]
-
-
-def as_operator(value: Any, name: str) -> Array:
-    return measure_factor(value, name, quantum=True)[0]
-
-
-def is_operator(marginal: Any, name: str) -> bool:
-    """Whether a marginal belongs to a quantum problem."""
-    return measure(marginal, name, quantum=True)[0].ndim > 1

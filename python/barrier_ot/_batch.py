@@ -1,54 +1,116 @@
-"""Many problems with one cost."""
+"""Many problems at once."""
 
-import dataclasses
-import warnings
-from collections.abc import Iterable, Sequence
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal, overload
 
 from . import _core, _dispatch
-from ._arrays import DOUBLE_PRECISION, Array, Measured, as_list, is_operator, measure_factors
-from ._job import Job
-from ._results import STATUSES, ConvergenceWarning, Result, Status, needs_warning
+from ._arrays import as_list
+from ._kind import Kind, looks_quantum, read_kind
+from ._problem import Problem, Reader, check_batch
+from ._results import Result, warn_if_any_short, wrap
 from ._settings import Settings, read_settings
 
-
-def _check(job: Job, settings: Settings, result_bytes: float = 0) -> None:
-    if len({len(array) for array, _ in job.marginals}) > 1 or len(set(map(len, job.choices))) > 1:
-        for index in range(1, len(job.choices)):
-            job.check_shape(index, job.cost[0].shape)
-    _core.check(job, settings, result_bytes)
+Errors = Literal["raise", "return"]
 
 
-def _warn_if_short(job: Job, statuses: Sequence[Status]) -> None:
-    short = [index for index, status in enumerate(statuses) if needs_warning(status)]
-    if short:
-        listed = "; ".join(f"{job.prefix(index)}'{statuses[index]}'" for index in short[:5])
-        warnings.warn(
-            f"{len(short)} of {len(statuses)} solves ended short of the tolerance: {listed}"
-            + ("; …" if len(short) > 5 else ""),
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+def _returns_errors(errors: object) -> bool:
+    if not isinstance(errors, str) or errors not in ("raise", "return"):
+        raise ValueError(f"errors: found {errors!r}, but it must be 'raise' or 'return'")
+    return errors == "return"
 
 
+def _solve_all(
+    returns_errors: bool, problems: list[Problem], settings: Settings, progress: _dispatch.Progress
+) -> list[Any]:
+    return _core.solve_all(problems, settings, progress, returns_errors)
+
+
+def _result_bytes(problems: list[Problem], settings: Settings) -> float:
+    """The memory of the dense plans. A vertex takes next to none."""
+    all_dense = settings.epsilon is not None or settings.method not in ("auto", "working-set")
+    return sum(problem.cost.array.nbytes for problem in problems if all_dense or problem.quantum)
+
+
+def _run(
+    read: Callable[[int], Problem],
+    count: int,
+    settings: Settings,
+    executor: Executor | None,
+    *,
+    returns_errors: bool,
+    progress: bool,
+) -> list[Any]:
+    """A result, or an exception, for each of the problems that `read` makes from an index."""
+    items: list[Any] = []
+    for index in range(count):
+        try:
+            items.append(read(index))
+        except (ValueError, MemoryError) as error:
+            if not returns_errors:
+                raise
+            items.append(error)
+    problems = [item for item in items if type(item) is Problem]
+    check_batch([] if returns_errors else problems, settings, _result_bytes(problems, settings))
+
+    solve = functools.partial(_solve_all, returns_errors)
+    answers = iter(_dispatch.solve_problems(solve, problems, settings, executor, progress=progress))
+    outcomes = []
+    for item in items:
+        answer = next(answers) if type(item) is Problem else item
+        if type(answer) is dict:
+            answer = wrap(answer, item.cost.array.shape, quantum=item.quantum)
+        outcomes.append(answer)
+    statuses = [getattr(outcome, "status", None) for outcome in outcomes]
+    warn_if_any_short(statuses, lambda index: items[index].prefix)
+    return outcomes
+
+
+def _readable_sets(sets: list[Any]) -> Iterator[list[Any] | None]:
+    """Each set as a list, which replaces it, since it may be an iterator."""
+    for index, marginals in enumerate(sets):
+        with contextlib.suppress(ValueError):
+            sets[index] = None if marginals is None else as_list(marginals, "")
+            yield sets[index]
+
+
+@overload
 def solve_batch(
     cost: Any,
-    marginal_sets: Iterable[Iterable[Any]],
+    marginal_sets: Iterable[Iterable[Any] | None],
     *,
+    errors: Literal["raise"] = ...,
+    **options: Any,
+) -> list[Result]: ...
+@overload
+def solve_batch(
+    cost: Any, marginal_sets: Iterable[Iterable[Any] | None], *, errors: Errors, **options: Any
+) -> list[Result | Exception]: ...
+def solve_batch(
+    cost: Any,
+    marginal_sets: Iterable[Iterable[Any] | None],
+    *,
+    kind: Kind | None = None,
+    errors: Errors = "raise",
     executor: Executor | None = None,
     progress: bool = False,
     **options: Any,
-) -> list[Result]:
+) -> list[Any]:
     """Solve one problem for each set of marginals, all with the same cost.
 
-    Vectors as marginals make the problems classical, and matrices make them quantum. Every set is
-    checked before work starts. A solve that does not converge keeps its place, with its status.
+    A solve that does not converge keeps its place, with its status.
 
     Parameters
     ----------
+    kind
+        "classical" or "quantum". Without it, the reading that fits the cost's shape is taken, and
+        square matrices are states where both fit. So square images need "classical". Classical
+        marginals with several axes are flattened in C order.
+    errors
+        With "raise", every set is checked before work starts. With "return", the exception for a
+        problem that is refused or infeasible takes its place in the list.
     executor
         Takes chunks of the batch, for example Dask's `client.get_executor()`. Without one, the
         problems run on this machine, one to a thread.
@@ -59,86 +121,66 @@ def solve_batch(
     """
     warm_start = options.pop("warm_start", None)
     settings = read_settings(**options)
-    sets = [
-        as_list(marginals, f"marginal_sets[{index}]")
-        for index, marginals in enumerate(as_list(marginal_sets, "marginal_sets"))
-    ]
+    quantum, returns_errors = read_kind(kind), _returns_errors(errors)
+    sets = as_list(marginal_sets, "marginal_sets")
     if not sets:
         return []
-    quantum = bool(sets[0]) and is_operator(sets[0][0], "marginal_sets[0][0]")
-    arrays: list[Measured] = []
-    choices = []
-    for index, marginals in enumerate(sets):
-        choices.append(range(len(arrays), len(arrays) + len(marginals)))
-        arrays += measure_factors(marginals, f"marginal_sets[{index}]", quantum=quantum)
-    job = Job(quantum, arrays, choices, "marginal_sets[{}]: ".format)
-    job.read(cost, warm_start, settings)
-    dense_plans = quantum or settings.epsilon or settings.method not in ("auto", "working-set")
-    _check(job, settings, len(sets) * job.cost[0].nbytes if dense_plans else 0)
+    if quantum is None:
+        quantum = looks_quantum(cost, _readable_sets(sets))
+    reader = Reader(cost, warm_start, settings, quantum=quantum)
 
-    answers = _dispatch.run(job, settings, executor, values_only=False, progress=progress)
-    results = [job.result(fields) for fields in answers]
-    _warn_if_short(job, [result.status for result in results])
-    return results
+    def read(index: int) -> Problem:
+        label = f"marginal_sets[{index}]"
+        return reader.problem(reader.marginals(sets[index], label, flatten=True), label)
+
+    return _run(
+        read, len(sets), settings, executor, returns_errors=returns_errors, progress=progress
+    )
 
 
-def _is_symmetric(job: Job) -> bool:
-    """Whether swapping the two factors leaves the cost as it is."""
-    cost = job.cost[0]
-    if not job.quantum:
-        return np.array_equal(cost, cost.T)
-    n = job.sizes(0)[0]
-    swapped = cost.reshape(n, n, n, n).transpose(1, 0, 3, 2).reshape(cost.shape)
-    return np.allclose(cost, swapped, rtol=8 * DOUBLE_PRECISION, atol=0)
-
-
-def pairwise(
-    cost: Any,
-    items: Iterable[Any],
-    others: Iterable[Any] | None = None,
+@overload
+def solve_many(
+    problems: Iterable[Any], *, errors: Literal["raise"] = ..., **options: Any
+) -> list[Result]: ...
+@overload
+def solve_many(
+    problems: Iterable[Any], *, errors: Errors, **options: Any
+) -> list[Result | Exception]: ...
+def solve_many(
+    problems: Iterable[Any],
     *,
+    kind: Kind | None = None,
+    errors: Errors = "raise",
     executor: Executor | None = None,
     progress: bool = False,
     **options: Any,
-) -> Array:
-    """The matrix of `value` for the marginals `(items[i], others[j])`.
+) -> list[Any]:
+    """Solve problems that are each a pair `(cost, marginals)`, of any size or kind.
 
-    `others` defaults to `items`. Then, if swapping the factors leaves the cost unchanged, only half
-    the pairs are solved. The other parameters are those of `solve_batch`.
+    The other parameters are those of `solve_batch`.
     """
     warm_start = options.pop("warm_start", None)
     settings = read_settings(**options)
-    items = as_list(items, "items")
-    others = None if others is None else as_list(others, "others")
-    values = np.empty((len(items), len(items if others is None else others)))
-    if values.size == 0:
-        return values
-    quantum = is_operator(items[0], "items[0]")
-    arrays = measure_factors(items, "items", quantum=quantum)
-    arrays += measure_factors(others or [], "others", quantum=quantum)
-    first, name = (0, "items") if others is None else (len(items), "others")
+    declared, returns_errors = read_kind(kind), _returns_errors(errors)
+    listed = as_list(problems, "problems")
+    readers: dict[tuple[int, bool], Reader] = {}  # A cost that recurs is converted once.
 
-    def with_pairs(job: Job, pairs: list[list[int]]) -> Job:
-        return dataclasses.replace(
-            job,
-            choices=pairs,
-            prefix=lambda k: f"items[{pairs[k][0]}] with {name}[{pairs[k][1] - first}]: ",
-        )
+    def read(index: int) -> Problem:
+        label = f"problems[{index}]"
+        listed[index] = pair = as_list(listed[index], label)  # Keeps the cost, and so its id.
+        if len(pair) != 2:
+            raise ValueError(f"{label}: found {len(pair)} parts, but it must be (cost, marginals)")
+        cost, name = pair[0], f"{label}[1]"
+        marginals = None if pair[1] is None else as_list(pair[1], name)
+        quantum = looks_quantum(cost, [marginals]) if declared is None else declared
+        if (id(cost), quantum) not in readers:
+            try:
+                readers[id(cost), quantum] = Reader(cost, warm_start, settings, quantum=quantum)
+            except ValueError as error:
+                raise ValueError(f"{label}: {error}") from None
+        reader = readers[id(cost), quantum]
+        return reader.problem(reader.marginals(marginals, name, flatten=True), label)
 
-    # One row and one column meet every item.
-    border = [[0, j] for j in range(first, len(arrays))] + [[i, first] for i in range(len(items))]
-    job = with_pairs(Job(quantum, arrays, []), border)
-    job.read(cost, warm_start, settings)
-    _check(job, settings, 300.0 * values.size)
-
-    symmetric = others is None and _is_symmetric(job)
-    rows, columns = (
-        np.triu_indices(len(items)) if symmetric else np.indices(values.shape).reshape(2, -1)
+    return _run(
+        read, len(listed), settings, executor, returns_errors=returns_errors, progress=progress
     )
-    job = with_pairs(job, np.column_stack([rows, columns + first]).tolist())
-    answers = _dispatch.run(job, settings, executor, values_only=True, progress=progress)
-    values[rows, columns] = [value for value, _ in answers]
-    if symmetric:
-        values[columns, rows] = values[rows, columns]
-    _warn_if_short(job, [STATUSES[status] for _, status in answers])
-    return values

@@ -1,22 +1,23 @@
-"""Runs the problems of a job on this machine's cores, or in chunks on an executor."""
+"""Runs the tasks of a batch on this machine's cores, or in chunks on an executor."""
 
 import concurrent.futures
 import contextlib
-import dataclasses
+import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from . import _core
-from ._job import Job
+from ._problem import Problem
 from ._settings import Settings
 
 Progress = Callable[[int], object]
+# A batch function of the core. It reports how many problems have finished.
+CoreBatch = Callable[[list[Problem], Settings, Progress], list[Any]]
 
 
 @contextlib.contextmanager
-def _progress_bar(total: int, *, shown: bool) -> Iterator[Progress]:
+def progress_bar(total: int, *, shown: bool) -> Iterator[Progress]:
     if not shown:
         yield _ignore
         return
@@ -32,48 +33,40 @@ def _ignore(finished: int) -> None:
     pass
 
 
-def _run_here(job: Job, settings: Settings, values_only: bool, progress: Progress) -> list[Any]:
-    return (_core.values_of_all if values_only else _core.solve_all)(job, settings, progress)
+def check_executor(executor: object) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(
+            f"executor: found {executor!r}, but it must be a concurrent.futures.Executor"
+        )
 
 
-def _run_chunk(
-    job: Job, settings: Settings, values_only: bool, deadline: float | None
-) -> list[Any]:
-    if deadline is not None:
-        settings = settings._replace(time_limit=max(deadline - time.time(), 0.0))
-    return _run_here(job, settings, values_only, _ignore)
+def deadline_after(time_limit: float | None) -> float | None:
+    return None if time_limit is None else time.time() + time_limit
 
 
-def _chunk(job: Job, indices: range) -> Job:
-    """Some of the problems, with only the marginals that they use."""
-    places: dict[int, int] = {}
-    choices = [[places.setdefault(c, len(places)) for c in job.choices[i]] for i in indices]
-    return dataclasses.replace(
-        job,
-        marginals=[job.marginals[choice] for choice in places],
-        choices=choices,
-        prefix=[job.prefix(index) for index in indices].__getitem__,
-    )
+def time_until(deadline: float | None) -> float | None:
+    return None if deadline is None else max(deadline - time.time(), 0.0)
 
 
-def _run_on(
+def travelling_chunk_size(count: int) -> int:
+    """What the tasks share travels once for each chunk. The square root keeps that small beside the
+    work, and still leaves enough chunks to share out."""
+    return max(1, math.ceil(math.sqrt(count)))
+
+
+def run_in_chunks(
     executor: concurrent.futures.Executor,
-    job: Job,
-    settings: Settings,
-    values_only: bool,
+    run: Callable[..., list[Any]],
+    tasks: Sequence[Any],
+    size: int,
     progress: Progress,
 ) -> list[Any]:
-    indices = range(len(job.choices))
-    # The cost travels once for each chunk. The square root keeps that small beside the work, and
-    # still leaves enough chunks to share out.
-    size = math.ceil(math.sqrt(len(indices)))
-    deadline = None if settings.time_limit is None else time.time() + settings.time_limit
-    settings = settings._replace(threads=settings.threads or 1)
+    """The answers in order. `run` takes a list of tasks, and returns an answer for each."""
     futures = []
     try:
-        for first in indices[::size]:
-            chunk = _chunk(job, indices[first : first + size])
-            futures.append(executor.submit(_run_chunk, chunk, settings, values_only, deadline))
+        for first in range(0, len(tasks), size):
+            # Bound in a partial, the tasks are opaque to Dask, which would search a list for keys.
+            futures.append(executor.submit(functools.partial(run, tasks[first : first + size])))
         finished = 0
         for future in concurrent.futures.as_completed(futures):
             finished += len(future.result())
@@ -84,20 +77,25 @@ def _run_on(
             future.cancel()
 
 
-def run(
-    job: Job,
+def _solve_chunk(
+    solve: CoreBatch, settings: Settings, deadline: float | None, problems: list[Problem]
+) -> list[Any]:
+    return solve(problems, settings._replace(time_limit=time_until(deadline)), _ignore)
+
+
+def solve_problems(
+    solve: CoreBatch,
+    problems: list[Problem],
     settings: Settings,
     executor: concurrent.futures.Executor | None,
     *,
-    values_only: bool,
     progress: bool,
 ) -> list[Any]:
-    """The core's tuple for each problem, or only its value and status."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(
-            f"executor: found {executor!r}, but it must be a concurrent.futures.Executor"
-        )
-    with _progress_bar(len(job.choices), shown=progress) as report:
+    """The core's answer to each problem."""
+    check_executor(executor)
+    with progress_bar(len(problems), shown=progress) as report:
         if executor is None:
-            return _run_here(job, settings, values_only, report)
-        return _run_on(executor, job, settings, values_only, report)
+            return solve(problems, settings, report)
+        on_worker = settings._replace(threads=settings.threads or 1)
+        run = functools.partial(_solve_chunk, solve, on_worker, deadline_after(settings.time_limit))
+        return run_in_chunks(executor, run, problems, travelling_chunk_size(len(problems)), report)

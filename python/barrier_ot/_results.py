@@ -1,16 +1,17 @@
 """What a solve returns."""
 
+import contextvars
 import dataclasses
 import enum
 import functools
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import numpy as np
 import scipy.sparse
 
 from ._arrays import Array
+from ._warnings import warn
 
 
 class Status(enum.StrEnum):
@@ -112,6 +113,11 @@ class Result:
         "optimal" only if the returned point meets the tolerance.
     method, iterations, solve_time, history
         What ran, for how long, and a record of each iteration.
+    marginals
+        The marginals that were solved: those given, after repair, in the order of the cost. The
+        plan, the bounds and `marginal_error` refer to these.
+    input_error
+        The largest ℓ₁ or trace-norm distance of one of them from that given, over the total mass.
     """
 
     value: float
@@ -127,6 +133,8 @@ class Result:
     iterations: int
     solve_time: float
     history: Sequence[IterationRecord]
+    marginals: tuple[Array, ...] = ()
+    input_error: float = 0.0
 
     def __repr__(self) -> str:
         return (
@@ -178,32 +186,52 @@ ClassicalResult.plan = property(  # type: ignore[assignment]
 )
 
 
-_FIELD_NAMES = [field.name for field in dataclasses.fields(Result)]
-
-
-def wrap(fields: tuple[Any, ...], shape: tuple[int, ...], *, quantum: bool) -> Result:
-    """Dresses the core's tuple. A frozen `__init__` would be a large part of a qubit solve."""
-    result = object.__new__(QuantumResult if quantum else ClassicalResult)
-    state = vars(result)
-    state.update(zip(_FIELD_NAMES, fields, strict=False))
-    state["status"] = STATUSES[state["status"]]
-    state["history"] = History(state["history"])
+def wrap(fields: dict[str, Any], shape: tuple[int, ...], *, quantum: bool) -> Result:
+    """Dresses the core's fields. A frozen `__init__` would be a large part of a qubit solve."""
+    fields["status"] = STATUSES[fields["status"]]
+    fields["history"] = History(fields["history"])
     if not quantum:
-        plan, cells = state["plan"], fields[-1]
-        state["plan"] = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
+        plan, cells = fields["plan"], fields.pop("cells", None)
+        fields["plan"] = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
+    result = object.__new__(QuantumResult if quantum else ClassicalResult)
+    object.__setattr__(result, "__dict__", fields)
     return result
 
 
-def needs_warning(status: Status) -> bool:
+# A batch that calls the caller's function collects its short solves here, to warn once for all.
+short_solves: contextvars.ContextVar[list[Status] | None] = contextvars.ContextVar(
+    "short_solves", default=None
+)
+
+
+def _needs_warning(status: Status) -> bool:
     return status is not Status.OPTIMAL and status is not Status.STOPPED
 
 
-def warn_if_short(result: Result, stacklevel: int) -> None:
-    if needs_warning(result.status):
-        warnings.warn(
-            f"the solve ended with status '{result.status}' after {result.iterations} iterations: "
-            f"gap {result.gap:.1e}, marginal error {result.marginal_error:.1e}. The unregularized "
-            f"optimum lies in [{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
+def warn_if_short(result: Result) -> None:
+    if not _needs_warning(result.status):
+        return
+    if (collected := short_solves.get()) is not None:
+        collected.append(result.status)
+        return
+    warn(
+        f"the solve ended with status '{result.status}' after {result.iterations} iterations: "
+        f"gap {result.gap:.1e}, marginal error {result.marginal_error:.1e}. The unregularized "
+        f"optimum lies in [{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
+        ConvergenceWarning,
+    )
+
+
+_MOST_LISTED = 5
+
+
+def warn_if_any_short(statuses: Sequence[Status | None], prefix: Callable[[int], str]) -> None:
+    """One warning for a batch. None is the status of a problem that was refused."""
+    short = [k for k, status in enumerate(statuses) if status and _needs_warning(status)]
+    if short:
+        listed = "; ".join(f"{prefix(k)}'{statuses[k]}'" for k in short[:_MOST_LISTED])
+        warn(
+            f"{len(short)} of {len(statuses)} solves ended short of the tolerance: {listed}"
+            + ("; …" if len(short) > _MOST_LISTED else ""),
             ConvergenceWarning,
-            stacklevel=stacklevel + 1,
         )

@@ -1,5 +1,6 @@
 """The options of a solve. Their types are checked here, and their values in the core."""
 
+import contextvars
 import dataclasses
 import numbers
 import operator
@@ -11,6 +12,11 @@ from ._results import History, IterationRecord
 
 Callback = Callable[[IterationRecord], object]
 
+# A batch gives each solve one thread, also when the caller's function makes the call.
+default_threads: contextvars.ContextVar[int | None] = contextvars.ContextVar(
+    "default_threads", default=None
+)
+
 _HEADER = "  iter        lower bound        upper bound       gap marg. err   seconds"
 
 
@@ -19,6 +25,7 @@ class Settings(NamedTuple):
     regularizer: str
     method: str
     tol: float
+    input_tol: float
     max_iter: int | None
     time_limit: float | None
     threads: int | None
@@ -68,6 +75,7 @@ def read_settings(
     regularizer: str = "barrier",
     method: str = "auto",
     tol: float = 1e-8,
+    input_tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
@@ -81,8 +89,9 @@ def read_settings(
         str(regularizer),
         str(method),
         _real(tol, "tol"),
+        _real(input_tol, "input_tol"),
         None if max_iter is None else _whole(max_iter, "max_iter", 2**62),
         None if time_limit is None else _real(time_limit, "time_limit"),
-        None if threads is None else _whole(threads, "threads", 2**30),
+        default_threads.get() if threads is None else _whole(threads, "threads", 2**30),
         _Reporter(callback, verbose) if verbose or callback is not None else None,
     )

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from typing import Any, cast
 
 from . import _core
-from ._job import single_job
-from ._results import ClassicalResult, QuantumResult, Result, warn_if_short
+from ._problem import read_problem
+from ._results import ClassicalResult, QuantumResult, Result, warn_if_short, wrap
 from ._settings import Callback, Settings, read_settings
 
 
 def _solve(
     cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
 ) -> Result:
-    job = single_job(cost, marginals, warm_start, settings, quantum=quantum)
-    result = job.result(_core.solve(job, settings))
-    warn_if_short(result, stacklevel=3)
+    problem = read_problem(cost, marginals, warm_start, settings, quantum=quantum)
+    result = wrap(_core.solve(problem, settings), problem.cost.array.shape, quantum=quantum)
+    warn_if_short(result)
     return result
 
 
@@ -26,6 +26,7 @@ def solve_quantum(
     regularizer: str = "barrier",
     method: str = "auto",
     tol: float = 1e-8,
+    input_tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
     warm_start: Result | Iterable[Any] | None = None,
@@ -40,17 +41,21 @@ def solve_quantum(
     cost
         A Hermitian N×N matrix, where N = n₁⋯n_d and the factors are in `numpy.kron` order.
     marginals
-        Two or more positive semidefinite matrices of equal trace. Arrays, SciPy sparse arrays, and
-        QuTiP and Qiskit objects all serve.
+        Two or more positive semidefinite matrices of equal trace. A ket stands for its projector.
+        Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve.
     epsilon
         The strength of the regularizer, or None for the exact problem.
     regularizer
-        "barrier" adds −ε log det X, and "entropy" adds ε Tr X log X.
+        "barrier" adds −ε log det X, and "entropy" adds ε Tr X log X. "kl" has the plan and the
+        potentials of "entropy", and adds ε times the relative entropy from the product coupling.
     method
         "auto"; "primal-dual" or "short-step" for the exact problem; "newton" for a relaxation;
         "sinkhorn" for the entropy.
     tol
         The bound on the marginal error, and on the gap over the mass times the spread of the cost.
+    input_tol
+        How far a marginal may be from a valid one and still be repaired, in trace norm over the
+        mass. The round-off of its own type is always repaired.
     max_iter, time_limit
         Limits on the iterations and the seconds. The bounds hold wherever the solve ends.
     warm_start
@@ -79,6 +84,7 @@ def solve_quantum(
         regularizer=regularizer,
         method=method,
         tol=tol,
+        input_tol=input_tol,
         max_iter=max_iter,
         time_limit=time_limit,
         threads=threads,
@@ -90,12 +96,13 @@ def solve_quantum(
 
 def solve_classical(
     cost: Any,
-    marginals: Iterable[Any],
+    marginals: Iterable[Any] | None = None,
     *,
     epsilon: float | None = None,
     regularizer: str = "barrier",
     method: str = "auto",
     tol: float = 1e-8,
+    input_tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
     warm_start: Result | Iterable[Any] | None = None,
@@ -112,9 +119,13 @@ def solve_classical(
     cost
         An array of shape (n₁, …, n_d). An entry of +inf forbids its cell.
     marginals
-        Two or more non-negative vectors of equal sum.
+        Two or more non-negative vectors of equal sum. None in place of one stands for uniform
+        weights, of the others' mass or else 1, and None in place of the list for all of them.
+        Labelled weights (pandas, xarray) are matched to a labelled cost, whose order the result
+        follows.
     regularizer
-        "barrier" adds −ε Σ log x, and "entropy" adds ε Σ x log x.
+        "barrier" adds −ε Σ log x, "entropy" adds ε Σ x log x, and "kl" adds ε Σ x log(x/p), where
+        p is the product coupling.
     method
         "auto"; "working-set", "primal-dual" or "short-step" for the exact problem; "newton" or
         "sinkhorn" for a relaxation.
@@ -129,6 +140,7 @@ def solve_classical(
         regularizer=regularizer,
         method=method,
         tol=tol,
+        input_tol=input_tol,
         max_iter=max_iter,
         time_limit=time_limit,
         threads=threads,

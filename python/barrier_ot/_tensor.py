@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_operator
+from ._arrays import Array, read_state
+from ._subsystems import check_sizes
 
 
 def read_sizes(sizes: Any, name: str) -> tuple[int, ...]:
@@ -33,17 +34,19 @@ def partial_trace(operator: Any, sizes: Sequence[int], keep: int | Sequence[int]
     Parameters
     ----------
     operator
-        A matrix on factors of the given `sizes`, in `numpy.kron` order.
+        A matrix or a ket on factors of the given `sizes`, in `numpy.kron` order.
     keep
         A factor, or several. The result has them in the order given.
     """
-    matrix = as_operator(operator, "operator")
+    operand = read_state(operator, "operator")
+    matrix = operand.array
     sizes = read_sizes(sizes, "sizes")
     kept = read_factors(keep, len(sizes), "keep")
     if len(matrix) != math.prod(sizes):
         raise ValueError(
             f"operator: found order {len(matrix)}, but sizes {sizes} need {math.prod(sizes)}"
         )
+    check_sizes(operand, sizes, "sizes is")
     axes = [*kept, *(k for k in range(len(sizes)) if k not in kept)]
     order = math.prod(sizes[k] for k in kept)
     tensor = matrix.reshape(sizes * 2).transpose(axes + [k + len(sizes) for k in axes])

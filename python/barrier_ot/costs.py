@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _tensor
+from . import _arrays, _labels, _libraries, _subsystems, _tensor
 
 __all__ = [
     "antisymmetric",
@@ -30,12 +30,18 @@ def weighted_antisymmetric(weights: Any) -> _arrays.Array:
     `weights` is the real symmetric matrix E, such as the distances between basis states. Its
     diagonal plays no part.
     """
-    energies, precision = _arrays.measure(weights, "weights", quantum=False)
-    square = energies.ndim == 2 and energies.shape[0] == energies.shape[1]
-    if not (square and np.allclose(energies, energies.T, rtol=max(1e-12, 4 * precision), atol=0)):
+    operand = _arrays.read_array(weights, "weights", quantum=False)
+    energies = operand.array
+    if not _arrays.is_square(energies.shape):
         raise ValueError(
             f"weights: found shape {energies.shape}, but it must be a symmetric matrix"
         )
+    if operand.labels:
+        rows, columns = operand.labels
+        if order := _labels.find_order(rows, columns, ("its rows", "weights")):
+            energies = energies[:, order]
+    if not np.allclose(energies, energies.T, rtol=max(1e-12, 4 * operand.precision), atol=0):
+        raise ValueError("weights: it must be a symmetric matrix, with no NaN")
     n = len(energies)
     i, j = np.triu_indices(n, 1)
     cost = np.zeros((n, n, n, n))
@@ -45,16 +51,18 @@ def weighted_antisymmetric(weights: Any) -> _arrays.Array:
 
 
 def _quadratic(observables: Iterable[Any], *, transpose: bool) -> _arrays.Array:
-    measured = _arrays.measure_factors(observables, "observables", quantum=True)
-    orders = sorted({len(matrix) for matrix, _ in measured})
+    operands = _arrays.read_operators(observables, "observables")
+    orders = sorted({len(operand.array) for operand in operands})
     if len(orders) != 1:
         raise ValueError(f"observables: found the orders {orders}, but there must be exactly one")
     identity = np.eye(orders[0])
     cost = np.zeros((orders[0] ** 2,) * 2)
-    for index, (matrix, precision) in enumerate(measured):
-        allowance = max(1e-12, 8 * precision) * np.abs(matrix).max()
+    for operand in operands:
+        _subsystems.check_same_system(operands[0], operand)
+        matrix = operand.array
+        allowance = max(1e-12, 8 * operand.precision) * np.abs(matrix).max()
         if not np.abs(matrix - matrix.conj().T).max() <= allowance:
-            raise ValueError(f"observables[{index}]: it must be finite and Hermitian")
+            raise ValueError(f"{operand.name}: it must be finite and Hermitian")
         first = (matrix + matrix.conj().T) / 2
         second = first.T if transpose else first
         cost = cost + np.kron(first @ first, identity) + np.kron(identity, second @ second)
@@ -70,7 +78,9 @@ def golse_mouhot_paul(observables: Iterable[Any]) -> _arrays.Array:
 def de_palma_trevisan(observables: Iterable[Any]) -> _arrays.Array:
     """Σₖ (Rₖ⊗I − I⊗Rₖᵀ)², for Hermitian Rₖ.
 
-    Its marginals are σ and the transpose ρᵀ. `distances.de_palma_trevisan` takes that for you.
+    Its marginals are σ and the transpose ρᵀ, and no solver takes that transpose for you. So
+    `pairwise` with this cost does not give the distances between complex states. For those, pass it
+    `distances.de_palma_trevisan_squared` under `functools.partial`.
     """
     return _quadratic(observables, transpose=True)
 
@@ -83,16 +93,25 @@ def _pair_sum(pair_costs: Any, sizes: Sequence[int], *, quantum: bool) -> _array
         raise ValueError("pair_costs: found no pairs, but at least one is needed")
     embed: Callable[..., _arrays.Array] = _tensor.embed_operator if quantum else _tensor.embed_array
     total = np.zeros(())
+    axis_labels: dict[int, _libraries.Labels] = {}
     for key, value in pair_costs.items():
         name = f"pair_costs[{key!r}]"
         pair = _tensor.read_factors(key, len(sizes), name)
         if len(pair) != 2:
             raise ValueError(f"{name}: found {len(pair)} factors, but a pair has 2")
-        cost = _arrays.measure(value, name, quantum=quantum)[0]
+        operand = _arrays.read_array(value, name, quantum=quantum)
+        cost = operand.array
         first, second = (sizes[k] for k in pair)
         shape = (first * second,) * 2 if quantum else (first, second)
         if cost.shape != shape:
             raise ValueError(f"{name}: found shape {cost.shape}, but its factors need {shape}")
+        if quantum:
+            _subsystems.check_sizes(operand, (first, second), "its factors have sizes")
+        elif operand.labels:
+            for side, (axis, labels) in enumerate(zip(pair, operand.labels, strict=True)):
+                wanted = axis_labels.setdefault(axis, labels)
+                if order := _labels.find_order(wanted, labels, (f"axis {axis}", name)):
+                    cost = cost.take(order, side)
         total = total + embed(cost, sizes, pair)
     return total
 
@@ -101,6 +120,7 @@ def classical_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> _arrays.Array:
     """The tensor C[i₁, …, i_d] = Σ C_kl[i_k, i_l].
 
     `pair_costs` maps pairs of axes (k, l) to matrices, or is one matrix for every pair k < l.
+    Labelled matrices are matched by label, and each axis has the order of the first that meets it.
     """
     return _pair_sum(pair_costs, sizes, quantum=False)
 

@@ -1,12 +1,14 @@
-"""Quantum transport distances by name. `**options` are those of `solve_quantum`."""
+"""Quantum transport distances by name.
 
+A state is a matrix or a ket. `**options` are those of `solve_quantum`.
+"""
+
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from . import _arrays, _solve, costs
+from . import _arrays, _solve, _subsystems, costs
 
 __all__ = [
     "antisymmetric",
@@ -17,18 +19,19 @@ __all__ = [
 ]
 
 
-def _read_states(rho: Any, sigma: Any) -> list[_arrays.Array]:
-    """Single-precision states keep their type, which sets what counts as round-off."""
-    states = []
-    for name, state in (("rho", rho), ("sigma", sigma)):
-        matrix, precision = _arrays.measure_factor(state, name, quantum=True)
-        single = np.complex64 if matrix.dtype.kind == "c" else np.float32
-        states.append(matrix.astype(single) if precision > _arrays.DOUBLE_PRECISION else matrix)
-    if states[0].shape != states[1].shape:
-        raise ValueError(
-            f"sigma: found shape {states[1].shape}, but rho has shape {states[0].shape}"
-        )
+def _read_states(rho: Any, sigma: Any) -> list[_arrays.Operand]:
+    states = [_arrays.read_state(rho, "rho"), _arrays.read_state(sigma, "sigma")]
+    _subsystems.check_same_system(*states)
     return states
+
+
+def _read_observables(
+    observables: Iterable[Any], states: list[_arrays.Operand]
+) -> list[_arrays.Operand]:
+    operands = _arrays.read_operators(observables, "observables")
+    for state, operand in itertools.product(states, operands):
+        _subsystems.check_same_system(state, operand)
+    return operands
 
 
 def antisymmetric(rho: Any, sigma: Any, *, weights: Any = None, **options: Any) -> float:
@@ -37,11 +40,10 @@ def antisymmetric(rho: Any, sigma: Any, *, weights: Any = None, **options: Any) 
     With `weights`, C is `costs.weighted_antisymmetric(weights)`.
     """
     states = _read_states(rho, sigma)
-    cost = (
-        costs.antisymmetric(len(states[0]))
-        if weights is None
-        else costs.weighted_antisymmetric(weights)
-    )
+    order = len(states[0].array)
+    cost = costs.antisymmetric(order) if weights is None else costs.weighted_antisymmetric(weights)
+    if len(cost) != order**2:
+        raise ValueError(f"weights: found order {math.isqrt(len(cost))}, but rho has order {order}")
     return _solve.solve_quantum(cost, states, **options).value
 
 
@@ -59,8 +61,9 @@ def golse_mouhot_paul_squared(
     rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
 ) -> float:
     """The optimum of the cost Σₖ (Rₖ⊗I − I⊗Rₖ)², with marginals ρ and σ."""
-    cost = costs.golse_mouhot_paul(observables)
-    return _solve.solve_quantum(cost, _read_states(rho, sigma), **options).value
+    states = _read_states(rho, sigma)
+    cost = costs.golse_mouhot_paul(_read_observables(observables, states))
+    return _solve.solve_quantum(cost, states, **options).value
 
 
 def de_palma_trevisan_squared(
@@ -70,17 +73,17 @@ def de_palma_trevisan_squared(
 
     Pass ρ itself: the transpose is taken here. D²(ρ, ρ) is not zero in general.
     """
-    rho, sigma = _read_states(rho, sigma)
-    return _solve.solve_quantum(
-        costs.de_palma_trevisan(observables), [sigma, rho.T], **options
-    ).value
+    rho, sigma = states = _read_states(rho, sigma)
+    cost = costs.de_palma_trevisan(_read_observables(observables, states))
+    return _solve.solve_quantum(cost, [sigma, rho.holding(rho.array.T)], **options).value
 
 
 def de_palma_trevisan_divergence(
     rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
 ) -> float:
     """The squared divergence d²(ρ, σ) = D²(ρ, σ) − (D²(ρ, ρ) + D²(σ, σ))/2, zero for ρ = σ."""
-    listed = _arrays.as_list(observables, "observables")
+    rho, sigma = states = _read_states(rho, sigma)
+    listed = _read_observables(observables, states)
     between, first, second = (
         de_palma_trevisan_squared(a, b, listed, **options)
         for a, b in ((rho, sigma), (rho, rho), (sigma, sigma))

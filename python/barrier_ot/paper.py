@@ -5,35 +5,49 @@ Vectors as marginals make a problem classical, and matrices make it quantum. As 
 cost is finite and the marginals are positive, or positive definite.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _job, _settings, _solve, _tensor
+from . import _arrays, _core, _kind, _problem, _results, _settings, _solve, _tensor
 
 __all__ = ["barrier_bounds", "dual_function", "radius", "rescale_reciprocals", "starting_point"]
 
 
 class _Problem:
-    def __init__(self, cost: Any, marginals: Iterable[Any], epsilon: float | None = None) -> None:
-        listed = _arrays.as_list(marginals, "marginals")
-        self.quantum = bool(listed) and _arrays.is_operator(listed[0], "marginals[0]")
-        settings = _settings.read_settings(epsilon=epsilon)
-        job = _job.single_job(cost, listed, None, settings, quantum=self.quantum)
-        _core.check(job, settings, 0)
-        self.cost = job.cost[0]
-        self.marginals = [array for array, _ in job.marginals]
-        self.sizes = tuple(job.sizes(0))
+    def __init__(
+        self,
+        cost: Any,
+        marginals: Iterable[Any] | None,
+        names: tuple[str, str] = ("cost", "marginals"),
+        **options: Any,
+    ) -> None:
+        listed = None if marginals is None else _arrays.as_list(marginals, names[1])
+        self.quantum = _kind.looks_quantum(cost, [listed])
+        settings = _settings.read_settings(**options)
+        self.reader = _problem.Reader(cost, None, settings, quantum=self.quantum, name=names[0])
+        self.given = self.reader.problem(self.reader.marginals(listed, names[1]))
+        _core.check([self.given], settings, 0)
+        self.cost = self.given.cost.array
+        self.marginals = [marginal.array for marginal in self.given.marginals]
+        self.sizes = tuple(self.given.sizes)
         self.cells = math.prod(self.sizes)
         weights = [self.spectrum(marginal) for marginal in self.marginals]
         self.mass = float(weights[0].sum())
         self.least_shares = [float(w.min()) / self.mass for w in weights]
         if min(self.least_shares) <= 0:
-            raise ValueError("marginals: found a zero weight, but the paper's formulas need none")
+            raise ValueError(f"{names[1]}: found a zero weight, but the paper's formulas need none")
         if not np.isfinite(self.cost).all():
-            raise ValueError("cost: found inf, but the paper's formulas need a finite cost")
+            raise ValueError(f"{names[0]}: found inf, but the paper's formulas need a finite cost")
+
+    def solve(self, **options: Any) -> _results.Result:
+        solve = _solve.solve_quantum if self.quantum else _solve.solve_classical
+        # The marginals are in the cost's order already, so their labels have no more to say.
+        marginals = [dataclasses.replace(b, labels=None) for b in self.given.marginals]
+        return solve(self.given.cost, marginals, **options)
 
     def spectrum(self, array: _arrays.Array) -> _arrays.Array:
         return np.linalg.eigvalsh(array) if self.quantum else array
@@ -47,10 +61,8 @@ def dual_function(
     Its maximum is the value of the barrier relaxation. A classical determinant is the product of
     the entries.
     """
-    problem = _Problem(cost, marginals, epsilon)
-    terms = [
-        u for u, _ in _arrays.measure_factors(potentials, "potentials", quantum=problem.quantum)
-    ]
+    problem = _Problem(cost, marginals, epsilon=epsilon)
+    terms = [u.array for u in problem.reader.potentials(potentials, "potentials")]
     if tuple(len(u) for u in terms) != problem.sizes or not all(
         np.isfinite(u).all() for u in terms
     ):
@@ -96,10 +108,9 @@ def barrier_bounds(cost: Any, marginals: Iterable[Any], epsilon: float) -> tuple
         If ε is too large. The proof needs ⟨b, U⟩ ≥ c_min at the barrier's potentials, which is
         sure when Nε ≤ τ − c_min. The function solves the relaxation to check it.
     """
-    problem = _Problem(cost, marginals, epsilon)
+    problem = _Problem(cost, marginals, epsilon=epsilon)
     levels = problem.spectrum(problem.cost)
-    solve = _solve.solve_quantum if problem.quantum else _solve.solve_classical
-    relaxed = solve(problem.cost, problem.marginals, epsilon=epsilon)
+    relaxed = problem.solve(epsilon=epsilon)
     dual = sum(
         np.vdot(b, u).real for b, u in zip(problem.marginals, relaxed.potentials, strict=True)
     )
@@ -120,5 +131,8 @@ def rescale_reciprocals(matrix: Any, sums: Iterable[Any], **options: Any) -> _ar
     `sums` holds the positive row sums and column sums, which have equal totals. The answer is the
     slack of the barrier relaxation at ε = 1. `**options` are those of `solve_classical`.
     """
-    problem = _Problem(matrix, sums)
-    return 1 / _solve.solve_classical(problem.cost, problem.marginals, epsilon=1, **options).plan
+    tolerance = {"input_tol": options["input_tol"]} if "input_tol" in options else {}
+    problem = _Problem(matrix, sums, ("matrix", "sums"), **tolerance)
+    if problem.quantum:
+        raise ValueError("sums: found states, but they must be vectors of row and column sums")
+    return 1 / problem.solve(epsilon=1, **options).plan

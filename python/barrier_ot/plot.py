@@ -13,6 +13,13 @@ except ImportError as error:
 __all__ = ["convergence", "plan"]
 
 
+def _check_result(result: object) -> None:
+    if not isinstance(result, _results.Result):
+        raise ValueError(
+            f"result: found a {type(result).__name__}, but it must be what a solver returned"
+        )
+
+
 def _draw_classical(figure: Figure, joint: _arrays.Array, pair: tuple[int, ...]) -> None:
     axes = figure.subplot_mosaic(".t;lp", width_ratios=[1, 4], height_ratios=[1, 4])
     image = axes["p"].imshow(joint, aspect="auto", cmap="Blues", vmin=0, interpolation="nearest")
@@ -45,6 +52,7 @@ def _draw_quantum(figure: Figure, result: _results.Result, pair: tuple[int, ...]
 
 def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
     """The plan on two of its factors, with their marginals. Quantum entries show their modulus."""
+    _check_result(result)
     factors = _tensor.read_factors(pair, len(result.potentials), "pair")
     if len(factors) != 2:
         raise ValueError(f"pair: found {pair!r}, but it must name two factors")
@@ -59,6 +67,7 @@ def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
 
 def convergence(result: _results.Result) -> Figure:
     """The bounds at each iteration, and beside them their distance and the marginal error."""
+    _check_result(result)
     figure, (bounds, errors) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     rows = [(r.iteration, r.lower_bound, r.upper_bound, r.marginal_error) for r in result.history]
     iteration, lower, upper, error = np.array(rows).reshape(-1, 4).T

@@ -2,19 +2,24 @@
 
 By the envelope theorem, the gradient in the cost is the plan, and the gradient in a marginal is its
 potential. It is valid along changes that keep the masses equal, so build the marginals with a
-softmax or as A Aᴴ / Tr(A Aᴴ). Where an exact optimum is not unique, it is a subgradient.
+softmax, as A Aᴴ / Tr(A Aᴴ) or as unit kets. Where an exact optimum is not unique, it is a
+subgradient. A zero classical weight gets a finite gradient.
 
-At a singular quantum marginal the value changes like √λ as an eigenvalue λ leaves zero, so it has
-no derivative there. The gradient returned lives on the support, and is valid only along changes
-that keep the support fixed. A zero classical weight gets a finite, feasible potential.
+At a singular quantum marginal the gradient is valid along changes of constant rank, including those
+that turn the support. There is none along other changes, since the value moves like √λ as an
+eigenvalue λ leaves zero.
+
+Reverse mode works, also under `torch.func.grad` and `torch.vmap`. Forward mode and second
+derivatives raise a `RuntimeError`.
 """
 
-from collections.abc import Callable, Iterable
+import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from . import _results, _solve
+from . import _arrays, _core, _problem, _results, _settings
 
 try:
     import torch
@@ -23,63 +28,133 @@ except ImportError as error:
 
 __all__ = ["classical_value", "quantum_value"]
 
+_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
+_ONLY_REVERSE_MODE = (
+    "barrier_ot.torch gives first derivatives in reverse mode only. For a second derivative, take "
+    "finite differences of the gradient"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Call:
+    """A solve that waits for its tensors, which PyTorch unwraps before it hands them back."""
+
+    quantum: bool
+    arguments: list[Any]  # The cost, then the marginals, with None in the place of each tensor.
+    places: list[int]  # Of the tensors.
+    has_marginals: bool
+    options: dict[str, Any]
+
+    def differentiate(self, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tensor, ...]:
+        """The value, and then its gradient in each tensor."""
+        arguments = list(self.arguments)
+        for place, tensor in zip(self.places, tensors, strict=True):
+            arguments[place] = tensor.detach()
+        options = dict(self.options)
+        warm_start = options.pop("warm_start", None)
+        settings = _settings.read_settings(**options)
+        marginals = arguments[1:] if self.has_marginals else None
+        problem = _problem.read_problem(
+            arguments[0], marginals, warm_start, settings, quantum=self.quantum
+        )
+        fields, slopes = _core.differentiate(problem, settings)
+        result = _results.wrap(fields, problem.cost.array.shape, quantum=self.quantum)
+        _results.warn_if_short(result)
+
+        # Named dimensions may have moved the marginals, so they are found by name.
+        by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
+        gradients = [
+            _gradient_like(tensor, by_name[f"marginals[{place - 1}]"] if place else result.plan)
+            for place, tensor in zip(self.places, tensors, strict=True)
+        ]
+        given = [b for b in problem.marginals if b.name != _problem.UNIFORM]
+        single = all(x.precision == _SINGLE_PRECISION for x in (problem.cost, *given))
+        value = torch.tensor(
+            result.value,
+            dtype=torch.float32 if single else torch.float64,
+            device=tensors[0].device if tensors else None,
+        )
+        return value, *gradients
+
+
+def _gradient_like(tensor: torch.Tensor, gradient: _arrays.Array) -> torch.Tensor:
+    if gradient.shape != tuple(tensor.shape):  # A ket ψ, and Tr(G ψψᴴ) has the gradient 2Gψ.
+        gradient = 2 * gradient @ _arrays.read_array(tensor.detach(), "", quantum=True).array
+    if tensor.is_complex():
+        return torch.from_numpy(gradient).to(tensor.device, tensor.dtype)
+    dtype = tensor.dtype if tensor.is_floating_point() else torch.float64
+    return torch.from_numpy(np.ascontiguousarray(gradient.real)).to(tensor.device, dtype)
+
 
 class _Value(torch.autograd.Function):
+    """Its outputs are the value and the gradients.
+
+    As outputs, the gradients stay in the graph. So every route to a second derivative comes back
+    through them, where it is refused, and none can take them for constants.
+    """
+
     @staticmethod
-    def forward(
-        ctx: Any,
-        solve: Callable[..., _results.Result],
-        options: dict[str, Any],
-        *inputs: torch.Tensor,
-    ) -> torch.Tensor:
-        cost, *marginals = (tensor.numpy(force=True) for tensor in inputs)
-        result = solve(cost, marginals, **options)
-        potentials = result.potentials
-        if options.get("regularizer") == "entropy":
-            # The derivative of x log x is log x + 1, and the potentials leave out the 1.
-            share = options["epsilon"] / len(potentials)
-            potentials = tuple(
-                u + share * (np.eye(len(u)) if u.ndim == 2 else 1) for u in potentials
-            )
-        ctx.gradients = [
-            _like(tensor, (potentials[k - 1] if k else result.plan))
-            if tensor.requires_grad
-            else None
-            for k, tensor in enumerate(inputs)
-        ]
-        dtype = (
-            torch.float64 if any(t.real.dtype != torch.float32 for t in inputs) else torch.float32
+    def forward(call: _Call, *tensors: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        return call.differentiate(tensors)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[torch.Tensor, ...]) -> None:
+        ctx.set_materialize_grads(False)
+        ctx.save_for_backward(*output[1:])
+
+    @staticmethod
+    def backward(ctx: Any, *outer: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        through_value, *through_gradients = outer
+        if any(part is not None for part in through_gradients):
+            raise RuntimeError(_ONLY_REVERSE_MODE)
+        return None, *(
+            through_value * gradient if needed and through_value is not None else None
+            for needed, gradient in zip(ctx.needs_input_grad[1:], ctx.saved_tensors, strict=True)
         )
-        return torch.tensor(result.value, dtype=dtype, device=inputs[0].device)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, outer: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        return None, None, *(g if g is None else outer * g for g in ctx.gradients)
+    def jvp(ctx: Any, *tangents: Any) -> Any:
+        raise NotImplementedError(_ONLY_REVERSE_MODE)
+
+    @staticmethod
+    def vmap(
+        info: Any, in_dims: tuple[int | None, ...], call: _Call, *tensors: torch.Tensor
+    ) -> tuple[tuple[torch.Tensor, ...], tuple[int, ...]]:
+        def item(index: int) -> list[torch.Tensor]:
+            pairs = zip(tensors, in_dims[1:], strict=True)
+            return [x if axis is None else x.select(axis, index) for x, axis in pairs]
+
+        rows = [_apply(call, item(index)) for index in range(info.batch_size)]
+        outputs = tuple(torch.stack(column) for column in zip(*rows, strict=True))
+        return outputs, (0,) * len(outputs)
 
 
-def _like(tensor: torch.Tensor, array: Any) -> torch.Tensor:
-    return torch.tensor(array if tensor.is_complex() else array.real).to(tensor)
+def _apply(call: _Call, tensors: list[torch.Tensor]) -> tuple[torch.Tensor, ...]:
+    outputs: tuple[torch.Tensor, ...] = _Value.apply(call, *tensors)  # type: ignore[no-untyped-call]
+    return outputs
 
 
 def _value(
-    solve: Callable[..., _results.Result],
-    cost: Any,
-    marginals: Iterable[Any],
-    options: dict[str, Any],
+    cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any], *, quantum: bool
 ) -> torch.Tensor:
-    inputs = [
-        x if isinstance(x, torch.Tensor) else torch.tensor(np.array(x)) for x in (cost, *marginals)
-    ]
-    value: torch.Tensor = _Value.apply(solve, options, *inputs)  # type: ignore[no-untyped-call]
-    return value
+    arguments = [cost, *([] if marginals is None else _arrays.as_list(marginals, "marginals"))]
+    places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
+    # PyTorch turns gradients off inside a Function, where one in a list would be lost unseen.
+    for k, argument in enumerate(arguments):
+        if isinstance(argument, list | tuple):
+            _arrays.read_array(argument, f"marginals[{k - 1}]" if k else "cost", quantum=quantum)
+    others = [None if k in places else argument for k, argument in enumerate(arguments)]
+    call = _Call(quantum, others, places, marginals is not None, options)
+    return _apply(call, [arguments[place] for place in places])[0]
 
 
-def classical_value(cost: Any, marginals: Iterable[Any], **options: Any) -> torch.Tensor:
+def classical_value(
+    cost: Any, marginals: Iterable[Any] | None = None, **options: Any
+) -> torch.Tensor:
     """`solve_classical(cost, marginals, **options).value`, differentiable once."""
-    return _value(_solve.solve_classical, cost, marginals, options)
+    return _value(cost, marginals, options, quantum=False)
 
 
 def quantum_value(cost: Any, marginals: Iterable[Any], **options: Any) -> torch.Tensor:
     """`solve_quantum(cost, marginals, **options).value`, differentiable once."""
-    return _value(_solve.solve_quantum, cost, marginals, options)
+    return _value(cost, marginals, options, quantum=True)

@@ -7,7 +7,11 @@
 
 namespace barrier_ot {
 
-enum class Regularizer : std::uint8_t { barrier, entropy };
+enum class Regularizer : std::uint8_t {
+  barrier,  ///< -log det X.
+  entropy,  ///< Tr X log X.
+  kl,       ///< The relative entropy from the product coupling. The plan is that of `entropy`.
+};
 
 enum class Method : std::uint8_t {
   automatic,    ///< The fastest method that reaches the tolerance.
@@ -42,6 +46,9 @@ struct Options {
   std::function<bool(const IterationRecord&)> callback;
   /// Called at least once an iteration, on the calling thread. Throwing abandons the solve.
   std::function<void()> interrupt;
+  /// How far a marginal may be from a valid one and still be repaired, in l1 or trace norm over the
+  /// mass. The round-off of its own precision is always repaired.
+  double input_tol = 1e-6;
 };
 
 }  // namespace barrier_ot

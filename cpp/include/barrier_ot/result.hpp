@@ -26,6 +26,8 @@ struct Summary {
   std::int64_t iterations = 0;
   double solve_time = 0;
   std::vector<IterationRecord> history;
+  /// The largest l1 or trace-norm distance of a solved marginal from the given one, over the mass.
+  double input_error = 0;
 };
 
 template <class Scalar>
@@ -36,6 +38,8 @@ struct Result : Summary {
   std::vector<std::int64_t> cells;
   /// Shaped like the marginals, with equal sums or traces.
   std::vector<std::vector<Scalar>> potentials;
+  /// The given marginals after repair. The plan and the bounds refer to these.
+  std::vector<std::vector<Scalar>> marginals{};
 };
 
 /// The forbidden cells leave no plan.

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "problem/checks.hpp"
+#include "problem/admission.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -22,34 +22,51 @@ double accurate_sum(const Vector& values) {
   return std::isfinite(sum) ? sum + lost : sum;
 }
 
+/// Returns the non-negative part.
 Vector read_marginal(const Marginal<double>& marginal, Index index) {
   if (marginal.values.empty()) refuse("marginals[", index, "]: found no weights, but needs one");
-  const Vector weights = as_matrix(marginal.values.data(), std::ssize(marginal.values), 1);
-  const double round_off = 4 * marginal.precision * weights.cwiseAbs().sum();
-  for (Index i = 0; i < weights.size(); ++i) {
-    if (!std::isfinite(weights[i]) || weights[i] < -round_off) {
-      refuse("marginals[", index, "]: found ", weights[i], " at [", i,
-             "], but weights must be finite and non-negative, with no NaN");
+  for (Index i = 0; i < std::ssize(marginal.values); ++i) {
+    if (!std::isfinite(marginal.values[i])) {
+      refuse("marginals[", index, "]: found ", marginal.values[i], " at [", i,
+             "], but weights must be finite, with no NaN");
     }
   }
-  return weights.cwiseMax(0);
+  return as_vector(marginal.values).cwiseMax(0);
+}
+
+std::string describe_negative_weight(std::span<const double> weights) {
+  const auto least = std::ranges::min_element(weights);
+  return message("found ", *least, " at [", least - weights.begin(),
+                 "], but weights must be non-negative");
 }
 
 }  // namespace
 
-Weights read_weights(const Problem<double>& problem) {
+Weights read_weights(const Problem<double>& problem, const Options& options) {
   check_lists(problem);
   Weights weights;
-  std::vector<Total> totals;
+  std::vector<GivenMarginal> given;
+  given.reserve(problem.marginals.size());
   for (const auto& marginal : problem.marginals) {
-    const Vector values = read_marginal(marginal, std::ssize(totals));
-    totals.push_back(
-        {accurate_sum(values), round_off_allowance(marginal.precision, values.size())});
-    weights.unit.add_factor(values / totals.back().mass, Vector::Ones(values.size()));
+    const Vector positive = read_marginal(marginal, std::ssize(given));
+    const double positive_mass = accurate_sum(positive);
+    const double negative_mass = (positive - as_vector(marginal.values)).sum();
+    given.push_back({.size = positive.size(),
+                     .precision = marginal.precision,
+                     .mass = positive_mass - negative_mass,
+                     .defect = negative_mass});
+    weights.unit.add_factor(positive / positive_mass, Vector::Ones(positive.size()));
     weights.precision = std::max(weights.precision, marginal.precision);
-    weights.cells *= real(values.size());
+    weights.cells *= real(positive.size());
   }
-  weights.mass = common_mass(totals, Kind::classical);
+  weights.mass = common_mass(given, Kind::classical);
+  for (GivenMarginal& marginal : given) {
+    marginal.distance = marginal.defect + std::abs(marginal.mass + marginal.defect - weights.mass);
+  }
+  weights.input_error = admit(given, Kind::classical, options.input_tol, [&](Index k) {
+    return describe_negative_weight(problem.marginals[k].values);
+  });
+  weights.precision = std::max(weights.precision, weights.input_error);
   return weights;
 }
 

@@ -1,6 +1,7 @@
-// Checks classical input.
+// Checks classical input, and repairs the marginals.
 #pragma once
 
+#include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
 #include "classical/passes.hpp"
 
@@ -9,11 +10,12 @@ namespace barrier_ot::detail {
 struct Weights {
   Constraints unit;  ///< Scaled to unit mass, zeros included.
   double mass = 0;
-  double precision = 0;  ///< Of the least precise marginal.
+  double input_error = 0;
+  double precision = 0;  ///< Of the least precise marginal, or the input error if that is larger.
   double cells = 1;      ///< A double, since it is not yet known to be of sane size.
 };
 
-Weights read_weights(const Problem<double>& problem);
+Weights read_weights(const Problem<double>& problem, const Options& options);
 
 void check_cost_size(const Problem<double>& problem, const Weights& weights);
 

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "runtime/message.hpp"
+#include "problem/checks.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
@@ -151,8 +151,7 @@ Vector ClassicalPresolve::undo(const Vector& plan, Vector potentials,
                                Result<double>& result) const {
   const Options& options = monitor_.options();
   // Where the plan is zero, the slack is positive, and an entropic plan's formula underflows.
-  const double margin =
-      (options.regularizer == Regularizer::entropy ? 750 : 1) * blur(weights_.mass, options);
+  const double margin = (is_entropic(options) ? 750 : 1) * blur(weights_.mass, options);
   double push = 0;
   for (Index i = 0; i < std::ssize(empty_.cells); ++i) {
     push = std::max(push, grid_.lift_at(potentials, empty_.cells[i]) - empty_costs_[i] + margin);

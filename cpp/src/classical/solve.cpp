@@ -59,6 +59,15 @@ std::optional<Vector> flat_warm_start(const Problem<double>& problem, const Cons
   return flat;
 }
 
+std::vector<std::vector<double>> split(const Constraints& all, const Vector& flat) {
+  std::vector<std::vector<double>> blocks;
+  blocks.reserve(all.factors());
+  for (Index k = 0; k < all.factors(); ++k) {
+    blocks.emplace_back(flat.data() + all.offset(k), flat.data() + all.offset(k + 1));
+  }
+  return blocks;
+}
+
 Answer solve_at_vertex(const LinearProgram& program, double mass,
                        const std::optional<Vector>& warm_start, Monitor& monitor,
                        Result<double>& result) {
@@ -98,7 +107,7 @@ Answer solve_dense(const Problem<double>& problem, const Weights& weights, const
 Result<double> solve(const Problem<double>& problem, const Options& options) {
   check_options(options, Kind::classical);
   Solve solve(options);
-  const Weights weights = read_weights(problem);
+  const Weights weights = read_weights(problem, options);
   check_fit(weights, options, 0);
   check_cost_size(problem, weights);
   const Constraints& all = weights.unit;
@@ -113,10 +122,9 @@ Result<double> solve(const Problem<double>& problem, const Options& options) {
                       : solve_dense(problem, weights, grid, warm_start, solve.monitor, result);
   const Units& units = solve.monitor.units();
   all.normalize(answer.potentials, std::max(units.spread.whole, options.epsilon ? units.scale : 0));
-  for (Index k = 0; k < all.factors(); ++k) {
-    const auto potential = all.block(answer.potentials, k);
-    result.potentials.emplace_back(potential.begin(), potential.end());
-  }
+  result.potentials = split(all, answer.potentials);
+  result.marginals = split(all, weights.mass * all.target());
+  result.input_error = weights.input_error;
   solve.monitor.finish(answer.progress, result);
   return result;
 }
@@ -125,7 +133,7 @@ Result<double> solve(const Problem<double>& problem, const Options& options) {
 
 void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes) {
   check_options(options, Kind::classical);
-  const Weights weights = read_weights(problem);
+  const Weights weights = read_weights(problem, options);
   check_fit(weights, options, extra_bytes);
   if (problem.cost.empty()) return;
   check_cost_size(problem, weights);

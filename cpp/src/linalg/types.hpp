@@ -1,8 +1,10 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 #include <complex>
 #include <limits>
+#include <span>
 #include <type_traits>
 
 #include "runtime/memory.hpp"
@@ -53,6 +55,18 @@ Eigen::Map<MatrixOf<Scalar>> as_matrix(Scalar* data, Index rows, Index columns) 
 template <class Scalar>
 Eigen::Map<const MatrixOf<Scalar>> as_matrix(const Scalar* data, Index rows, Index columns) {
   return {data, rows, columns};
+}
+
+template <class Scalar>
+Eigen::Map<const VectorOf<Scalar>> as_vector(std::span<const Scalar> entries) {
+  return {entries.data(), std::ssize(entries)};
+}
+
+/// The square matrix with these entries.
+template <class Scalar>
+Eigen::Map<const MatrixOf<Scalar>> as_square(std::span<const Scalar> entries) {
+  const Index order = std::lround(std::sqrt(real(std::ssize(entries))));
+  return {entries.data(), order, order};
 }
 
 /// An uninitialised matrix that may be large.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "problem/checks.hpp"
+
 namespace barrier_ot::detail {
 namespace {
 
@@ -14,10 +16,22 @@ Outcome dispatch(const Task& task, std::optional<BarrierSinkhorn> barrier_sinkho
   const DenormalMode flush(true);
   const Options& options = task.monitor.options();
   if (auto outcome = closed_form(task)) return std::move(*outcome);
-  if (options.regularizer == Regularizer::entropy) return maximize_entropic_dual(task);
+  if (is_entropic(options)) return maximize_entropic_dual(task);
   if (options.method == Method::short_step) return short_step(task);
   if (options.method == Method::sinkhorn && barrier_sinkhorn) return (*barrier_sinkhorn)(task);
   return follow_central_path(task);
+}
+
+/// The regularizer at mass * X, from its value at the unit-mass plan X.
+double penalty_at_mass(const Outcome& outcome, const Constraints& constraints,
+                       Regularizer regularizer, double mass) {
+  if (regularizer == Regularizer::barrier) {
+    return outcome.penalty - outcome.barrier_degree * std::log(mass);
+  }
+  if (regularizer == Regularizer::entropy) return mass * (outcome.penalty + std::log(mass));
+  // The logarithm of the product coupling is lift(log b).
+  const Vector logarithms = constraints.of_target([](double weight) { return std::log(weight); });
+  return mass * (outcome.penalty - outcome.marginals.dot(logarithms));
 }
 
 }  // namespace
@@ -29,12 +43,10 @@ Answer run_method(Space& space, Monitor& monitor, const Vector& shift,
   const Units& units = monitor.units();
   const Options& options = monitor.options();
   const double epsilon = options.epsilon.value_or(0);
-  const double log_mass = std::log(units.mass);
-  const bool entropic = options.regularizer == Regularizer::entropy;
 
   // An entropic plan takes its mass from the potentials.
   Vector origin = shift;
-  if (entropic) constraints.raise(origin, epsilon * log_mass);
+  if (is_entropic(options)) constraints.raise(origin, epsilon * std::log(units.mass));
   Task task{space, monitor, std::nullopt, std::move(warm_start)};
   if (options.epsilon) task.epsilon = std::max(epsilon / units.epsilon, weakest_barrier);
   if (task.warm_start) {
@@ -48,9 +60,11 @@ Answer run_method(Space& space, Monitor& monitor, const Vector& shift,
 
   const double shift_paid = units.offset + (outcome.marginals - constraints.target()).dot(shift);
   summary.value_linear = units.mass * (units.scale * outcome.cost + shift_paid);
-  const double penalty = entropic ? units.mass * (outcome.penalty + log_mass)
-                                  : outcome.penalty - outcome.barrier_degree * log_mass;
-  summary.value = summary.value_linear + (options.epsilon ? epsilon * penalty : 0);
+  summary.value = summary.value_linear;
+  if (options.epsilon) {
+    summary.value +=
+        epsilon * penalty_at_mass(outcome, constraints, options.regularizer, units.mass);
+  }
   return {units.scale * outcome.potentials + origin, outcome.progress};
 }
 

@@ -18,7 +18,7 @@ void check_method(const Options& options, Kind kind) {
   }
   if (kind == Kind::quantum) {
     require(options.method != Method::working_set, "is for classical problems only");
-    require(options.method != Method::sinkhorn || options.regularizer == Regularizer::entropy,
+    require(options.method != Method::sinkhorn || is_entropic(options),
             "does not solve the quantum barrier; use 'newton', or regularizer 'entropy'");
   }
 }
@@ -31,6 +31,11 @@ std::string_view name_of(Method method) {
   return names.at(static_cast<std::size_t>(method));
 }
 
+std::string_view name_of(Regularizer regularizer) {
+  constexpr std::array names{"barrier", "entropy", "kl"};
+  return names.at(static_cast<std::size_t>(regularizer));
+}
+
 void check_options(const Options& options, Kind kind) {
   const auto require_positive = [](const char* name, double value) {
     if (!(value > 0 && std::isfinite(value))) {
@@ -39,8 +44,11 @@ void check_options(const Options& options, Kind kind) {
   };
   require_positive("tol", options.tol);
   if (options.epsilon) require_positive("epsilon", *options.epsilon);
-  if (options.regularizer == Regularizer::entropy && !options.epsilon) {
-    refuse("epsilon: found none, but regularizer 'entropy' needs one");
+  if (is_entropic(options) && !options.epsilon) {
+    refuse("epsilon: found none, but regularizer '", name_of(options.regularizer), "' needs one");
+  }
+  if (!(options.input_tol >= 0)) {
+    refuse("input_tol: found ", options.input_tol, ", but it must be a non-negative number");
   }
   if (options.max_iter && *options.max_iter < 0) {
     refuse("max_iter: found ", *options.max_iter, ", but it must not be negative");
@@ -52,30 +60,6 @@ void check_options(const Options& options, Kind kind) {
     refuse("threads: found ", *options.threads, ", but it must be at least 1");
   }
   check_method(options, kind);
-}
-
-double round_off_allowance(double precision, Index terms) {
-  return std::max(1e-12, precision * (4 + std::sqrt(real(terms))));
-}
-
-double common_mass(std::span<const Total> totals, Kind kind) {
-  const char* noun = kind == Kind::classical ? "total mass" : "trace";
-  const auto reference = std::ranges::min_element(totals, {}, &Total::allowance);
-  for (Index k = 0; k < std::ssize(totals); ++k) {
-    if (!(std::isnormal(totals[k].mass) && totals[k].mass > 0)) {
-      refuse("marginals[", k, "]: found ", noun, " ", totals[k].mass,
-             ", but it must be positive and finite");
-    }
-  }
-  for (Index k = 0; k < std::ssize(totals); ++k) {
-    const double allowance = totals[k].allowance + reference->allowance;
-    if (std::abs(totals[k].mass - reference->mass) > allowance * reference->mass) {
-      refuse("marginals: marginals[", reference - totals.begin(), "] has ", noun, " ",
-             reference->mass, " and marginals[", k, "] has ", totals[k].mass,
-             ", but they must be equal");
-    }
-  }
-  return reference->mass;
 }
 
 }  // namespace barrier_ot::detail

@@ -15,21 +15,16 @@ namespace barrier_ot::detail {
 
 enum class Kind : std::uint8_t { classical, quantum };
 
-/// The name of a method in messages and in Python.
+/// The name in messages and in Python.
 std::string_view name_of(Method method);
+std::string_view name_of(Regularizer regularizer);
+
+/// Whether the plan is exp((lift(U) - C) / epsilon).
+inline bool is_entropic(const Options& options) {
+  return options.regularizer != Regularizer::barrier;
+}
 
 void check_options(const Options& options, Kind kind);
-
-/// The relative error that rounding explains in a sum of `terms` numbers of this precision.
-double round_off_allowance(double precision, Index terms);
-
-struct Total {
-  double mass;
-  double allowance;  ///< Relative.
-};
-
-/// The mass of the most precise marginal, if all agree with it.
-double common_mass(std::span<const Total> totals, Kind kind);
 
 /// Checks the number of marginals, and the warm start against them.
 template <class Scalar>

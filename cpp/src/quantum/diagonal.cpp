@@ -12,8 +12,7 @@ namespace {
 /// Empty if the matrix is not diagonal.
 template <class Scalar>
 Vector diagonal_of(std::span<const Scalar> entries) {
-  const Index order = std::lround(std::sqrt(real(std::ssize(entries))));
-  const auto matrix = as_matrix(entries.data(), order, order);
+  const auto matrix = as_square(entries);
   if ((matrix.array() != Scalar(0)).count() != (matrix.diagonal().array() != Scalar(0)).count())
     return {};
   return matrix.diagonal().real();
@@ -36,12 +35,13 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem, 
   std::vector<Vector> weights;
   weights.reserve(problem.marginals.size());
   for (const auto& marginal : problem.marginals) {
-    weights.emplace_back(diagonal_of(marginal.values).cwiseMax(0));
+    weights.emplace_back(diagonal_of(marginal.values));
     if (weights.back().size() == 0) return std::nullopt;
     classical.marginals.push_back(
         {std::span(weights.back().data(), weights.back().size()), marginal.precision});
   }
   if (!options.epsilon && options.method == Method::automatic) options.method = Method::primal_dual;
+  options.input_tol = infinity;  // The marginals have been admitted as states.
   const Result<double> solved = solve_classical(classical, options);
 
   Result<Scalar> result;
@@ -49,7 +49,9 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem, 
   result.plan = diagonal_matrix<Scalar>(as_matrix(solved.plan.data(), cost.size(), 1));
   // Quantum potentials vanish off the supports, and have equal traces on them.
   Constraints supports;
-  for (const Vector& marginal : weights) {
+  for (const auto& entries : solved.marginals) {
+    const Vector marginal = as_vector<double>(entries);
+    result.marginals.push_back(diagonal_matrix<Scalar>(marginal));
     supports.add_factor(marginal / marginal.sum(), (marginal.array() > 0).cast<double>());
   }
   Vector potentials = supports.identity();

@@ -6,24 +6,32 @@
 
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
-#include "problem/checks.hpp"
+#include "problem/admission.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+// An anti-Hermitian part below this share of the mass is bounded, and not worth measuring exactly.
+constexpr double negligible_asymmetry = 1e-14;
+// How many roundings of its entries may make up an eigenvalue that is really zero.
+constexpr double roundings_of_an_eigenvalue = 4;
 
 template <class Scalar>
 double largest_part(Scalar entry) {
   return std::max(std::abs(std::real(entry)), std::abs(std::imag(entry)));
 }
 
-/// Returns the largest real or imaginary part. `name` is called only for an error.
+struct Entries {
+  double largest = 0;    ///< Real or imaginary part.
+  double asymmetry = 0;  ///< The largest such part of matrix - matrix^H.
+  Index row = 0;         ///< Where that is.
+  Index column = 0;
+};
+
+/// Refuses an entry that is not finite. `name` is called only for that error.
 template <class Scalar>
-double check_hermitian(const ConstView<Scalar>& matrix, double precision,
-                       FunctionRef<std::string()> name) {
-  double largest = 0;
-  double worst = 0;
-  Index worst_row = 0;
-  Index worst_column = 0;
+Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()> name) {
+  Entries entries;
   for (Index row = 0; row < matrix.rows(); ++row) {
     for (Index column = 0; column < matrix.rows(); ++column) {
       const Scalar entry = matrix(column, row);
@@ -31,81 +39,164 @@ double check_hermitian(const ConstView<Scalar>& matrix, double precision,
         refuse(name(), ": found ", entry, " at [", row, ", ", column,
                "], but every entry must be finite, with no NaN");
       }
-      largest = std::max(largest, largest_part(entry));
+      entries.largest = std::max(entries.largest, largest_part(entry));
       if (column > row) continue;
       const double asymmetry = largest_part(entry - Eigen::numext::conj(matrix(row, column)));
-      if (asymmetry > worst) {
-        worst = asymmetry;
-        worst_row = row;
-        worst_column = column;
-      }
+      if (asymmetry > entries.asymmetry) entries = {entries.largest, asymmetry, row, column};
     }
   }
-  if (worst > 2 * round_off_allowance(precision, matrix.rows()) * largest) {
-    refuse(name(), ": entry [", worst_row, ", ", worst_column, "] is ",
-           matrix(worst_column, worst_row), " and entry [", worst_column, ", ", worst_row, "] is ",
-           matrix(worst_row, worst_column), ", but the matrix must be Hermitian");
-  }
-  return largest;
+  return entries;
 }
 
 template <class Scalar>
-State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Total& total) {
-  const auto name = [&] { return message("marginals[", index, "]"); };
-  const Index order = std::lround(std::sqrt(real(std::ssize(marginal.values))));
-  if (order == 0 || order * order != std::ssize(marginal.values)) {
-    refuse(name(), ": found ", marginal.values.size(), " entries, but it must be a square matrix");
-  }
-  const auto matrix = as_matrix(marginal.values.data(), order, order);
-  const double largest = check_hermitian<Scalar>(matrix, marginal.precision, name);
-  total = {std::real(matrix.trace()), round_off_allowance(marginal.precision, order)};
-  if (!std::isnormal(largest)) return {};  // The check of the traces refuses it.
+std::string describe_asymmetry(const ConstView<Scalar>& matrix, const Entries& entries) {
+  const auto [largest, asymmetry, row, column] = entries;
+  return message("entry [", row, ", ", column, "] is ", matrix(column, row), " and entry [", column,
+                 ", ", row, "] is ", matrix(row, column), ", but the matrix must be Hermitian");
+}
 
-  Spectrum<Scalar> spectrum(order, Eigenvectors::yes);
-  spectrum.matrix() = (0.5 / largest) * matrix + (0.5 / largest) * matrix.adjoint();
-  if (!spectrum.decompose()) refuse(name(), ": its eigendecomposition failed");
+/// The indices of the eigenvalues that are positive and not round-off. `spectrum` is that of
+/// `matrix` over `largest`.
+///
+/// Dropping an eigenvalue moves the optimum by its square root, so only round-off goes: that of the
+/// decomposition, and that of the entries which the eigenvector touches.
+template <class Scalar>
+std::vector<Index> find_support(const ConstView<Scalar>& matrix, double largest, double precision,
+                                Spectrum<Scalar>& spectrum) {
   const Vector& values = spectrum.values();
+  const Index order = values.size();
   const double top = values[order - 1];
-  if (values[0] < -total.allowance * top) {
-    refuse(name(), ": found the eigenvalue ", values[0] * largest,
-           ", but a marginal must be positive semidefinite");
-  }
-
-  // Dropping an eigenvalue moves the optimum by its square root, so only round-off goes: that of
-  // the decomposition, and that of the entries which the eigenvector touches.
-  const double noise = std::max(2 * std::sqrt(real(order)) * machine_epsilon * top, -2 * values[0]);
+  double noise = 2 * std::sqrt(real(order)) * machine_epsilon * top;
+  // A negative eigenvalue shows how large the round-off is, unless it is too large to be round-off.
+  if (-values[0] <= sum_allowance(precision, order) * top) noise = std::max(noise, -2 * values[0]);
+  const double entry_error = round_off_allowance(precision, roundings_of_an_eigenvalue);
   const auto is_round_off = [&](Index i) {
-    if (values[i] > std::max(noise, 4 * real(order) * marginal.precision * top)) return false;
+    if (values[i] <= noise) return true;
+    if (values[i] > real(order) * entry_error * top) return false;
     const Vector sizes = spectrum.matrix().col(i).cwiseAbs();
-    const double touched = sizes.dot(matrix.cwiseAbs() * sizes) / largest;
-    return values[i] <= std::max(noise, 4 * marginal.precision * touched);
+    return values[i] <= entry_error * sizes.dot(matrix.cwiseAbs() * sizes) / largest;
   };
   std::vector<Index> support;
   support.reserve(order);
   for (Index i = 0; i < order; ++i) {
     if (i == order - 1 || !is_round_off(i)) support.push_back(i);
   }
+  return support;
+}
+
+/// What repairing a marginal takes from it.
+struct Removed {
+  Entries entries;
+  double least_eigenvalue = 0;
+  double negative = 0;        ///< The size of the negative eigenvalues.
+  double round_off = 0;       ///< The positive eigenvalues that are dropped.
+  double anti_hermitian = 0;  ///< At least the trace norm of that part.
+};
+
+template <class Scalar>
+State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed& removed) {
+  const auto name = [&] { return message("marginals[", index, "]"); };
+  const auto matrix = as_square(marginal.values);
+  const Index order = matrix.rows();
+  if (order == 0 || matrix.size() != std::ssize(marginal.values)) {
+    refuse(name(), ": found ", marginal.values.size(), " entries, but it must be a square matrix");
+  }
+  removed.entries = scan_entries<Scalar>(matrix, name);
+  const double largest = removed.entries.largest;
+  if (!std::isnormal(largest)) return {};  // The check of the traces refuses it.
+  if (removed.entries.asymmetry > 0) {
+    const double norm = ((0.5 / largest) * matrix - (0.5 / largest) * matrix.adjoint()).norm();
+    removed.anti_hermitian = std::sqrt(real(order)) * largest * norm;
+  }
+
+  Spectrum<Scalar> spectrum(order, Eigenvectors::yes);
+  spectrum.matrix() = (0.5 / largest) * matrix + (0.5 / largest) * matrix.adjoint();
+  if (!spectrum.decompose()) refuse(name(), ": its eigendecomposition failed");
+  const Vector& values = spectrum.values();
+  const auto support = find_support<Scalar>(matrix, largest, marginal.precision, spectrum);
+  removed.least_eigenvalue = largest * values[0];
+  removed.negative = -largest * values.cwiseMin(0).sum();
+  for (Index i = 0; i < order; ++i) {
+    if (values[i] > 0 && !std::ranges::binary_search(support, i))
+      removed.round_off += largest * values[i];
+  }
   State<Scalar> state{spectrum.matrix()(Eigen::seqN(0, order), support), values(support)};
   state.weights /= state.weights.sum();
   return state;
 }
 
+/// The trace norm of the given matrix less mass * state.
+template <class Scalar>
+double repair_distance(const ConstView<Scalar>& given, const Removed& removed,
+                       const State<Scalar>& state, double mass) {
+  if (removed.anti_hermitian <= negligible_asymmetry * mass) {
+    const double kept = std::real(given.trace()) + removed.negative - removed.round_off;
+    return removed.anti_hermitian + removed.negative + removed.round_off + std::abs(kept - mass);
+  }
+  MatrixOf<Scalar> change = given - mass * state.matrix();
+  const double size = change.cwiseAbs().maxCoeff();
+  change *= 1 / size;
+  MatrixOf<Scalar> gram(change.rows(), change.rows());
+  multiply<Scalar>(change, change, gram, Adjoint::left);
+  return size * eigenvalues<Scalar>(gram).cwiseMax(0).cwiseSqrt().sum();
+}
+
+template <class Scalar>
+double admit_states(const Problem<Scalar>& problem, std::span<const GivenMarginal> given,
+                    std::span<const Removed> removed, double input_tol) {
+  return admit(given, Kind::quantum, input_tol, [&](Index k) {
+    if (removed[k].anti_hermitian > removed[k].negative) {
+      return describe_asymmetry<Scalar>(as_square(problem.marginals[k].values), removed[k].entries);
+    }
+    return message("found the eigenvalue ", removed[k].least_eigenvalue,
+                   ", but a marginal must be positive semidefinite");
+  });
+}
+
 }  // namespace
 
 template <class Scalar>
-States<Scalar> read_states(const Problem<Scalar>& problem) {
+MatrixOf<Scalar> State<Scalar>::embed(const MatrixOf<Scalar>& local) const {
+  MatrixOf<Scalar> half(basis.rows(), basis.cols());
+  MatrixOf<Scalar> whole(basis.rows(), basis.rows());
+  multiply<Scalar>(basis, local, half);
+  multiply<Scalar>(half, basis, whole, Adjoint::right);
+  make_hermitian<Scalar>(whole);
+  return whole;
+}
+
+template <class Scalar>
+MatrixOf<Scalar> State<Scalar>::matrix() const {
+  return embed(weights.template cast<Scalar>().asDiagonal());
+}
+
+template <class Scalar>
+States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options) {
   check_lists(problem);
   States<Scalar> states;
   for (const auto& marginal : problem.marginals) {
     states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
   }
   require_memory(rotation_bytes(states));  // Before any slow eigendecomposition.
-  std::vector<Total> totals(problem.marginals.size());
-  states.factors.reserve(totals.size());
-  for (Index k = 0; k < std::ssize(totals); ++k) {
-    states.factors.push_back(read_state(problem.marginals[k], k, totals[k]));
+
+  const Index count = std::ssize(problem.marginals);
+  const auto matrix = [&](Index k) { return as_square(problem.marginals[k].values); };
+  std::vector<GivenMarginal> given(count);
+  std::vector<Removed> removed(count);
+  states.factors.reserve(count);
+  for (Index k = 0; k < count; ++k) {
+    states.factors.push_back(read_state(problem.marginals[k], k, removed[k]));
+    given[k] = {.size = matrix(k).rows(),
+                .precision = problem.marginals[k].precision,
+                .mass = std::real(matrix(k).trace()),
+                .defect = removed[k].negative + removed[k].anti_hermitian};
   }
-  states.mass = common_mass(totals, Kind::quantum);
+  states.mass = common_mass(given, Kind::quantum);
+  for (Index k = 0; k < count; ++k) {
+    given[k].distance =
+        repair_distance<Scalar>(matrix(k), removed[k], states.factors[k], states.mass);
+  }
+  states.input_error = admit_states(problem, given, removed, options.input_tol);
   return states;
 }
 
@@ -115,13 +206,19 @@ double check_cost(const Problem<Scalar>& problem, double order) {
     refuse("cost: found ", problem.cost.size(),
            " entries, but the marginals need a matrix of order ", order);
   }
-  const auto rows = static_cast<Index>(order);
-  return check_hermitian<Scalar>(as_matrix(problem.cost.data(), rows, rows), problem.cost_precision,
-                                 [] { return std::string("cost"); });
+  const auto cost = as_square(problem.cost);
+  const Entries entries = scan_entries<Scalar>(cost, [] { return std::string("cost"); });
+  if (entries.asymmetry >
+      2 * sum_allowance(problem.cost_precision, cost.rows()) * entries.largest) {
+    refuse("cost: ", describe_asymmetry<Scalar>(cost, entries));
+  }
+  return entries.largest;
 }
 
-template States<double> read_states(const Problem<double>&);
-template States<Complex> read_states(const Problem<Complex>&);
+template struct State<double>;
+template struct State<Complex>;
+template States<double> read_states(const Problem<double>&, const Options&);
+template States<Complex> read_states(const Problem<Complex>&, const Options&);
 template double check_cost(const Problem<double>&, double);
 template double check_cost(const Problem<Complex>&, double);
 

@@ -1,4 +1,4 @@
-// Checks quantum input, and diagonalises the marginals.
+// Checks quantum input, and repairs and diagonalises the marginals.
 //
 // A row-major Hermitian matrix read as column-major is its conjugate. The conjugate problem has the
 // conjugate answer, so no array is transposed on the way in or out.
@@ -6,6 +6,7 @@
 
 #include <vector>
 
+#include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
 #include "linalg/types.hpp"
 
@@ -16,12 +17,17 @@ template <class Scalar>
 struct State {
   MatrixOf<Scalar> basis;
   Vector weights;
+
+  /// basis * local * basis^H, for a Hermitian matrix on the support.
+  [[nodiscard]] MatrixOf<Scalar> embed(const MatrixOf<Scalar>& local) const;
+  [[nodiscard]] MatrixOf<Scalar> matrix() const;
 };
 
 template <class Scalar>
 struct States {
   std::vector<State<Scalar>> factors;
   double mass = 0;
+  double input_error = 0;
   double order = 1;  ///< Of the cost. A double, since it is not yet known to be of sane size.
 };
 
@@ -32,7 +38,7 @@ double rotation_bytes(const States<Scalar>& states) {
 }
 
 template <class Scalar>
-States<Scalar> read_states(const Problem<Scalar>& problem);
+States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options);
 
 /// Checks the cost, and returns its largest real or imaginary part.
 template <class Scalar>

@@ -121,23 +121,20 @@ void QuantumPresolve<Scalar>::undo(const MatrixOf<Scalar>& plan, Vector potentia
 
   const std::vector<Axis> axes = axes_of(sizes);
   result.marginal_error = 0;
+  result.input_error = states_.input_error;
+  result.potentials.reserve(constraints_.factors());
+  result.marginals.reserve(constraints_.factors());
   for (Index k = 0; k < constraints_.factors(); ++k) {
-    const auto& [basis, weights] = states_.factors[k];
-    const auto in_full = [&](const MatrixOf<Scalar>& local) {
-      MatrixOf<Scalar> half(basis.rows(), basis.cols());
-      MatrixOf<Scalar> turned(basis.rows(), basis.rows());
-      multiply<Scalar>(basis, local, half);
-      multiply<Scalar>(half, adjoints[k], turned);
-      make_hermitian<Scalar>(turned);
-      return turned;
-    };
-    MatrixOf<Scalar> local(weights.size(), weights.size());
+    const State<Scalar>& state = states_.factors[k];
+    MatrixOf<Scalar> local(state.weights.size(), state.weights.size());
     from_coordinates(&potentials[constraints_.offset(k)], local);
-    const MatrixOf<Scalar> potential = in_full(local);
+    const MatrixOf<Scalar> potential = state.embed(local);
     result.potentials.emplace_back(potential.data(), potential.data() + potential.size());
 
-    local = (-weights).asDiagonal();
-    MatrixOf<Scalar> residual = in_full(local);
+    MatrixOf<Scalar> residual = state.matrix();
+    auto& marginal = result.marginals.emplace_back(residual.size());
+    as_matrix(marginal.data(), residual.rows(), residual.cols()) = units_.mass * residual;
+    residual = -residual;
     add_partial_trace(full, axes[k], residual);
     result.marginal_error =
         std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), result.marginal_error);

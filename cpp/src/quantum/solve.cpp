@@ -29,7 +29,7 @@ void check_fit(const States<Scalar>& states, const Options& options, double extr
   }
   const double matrix = sizeof(Scalar) * order * order;
   double method = 0;
-  if (options.regularizer == Regularizer::entropy) {
+  if (is_entropic(options)) {
     method = 8 * matrix + 8 * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
   } else if (order > largest) {
     const double systems = options.method == Method::short_step ? 3 : 1;
@@ -44,14 +44,17 @@ template <class Scalar>
 Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
   check_options(options, Kind::quantum);
   Solve solve(options);
-  const States<Scalar> states = read_states(problem);
+  const States<Scalar> states = read_states(problem, options);
   check_fit(states, options, 0);
   const double largest = check_cost(problem, states.order);
 
   QuantumPresolve<Scalar> presolve(problem, states, largest, options);
   const Units& units = presolve.units();
   if (std::isfinite(units.spread.band) || largest > 1e8) {
-    if (auto classical = solve_if_diagonal(problem, options)) return std::move(*classical);
+    if (auto classical = solve_if_diagonal(problem, options)) {
+      classical->input_error = std::max(classical->input_error, states.input_error);
+      return std::move(*classical);
+    }
   }
   solve.monitor.set_units(units);
   const auto keep_going = [&] { return solve.monitor.has_time(); };
@@ -77,7 +80,7 @@ template <class Scalar>
 void check_quantum(const Problem<Scalar>& problem, const Options& options, double extra_bytes) {
   check_options(options, Kind::quantum);
   const SerialBlas serial_blas;
-  const States<Scalar> states = read_states(problem);
+  const States<Scalar> states = read_states(problem, options);
   check_fit(states, options, extra_bytes);
   if (!problem.cost.empty()) check_cost(problem, states.order);
 }

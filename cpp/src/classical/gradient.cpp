@@ -1,0 +1,78 @@
+#include "classical/gradient.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "classical/input.hpp"
+#include "methods/gradient.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// Below this share of the mass, the stored plan may have lost a slice's cells to underflow.
+constexpr double least_stored_share = 1e-20;
+
+/// The logarithm of the mass that the entropic plan's formula puts on one slice. For a zero weight,
+/// this and its potential give the limit of u - epsilon log b. A slice of forbidden cells has no
+/// such limit, and gets zero.
+double log_slice_mass(const Grid& grid, std::span<const double> cost, const Vector& potentials,
+                      double epsilon, const Axis& axis, Index digit) {
+  const auto for_each_exponent = [&](const auto& visit) {
+    for_each_fibre(axis, [&](Index first) {
+      const Index cell = first + digit * axis.inner;
+      visit((grid.lift_at(potentials, cell) - cost[cell]) / epsilon);
+    });
+  };
+  double largest = -infinity;
+  for_each_exponent([&](double exponent) { largest = std::max(largest, exponent); });
+  if (largest == -infinity) return 0;
+  double sum = 0;
+  for_each_exponent([&](double exponent) { sum += std::exp(exponent - largest); });
+  return largest + std::log(sum);
+}
+
+/// The plan's own weights go with its potentials, even where a tiny one has not converged.
+Vector log_plan_weights(const Grid& grid, const Problem<double>& problem, const Options& options,
+                        const Result<double>& result, double mass) {
+  const Constraints& all = grid.constraints();
+  Vector potentials(all.dimension());
+  for (Index k = 0; k < all.factors(); ++k) {
+    all.block(potentials, k) = as_vector<double>(result.potentials[k]);
+  }
+  const Vector on_support = (all.target().array() > 0).select(potentials, -infinity);
+  Vector logarithms = marginals_of(grid, result.plan.data()).array().log();
+  for (Index k = 0; k < all.factors(); ++k) {
+    Vector others_on_support = on_support;
+    all.block(others_on_support, k) = all.block(potentials, k);
+    for (Index i = 0; i < all.size(k); ++i) {
+      double& logarithm = logarithms[all.offset(k) + i];
+      if (logarithm > std::log(least_stored_share * mass)) continue;
+      logarithm = log_slice_mass(grid, problem.cost, others_on_support, options.epsilon.value_or(1),
+                                 grid.axis(k), i);
+    }
+  }
+  return logarithms;
+}
+
+}  // namespace
+
+std::vector<std::vector<double>> classical_gradients(const Problem<double>& problem,
+                                                     const Options& options,
+                                                     const Result<double>& result) {
+  const Weights weights = read_weights(problem, options);
+  const Constraints& all = weights.unit;
+  const Grid grid(all);
+  const Vector log_weights = options.regularizer == Regularizer::kl
+                                 ? log_plan_weights(grid, problem, options, result, weights.mass)
+                                 : Vector::Zero(all.dimension());
+  auto gradients = result.potentials;
+  for (Index k = 0; k < all.factors(); ++k) {
+    for (Index i = 0; i < all.size(k); ++i) {
+      gradients[k][i] += gradient_beyond_potential(options, all.factors(), weights.mass,
+                                                   log_weights[all.offset(k) + i]);
+    }
+  }
+  return gradients;
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,201 @@
+"""Problems in the form that the core reads, and the one way to make them."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from . import _core, _libraries, _subsystems
+from ._arrays import (
+    DOUBLE_PRECISION,
+    Operand,
+    as_list,
+    is_ready,
+    is_square,
+    read_array,
+    read_operator,
+    read_state,
+    read_vector,
+)
+from ._labels import Matcher
+from ._results import Result
+from ._settings import Settings
+
+# A cost of more entries is converted only once the solve is known to fit in memory. A broadcast or
+# sparse one can be far larger than the memory that it takes.
+_LARGE_COST = 2**17
+
+UNIFORM = "the uniform marginal"  # The name of one that was given as None.
+
+
+@dataclasses.dataclass(slots=True)
+class Problem:
+    quantum: bool
+    cost: Operand
+    marginals: list[Operand]  # In the order of the cost's axes.
+    warm_start: list[Operand]
+    label: str | None = ""  # Its place in a batch. With None, its marginals' names say that.
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(marginal.array) for marginal in self.marginals]
+
+    @property
+    def prefix(self) -> str:
+        """What a message about it starts with."""
+        if self.label is None:
+            return " with ".join(marginal.name for marginal in self.marginals) + ": "
+        return f"{self.label}: " if self.label else ""
+
+    def explain(self, message: str) -> str:
+        """Rewords a refusal, with the names by which the caller knows the arguments."""
+        named = re.sub(r"marginals\[(\d+)\]", lambda k: self.marginals[int(k[1])].name, message)
+        if message.startswith("marginals["):
+            return named
+        return self.prefix + re.sub(r"^cost\b", lambda _: self.cost.name, named)
+
+
+class Reader:
+    """Reads problems that share a cost and a warm start."""
+
+    __slots__ = ("_matcher", "_pending", "_settings", "cost", "quantum", "shape", "warm_start")
+
+    def __init__(
+        self, cost: Any, warm_start: Any, settings: Settings, *, quantum: bool, name: str = "cost"
+    ) -> None:
+        self.quantum = quantum
+        self._settings = settings
+        self._pending = None
+        if is_ready(cost) or math.prod(getattr(cost, "shape", ())) <= _LARGE_COST:
+            self.cost = read_array(cost, name, quantum=quantum)
+            self.shape = self.cost.array.shape
+        else:
+            layout = _libraries.labels_of(cost), _libraries.subsystems_of(cost)
+            self.cost = Operand(np.empty(0), name, DOUBLE_PRECISION, *layout)
+            self.shape = tuple(cost.shape)
+            self._pending = cost
+        labels = self.cost.labels
+        self._matcher = Matcher(name, labels) if labels and not quantum else None
+        self.warm_start = [] if warm_start is None else self.potentials(warm_start, "warm_start")
+
+    def potentials(self, values: Any, name: str) -> list[Operand]:
+        listed = as_list(values.potentials if isinstance(values, Result) else values, name)
+        if not listed:
+            raise ValueError(f"{name}: found no potentials, but each marginal needs one")
+        read = read_operator if self.quantum else read_vector
+        operands = [read(value, f"{name}[{k}]") for k, value in enumerate(listed)]
+        return cast(list[Operand], self._matcher.arrange(operands)) if self._matcher else operands
+
+    def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand | None:
+        """None stands for uniform weights, whose size and mass depend on the problem."""
+        if not self.quantum:
+            return None if value is None else read_vector(value, name, flatten=flatten)
+        if value is None:
+            raise _no_uniform_state(name)
+        return read_state(value, name)
+
+    def marginals(self, values: Any, name: str, *, flatten: bool = False) -> list[Operand | None]:
+        if values is None:
+            if self.quantum:
+                raise _no_uniform_state(name)
+            return [None] * len(self.shape)
+        listed = as_list(values, name)
+        for k, value in enumerate(listed):
+            # A clean array skips the general route, which would be a large part of a small solve.
+            if is_ready(value) and self.quantum and is_square(value.shape):
+                listed[k] = Operand(value, f"{name}[{k}]")
+            else:
+                listed[k] = self.marginal(value, f"{name}[{k}]", flatten=flatten)
+        return listed
+
+    def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
+        """Fits the marginals to the cost."""
+        if self._matcher:
+            marginals = self._matcher.arrange(marginals)
+        complete: Any = self._fill_uniform(marginals) if None in marginals else marginals
+        problem = Problem(self.quantum, self.cost, complete, self.warm_start, label)
+        fault = _find_shape_fault(self.shape, problem.sizes, quantum=self.quantum)
+        if fault:
+            raise ValueError(problem.explain(fault))
+        if self.cost.subsystems and self.quantum:
+            try:
+                _subsystems.check_factors(self.cost, problem.marginals)
+            except ValueError as error:
+                raise ValueError(f"{problem.prefix}{error}") from None
+        if self._pending is not None:
+            self._convert_cost(problem)
+        return problem
+
+    def _fill_uniform(self, marginals: Sequence[Operand | None]) -> list[Operand]:
+        """Uniform weights take the mass of the most precise other marginal, or else 1."""
+        mass, precision = 1.0, DOUBLE_PRECISION
+        if given := [marginal for marginal in marginals if marginal]:
+            model = min(given, key=lambda marginal: marginal.precision)
+            with np.errstate(all="ignore"):
+                total = float(model.array.sum())
+            if 0 < total < math.inf:  # Otherwise the core refuses the model.
+                mass, precision = total, model.precision
+        sizes = [max(size, 1) for size in self.shape] + [1] * len(marginals)
+        return [
+            marginal or Operand(np.full(size, mass / size), UNIFORM, precision)
+            for marginal, size in zip(marginals, sizes, strict=False)
+        ]
+
+    def _convert_cost(self, problem: Problem) -> None:
+        entry_bytes = 16.0 if self.quantum else 8.0
+        _core.check([problem], self._settings, entry_bytes * min(math.prod(self.shape), 10**300))
+        converted = read_array(self._pending, self.cost.name, quantum=self.quantum)
+        self.cost.array, self.cost.precision = converted.array, converted.precision
+        self._pending = None
+
+
+def _no_uniform_state(name: str) -> ValueError:
+    return ValueError(
+        f"{name}: found None, which stands for uniform weights in a classical problem only. "
+        "Pass np.eye(n) / n for the maximally mixed state"
+    )
+
+
+def _find_shape_fault(shape: tuple[int, ...], sizes: list[int], *, quantum: bool) -> str | None:
+    if len(sizes) < 2:
+        return f"marginals: found {len(sizes)}, but at least 2 are needed"
+    if quantum:
+        order = math.prod(sizes)
+        if shape == (order, order):
+            return None
+        return f"cost: found shape {shape}, but marginals of sizes {sizes} need {(order, order)}"
+    if len(shape) != len(sizes):
+        return f"cost: found shape {shape}, but it needs an axis for each of {len(sizes)} marginals"
+    for axis, length in enumerate(shape):
+        if length != sizes[axis]:
+            return (
+                f"cost: axis {axis} has length {length}, but marginals[{axis}] has length "
+                f"{sizes[axis]}"
+            )
+    return None
+
+
+def read_problem(
+    cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
+) -> Problem:
+    reader = Reader(cost, warm_start, settings, quantum=quantum)
+    return reader.problem(reader.marginals(marginals, "marginals"))
+
+
+def check_batch(problems: list[Problem], settings: Settings, extra_bytes: float) -> None:
+    """Raises what the solves would raise for their input, before any of them starts."""
+    try:
+        _core.check(problems, settings, extra_bytes)
+    except ValueError as error:
+        if problems and _could_be_images(problems[0]):
+            error.add_note('Square items are read as states. For images, pass kind="classical".')
+        raise
+
+
+def _could_be_images(problem: Problem) -> bool:
+    arrays = [marginal.array for marginal in problem.marginals]
+    fits = problem.quantum and problem.cost.array.shape == tuple(array.size for array in arrays)
+    return fits and all(array.dtype.kind == "f" and (array >= 0).all() for array in arrays)

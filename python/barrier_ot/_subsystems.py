@@ -1,0 +1,71 @@
+"""Checks the subsystem sizes that QuTiP and Qiskit objects carry.
+
+Sizes such as (2, 3, 2) cut their product at 2 and 6. Two lists of sizes fit each other if one makes
+all the cuts of the other, so a flat, a finer or a coarser list fits.
+"""
+
+import itertools
+import math
+import operator
+from collections.abc import Sequence
+
+from ._arrays import Operand
+
+
+def _cuts(sizes: Sequence[int]) -> set[int]:
+    return {1, *itertools.accumulate(sizes, operator.mul)}
+
+
+def _fit(first: set[int], second: set[int]) -> bool:
+    return first <= second or second <= first
+
+
+def _declared(operand: Operand, order: int) -> tuple[int, ...] | None:
+    """A restricted basis, or a channel, has sizes that do not describe its matrix."""
+    sizes = operand.subsystems
+    return sizes if sizes and math.prod(sizes) == order else None
+
+
+def _refuse(name: str, found: Sequence[int], source: str, wanted: Sequence[int]) -> ValueError:
+    return ValueError(
+        f"{name}: found subsystems of sizes {list(found)}, but {source} {list(wanted)}. Both are "
+        "in numpy.kron order, where Qiskit's qubit 0 comes last. Put them in one order, or pass a "
+        "plain array"
+    )
+
+
+def check_sizes(whole: Operand, sizes: Sequence[int], source: str) -> None:
+    """Refuses an operator whose subsystems do not fit factors of these sizes."""
+    declared = _declared(whole, math.prod(sizes))
+    if declared and not _fit(_cuts(declared), _cuts(sizes)):
+        raise _refuse(whole.name, declared, source, sizes)
+
+
+def check_factors(whole: Operand, factors: Sequence[Operand]) -> None:
+    """The same for marginals, which may have subsystems of their own."""
+    sizes = [len(factor.array) for factor in factors]
+    check_sizes(whole, sizes, "the marginals have sizes")
+    declared = _declared(whole, math.prod(sizes))
+    if not declared:
+        return
+    parts = [
+        _declared(factor, size) or (size,) for factor, size in zip(factors, sizes, strict=True)
+    ]
+    before = 1
+    for size, part in zip(sizes, parts, strict=True):
+        inside = {cut for cut in _cuts(declared) if before < cut < before * size}
+        if not _fit(inside, {before * cut for cut in _cuts(part) if 1 < cut < size}):
+            wanted = list(itertools.chain(*parts))
+            raise _refuse(whole.name, declared, "the marginals have subsystems of sizes", wanted)
+        before *= size
+
+
+def check_same_system(first: Operand, second: Operand) -> None:
+    """Refuses two operators that should act on one system, but cannot."""
+    if first.array.shape != second.array.shape:
+        raise ValueError(
+            f"{second.name}: found shape {second.array.shape}, but {first.name} has shape "
+            f"{first.array.shape}"
+        )
+    if first.subsystems and (sizes := _declared(first, len(first.array))):
+        check_sizes(second, sizes, f"{first.name} has")

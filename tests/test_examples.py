@@ -16,6 +16,7 @@ ROOT = pathlib.Path(__file__).parent.parent
         ("quickstart", "numpy", r"widest bracket: (\S+)", 0, 1e-8),
         ("ising_transition", "matplotlib", r"fastest at field (\S+)", 0.85, 1.1),
         ("fit_state", "torch", r"trace distance to the target: (\S+)", 0, 0.02),
+        ("cavity_relaxation", "qutip", r"departure from the theory: (\S+)", 0, 0.02),
         ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.32, 0.35),
         ("dask_batch", "distributed", r"outside the fidelity bounds: (\S+)", 0, 0),
     ],

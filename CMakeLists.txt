@@ -6,6 +6,7 @@ option(BARRIER_OT_BUILD_BENCH "Build the C++ benchmark harness" OFF)
 option(BARRIER_OT_PYTHON "Build the Python module instead of the C++ library" OFF)
 option(BARRIER_OT_STRICT "Treat warnings as errors" OFF)
 option(BARRIER_OT_SANITIZE "Use AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(BARRIER_OT_SANITIZE_THREADS "Use ThreadSanitizer" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)

@@ -47,7 +47,7 @@ class Stopwatch {
 /// targets and step fractions are fixed, since they do not change the work of an iteration.
 Phases time_iterations(const Problem<Complex>& problem, const Options& options, Index iterations) {
   const Solve solve(options);
-  const States<Complex> states = read_states(problem);
+  const States<Complex> states = read_states(problem, Options());
   QuantumPresolve<Complex> presolve(problem, states, check_cost(problem, states.order), options);
   const Constraints& constraints = presolve.constraints();
   const auto keep_going = [] { return true; };

@@ -41,7 +41,9 @@ def proven(cost, marginals, *, spread=None, **options):
     assert result.status == "optimal"
     marginals = [np.asarray(marginal) for marginal in marginals]
     relaxation = options.get("epsilon"), options.get("regularizer", "barrier")
-    assert proof.flaws(np.asarray(cost), marginals, result, *relaxation, spread=spread) == []
+    assert (
+        proof.Checker(np.asarray(cost), marginals, *relaxation, spread=spread).flaws(result) == []
+    )
     return result
 
 

@@ -94,7 +94,7 @@ def test_agrees_with_highs(rng, sizes, options):
 
 @pytest.mark.parametrize("options", FAST)
 def test_a_tensor_large_enough_for_threads(rng, options):
-    proven(*instances.clouds(rng, (64, 40, 50)), threads=3, **options)
+    proven(*instances.clouds(rng, (64, 60, 64)), threads=3, **options)
 
 
 class TestVertices:

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import multiprocessing
+import os
 import pathlib
 import subprocess
 import sys
@@ -31,11 +32,25 @@ def run_script(source):
     return finished.stdout.strip()
 
 
-def plans():
-    """Of problems large enough to start the solver's own threads."""
+def threaded_problems():
     rng = np.random.default_rng(0)
-    problems = [instances.quantum(rng, (9, 9)), instances.clouds(rng, (300, 300))]
-    return [solve(*problem, threads=2).plan.tobytes() for problem in problems]
+    return [instances.quantum(rng, (9, 9)), instances.clouds(rng, (420, 420))]
+
+
+def plans():
+    return [solve(*problem, threads=2).plan.tobytes() for problem in threaded_problems()]
+
+
+def count_new_threads(problem, **options):
+    before, during = set(os.listdir("/proc/self/task")), set()
+    solve(*problem, callback=lambda _: during.update(os.listdir("/proc/self/task")), **options)
+    return len(during - before)
+
+
+@linux_only
+def test_the_threaded_problems_start_threads():
+    for problem in threaded_problems():
+        assert [count_new_threads(problem, threads=threads) for threads in (1, 2)] == [0, 1]
 
 
 def test_python_threads_get_the_same_bits():

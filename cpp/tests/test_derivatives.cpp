@@ -67,7 +67,7 @@ template <class Scalar>
 void check_quantum_space(const std::vector<Index>& sizes) {
   const auto instance = quantum_instance<Scalar>(sizes);
   const Problem<Scalar> problem = instance.view();
-  const States<Scalar> states = read_states(problem);
+  const States<Scalar> states = read_states(problem, Options());
   QuantumPresolve<Scalar> presolve(problem, states, 1, {});
   const auto keep_going = [] { return true; };
   QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);
@@ -85,9 +85,9 @@ const Test quantum_derivatives_test("quantum derivatives", [] {
 const Test classical_derivatives_test("classical derivatives", [] {
   for (const std::vector<Index>& sizes : {std::vector<Index>{5, 7}, {3, 4, 40}, {2, 3, 4, 9}}) {
     const auto instance = classical_instance(sizes);
-    const Weights weights = read_weights(instance.view());
+    const Weights weights = read_weights(instance.view(), Options());
     const Grid grid(weights.unit);
-    ClassicalSpace space(grid, instance.cost, 1, infinity);
+    ClassicalSpace space(grid, {.cells = instance.cost, .greatest = 1});
     check_barrier(space);
     check_entropy(space);
   }

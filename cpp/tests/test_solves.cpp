@@ -67,12 +67,43 @@ const Test classical_methods_test("classical methods agree, with zeros and forbi
   }
 });
 
-const Test threaded_test("threaded passes give the same vertex", [] {
-  const auto instance = classical_instance({350, 360});
-  Options options = options_for(Method::working_set);
-  const auto threaded = solve_classical(instance.view(), options);
+/// Solves with three threads and with one. The first must really start threads.
+template <class Solve>
+void expect_threads_to_agree(Options options, const Solve& solve) {
+  Index workers = 0;
+  options.callback = [&](const IterationRecord& /*record*/) {
+    workers = Team::current()->workers();
+    return false;
+  };
+  const Summary threaded = solve(options);
+  expect(workers == 2);
   options.threads = 1;
-  expect(solve_classical(instance.view(), options).cells == threaded.cells);
+  expect_near(solve(options).value_linear, threaded.value_linear, 1e-7);
+  expect(workers == 0);
+}
+
+const Test classical_threads_test("classical passes start threads, and agree with one", [] {
+  std::vector<Options> methods = shared_methods();
+  methods.push_back(options_for(Method::sinkhorn, Regularizer::barrier));
+  methods.push_back(options_for(Method::working_set));
+  for (const std::vector<Index>& sizes : {std::vector<Index>{60, 3000}, {56, 56, 56}}) {
+    auto instance = classical_instance(sizes);
+    instance.cost(5) = infinity;
+    for (Options method : methods) {
+      method.max_iter = 1;  // That runs every pass, and the sanitizers make them slow.
+      expect_threads_to_agree(method, [&](const Options& options) {
+        return solve_classical(instance.view(), options);
+      });
+    }
+  }
+});
+
+const Test quantum_threads_test("quantum products start threads, and agree with one", [] {
+  const auto instance = quantum_instance<Complex>({9, 9});
+  for (const Options& method : shared_methods()) {
+    expect_threads_to_agree(
+        method, [&](const Options& options) { return solve_quantum(instance.view(), options); });
+  }
 });
 
 const Test errors_test("bad input throws", [] {

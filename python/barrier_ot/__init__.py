@@ -17,10 +17,12 @@ from ._results import (
 )
 from ._solve import solve_classical, solve_quantum
 from ._tensor import partial_trace
+from ._verify import Certificate, verify
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Certificate",
     "ClassicalResult",
     "ConvergenceWarning",
     "InfeasibleError",
@@ -37,4 +39,5 @@ __all__ = [
     "solve_classical",
     "solve_many",
     "solve_quantum",
+    "verify",
 ]

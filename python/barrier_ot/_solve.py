@@ -52,7 +52,8 @@ def solve_quantum(
         "auto"; "primal-dual" or "short-step" for the exact problem; "newton" for a relaxation;
         "sinkhorn" for the entropy.
     tol
-        The bound on the marginal error, and on the gap over the mass times the spread of the cost.
+        The bound on the marginal error, and on the gap over the mass times the scale of the cost
+        that the plan pays. The reference manual has the rule.
     input_tol
         How far a marginal may be from a valid one and still be repaired, in trace norm over the
         mass. The round-off of its own type is always repaired.

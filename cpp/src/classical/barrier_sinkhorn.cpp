@@ -14,6 +14,10 @@
 namespace barrier_ot::detail {
 namespace {
 
+// The paper's step (2.25) gives the potentials equal sums. A shift of more than this many times
+// their size would round the least slacks away.
+constexpr double most_rebalancing = 100;
+
 struct Probe {
   double point;
   double value = std::nan("");
@@ -81,7 +85,7 @@ class Rescaling {
                                                               least - potentials[coordinate]);
       });
     }
-    constraints_.normalize(potentials, 0);  // The rebalance step (2.25).
+    constraints_.normalize(potentials, most_rebalancing * constraints_.weighted_size(potentials));
   }
 
   /// After a sweep, which leaves the last marginal right.
@@ -146,6 +150,9 @@ Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
       rescaling.measure(potentials, marginals);
       const double cost = epsilon * real(constraints.cells()) + marginals.dot(potentials);
       Progress progress = exact_progress(space, potentials, marginals, cost);
+      // A slack near epsilon carries the round-off of the potentials, and passes it on to A(X).
+      progress.upper_bound +=
+          constraints.round_off(potentials) * constraints.weighted_size(potentials) / epsilon;
       progress.gap = constraints.infeasibility_gap(marginals, potentials);
       progress.epsilon = epsilon;
       task.monitor.record(progress);

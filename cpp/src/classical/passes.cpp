@@ -104,6 +104,13 @@ void complete_potentials(const Grid& grid, const double* cost, double margin, Ve
   }
 }
 
+void restore_feasibility(const Grid& grid, const double* cost, double base, Vector& potentials) {
+  const Index last = grid.constraints().factors() - 1;
+  const Vector minima = slice_minima(grid, cost, potentials, last);
+  auto block = grid.constraints().block(potentials, last).array();
+  block = block.min(minima.array() - base);
+}
+
 void subtract_lift(const Grid& grid, const Vector& array, const Vector& potentials,
                    Vector& inner_scratch, Vector& out) {
   grid.inner_sums(potentials, inner_scratch);

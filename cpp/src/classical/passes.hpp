@@ -22,6 +22,9 @@ Vector slice_minima(const Grid& grid, const double* cost, Vector potentials, Ind
 /// Replaces each potential of -inf by the largest feasible value less `margin`.
 void complete_potentials(const Grid& grid, const double* cost, double margin, Vector& potentials);
 
+/// Lowers the potentials of the last axis until they are feasible for cost - base.
+void restore_feasibility(const Grid& grid, const double* cost, double base, Vector& potentials);
+
 /// out = array - lift(potentials). The two arrays may be the same.
 void subtract_lift(const Grid& grid, const Vector& array, const Vector& potentials,
                    Vector& inner_scratch, Vector& out);

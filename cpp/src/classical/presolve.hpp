@@ -14,13 +14,16 @@ namespace barrier_ot::detail {
 /// and with a non-negative cost of moderate spread.
 class ClassicalPresolve {
  public:
-  /// Sets the monitor's units.
+  /// Sets the monitor's units. With `must_use_vertex`, it does not try the cheaper reduction.
   ClassicalPresolve(const Problem<double>& problem, const Weights& weights, const Grid& whole,
-                    Monitor& monitor);
+                    Monitor& monitor, bool must_use_vertex);
+
+  /// Whether a solve that ended short at this cost per unit of mass could gain from the vertex.
+  [[nodiscard]] bool vertex_would_help(double paid) const;
 
   [[nodiscard]] const Vector& shift() const { return shift_; }
   /// Call it once: it takes the cost.
-  ClassicalSpace make_space() { return {grid_, std::move(cost_), greatest_cost_, closed_cost_}; }
+  ClassicalSpace make_space() { return {grid_, std::move(cost_)}; }
 
   /// Selects from potentials of the whole problem.
   [[nodiscard]] Vector restrict(const Vector& potentials) const { return potentials(places_); }
@@ -29,8 +32,10 @@ class ClassicalPresolve {
   Vector undo(const Vector& plan, Vector potentials, Result<double>& result) const;
 
  private:
-  void reduce_plain_cost(const CostSummary& summary);
-  void reduce_wide_cost(const CostSummary& summary, double band);
+  [[nodiscard]] double cost_of_dropped_weights() const;
+  bool reduce_by_least_cost(const CostSummary& summary);
+  void reduce_by_vertex(const CostSummary& summary);
+  void subtract_shift(double range, bool has_dear_cells);
 
   const Problem<double>& problem_;
   const Weights& weights_;
@@ -41,10 +46,10 @@ class ClassicalPresolve {
   Constraints constraints_;
   Grid grid_;
   Selection selection_;
-  Vector cost_;
+  ReducedCost cost_;
   Vector shift_;
-  double greatest_cost_ = 0;
-  double closed_cost_ = infinity;
+  bool used_vertex_ = false;
+  bool has_dear_cells_ = false;
   EmptyCells empty_;
   std::vector<double> empty_costs_;
 };

@@ -6,6 +6,7 @@
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "classical/barrier_sinkhorn.hpp"
+#include "classical/levels.hpp"
 #include "classical/presolve.hpp"
 #include "methods/run.hpp"
 #include "problem/checks.hpp"
@@ -68,14 +69,24 @@ std::vector<std::vector<double>> split(const Constraints& all, const Vector& fla
   return blocks;
 }
 
+/// The working set measures costs from the least one, so that must be a cost that a plan can pay.
+CostSummary on_support(const Grid& grid, const double* cost, CostSummary summary) {
+  const Constraints& all = grid.constraints();
+  if (all.target().minCoeff() > 0) return summary;
+  const Vector hidden = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
+  summary.least = (slice_minima(grid, cost, hidden, 0) - all.block(hidden, 0)).minCoeff();
+  return summary;
+}
+
 Answer solve_at_vertex(const LinearProgram& program, double mass,
                        const std::optional<Vector>& warm_start, Monitor& monitor,
                        Result<double>& result) {
   const Grid& grid = program.grid;
   monitor.begin(Method::working_set);
-  monitor.set_units({.mass = mass, .spread = {}});
-  Vertex vertex = find_vertex(program, monitor, {.reports = true, .warm_start = warm_start});
-  monitor.set_units({.mass = mass, .spread = {vertex.used_spread}});
+  monitor.set_units({.mass = mass});
+  Vertex vertex = find_vertex(program, monitor,
+                              {.reports = true, .meets_tolerance = true, .warm_start = warm_start});
+  monitor.set_units({.mass = mass, .noise = vertex.noise});
 
   Vector marginals = Vector::Zero(grid.constraints().dimension());
   for (const auto& [cell, share] : vertex.plan) {
@@ -87,21 +98,41 @@ Answer solve_at_vertex(const LinearProgram& program, double mass,
   }
   result.value = result.value_linear = mass * vertex.cost;
   result.marginal_error = largest_l1_error(grid.constraints(), marginals);
-  return {
-      std::move(vertex.potentials),
-      {.lower_bound = vertex.lower_bound, .upper_bound = vertex.upper_bound, .gap = vertex.gap}};
+  return {std::move(vertex.potentials),
+          {.lower_bound = vertex.lower_bound,
+           .upper_bound = vertex.upper_bound,
+           .gap = vertex.gap,
+           .cost = vertex.cost}};
 }
 
-Answer solve_dense(const Problem<double>& problem, const Weights& weights, const Grid& whole,
-                   std::optional<Vector> warm_start, Monitor& monitor, Result<double>& result) {
-  ClassicalPresolve presolve(problem, weights, whole, monitor);
+Answer solve_reduced(ClassicalPresolve& presolve, std::optional<Vector> warm_start,
+                     Monitor& monitor, Result<double>& result) {
   ClassicalSpace space = presolve.make_space();
   if (warm_start) warm_start = presolve.restrict(*warm_start);
   const auto sinkhorn = [&](const Task& task) { return barrier_sinkhorn(task, space); };
   Answer answer = run_method(space, monitor, presolve.shift(), std::move(warm_start), result,
                              BarrierSinkhorn(sinkhorn));
+  monitor.bound_reduced(-infinity, space.upper_bound_on_open_cells());
   answer.potentials = presolve.undo(space.plan(), std::move(answer.potentials), result);
+  answer.progress.marginal_error = result.marginal_error;
   return answer;
+}
+
+/// The cheap reduction guesses the scale from a sample. If the plan turns out to pay far less, or
+/// to need the dear cells, the solve runs again from the exact potentials.
+Answer solve_dense(const Problem<double>& problem, const Weights& weights, const Grid& whole,
+                   const std::optional<Vector>& warm_start, Monitor& monitor,
+                   Result<double>& result) {
+  ClassicalPresolve first(problem, weights, whole, monitor, false);
+  Answer answer = solve_reduced(first, warm_start, monitor, result);
+  if (monitor.accepts(answer.progress) || !monitor.may_continue() ||
+      !first.vertex_would_help(monitor.units().cost(answer.progress.cost)) ||
+      !fits_in_memory(working_set_bytes(weights.unit, weights.cells))) {
+    return answer;
+  }
+  result.plan = {};
+  ClassicalPresolve second(problem, weights, whole, monitor, true);
+  return solve_reduced(second, std::nullopt, monitor, result);
 }
 
 Result<double> solve(const Problem<double>& problem, const Options& options) {
@@ -114,14 +145,23 @@ Result<double> solve(const Problem<double>& problem, const Options& options) {
   const Grid grid(all);
   const CostSummary summary = check_cost(problem, grid);
 
+  solve.monitor.tolerance() =
+      classical_tolerance(problem.cost, summary, options.tol, blur(weights.mass, options));
+
   Result<double> result;
   const auto warm_start = flat_warm_start(problem, all);
-  Answer answer = uses_working_set(all, options)
-                      ? solve_at_vertex({grid, problem.cost.data(), summary, weights.precision},
-                                        weights.mass, warm_start, solve.monitor, result)
-                      : solve_dense(problem, weights, grid, warm_start, solve.monitor, result);
-  const Units& units = solve.monitor.units();
-  all.normalize(answer.potentials, std::max(units.spread.whole, options.epsilon ? units.scale : 0));
+  Answer answer =
+      uses_working_set(all, options)
+          ? solve_at_vertex({grid, problem.cost.data(),
+                             on_support(grid, problem.cost.data(), summary), weights.precision},
+                            weights.mass, warm_start, solve.monitor, result)
+          : solve_dense(problem, weights, grid, warm_start, solve.monitor, result);
+  all.normalize(answer.potentials, largest_harmless_shift(all.weighted_size(answer.potentials),
+                                                          weights.mass, options));
+  if (!options.epsilon &&
+      result.cells.empty()) {  // They have been scaled since they were proved feasible.
+    restore_feasibility(grid, problem.cost.data(), 0, answer.potentials);
+  }
   result.potentials = split(all, answer.potentials);
   result.marginals = split(all, weights.mass * all.target());
   result.input_error = weights.input_error;

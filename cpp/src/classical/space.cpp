@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "classical/open_cells.hpp"
 #include "classical/passes.hpp"
 
 namespace barrier_ot::detail {
@@ -18,13 +19,8 @@ double largest_l1_error(const Constraints& constraints, const Vector& marginals)
   return error;
 }
 
-ClassicalSpace::ClassicalSpace(const Grid& grid, Vector cost, double greatest_cost,
-                               double closed_cost)
-    : grid_(grid),
-      cost_(std::move(cost)),
-      greatest_cost_(greatest_cost),
-      closed_cost_(closed_cost),
-      plan_(grid.allocate_cells()) {}
+ClassicalSpace::ClassicalSpace(const Grid& grid, ReducedCost cost)
+    : grid_(grid), cost_(std::move(cost)), plan_(grid.allocate_cells()) {}
 
 std::unique_ptr<InteriorPoint> ClassicalSpace::interior_point() {
   return make_interior_point(*this);
@@ -40,15 +36,15 @@ Range ClassicalSpace::slack_range(const Vector& potentials) {
   Range range{infinity, -infinity};
   for (Index row = 0; row < grid_.rows(); ++row) {
     const double outer = grid_.outer_sum(potentials, row);
-    range = {std::min(range.least, (grid_.row(cost_, row) - inner).minCoeff() - outer),
-             std::max(range.greatest, (grid_.row(cost_, row) - inner).maxCoeff() - outer)};
+    range = {std::min(range.least, (grid_.row(cost_.cells, row) - inner).minCoeff() - outer),
+             std::max(range.greatest, (grid_.row(cost_.cells, row) - inner).maxCoeff() - outer)};
   }
   return range;
 }
 
 void ClassicalSpace::tighten(Vector& potentials) {
   for (Index k = 0; k < constraints().factors(); ++k) {
-    constraints().block(potentials, k) = slice_minima(grid_, cost_.data(), potentials, k);
+    constraints().block(potentials, k) = slice_minima(grid_, cost_.cells.data(), potentials, k);
   }
 }
 
@@ -59,16 +55,31 @@ double ClassicalSpace::marginal_error(const Vector& marginals) const {
 // The repair only removes mass, which saves cost, and then adds no more than the total error.
 double ClassicalSpace::upper_bound(double plan_cost, const Vector& marginals) {
   const double added = (marginals - constraints().target()).lpNorm<1>();
-  return std::fmin(plan_cost + added * greatest_cost_, greatest_cost_);
+  return std::fmin(plan_cost + added * cost_.greatest, cost_.greatest);
+}
+
+double ClassicalSpace::upper_bound_on_open_cells() {
+  if (!cost_.open) return infinity;
+  Vector marginals;
+  const double plan_cost = measure_plan(marginals);
+  const OpenCells open(grid_, cost_.cells, *cost_.open);
+  const auto repair = open.find_repair(marginals);
+  return repair ? open.cost_after(*repair, plan_cost) : infinity;
+}
+
+void ClassicalSpace::empty_closed_cells() {
+  if (cost_.greatest < cost_.closed) return;
+  grid_.for_each_row([&](Index /*part*/, Index row) {
+    auto plan = grid_.row(plan_, row);
+    plan = (grid_.row(cost_.cells, row).array() < cost_.closed).select(plan, 0);
+  });
 }
 
 double ClassicalSpace::measure_plan(Vector& marginals) {
+  empty_closed_cells();
   Vector row_costs(grid_.rows());
   grid_.for_each_row([&](Index /*part*/, Index row) {
-    auto plan = grid_.row(plan_, row);
-    const auto cost = grid_.row(cost_, row);
-    if (greatest_cost_ >= closed_cost_) plan = (cost.array() < closed_cost_).select(plan, 0);
-    row_costs[row] = plan.dot(cost);
+    row_costs[row] = grid_.row(plan_, row).dot(grid_.row(cost_.cells, row));
   });
   marginals = marginals_of(grid_, plan_.data());
   return row_costs.sum();
@@ -93,6 +104,13 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
   const Vector& target = constraints().target();
   combine_with_product(target.cwiseQuotient(marginals.cwiseMax(target)),
                        [](auto plan, const auto& shrink) { plan.array() *= shrink.array(); });
+  if (cost_.open) {
+    empty_closed_cells();
+    const OpenCells open(grid_, cost_.cells, *cost_.open);
+    if (const auto repair = open.find_repair(marginals_of(grid_, plan_.data())))
+      open.apply(*repair, plan_);
+    return;
+  }
   Vector missing = (target - marginals_of(grid_, plan_.data())).cwiseMax(0);
   for (Index k = 1; k < constraints().factors(); ++k) {
     const double total = constraints().block(missing, k).sum();

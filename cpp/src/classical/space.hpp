@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "classical/grid.hpp"
 #include "methods/space.hpp"
@@ -10,15 +11,23 @@ namespace barrier_ot::detail {
 /// The reduced cost of a forbidden cell in a relaxed solve: finite, so that no pass needs a mask.
 inline constexpr double forbidden_cost = 1e250;
 
+/// A non-negative cost, as the presolve leaves it.
+struct ReducedCost {
+  Vector cells;
+  double greatest = 0;
+  /// Cells that cost this much stand for dearer ones, and the plan ends with exact zeros there.
+  double closed = infinity;
+  /// If there are far dearer cells, but those up to this cost are known to carry a plan.
+  std::optional<double> open{};
+};
+
 /// The cone of non-negative tensors.
 class ClassicalSpace final : public Space {
  public:
-  /// `cost` is non-negative. Cells that cost `closed_cost` stand for dearer ones, and the plan ends
-  /// with exact zeros there.
-  ClassicalSpace(const Grid& grid, Vector cost, double greatest_cost, double closed_cost);
+  ClassicalSpace(const Grid& grid, ReducedCost cost);
 
   [[nodiscard]] const Constraints& constraints() const override { return grid_.constraints(); }
-  [[nodiscard]] bool cost_vanishes() const override { return greatest_cost_ == 0; }
+  [[nodiscard]] bool cost_vanishes() const override { return cost_.greatest == 0; }
   std::unique_ptr<InteriorPoint> interior_point() override;
   std::unique_ptr<GibbsPoint> gibbs_point() override;
   Range slack_range(const Vector& potentials) override;
@@ -29,8 +38,12 @@ class ClassicalSpace final : public Space {
   void repair_plan(const Vector& marginals) override;
   void set_product_plan() override;
 
+  /// The cost of X after a repair on the open cells, or infinity if there is none. It takes several
+  /// passes, so it is for the end of a solve.
+  double upper_bound_on_open_cells();
+
   [[nodiscard]] const Grid& grid() const { return grid_; }
-  [[nodiscard]] const Vector& cost() const { return cost_; }
+  [[nodiscard]] const Vector& cost() const { return cost_.cells; }
   Vector& plan() { return plan_; }
 
  private:
@@ -38,10 +51,10 @@ class ClassicalSpace final : public Space {
   template <class Combine>
   void combine_with_product(const Vector& factors, const Combine& combine);
 
+  void empty_closed_cells();
+
   const Grid& grid_;
-  Vector cost_;
-  double greatest_cost_;
-  double closed_cost_;
+  ReducedCost cost_;
   Vector plan_;
 };
 

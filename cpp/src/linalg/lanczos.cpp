@@ -1,10 +1,10 @@
 #include "linalg/lanczos.hpp"
 
+#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 
 #include "linalg/products.hpp"
-#include "linalg/spectrum.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
@@ -99,10 +99,20 @@ template <class Scalar>
 Vector Lanczos<Scalar>::ritz_values(Operator apply) {
   for (steps_ = 0; extend(apply, true);) {
   }
-  Matrix tridiagonal = Matrix::Zero(steps_, steps_);
-  tridiagonal.diagonal() = diagonal_.head(steps_);
-  tridiagonal.diagonal(-1) = off_diagonal_.head(steps_ - 1);
-  return eigenvalues<double>(tridiagonal);
+  // At this size, calling LAPACK would cost more than the arithmetic. Eigen's test for convergence
+  // expects entries of order 1.
+  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, most_lanczos_steps,
+                              most_lanczos_steps>;
+  const double unit = size_ > 0 ? size_ : 1;
+  Eigen::SelfAdjointEigenSolver<Small> solver;
+  solver.computeFromTridiagonal(diagonal_.head(steps_) / unit,
+                                off_diagonal_.head(steps_ - 1) / unit, Eigen::EigenvaluesOnly);
+  return unit * solver.eigenvalues();
+}
+
+template <class Scalar>
+bool Lanczos<Scalar>::found_all() const {
+  return steps_ == basis_.rows() || steps_ < diagonal_.size();
 }
 
 template class Lanczos<double>;

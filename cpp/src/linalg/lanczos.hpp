@@ -20,6 +20,8 @@ class Lanczos {
 
   /// The increasing Ritz values after the most steps that it takes.
   Vector ritz_values(Operator apply);
+  /// Whether those were all the distinct eigenvalues.
+  [[nodiscard]] bool found_all() const;
 
  private:
   bool extend(Operator apply, bool reorthogonalize);

@@ -14,6 +14,15 @@
 namespace barrier_ot::detail {
 namespace {
 
+// Near the end, an iteration that round-off has not yet reached cuts the gap by more than this.
+constexpr double worthwhile_gain = 4;
+
+Progress with_margin(Progress progress, double margin) {
+  progress.gap /= margin;
+  progress.marginal_error /= margin;
+  return progress;
+}
+
 double shorter(Steps steps) {
   return std::min(steps.primal, steps.dual);
 }
@@ -42,19 +51,24 @@ class PathFollower {
     bool stalled = false;
     Progress progress;
     while (!stalled && task_.monitor.may_continue() && step()) {
+      const double earlier_gap = progress.gap;
       progress = assess();
       task_.monitor.record(progress);
       const double shortfall = task_.monitor.shortfall(progress);
       // A barrier's gap is small long before its plan is centred, which then takes one more step.
       const bool was_centred = std::exchange(centred, divergence_ <= 1e-6 * floor_);
       const bool settled = was_centred || divergence_ <= 1e-20 * floor_;
-      if (shortfall <= stopping_margin && settled) return true;
+      if (shortfall <= task_.margin && settled) return true;
+      // Beyond what is accepted, it goes on only while that is cheap.
+      const bool slowed = progress.gap > earlier_gap / worthwhile_gain;
+      if (slowed && settled && task_.monitor.accepts(with_margin(progress, task_.margin)))
+        return true;
       const double off_centre = task_.epsilon ? 1e8 * divergence_ / floor_ : 0;
       stalled = stall.observe(std::max(shortfall, off_centre), best_.gap < 1e-6);
       save_if_best(progress);
     }
     if (best_.gap < infinity) restore_best(progress);
-    return task_.monitor.shortfall(best_) <= 1 || !task_.monitor.may_continue();
+    return task_.monitor.accepts(best_) || !task_.monitor.may_continue();
   }
 
  private:

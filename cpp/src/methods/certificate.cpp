@@ -4,14 +4,27 @@
 #include <cmath>
 
 namespace barrier_ot::detail {
+namespace {
+
+// A bound is a sum of many rounded terms, and its potentials have been updated many times.
+constexpr double roundings_in_a_bound = 16;
+
+double bound_round_off(const Space& space, const Vector& potentials, double plan_cost) {
+  const double terms = space.constraints().weighted_size(potentials) + std::abs(plan_cost);
+  return roundings_in_a_bound * machine_epsilon * terms;
+}
+
+}  // namespace
 
 Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
                         double plan_cost) {
   const double lower = space.constraints().target().dot(potentials);
   const double upper = space.upper_bound(plan_cost, marginals);
-  return {.lower_bound = lower,
-          .upper_bound = upper,
+  const double noise = bound_round_off(space, potentials, plan_cost);
+  return {.lower_bound = lower - noise,
+          .upper_bound = upper + noise,
           .gap = std::abs(upper - lower),
+          .cost = plan_cost,
           .marginal_error = space.marginal_error(marginals)};
 }
 
@@ -48,8 +61,7 @@ Outcome certify(const Task& task, InteriorPoint& point) {
     progress.gap =
         divergence + space.constraints().infeasibility_gap(outcome.marginals, outcome.potentials);
   } else {
-    // A smaller difference of numbers of order 1 proves nothing.
-    progress.gap = std::max(std::abs(outcome.cost - progress.lower_bound), 2 * machine_epsilon);
+    progress.gap = std::abs(outcome.cost - progress.lower_bound);
   }
   return outcome;
 }

@@ -70,7 +70,7 @@ bool DualAscent::search_line() {
     const double end_slope = (constraints_.target() - marginals_).dot(direction_);
     // Near the top the gain is lost in round-off, but the slope still shows an overshoot.
     if (gain >= 1e-2 * length * slope + noise || (gain >= -noise && end_slope >= -0.8 * slope)) {
-      caution_ = std::clamp(caution_ * (trial == 0 ? 0.2 : 2 / length), 1e-10, 1e3);
+      caution_ = std::clamp(caution_ * (trial == 0 ? 0.2 : 2 / length), 1e-10, 1e9);
       return true;
     }
     // The top of the parabola through what is known.

@@ -2,6 +2,7 @@
 // straight line through the last two.
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "methods/certificate.hpp"
 #include "methods/dual_ascent.hpp"
@@ -15,14 +16,20 @@ constexpr double stage_ratio = 4;
 constexpr double easy_epsilon = 0.05;
 // Below this, the round-off of the cost is a sizeable part of an exponent.
 constexpr double least_epsilon = 1e-15;
+// The potentials of light eigenvalues settle last, so an exact start is solved beyond the
+// tolerance.
+constexpr double exact_start_margin = 1e-2;
+// A warm start that takes more steps than this is no better than an exact start.
+constexpr Index steps_of_an_exact_start = 20;
 
 class Continuation {
  public:
-  Continuation(const Task& task, double epsilon, GibbsPoint& point)
+  Continuation(const Task& task, double epsilon, GibbsPoint& point, Index most_steps)
       : task_(task),
         constraints_(task.space.constraints()),
         point_(point),
         ascent_(constraints_, point),
+        steps_left_(most_steps),
         epsilon_(epsilon),
         last_epsilon_(std::max(epsilon, least_epsilon)),
         slope_(constraints_.of_target([](double weight) { return std::log(weight); })),
@@ -46,6 +53,8 @@ class Continuation {
   }
 
  private:
+  bool may_continue() { return task_.monitor.may_continue() && steps_left_ > 0; }
+
   void use(Method method) {
     method_ = method;
     const bool cheap_sweeps = point_.scales_in_closed_form();
@@ -74,7 +83,7 @@ class Continuation {
     double earlier_epsilon = 0;
     while (ascent_.epsilon() > last_epsilon_) {
       converge(false);
-      if (!task_.monitor.may_continue()) return true;
+      if (!may_continue()) return true;
       const double epsilon = ascent_.epsilon();
       const Vector& potentials = ascent_.potentials();
       if (earlier_epsilon > 0) slope_ = (potentials - earlier_) / (epsilon - earlier_epsilon);
@@ -84,8 +93,7 @@ class Continuation {
     }
     converge(true);
     const Progress progress = assess();
-    return task_.monitor.shortfall(progress) <= 1 || is_round_off(progress) ||
-           !task_.monitor.may_continue();
+    return task_.monitor.accepts(progress) || is_round_off(progress) || !may_continue();
   }
 
   /// The line misleads where tiny weights have not settled. The last potentials themselves are
@@ -107,7 +115,7 @@ class Continuation {
     const auto patience = [&] { return method_ == Method::newton ? 40 : 2000; };
     Stall stall(patience());
     Progress progress = assess();
-    for (Index steps = 0; task_.monitor.may_continue(); ++steps) {
+    for (Index steps = 0; may_continue(); ++steps, --steps_left_) {
       if (last_stage ? task_.monitor.shortfall(progress) <= stopping_margin
                      : progress.marginal_error <= stage_tolerance() && steps > 0) {
         return;
@@ -150,6 +158,7 @@ class Continuation {
     Progress progress =
         exact_progress(task_.space, potentials, marginals,
                        marginals.dot(potentials) + ascent_.epsilon() * most_entropy());
+    progress.cost = marginals.dot(potentials);
     progress.epsilon = ascent_.epsilon();
     progress.gap = gap(marginals, potentials);
     return progress;
@@ -174,6 +183,7 @@ class Continuation {
   const Constraints& constraints_;
   GibbsPoint& point_;
   DualAscent ascent_;
+  Index steps_left_;
   double epsilon_;
   double last_epsilon_;
   Method method_ = Method::newton;
@@ -188,8 +198,23 @@ class Continuation {
 }  // namespace
 
 Outcome maximize_entropic_dual(const Task& task) {
-  const auto point = task.space.gibbs_point();
-  return Continuation(task, task.epsilon.value_or(1), *point).run();
+  const double epsilon = task.epsilon.value_or(1);
+  const auto run = [&](const Task& started, Index most_steps) {
+    const auto point = task.space.gibbs_point();
+    return Continuation(started, epsilon, *point, most_steps).run();
+  };
+  constexpr Index unlimited = std::numeric_limits<Index>::max();
+  if (!task.space.entropy_needs_exact_start(epsilon)) return run(task, unlimited);
+  if (task.warm_start) {
+    Outcome outcome = run(task, steps_of_an_exact_start);
+    if (task.monitor.accepts(outcome.progress) || !task.monitor.may_continue()) return outcome;
+  }
+  const Task exact{task.space, task.monitor, std::nullopt, std::nullopt, exact_start_margin};
+  const Vector logarithms =
+      task.space.constraints().of_target([](double weight) { return std::log(weight); });
+  Task started = task;
+  started.warm_start = follow_central_path(exact).potentials + epsilon * logarithms;
+  return run(started, unlimited);
 }
 
 }  // namespace barrier_ot::detail

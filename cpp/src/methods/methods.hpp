@@ -8,11 +8,15 @@
 
 namespace barrier_ot::detail {
 
+/// Methods stop a little inside the tolerance, so that the final check passes too.
+inline constexpr double stopping_margin = 0.5;
+
 struct Task {
   Space& space;
   Monitor& monitor;
   std::optional<double> epsilon;
   std::optional<Vector> warm_start;
+  double margin = stopping_margin;  ///< The share of the tolerance to aim at.
 };
 
 /// A method's last point, checked afresh.
@@ -26,9 +30,6 @@ struct Outcome {
   double barrier_degree = 0;
   Progress progress;
 };
-
-/// Methods stop a little inside the tolerance, so that the final check passes too.
-inline constexpr double stopping_margin = 0.5;
 
 /// The predictor-corrector method, for the exact problem or the barrier relaxation.
 Outcome follow_central_path(const Task& task);

@@ -56,10 +56,14 @@ Answer run_method(Space& space, Monitor& monitor, const Vector& shift,
     if (!(potentials.array().abs() < 1e150).all()) task.warm_start.reset();
   }
 
-  const Outcome outcome = dispatch(task, barrier_sinkhorn);
+  Outcome outcome = dispatch(task, barrier_sinkhorn);
 
-  const double shift_paid = units.offset + (outcome.marginals - constraints.target()).dot(shift);
-  summary.value_linear = units.mass * (units.scale * outcome.cost + shift_paid);
+  // A plan whose marginals are off pays for the shift differently.
+  const double stray = (outcome.marginals - constraints.target()).dot(shift);
+  if (!options.epsilon) {
+    outcome.progress.gap += constraints.infeasibility_gap(outcome.marginals, shift) / units.scale;
+  }
+  summary.value_linear = units.mass * (units.cost(outcome.cost) + stray);
   summary.value = summary.value_linear;
   if (options.epsilon) {
     summary.value +=

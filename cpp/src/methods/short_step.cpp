@@ -19,6 +19,10 @@ namespace {
 
 // Beyond this, the squares of slacks overflow.
 constexpr double largest_radius = 1e140;
+// The plan is not formed, and its cost is <X, S> + <A(X), u>. Far from the optimum those two
+// cancel, and A(X) comes from an ill-conditioned product, so a bound allows this share of <X, S>
+// for error.
+constexpr double error_of_implied_cost = 1e-6;
 
 /// The barrier f with its derivatives at one point.
 ///
@@ -169,6 +173,7 @@ class ShortStep {
       const double complementarity = mu_ * cells_ + point_.iterate().marginals.dot(step_);
       Progress progress = exact_progress(task_.space, potentials_, marginals_,
                                          complementarity + marginals_.dot(potentials_));
+      progress.upper_bound += error_of_implied_cost * complementarity;
       progress.epsilon = mu_;
       progress.newton_decrement = decrement;
       task_.monitor.record(progress);

@@ -34,6 +34,9 @@ class Space {
   virtual std::unique_ptr<InteriorPoint> interior_point() = 0;
   virtual std::unique_ptr<GibbsPoint> gibbs_point() = 0;
 
+  /// Whether an entropic solve at this epsilon should start from the exact potentials.
+  [[nodiscard]] virtual bool entropy_needs_exact_start(double /*epsilon*/) const { return false; }
+
   /// The extreme entries or eigenvalues of C - lift(potentials).
   virtual Range slack_range(const Vector& potentials) = 0;
 

@@ -67,18 +67,21 @@ void Constraints::equalize_traces(Vector& potentials) const {
   }
 }
 
-void Constraints::normalize(Vector& potentials, double scale) const {
-  const double typical = scale + potentials.cwiseAbs().dot(target_);
+void Constraints::normalize(Vector& potentials, double largest_shift) const {
   const double common = common_trace(potentials);
   for (Index k = 0; k < factors(); ++k) {
-    if (!(std::abs(common - trace(potentials, k)) <= 1e10 * typical * real(size(k)))) return;
+    if (!(std::abs(common - trace(potentials, k)) <= largest_shift * real(size(k)))) return;
   }
   equalize_traces(potentials);
 }
 
+double Constraints::round_off(const Vector& potentials) const {
+  constexpr double roundings = 8;  // Of a long sum, whose errors mostly cancel.
+  return roundings * machine_epsilon * weighted_size(potentials);
+}
+
 double Constraints::infeasibility_gap(const Vector& marginals, const Vector& potentials) const {
-  const double round_off = 8 * machine_epsilon * potentials.cwiseAbs().dot(target_);
-  return std::max(std::abs((marginals - target_).dot(potentials)) - round_off, 0.0);
+  return std::max(std::abs((marginals - target_).dot(potentials)) - round_off(potentials), 0.0);
 }
 
 }  // namespace barrier_ot::detail

@@ -55,9 +55,17 @@ class Constraints {
   /// The orthogonal projection onto equal traces, which leaves the lift unchanged.
   void equalize_traces(Vector& potentials) const;
 
-  /// The same, unless the potentials of vanishing weights are so large that sharing them out would
-  /// round the others away. `scale` is the size of the cost.
-  void normalize(Vector& potentials, double scale) const;
+  /// The same, unless that would shift a potential by more than `largest_shift`. The potentials of
+  /// vanishing weights can be so large that sharing them out would round the others away.
+  void normalize(Vector& potentials, double largest_shift) const;
+
+  /// <target, |potentials|>.
+  [[nodiscard]] double weighted_size(const Vector& potentials) const {
+    return potentials.cwiseAbs().dot(target_);
+  }
+
+  /// How far round-off can move <target, potentials>, or the cost of a plan that goes with them.
+  [[nodiscard]] double round_off(const Vector& potentials) const;
 
   /// |<marginals - target, potentials>|, less what rounding the marginals alone would cause.
   [[nodiscard]] double infeasibility_gap(const Vector& marginals, const Vector& potentials) const;

@@ -5,6 +5,13 @@
 #include <utility>
 
 namespace barrier_ot::detail {
+namespace {
+
+// Round-off this small against the value itself only touches its last digits. No tolerance asks for
+// those, so a large offset in the cost does not make a solve inaccurate.
+constexpr double last_digits = 256 * machine_epsilon;
+
+}  // namespace
 
 Monitor::Monitor(const Options& options) : options_(options) {
   history_.reserve(24);
@@ -38,14 +45,29 @@ bool Monitor::may_continue() {
 void Monitor::bound(double lower, double upper) {
   lower_ = std::fmax(lower_, lower);
   upper_ = std::fmin(upper_, upper);
-  lower_ = std::min(lower_, upper_);  // They can cross by round-off.
+}
+
+double Monitor::best_upper() const {
+  return refutable_upper_ >= lower_ ? std::min(upper_, refutable_upper_) : upper_;
+}
+
+void Monitor::bound_reduced(double lower, double upper) {
+  const auto widened = [&](double reduced, double sign) {
+    const double cost = units_.cost(reduced);
+    return units_.mass * (cost + sign * (units_.noise + 2 * machine_epsilon * std::abs(cost)));
+  };
+  bound(widened(lower, -1), widened(upper, 1));
+}
+
+void Monitor::keep_bounds(const Progress& progress) {
+  bound_reduced(progress.lower_bound, units_.understates_cost ? infinity : progress.upper_bound);
 }
 
 void Monitor::record(const Progress& progress) {
-  bound(units_.value(progress.lower_bound), units_.value(progress.upper_bound));
+  keep_bounds(progress);
   history_.push_back({.iteration = std::ssize(history_) + 1,
                       .lower_bound = lower_,
-                      .upper_bound = upper_,
+                      .upper_bound = best_upper(),
                       .gap = units_.mass * units_.scale * progress.gap,
                       .marginal_error = progress.marginal_error,
                       .epsilon = units_.epsilon * progress.epsilon,
@@ -56,20 +78,33 @@ void Monitor::record(const Progress& progress) {
   if (options_.callback(history_.back())) ending_ = Status::stopped;
 }
 
-double Monitor::shortfall(const Progress& progress) const {
-  const double spread = units_.spread.at(units_.scale * progress.lower_bound + units_.offset);
-  const double gap = progress.gap * (units_.scale / spread);
+double Monitor::shortfall(const Progress& progress) {
+  const double gap = units_.scale * progress.gap;
   if (std::isnan(gap + progress.marginal_error)) return infinity;
-  return std::max(gap, progress.marginal_error) / options_.tol;
+  const double aim = tolerance_.aim(gap, units_.cost(progress.cost), units_.range);
+  return std::max(gap > 0 ? gap / aim : 0, progress.marginal_error / options_.tol);
+}
+
+double Monitor::whole_gap(const Progress& progress) const {
+  const double unseen = units_.noise - last_digits * std::abs(units_.cost(progress.cost));
+  return units_.scale * progress.gap + std::max(unseen, 0.0);
+}
+
+bool Monitor::accepts(const Progress& progress) {
+  return progress.marginal_error <= options_.tol &&
+         tolerance_.allows(whole_gap(progress), units_.cost(progress.cost));
 }
 
 void Monitor::finish(Progress returned, Summary& summary) {
-  bound(units_.value(returned.lower_bound), units_.value(returned.upper_bound));
-  summary.lower_bound = options_.epsilon ? lower_ : std::min(lower_, summary.value);
-  summary.upper_bound = options_.epsilon ? upper_ : std::max(upper_, summary.value);
-  summary.gap = units_.mass * units_.scale * returned.gap;
+  keep_bounds(returned);
+  // The bounds of an exact solve are widened to hold its value. Bounds that cross are a defect, and
+  // are left for the tests to see.
+  const bool holds_value = !options_.epsilon && lower_ <= best_upper();
+  summary.lower_bound = holds_value ? std::fmin(lower_, summary.value) : lower_;
+  summary.upper_bound = holds_value ? std::fmax(best_upper(), summary.value) : best_upper();
+  summary.gap = units_.mass * whole_gap(returned);
   returned.marginal_error = summary.marginal_error;
-  const bool proven = shortfall(returned) <= 1 && std::isfinite(summary.value);
+  const bool proven = std::isfinite(summary.value) && accepts(returned);
   summary.status = proven ? Status::optimal : ending_.value_or(Status::inaccurate);
   summary.method = method_;
   summary.iterations = std::ssize(history_);

@@ -8,6 +8,7 @@
 
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/result.hpp"
+#include "problem/tolerance.hpp"
 #include "problem/units.hpp"
 #include "runtime/denormals.hpp"
 
@@ -18,6 +19,7 @@ struct Progress {
   double lower_bound = -infinity;
   double upper_bound = infinity;
   double gap = infinity;
+  double cost = 0;  ///< Of the plan, or an estimate from below.
   double marginal_error = 0;
   double epsilon = 0;
   double newton_decrement = 0;
@@ -31,6 +33,7 @@ class Monitor {
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Units& units() const { return units_; }
   void set_units(const Units& units) { units_ = units; }
+  Tolerance& tolerance() { return tolerance_; }
 
   /// Names the running method, and the iterations it gets if the caller set no limit.
   void begin(Method method, std::int64_t default_limit = std::numeric_limits<std::int64_t>::max());
@@ -44,24 +47,37 @@ class Monitor {
   void record(const Progress& progress);
   /// Keeps bounds, in the caller's units, where they improve on those known.
   void bound(double lower, double upper);
+  /// Keeps the cost of a plan that may misplace weights below the round-off of the mass. If a lower
+  /// bound exceeds it, those weights matter, and it is withdrawn.
+  void bound_unless_refuted(double upper) { refutable_upper_ = upper; }
+  /// `bound`, in reduced units.
+  void bound_reduced(double lower, double upper);
 
-  /// The larger of the gap and the marginal error, each over its tolerance.
-  [[nodiscard]] double shortfall(const Progress& progress) const;
+  /// The larger of the gap and the marginal error, each over what a method should aim at.
+  [[nodiscard]] double shortfall(const Progress& progress);
+  /// Whether the point would be called optimal. It may be, though short of the aim.
+  [[nodiscard]] bool accepts(const Progress& progress);
 
   /// Completes `summary`, whose values and marginal error are those of the returned point.
   void finish(Progress returned, Summary& summary);
 
  private:
   [[nodiscard]] double elapsed() const;
+  [[nodiscard]] double best_upper() const;
+  void keep_bounds(const Progress& progress);
+  /// Per unit of mass, with the round-off that the method cannot see.
+  [[nodiscard]] double whole_gap(const Progress& progress) const;
 
   const Options& options_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   bool caller_flushes_ = DenormalMode::flushing();
   Units units_;
+  Tolerance tolerance_;
   Method method_ = Method::automatic;
   std::int64_t limit_ = 0;
   double lower_ = -infinity;
   double upper_ = infinity;
+  double refutable_upper_ = infinity;
   std::optional<Status> ending_;
   std::vector<IterationRecord> history_;
 };

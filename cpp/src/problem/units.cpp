@@ -1,18 +1,11 @@
 #include "problem/units.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/message.hpp"
 
 namespace barrier_ot::detail {
-
-double band_width(const Vector& levels, double ratio, double noise) {
-  for (Index i = 1; i + 1 < levels.size(); ++i) {
-    const double width = levels[i] - levels[0];
-    if (width > noise && levels[i + 1] - levels[0] > ratio * width) return width;
-  }
-  return infinity;
-}
 
 namespace {
 
@@ -27,16 +20,24 @@ double blur(double mass, const Options& options) {
   return options.epsilon.value_or(0) / epsilon_weight(mass, options);
 }
 
-Units choose_units(double mass, Spread spread, double offset, const Options& options) {
-  double scale = std::max(spread.whole, blur(mass, options));
+double largest_harmless_shift(double size, double mass, const Options& options) {
+  constexpr double over_size = 1e4;  // Costs four digits of the value.
+  constexpr double over_blur = 1e7;  // Leaves nine digits of a slack near epsilon.
+  return std::max(over_size * size, over_blur * blur(mass, options));
+}
+
+Units choose_units(double mass, double range, double offset, const Options& options) {
+  double scale = std::max(range, blur(mass, options));
   if (scale == 0) scale = 1;
   if (!std::isfinite(mass * (scale + std::abs(offset))) || !std::isnormal(scale)) {
     refuse("cost: its scale ", scale, " at total mass ", mass,
            " is outside the range of double precision; rescale the problem");
   }
-  if (spread.whole == 0) spread.whole = scale;
-  spread.band = std::max(spread.band, blur(mass, options));
-  return {mass, scale, offset, epsilon_weight(mass, options) * scale, spread};
+  return {.mass = mass,
+          .scale = scale,
+          .offset = offset,
+          .epsilon = epsilon_weight(mass, options) * scale,
+          .range = range > 0 ? range : scale};
 }
 
 }  // namespace barrier_ot::detail

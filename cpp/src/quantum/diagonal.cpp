@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "problem/constraints.hpp"
+#include "problem/units.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -13,8 +14,10 @@ namespace {
 template <class Scalar>
 Vector diagonal_of(std::span<const Scalar> entries) {
   const auto matrix = as_square(entries);
-  if ((matrix.array() != Scalar(0)).count() != (matrix.diagonal().array() != Scalar(0)).count())
-    return {};
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    const auto column = matrix.col(j);
+    if (!column.head(j).isZero(0) || !column.tail(matrix.rows() - j - 1).isZero(0)) return {};
+  }
   return matrix.diagonal().real();
 }
 
@@ -40,6 +43,12 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem, 
     classical.marginals.push_back(
         {std::span(weights.back().data(), weights.back().size()), marginal.precision});
   }
+  std::vector<Vector> warm_start;
+  warm_start.reserve(problem.warm_start.size());
+  for (const auto potential : problem.warm_start) {
+    const Vector& diagonal = warm_start.emplace_back(as_square(potential).diagonal().real());
+    classical.warm_start.emplace_back(diagonal.data(), diagonal.size());
+  }
   if (!options.epsilon && options.method == Method::automatic) options.method = Method::primal_dual;
   options.input_tol = infinity;  // The marginals have been admitted as states.
   const Result<double> solved = solve_classical(classical, options);
@@ -59,7 +68,8 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem, 
     supports.block(potentials, k).array() *=
         as_matrix(solved.potentials[k].data(), supports.length(k), 1).array();
   }
-  supports.normalize(potentials, 0);
+  supports.normalize(potentials, largest_harmless_shift(supports.weighted_size(potentials),
+                                                        weights[0].sum(), options));
   for (Index k = 0; k < supports.factors(); ++k) {
     result.potentials.push_back(diagonal_matrix<Scalar>(supports.block(potentials, k)));
   }

@@ -15,6 +15,10 @@
 namespace barrier_ot::detail {
 namespace {
 
+// The dual is nearly linear in the potential of a lighter weight, until it suddenly is not. Such a
+// weight hardly counts in the marginal error, so it is damped as if it were this heavy.
+constexpr double least_damped_weight = 1e-7;
+
 /// (a - b) / (log a - log b), given the larger of a and b and the distance of their logarithms.
 double logarithmic_mean(double larger, double distance) {
   return distance > 0 ? -larger * std::expm1(-distance) / distance : larger;
@@ -80,7 +84,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
     };
     const auto apply = [&](const Vector& in, Vector& out) {
       apply_hessian(active, in, out);
-      out += request.damping * metric_.cwiseProduct(in);
+      out += request.damping * metric_.cwiseMax(least_damped_weight).cwiseProduct(in);
       restrict_to_factor(out);
       return space_.keep_going();
     };

@@ -8,32 +8,24 @@
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "quantum/coordinates.hpp"
+#include "quantum/levels.hpp"
 #include "quantum/lift.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-/// Looks for huge levels in the spectrum of `cost`, which is in units of `size`. The caller's
-/// diagonal shows those so huge that the rest of the spectrum is lost in their round-off.
-template <class Scalar>
-Spread find_band(const Problem<Scalar>& problem, Index order, const MatrixOf<Scalar>& cost,
-                 double size) {
-  Vector diagonal = as_matrix(problem.cost.data(), order, order).diagonal().real();
-  std::sort(diagonal.begin(), diagonal.end());
-  // Beside such a level, a small entry may as well be the round-off of a zero. Only its absolute
-  // size tells the two apart.
-  const double noise = std::max(std::min(1e-6, 1e3 * problem.cost_precision * size),
-                                1e3 * problem.cost_precision * std::abs(diagonal[0]));
-  const double width = band_width(diagonal, 1e10, noise);
-  if (std::isfinite(width)) return {.band = width, .bottom = diagonal[0]};
+// Turning the cost and taking out its lift each round every entry a few times.
+constexpr double roundings_of_the_reduction = 8;
+// The method's range is that of the whole cost, but at most this many times what the lift leaves.
+constexpr double most_range_from_lift = 4;
 
-  const Vector levels =
-      Lanczos<Scalar>(cost.rows()).ritz_values([&](const Scalar* in, Scalar* out) {
-        multiply_hermitian(cost, in, out);
-      });
-  return {.whole = size * (levels.maxCoeff() - levels[0]),
-          .band = size * band_width(levels, 1e3, 1e3 * problem.cost_precision),
-          .bottom = size * levels[0]};
+/// Ritz values lie within the spectrum, and so does the spectrum on the supports.
+template <class Scalar>
+Levels estimate_levels(const MatrixOf<Scalar>& cost, double unit) {
+  const Vector ritz = Lanczos<Scalar>(cost.rows()).ritz_values([&](const Scalar* in, Scalar* out) {
+    multiply_hermitian(cost, in, out);
+  });
+  return {.least = unit * ritz[0], .range = unit * (ritz[ritz.size() - 1] - ritz[0])};
 }
 
 }  // namespace
@@ -58,15 +50,17 @@ QuantumPresolve<Scalar>::QuantumPresolve(const Problem<Scalar>& problem,
   cost_ = congruence<Scalar>(as_matrix(problem.cost.data(), order, order), bases);
   make_hermitian<Scalar>(cost_);
 
-  Spread spread = find_band(problem, order, cost_, size);
-  const double range = std::exchange(spread.whole, size * remove_lift());
+  const Levels levels = estimate_levels(cost_, size);
+  const double deviation = size * remove_lift();
   shift_ *= size;
-  units_ = choose_units(states.mass, spread, shift_.dot(constraints_.target()), options);
-  if (spread.whole == 0) return;
+  units_ = choose_units(states.mass, deviation, shift_.dot(constraints_.target()), options);
+  const double norm = std::max({largest, -levels.least, levels.least + levels.range});
+  units_.noise = roundings_of_the_reduction * machine_epsilon * norm;
+  tolerance_ = Tolerance(options.tol, blur(states.mass, options), levels,
+                         4 * states.order * largest, measure_eigenvalues(problem, largest));
+  if (deviation == 0) return;
   cost_ *= size / units_.scale;
-  // Both figures are at most the true spread. The range counts only so far, since it includes a
-  // lift.
-  units_.spread.whole = std::clamp(range, spread.whole, 4 * spread.whole);
+  units_.range = std::clamp(levels.range, deviation, most_range_from_lift * deviation);
 }
 
 // Returns twice the standard deviation of the eigenvalues that remain, which is at most their
@@ -109,7 +103,8 @@ std::optional<Vector> QuantumPresolve<Scalar>::warm_start() const {
 template <class Scalar>
 void QuantumPresolve<Scalar>::undo(const MatrixOf<Scalar>& plan, Vector potentials,
                                    Result<Scalar>& result) const {
-  constraints_.normalize(potentials, units_.scale);
+  // In the caller's basis every entry carries the round-off of the largest anyway.
+  constraints_.equalize_traces(potentials);
   std::vector<MatrixOf<Scalar>> adjoints;
   std::vector<Index> sizes;
   for (const auto& state : states_.factors) {

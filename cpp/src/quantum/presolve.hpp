@@ -6,6 +6,7 @@
 
 #include "barrier_ot/result.hpp"
 #include "problem/constraints.hpp"
+#include "problem/tolerance.hpp"
 #include "problem/units.hpp"
 #include "quantum/input.hpp"
 
@@ -23,6 +24,7 @@ class QuantumPresolve {
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
   [[nodiscard]] const Units& units() const { return units_; }
   [[nodiscard]] const Vector& shift() const { return shift_; }
+  Tolerance take_tolerance() { return std::move(tolerance_); }
   MatrixOf<Scalar> take_cost() { return std::move(cost_); }
 
   [[nodiscard]] std::optional<Vector> warm_start() const;
@@ -39,6 +41,7 @@ class QuantumPresolve {
   MatrixOf<Scalar> cost_;
   Vector shift_;
   Units units_;
+  Tolerance tolerance_;
 };
 
 }  // namespace barrier_ot::detail

@@ -31,9 +31,11 @@ void check_fit(const States<Scalar>& states, const Options& options, double extr
   double method = 0;
   if (is_entropic(options)) {
     method = 8 * matrix + 8 * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
-  } else if (order > largest) {
+  }
+  if (order > largest && (!is_entropic(options) || interior_point_is_cheap(order, unknowns))) {
     const double systems = options.method == Method::short_step ? 3 : 1;
-    method = 8 * matrix + sizeof(Scalar) * std::pow(largest, 4) + 8 * systems * unknowns * unknowns;
+    method = std::max(method, 8 * matrix + sizeof(Scalar) * std::pow(largest, 4) +
+                                  8 * systems * unknowns * unknowns);
   }
   const double bytes = extra_bytes + 2 * matrix + std::max(method, rotation_bytes(states));
   require_memory(bytes);
@@ -48,28 +50,19 @@ Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
   check_fit(states, options, 0);
   const double largest = check_cost(problem, states.order);
 
-  QuantumPresolve<Scalar> presolve(problem, states, largest, options);
-  const Units& units = presolve.units();
-  if (std::isfinite(units.spread.band) || largest > 1e8) {
-    if (auto classical = solve_if_diagonal(problem, options)) {
-      classical->input_error = std::max(classical->input_error, states.input_error);
-      return std::move(*classical);
-    }
+  if (auto classical = solve_if_diagonal(problem, options)) {
+    classical->input_error = std::max(classical->input_error, states.input_error);
+    return std::move(*classical);
   }
-  solve.monitor.set_units(units);
+
+  QuantumPresolve<Scalar> presolve(problem, states, largest, options);
+  solve.monitor.set_units(presolve.units());
+  solve.monitor.tolerance() = presolve.take_tolerance();
   const auto keep_going = [&] { return solve.monitor.has_time(); };
   QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);
   Result<Scalar> result;
   Answer answer = run_method(space, solve.monitor, presolve.shift(), presolve.warm_start(), result);
   presolve.undo(space.plan(), std::move(answer.potentials), result);
-
-  // The round-off of a huge level that the plan avoids is an error that no method can see.
-  const double unseen = machine_epsilon * largest;
-  const double used = 4 * (result.value_linear / units.mass - units.spread.bottom - 8 * unseen);
-  if (unseen > options.tol * std::max(units.spread.band, used)) {
-    answer.progress.gap = std::max(answer.progress.gap, unseen / units.scale);
-    answer.progress.lower_bound -= 8 * unseen / units.scale;
-  }
   solve.monitor.finish(answer.progress, result);
   return result;
 }

@@ -4,12 +4,18 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/conjugate_gradients.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "quantum/coordinates.hpp"
 #include "quantum/points.hpp"
 
 namespace barrier_ot::detail {
+
+bool interior_point_is_cheap(double order, double unknowns) {
+  constexpr double most_unknowns_per_row = 3;  // Two marginals of one size have 2.
+  return unknowns <= std::max(most_unknowns_per_row * order, real(ConjugateGradients::most_steps));
+}
 
 template <class Scalar>
 Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double, double)> mean) {
@@ -52,6 +58,19 @@ std::unique_ptr<GibbsPoint> QuantumSpace<Scalar>::gibbs_point() {
   return make_gibbs_point(*this);
 }
 
+// The cost couples a light eigenvector to heavy ones, so its weight falls only like the inverse
+// square of its potential, which must grow to about 1 / sqrt(weight). Newton's method on the
+// entropic dual gains a small factor in each step, while an interior point takes its usual few.
+template <class Scalar>
+bool QuantumSpace<Scalar>::entropy_needs_exact_start(double epsilon) const {
+  constexpr double light_weight = 1e-6;
+  const Vector light =
+      constraints_.of_target([](double b) { return b < light_weight ? 1.0 : 0.0; });
+  // At the reduced epsilon of 1, the cost is too weak to matter.
+  return epsilon < 1 && light.any() &&
+         interior_point_is_cheap(real(constraints_.cells()), real(constraints_.dimension()));
+}
+
 template <class Scalar>
 Range QuantumSpace<Scalar>::slack_range(const Vector& potentials) {
   Spectrum<Scalar> spectrum(cost_.rows(), Eigenvectors::no);
@@ -84,7 +103,7 @@ auto QuantumSpace<Scalar>::find_repair(const Vector& marginals) -> Repair {
         constraints_.block(missing_, k).cwiseProduct(constraints_.block(relative_, k)).norm(),
         delta);
   }
-  delta = delta * (1 + 1e-6) + 1e-14;
+  delta = delta * (1 + 1e-6) + 8 * machine_epsilon;
   missing_ += delta * constraints_.target();
   double trace = 0;
   for (Index k = 0; k < constraints_.factors(); ++k) {
@@ -110,7 +129,7 @@ double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& margina
   const Repair repair = find_repair(marginals);
   // The reduced cost has a Frobenius norm below sqrt(N), which will do for a trace of round-off.
   const double most = std::sqrt(real(cost_.rows()));
-  const double added_cost = repair.added * (repair.added * most < 1e-12 ? most : product_cost());
+  const double added_cost = repair.added * (repair.added * most < 1e-13 ? most : product_cost());
   return std::fmin(repair.kept * plan_cost + added_cost, independent_cost_);
 }
 

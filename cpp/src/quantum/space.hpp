@@ -19,6 +19,7 @@ class QuantumSpace final : public Space {
   [[nodiscard]] bool cost_vanishes() const override { return cost_.isZero(0); }
   std::unique_ptr<InteriorPoint> interior_point() override;
   std::unique_ptr<GibbsPoint> gibbs_point() override;
+  [[nodiscard]] bool entropy_needs_exact_start(double epsilon) const override;
   Range slack_range(const Vector& potentials) override;
   [[nodiscard]] double marginal_error(const Vector& marginals) const override;
   double upper_bound(double plan_cost, const Vector& marginals) override;
@@ -50,6 +51,9 @@ class QuantumSpace final : public Space {
   MatrixOf<Scalar> column_;
   double independent_cost_ = 0;
 };
+
+/// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
+bool interior_point_is_cheap(double order, double unknowns);
 
 /// mean(b_c, b_d) for each coordinate E_cd.
 template <class Scalar>

@@ -80,13 +80,23 @@ std::string gibibytes(double bytes) {
   return message_with_digits(3, bytes / (1024 * mebibyte), " GiB");
 }
 
+/// The free memory, measured only as carefully as a request of this size deserves.
+double room_for(double bytes) {
+  if (bytes < mebibyte) return unlimited;
+  const double room = free_address_space();
+  // Reading the system's files would take a noticeable share of a small solve.
+  if (bytes <= 32 * mebibyte) return room;
+  return std::min({room, free_physical_memory(), free_in_container()});
+}
+
 }  // namespace
 
+bool fits_in_memory(double bytes) {
+  return bytes <= room_for(bytes);
+}
+
 void require_memory(double bytes) {
-  if (bytes < mebibyte) return;
-  double room = free_address_space();
-  // Reading the system's files would take a noticeable share of a small solve.
-  if (bytes > 32 * mebibyte) room = std::min({room, free_physical_memory(), free_in_container()});
+  const double room = room_for(bytes);
   if (bytes > room) {
     throw MemoryError(message("the solve needs about ", gibibytes(bytes), " of memory, but only ",
                               gibibytes(std::max(room, 0.0)), " is available"));

@@ -4,8 +4,11 @@
 
 namespace barrier_ot::detail {
 
-/// Throws MemoryError unless `bytes` more fit in free memory, in the container's limit and in the
-/// address-space limit.
+/// Whether `bytes` more fit in free memory, in the container's limit and in the address-space
+/// limit.
+bool fits_in_memory(double bytes);
+
+/// Throws MemoryError unless they do.
 void require_memory(double bytes);
 
 /// Throws MemoryError if a BLAS dimension or workspace of this length overflows a 32-bit index.

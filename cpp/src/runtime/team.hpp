@@ -34,6 +34,8 @@ class Team {
   static Team* current();
 
   int size();
+  /// How many threads it has started, besides its own.
+  [[nodiscard]] Index workers() const { return std::ssize(workers_); }
   void run(Index count, FunctionRef<void(Index)> task);
 
  private:

@@ -94,26 +94,35 @@ class ColumnGeneration {
     double round_off = tolerance_ / 256;
     if (complete && vertex.used_spread == 0) {  // No plan is cheaper than the least cost.
       vertex.potentials = hide_zero_weights(Vector::Zero(guess_.size()));
-      vertex.used_spread = std::numeric_limits<double>::min();
       round_off = 0;
     }
     if (complete) place_light_weights(program_, round_off, vertex.plan, vertex.potentials);
     tidy(vertex.plan);
+    // Potentials that have been as large as the penalty keep its round-off, however small they are.
+    restore_feasibility(grid_, program_.cost, program_.summary.least, vertex.potentials);
     double relative = 0;
     double shipped = 0;
+    Vector residual = constraints_.target();
     for (const auto& [cell, mass] : vertex.plan) {
       relative += mass * relative_cost(cell);
       shipped += mass;
+      for (Index k = 0; k < constraints_.factors(); ++k)
+        residual[grid_.coordinate(cell, k)] -= mass;
     }
-    // Light weights count for what they cost in all, or for an ordinary cell if nothing else costs.
-    if (round_off == 0 && relative > 0) vertex.used_spread = penalty_;
     vertex.used_spread = std::max(vertex.used_spread, relative);
-    const double lower = constraints_.target().dot(without_hidden(vertex.potentials));
+    const Vector potentials = without_hidden(vertex.potentials);
+    const double lower = constraints_.target().dot(potentials);
+    const double lower_error = constraints_.round_off(potentials);
+    // To first order, mending the marginals costs what the potentials say.
+    const double upper_error =
+        lower_error + std::abs(residual.dot(potentials)) + 8 * machine_epsilon * relative;
     const double base = program_.summary.least;
+    const bool feasible = complete && unshipped() == simplex_->unshipped();
     vertex.cost = relative + base * (std::abs(shipped - 1) < 1e-12 ? 1 : shipped);
-    vertex.lower_bound = lower + base;
-    vertex.upper_bound = complete ? relative + base : infinity;
-    vertex.gap = complete ? std::max(std::abs(relative - lower), round_off) : infinity;
+    vertex.noise = 4 * machine_epsilon * std::abs(base);
+    vertex.lower_bound = lower - lower_error + base - vertex.noise;
+    vertex.upper_bound = feasible ? relative + upper_error + base + vertex.noise : infinity;
+    vertex.gap = complete ? std::abs(relative - lower) + lower_error : infinity;
     constraints_.raise(vertex.potentials, base);
     complete_potentials(grid_, program_.cost, 0, vertex.potentials);
     return vertex;
@@ -185,13 +194,15 @@ class ColumnGeneration {
     const CostSummary& summary = program_.summary;
     // The plan may leave out the lightest weights, and their cells may be the dearest.
     const auto weights = constraints_.target().array();
-    upper += (weights < 1e-14).select(weights, 0).sum() * (summary.greatest - summary.least);
-    if (unshipped() > 0) {
-      upper += summary.has_forbidden ? infinity : unshipped() * (summary.greatest - summary.least);
+    upper += (weights < lightest_seen_weight).select(weights, 0).sum() *
+             (summary.greatest - summary.least);
+    if (const double left = simplex_->unshipped(); left > 0) {
+      upper += summary.has_forbidden ? infinity : left * (summary.greatest - summary.least);
     }
-    const double lower = lower_bound() - tolerance_ / 8;
-    monitor_.record({.lower_bound = lower + summary.least,
-                     .upper_bound = upper + summary.least,
+    const double lower = lower_bound();
+    const double noise = tolerance_ + 4 * machine_epsilon * std::abs(summary.least);
+    monitor_.record({.lower_bound = lower - noise + summary.least,
+                     .upper_bound = upper + noise + summary.least,
                      .gap = std::abs(upper - lower),
                      .marginal_error = unshipped()});
   }
@@ -232,6 +243,7 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
     throw InfeasibleError("cost: every cell is forbidden (+inf), which leaves no plan");
   }
   const Constraints& constraints = program.grid.constraints();
+  require_memory(working_set_bytes(constraints, real(program.grid.cells())));
   const auto solve = [&](Vector guess, double penalty) {
     ColumnGeneration solver(program, monitor, std::move(guess), penalty);
     solver.run(request.reports, true);
@@ -250,9 +262,12 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
   Vertex vertex = solve(std::move(guess), penalty);
   // If the typical cost was a huge one, its round-off has blurred the costs in use.
   const double resolution = std::max(1e-12, std::min(1e-10, 0.1 * monitor.options().tol));
-  while (vertex.gap > resolution * vertex.used_spread &&
+  Tolerance& tolerance = monitor.tolerance();
+  while (request.meets_tolerance && vertex.gap > resolution * tolerance.paid_scale(vertex.cost) &&
          (request.reports ? monitor.may_continue() : monitor.has_time())) {
-    Vertex finer = solve(Vector::Zero(constraints.dimension()), vertex.used_spread);
+    const double scale = tolerance.scale(vertex.cost);
+    if (!(vertex.gap > resolution * scale && scale > 0)) break;
+    Vertex finer = solve(Vector::Zero(constraints.dimension()), scale);
     const bool much_finer = finer.gap < 0.1 * vertex.gap;
     if (finer.gap < vertex.gap) vertex = std::move(finer);
     if (!much_finer) break;

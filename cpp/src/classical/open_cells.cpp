@@ -1,0 +1,102 @@
+#include "classical/open_cells.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace barrier_ot::detail {
+namespace {
+
+// The error must stay below first_error_limit * slowest_rate^sweeps. Where closed cells force open
+// ones to be empty, it falls only like 1 / sweeps, and soon fails that.
+constexpr double slowest_rate = 0.75;
+constexpr double first_error_limit = 4;
+// About the round-off of a long sum.
+constexpr double finest_accuracy = 2e-14;
+// A repair ships again this many times the mass that is missing. If that does not converge, the
+// multiple is multiplied by this again.
+constexpr double reshipping_ratio = 8;
+
+}  // namespace
+
+template <class Visit>
+void OpenCells::for_each_row_of(const Vector& factors, const Visit& visit) const {
+  Vector inner;
+  grid_.inner_products(factors, inner);
+  Matrix rows(grid_.width(), grid_.parts());
+  grid_.for_each_row([&](Index part, Index row) {
+    const double outer = grid_.outer_product(factors, row);
+    const double* cost = &cost_[row * grid_.width()];
+    double* masses = &rows(0, part);
+    for (Index j = 0; j < grid_.width(); ++j)
+      masses[j] = (cost[j] <= ceiling_ ? outer : 0) * inner[j];
+    visit(part, row, rows.col(part));
+  });
+}
+
+std::optional<Vector> OpenCells::rescale_to(const Vector& marginals, const Vector& allowed) const {
+  const Constraints& constraints = grid_.constraints();
+  Vector factors = marginals;
+  Vector found;
+  MarginalSums sums(grid_);
+  for (double limit = first_error_limit;; limit *= slowest_rate) {
+    for (Index k = 0; k < constraints.factors(); ++k) {
+      sums.clear();
+      for_each_row_of(factors, [&](Index part, Index row, const auto& masses) {
+        as_matrix(sums.across_rows(part), grid_.width(), 1) += masses;
+        sums.add_row_total(part, row, masses.sum());
+      });
+      sums.collect(found);
+      if (!found.allFinite() || !(found.minCoeff() > 0)) return std::nullopt;
+      if (((found - marginals).array().abs() <= allowed.array()).all()) return factors;
+      const Vector ratios = found.cwiseMin(marginals).cwiseQuotient(found.cwiseMax(marginals));
+      if (1 - ratios.minCoeff() > limit) return std::nullopt;
+      constraints.block(factors, k).array() *=
+          constraints.block(marginals, k).array() / constraints.block(found, k).array();
+    }
+  }
+}
+
+bool OpenCells::carry_a_plan() const {
+  const Vector& target = grid_.constraints().target();
+  return rescale_to(target, finest_accuracy * target).has_value();
+}
+
+// What X leaves may have no plan on the open cells: it may be just the mass of a closed one. Taking
+// a larger share out of X as well leaves marginals that are nearly proportional to b, which have.
+std::optional<OpenCells::Repair> OpenCells::find_repair(const Vector& marginals) const {
+  const Constraints& constraints = grid_.constraints();
+  const Vector& target = constraints.target();
+  const double excess = std::max(marginals.cwiseQuotient(target).maxCoeff() - 1, 0.0);
+  const double missing = (target - marginals).lpNorm<1>() + machine_epsilon;
+  if (!std::isfinite(excess + missing)) return std::nullopt;
+  for (double share = 2 * excess + reshipping_ratio * missing;; share *= reshipping_ratio) {
+    const double kept = std::max(1 - share, 0.0);
+    Vector left = (target - kept * marginals).cwiseMax(machine_epsilon * target);
+    const double mass = constraints.block(left, 0).sum();
+    for (Index k = 0; k < constraints.factors(); ++k) {
+      constraints.block(left, k) /= constraints.block(left, k).sum();
+    }
+    const Vector allowed = (finest_accuracy * left).cwiseMax(machine_epsilon / mass * target);
+    if (auto factors = rescale_to(left, allowed)) {
+      constraints.block(*factors, 0) *= mass;
+      return Repair{kept, std::move(*factors), mass * allowed.sum()};
+    }
+    if (kept == 0) return std::nullopt;
+  }
+}
+
+void OpenCells::apply(const Repair& repair, Vector& plan) const {
+  for_each_row_of(repair.factors, [&](Index /*part*/, Index row, const auto& masses) {
+    grid_.row(plan, row) = repair.kept * grid_.row(plan, row) + masses;
+  });
+}
+
+double OpenCells::cost_after(const Repair& repair, double plan_cost) const {
+  Vector row_costs(grid_.rows());
+  for_each_row_of(repair.factors, [&](Index /*part*/, Index row, const auto& masses) {
+    row_costs[row] = masses.dot(cost_.segment(row * grid_.width(), grid_.width()));
+  });
+  return repair.kept * plan_cost + row_costs.sum() + repair.error * ceiling_;
+}
+
+}  // namespace barrier_ot::detail

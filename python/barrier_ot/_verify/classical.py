@@ -1,0 +1,131 @@
+"""Bounds on the classical optimum at unit mass."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from .._arrays import DOUBLE_PRECISION, Array
+
+# A plan counts as feasible once each of its weights is right to this relative error, which is about
+# the round-off of a long sum.
+_FEASIBLE = 1e-13
+_MOST_PROJECTIONS = 30
+# Keeps the Newton matrix, whose diagonal is 1, regular along the constants that a lift ignores.
+_RIDGE = 1e-14
+# A repair that adds less than this share of the plan's cost is as good as none.
+_NEGLIGIBLE = 1e-12
+
+
+def _unit_weights(given: list[Array]) -> list[Array]:
+    return [b.clip(0) / b.clip(0).sum() for b in given]
+
+
+def _sum_onto(plan: Array, *axes: int) -> Array:
+    return np.asarray(plan.sum(axis=tuple(k for k in range(plan.ndim) if k not in axes)))
+
+
+def _along(vector: Array, axis: int, count: int) -> Array:
+    return vector.reshape([-1 if k == axis else 1 for k in range(count)])
+
+
+def marginal_error(given: list[Array], plan: Array) -> float:
+    return max(
+        float(np.abs(_sum_onto(plan, k) - b).sum()) for k, b in enumerate(_unit_weights(given))
+    )
+
+
+def bounds(
+    cost: Array, given: list[Array], plan: Array, potentials: list[Array]
+) -> tuple[float, float]:
+    weights = _unit_weights(given)
+    support = np.ix_(*(b > 0 for b in weights))
+    potentials = [u.real[b > 0] for u, b in zip(potentials, weights, strict=True)]
+    weights = [b[b > 0] for b in weights]
+    cost, plan = cost[support], plan.real[support]
+    zeros = [np.zeros_like(b) for b in weights]
+    lower = max(_lower_bound(cost, weights, start) for start in (potentials, zeros))
+    return lower, _upper_bound(cost, weights, np.where(cost < np.inf, plan.clip(0, 2), 0), lower)
+
+
+def _lower_bound(cost: Array, weights: list[Array], start: list[Array]) -> float:
+    """Gives each potential in turn the largest value that the others leave feasible."""
+    count = cost.ndim
+    potentials = list(start)
+    for k in range(count):
+        others = sum(_along(u, axis, count) for axis, u in enumerate(potentials) if axis != k)
+        potentials[k] = (cost - others).min(axis=tuple(set(range(count)) - {k}))
+    terms = np.concatenate([b * u for b, u in zip(weights, potentials, strict=True)])
+    if not np.isfinite(terms).all():
+        return -math.inf
+    # Lowering each potential by a few roundings of itself covers the rounding in every slack.
+    return math.fsum(terms - (count + 2) * DOUBLE_PRECISION * np.abs(terms))
+
+
+def _cost_of(cost: Array, plan: Array, relative_error: float = 0) -> float:
+    """From above, with the round-off of the sum and that of the plan's marginals."""
+    terms = plan[plan > 0] * cost[plan > 0]
+    margin = plan.ndim * (relative_error + 8 * DOUBLE_PRECISION) * np.abs(terms).sum()
+    return float(terms.sum() + margin)
+
+
+def _upper_bound(cost: Array, weights: list[Array], plan: Array, lower: float) -> float:
+    paid = _cost_of(cost, plan)
+    upper = _cost_of(cost, _add_what_is_missing(weights, plan))
+    if upper - paid <= max(paid - lower, _NEGLIGIBLE * abs(paid)) and upper < math.inf:
+        return upper
+    return min(upper, _cost_after_projection(cost, weights, plan))
+
+
+def _add_what_is_missing(weights: list[Array], plan: Array) -> Array:
+    """Shrinks the slices that hold too much, and adds the product of what they then lack. That may
+    put mass on any cell, however dear."""
+    for k, b in enumerate(weights):
+        plan = plan * _along(b / np.maximum(_sum_onto(plan, k), b), k, plan.ndim)
+    # The floor keeps the totals positive where round-off has hidden what is missing.
+    missing = [
+        np.maximum(b - _sum_onto(plan, k), DOUBLE_PRECISION * b) for k, b in enumerate(weights)
+    ]
+    product = functools.reduce(np.multiply.outer, [part / part.sum() for part in missing])
+    return np.asarray(plan + max(part.sum() for part in missing) * product)
+
+
+def _cost_after_projection(cost: Array, weights: list[Array], plan: Array) -> float:
+    """Mends the marginals on the cells that the plan already uses."""
+    for _ in range(_MOST_PROJECTIONS):
+        found = [_sum_onto(plan, k) for k in range(plan.ndim)]
+        if not all((marginal > 0).all() for marginal in found):
+            break
+        error = max(np.abs(a / b - 1).max() for a, b in zip(found, weights, strict=True))
+        if error <= _FEASIBLE:
+            return _cost_of(cost, plan, error)
+        try:
+            changes = _newton_changes(plan, found, weights)
+        except np.linalg.LinAlgError:
+            break
+        plan = plan * (1 + functools.reduce(np.add.outer, changes)).clip(0)
+    return math.inf
+
+
+def _newton_changes(plan: Array, found: list[Array], weights: list[Array]) -> list[Array]:
+    """The v for which plan·(1 + v₁ ⊕ … ⊕ v_d) has the marginals `weights`.
+
+    Scaled to a unit diagonal, the matrix is [F B; Bᵀ I] with the longest axis last, which leaves a
+    system in F − BBᵀ.
+    """
+    roots = [np.sqrt(marginal) for marginal in found]
+    longest = int(np.argmax(plan.shape))
+    rest = [k for k in range(plan.ndim) if k != longest]
+    blocks = {(k, k): np.eye(plan.shape[k]) for k in rest}
+    for k, axis in itertools.combinations(range(plan.ndim), 2):
+        blocks[k, axis] = _sum_onto(plan, k, axis) / roots[k][:, None] / roots[axis]
+        blocks[axis, k] = blocks[k, axis].T
+    coupling = np.vstack([blocks[k, longest] for k in rest])
+    schur = np.block([[blocks[k, axis] for axis in rest] for k in rest]) - coupling @ coupling.T
+    residuals = [(b - a) / root for a, b, root in zip(found, weights, roots, strict=True)]
+    right_side = np.concatenate([residuals[k] for k in rest]) - coupling @ residuals[longest]
+    solution = np.linalg.solve(schur + _RIDGE * np.eye(len(schur)), right_side)
+    parts = np.split(solution, np.cumsum([plan.shape[k] for k in rest])[:-1])
+    parts.insert(longest, residuals[longest] - solution @ coupling)
+    return [part / root for part, root in zip(parts, roots, strict=True)]

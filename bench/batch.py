@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import peers

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import peers

@@ -12,6 +12,7 @@ import ot
 import scipy.optimize
 import scipy.special
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import peers

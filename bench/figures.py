@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import timing

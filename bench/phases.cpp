@@ -8,11 +8,11 @@
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
-#include "linalg/newton_system.hpp"
-#include "methods/run.hpp"
+#include "linalg/pinned_system.hpp"
 #include "quantum/presolve.hpp"
 #include "quantum/space.hpp"
 #include "runtime/message.hpp"
+#include "solve/solve.hpp"
 #include "tests/instances.hpp"
 
 namespace {
@@ -23,8 +23,8 @@ using namespace barrier_ot::detail;
 struct Phases {
   double hessian = 0;
   double cholesky = 0;
-  double products = 0;
-  double step_length = 0;
+  double predictor = 0;
+  double corrector = 0;
 };
 
 /// Adds its own lifetime to a total, in milliseconds.
@@ -46,39 +46,39 @@ class Stopwatch {
 /// Takes the solver's own steps from its starting point, with a stopwatch around each call. The
 /// targets and step fractions are fixed, since they do not change the work of an iteration.
 Phases time_iterations(const Problem<Complex>& problem, const Options& options, Index iterations) {
-  const Solve solve(options);
-  const States<Complex> states = read_states(problem, Options());
-  QuantumPresolve<Complex> presolve(problem, states, check_cost(problem, states.order), options);
-  const Constraints& constraints = presolve.constraints();
-  const auto keep_going = [] { return true; };
-  QuantumSpace<Complex> space(constraints, presolve.take_cost(), keep_going);
+  Solve solve(options);
+  const States<Complex> states = read_states(problem, options);
+  const DenseOperator<Complex> cost(problem.cost, states.order, problem.cost_precision);
+  QuantumPresolve<Complex> presolve(cost, states, solve.monitor);
+  QuantumSpace<Complex> space = presolve.make_space();
+  const Constraints& constraints = space.constraints();
   const auto point = space.interior_point();
   point->start(std::nullopt);
-  NewtonSystem system(constraints.dimension(), constraints.pinned());
+  PinnedSystem pinned(constraints.dimension(), constraints.pinned());
 
   Phases phases;
-  const auto timed = [](double& total, const auto& action) {
+  const auto timed = [](double& total, const auto& action) -> decltype(auto) {
     const Stopwatch stopwatch(total);
     return action();
   };
   for (Index iteration = 0; iteration < iterations; ++iteration) {
-    timed(phases.cholesky, [&] { point->assemble(); });
+    NewtonSystem& system = timed(phases.cholesky, [&]() -> auto& { return point->linearize(); });
     timed(phases.cholesky, [&] {
-      system.factor(
-          [&](Matrix& matrix) { timed(phases.hessian, [&] { point->hessian(matrix); }); });
+      pinned.factor([&](Matrix& matrix) { timed(phases.hessian, [&] { system.write(matrix); }); });
     });
     Vector change = constraints.target();
-    timed(phases.cholesky, [&] { system.solve(change.data()); });
-    timed(phases.products, [&] { point->predict(change, 0); });
-    timed(phases.step_length, [&] { point->longest_steps(); });
+    timed(phases.cholesky, [&] { pinned.solve(change.data()); });
+    Predictor& predictor =
+        timed(phases.predictor, [&]() -> auto& { return system.predict(change, 0); });
     const double target = 0.3 * point->iterate().complementarity / real(constraints.cells());
-    change = constraints.target() - target * point->inverse_slack_marginals();
-    timed(phases.products, [&] { change -= 0.5 * point->second_order_marginals(); });
-    timed(phases.cholesky, [&] { system.solve(change.data()); });
-    timed(phases.products, [&] { point->correct(change, target, 0.5); });
-    const Steps longest = timed(phases.step_length, [&] { return point->longest_steps(); });
+    change = constraints.target() - target * system.inverse_slack_marginals() -
+             0.5 * predictor.second_order_marginals();
+    timed(phases.cholesky, [&] { pinned.solve(change.data()); });
+    Direction& corrector =
+        timed(phases.corrector, [&]() -> auto& { return predictor.correct(change, target, 0.5); });
+    const Steps longest = corrector.longest_steps();
     timed(phases.cholesky, [&] {
-      point->move({std::min(1.0, 0.9 * longest.primal), std::min(1.0, 0.9 * longest.dual)});
+      corrector.take({std::min(1.0, 0.9 * longest.primal), std::min(1.0, 0.9 * longest.dual)});
     });
   }
   phases.cholesky -= phases.hessian;
@@ -99,8 +99,8 @@ void report(const std::vector<Index>& sizes, const Options& options) {
   }
   const Phases phases = time_iterations(problem, options, result.iterations);
   std::printf("| %s | %d | %.5g | %.5g | %.5g | %.5g | %.5g |%s\n", name.c_str(),
-              static_cast<int>(result.iterations), phases.hessian, phases.cholesky, phases.products,
-              phases.step_length, 1e3 * result.solve_time,
+              static_cast<int>(result.iterations), phases.hessian, phases.cholesky,
+              phases.predictor, phases.corrector, 1e3 * result.solve_time,
               result.status == Status::optimal ? "" : " not optimal");
 }
 
@@ -113,7 +113,7 @@ int main(int count, char** arguments) try {
       {4, 4}, {8, 8}, {16, 16}, std::vector<Index>(8, 2), {32, 32}};
   if (count > 2) shapes = {{}};
   for (int i = 2; i < count; ++i) shapes[0].push_back(std::stoi(arguments[i]));
-  std::puts("| sizes | iterations | Hessian | Cholesky | products | step length | solve (ms) |");
+  std::puts("| sizes | iterations | Hessian | Cholesky | predictor | corrector | solve (ms) |");
   std::puts("| --- | --- | --- | --- | --- | --- | --- |");
   for (const auto& sizes : shapes) report(sizes, options);
   return 0;

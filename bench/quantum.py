@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import peers

@@ -6,19 +6,12 @@ import sys
 import time
 import warnings
 
+import _testkit  # noqa: F401
 import barrier_ot as bo
 import mixed
-import proof
 
 LEAST_OPTIMAL_SHARE = 0.999
 MOST_NEWTON_STEPS = 150  # A solve that takes more is listed, though it is not wrong.
-
-
-def judge(case: mixed.Case) -> tuple[bo.Result, list[str]]:
-    """The result, and what is untrue about it."""
-    result = case.solve(**case.options)
-    relaxation = case.options.get("epsilon"), case.options.get("regularizer", "barrier")
-    return result, proof.Checker(case.cost, case.marginals, *relaxation).flaws(result)
 
 
 def main() -> None:
@@ -32,7 +25,7 @@ def main() -> None:
     start = time.perf_counter()
     for seed in range(arguments.first, arguments.first + arguments.count):
         case = mixed.case(seed)
-        result, untrue = judge(case)
+        result, untrue = case.judge()
         statuses[str(result.status)] += not case.stopped
         wrong += bool(untrue)
         crawled = result.method == "newton" and result.iterations > MOST_NEWTON_STEPS

@@ -76,10 +76,14 @@ def test_every_plain_name_exists():
     for path in ROOT.glob("cpp/include/barrier_ot/*.hpp"):
         known |= set(re.findall(r"\w+", path.read_text()))
     # The pages for developers name files, targets and internals, which are found in the tree.
-    tree = [*ROOT.glob("cpp/**/*.?pp"), *ROOT.glob("bench/*.*"), ROOT / "CMakeLists.txt"]
-    internal = {
-        word for path in tree for word in re.findall(r"\w+", path.stem + " " + path.read_text())
-    }
+    tree = [
+        *ROOT.glob("cpp/**/*.?pp"),
+        *ROOT.glob("bench/*.*"),
+        *ROOT.glob("testkit/*.py"),
+        ROOT / "pyproject.toml",
+        ROOT / "CMakeLists.txt",
+    ]
+    internal = {word for path in tree for word in re.findall(r"\w+", f"{path} {path.read_text()}")}
     for_developers = {"methods.md", "cpp.md", "benchmarks.md", "CONTRIBUTING.md"}
     unknown = [
         (place, name)

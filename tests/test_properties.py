@@ -12,7 +12,6 @@ import barrier_ot as bo
 import instances
 import mixed
 import peers
-import soak
 from support import assert_brackets, proven, solve
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=120)
@@ -76,7 +75,7 @@ def test_classical_values_match_highs(problem, scale, method):
 @given(st.integers(0, 2**32))
 def test_optimal_is_never_wrong(seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
-        assert soak.judge(mixed.case(seed))[1] == []
+        assert mixed.case(seed).judge()[1] == []
 
 
 @quick

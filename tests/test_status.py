@@ -184,3 +184,12 @@ def test_entropy_does_not_crawl_on_a_cavity_steady_state(epsilon, drive):
         result = bo.solve_quantum(cost, states, epsilon=epsilon, regularizer="entropy")
         assert result.iterations <= 60
         assert proof.Checker(cost, states, epsilon, "entropy").flaws(result) == []
+
+
+def test_a_diagonal_barrier_drops_the_same_eigenvalues_as_any_other():
+    cost, sigma = np.diag([0.0, 1, 2, 0, 1, 3]), np.eye(2) / 2
+    with_tail, without = (
+        bo.solve_quantum(cost, [np.diag([0.6, 0.4, tail]), sigma], epsilon=0.1)
+        for tail in (1e-200, 0)
+    )
+    assert with_tail.value == without.value

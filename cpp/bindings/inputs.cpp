@@ -19,6 +19,10 @@ std::span<const Scalar> view(const py::array& array) {
   return {static_cast<const Scalar*>(array.data()), static_cast<std::size_t>(array.size())};
 }
 
+bool is_bare(py::handle operand) {
+  return py::isinstance<py::array>(operand);
+}
+
 /// The member of an enumeration, up to `last`, that has this name.
 template <class Choice>
 Choice read_choice(const char* option, py::handle given, Choice last) {
@@ -37,8 +41,10 @@ Choice read_choice(const char* option, py::handle given, Choice last) {
 }  // namespace
 
 Array::Array(py::handle operand)
-    : source_(operand.attr("array"_name)),
-      precision_(operand.attr("precision"_name).cast<double>()),
+    : source_(is_bare(operand) ? py::reinterpret_borrow<py::object>(operand)
+                               : operand.attr("array"_name)),
+      precision_(is_bare(operand) ? detail::machine_epsilon
+                                  : operand.attr("precision"_name).cast<double>()),
       has_complex_type_(py::array_t<Complex, py::array::c_style>::check_(source_)) {
   if (has_complex_type_) {
     has_imaginary_part_ = std::ranges::any_of(view<Complex>(source_),
@@ -148,8 +154,9 @@ Options read_options(py::handle settings) {
     };
   }
   // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
+  static constexpr std::chrono::milliseconds signal_interval(20);
   options.interrupt = [checked = std::chrono::steady_clock::now()]() mutable {
-    if (std::chrono::steady_clock::now() - checked < std::chrono::milliseconds(20)) return;
+    if (std::chrono::steady_clock::now() - checked < signal_interval) return;
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     checked = std::chrono::steady_clock::now();

@@ -20,7 +20,7 @@ using detail::Index;
 /// A float64 or complex128 array, which can also offer itself as the other type.
 class Array {
  public:
-  /// `operand` is the Python layer's Operand.
+  /// `operand` is the Python layer's Operand, or a bare array of double precision.
   explicit Array(py::handle operand);
 
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }

@@ -5,16 +5,13 @@
 #include <utility>
 #include <vector>
 
-#include "classical/gradient.hpp"
-#include "classical/solve.hpp"
 #include "inputs.hpp"
-#include "linalg/blas.hpp"
+#include "methods/gradient.hpp"
 #include "methods/paper.hpp"
-#include "problem/batch.hpp"
 #include "problem/checks.hpp"
-#include "quantum/gradient.hpp"
-#include "quantum/solve.hpp"
 #include "results.hpp"
+#include "runtime/blas.hpp"
+#include "solve/solve.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
@@ -193,12 +190,8 @@ void define(py::module_& module) {
   module.def("solve_all", &solve_all);
   module.def("values_of_all", &values_of_all);
   module.def("thread_count", &detail::thread_count);
-  module.def("starting_levels", [](const std::vector<Index>& sizes, double least_cost) {
-    return detail::starting_levels(sizes, least_cost);
-  });
-  module.def("ball_radius",
-             [](const std::vector<Index>& sizes, const std::vector<double>& least_weights,
-                double cost_norm) { return detail::ball_radius(sizes, least_weights, cost_norm); });
+  module.def("starting_levels", &detail::starting_levels);
+  module.def("ball_radius", &detail::ball_radius);
 }
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "linalg/blas.hpp"
+#include "runtime/blas.hpp"
 
 namespace py = pybind11;
 

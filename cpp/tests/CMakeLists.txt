@@ -1,6 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(core_tests ${sources})
 barrier_ot_use_internals(core_tests)
-set_target_properties(core_tests PROPERTIES UNITY_BUILD ON)
+set_target_properties(core_tests PROPERTIES UNITY_BUILD ${BARRIER_OT_UNITY})
 target_link_libraries(core_tests PRIVATE barrier_ot)
 add_test(NAME core_tests COMMAND core_tests)

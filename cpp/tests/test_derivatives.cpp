@@ -20,27 +20,26 @@ void check_barrier(Space& space) {
   const Constraints& constraints = space.constraints();
   const auto point = space.interior_point();
   const Vector direction = random_direction(constraints);
-  const auto move_to = [&](double step) {
-    expect(point->centre((step + 0.1) * direction - 2 * constraints.identity(), 1));
-    point->assemble();
-    return -point->log_det_slack();
+  const auto move_to = [&](double step) -> NewtonSystem& {
+    expect(point->place((step + 0.1) * direction - 2 * constraints.identity(), 1));
+    return point->linearize();
   };
-  const double ahead = move_to(difference);
-  const Vector gradient_ahead = point->inverse_slack_marginals();
-  const double behind = move_to(-difference);
-  const Vector bend = (gradient_ahead - point->inverse_slack_marginals()) / (2 * difference);
-  move_to(0);
-  const double slope = point->inverse_slack_marginals().dot(direction);
+  const Vector gradient_ahead = move_to(difference).inverse_slack_marginals();
+  const double ahead = -point->log_determinants().slack;
+  const Vector bend =
+      (gradient_ahead - move_to(-difference).inverse_slack_marginals()) / (2 * difference);
+  const double behind = -point->log_determinants().slack;
+  NewtonSystem& system = move_to(0);
+  const double slope = system.inverse_slack_marginals().dot(direction);
   expect_near((ahead - behind) / (2 * difference), slope, 1e-6 * (1 + std::abs(slope)));
 
   Matrix hessian(direction.size(), direction.size());
-  point->hessian(hessian);
+  system.write(hessian);
   mirror_lower<double>(hessian);
   expect_near((hessian.lazyProduct(direction) - bend).norm(), 0, 1e-7 * bend.norm());
 
   Vector solved = bend;
-  expect(point->factor());
-  point->solve(solved);
+  expect(system.solve(solved));
   expect_near((hessian.lazyProduct(solved) - bend).norm(), 0, 1e-7 * bend.norm());
 }
 
@@ -48,8 +47,7 @@ void check_barrier(Space& space) {
 void check_entropy(Space& space) {
   const auto point = space.gibbs_point();
   const Vector direction = random_direction(space.constraints());
-  point->reset();
-  point->absorb(direction, 0.7);
+  point->absorb(direction, 0.7, true);
   Vector ahead(direction.size());
   Vector behind(direction.size());
   const double rise = point->evaluate(difference * direction, ahead) -
@@ -67,10 +65,12 @@ template <class Scalar>
 void check_quantum_space(const std::vector<Index>& sizes) {
   const auto instance = quantum_instance<Scalar>(sizes);
   const Problem<Scalar> problem = instance.view();
-  const States<Scalar> states = read_states(problem, Options());
-  QuantumPresolve<Scalar> presolve(problem, states, 1, {});
-  const auto keep_going = [] { return true; };
-  QuantumSpace<Scalar> space(presolve.constraints(), presolve.take_cost(), keep_going);
+  const Options options;
+  Monitor monitor(options);
+  const States<Scalar> states = read_states(problem, options);
+  const DenseOperator<Scalar> cost(problem.cost, states.order, problem.cost_precision);
+  QuantumPresolve<Scalar> presolve(cost, states, monitor);
+  QuantumSpace<Scalar> space = presolve.make_space();
   check_barrier(space);
   check_entropy(space);
 }

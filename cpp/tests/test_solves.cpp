@@ -4,7 +4,7 @@
 
 #include "harness.hpp"
 #include "instances.hpp"
-#include "problem/batch.hpp"
+#include "solve/solve.hpp"
 
 namespace barrier_ot::testing {
 namespace {
@@ -99,7 +99,7 @@ const Test classical_threads_test("classical passes start threads, and agree wit
 });
 
 const Test quantum_threads_test("quantum products start threads, and agree with one", [] {
-  const auto instance = quantum_instance<Complex>({9, 9});
+  const auto instance = quantum_instance<Complex>({11, 11});
   for (const Options& method : shared_methods()) {
     expect_threads_to_agree(
         method, [&](const Options& options) { return solve_quantum(instance.view(), options); });

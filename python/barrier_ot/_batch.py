@@ -2,14 +2,14 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, overload
 
 from . import _core, _dispatch
 from ._arrays import as_list
 from ._kind import Kind, looks_quantum, read_kind
-from ._problem import Problem, Reader, check_batch
+from ._problem import AnyProblem, Reader, check_batch
 from ._results import Result, warn_if_any_short, wrap
 from ._settings import Settings, read_settings
 
@@ -23,19 +23,22 @@ def _returns_errors(errors: object) -> bool:
 
 
 def _solve_all(
-    returns_errors: bool, problems: list[Problem], settings: Settings, progress: _dispatch.Progress
+    returns_errors: bool,
+    problems: Sequence[AnyProblem],
+    settings: Settings,
+    progress: _dispatch.Progress,
 ) -> list[Any]:
     return _core.solve_all(problems, settings, progress, returns_errors)
 
 
-def _result_bytes(problems: list[Problem], settings: Settings) -> float:
+def _result_bytes(problems: Sequence[AnyProblem], settings: Settings) -> float:
     """The memory of the dense plans. A vertex takes next to none."""
     all_dense = settings.epsilon is not None or settings.method not in ("auto", "working-set")
     return sum(problem.cost.array.nbytes for problem in problems if all_dense or problem.quantum)
 
 
 def _run(
-    read: Callable[[int], Problem],
+    read: Callable[[int], AnyProblem],
     count: int,
     settings: Settings,
     executor: Executor | None,
@@ -52,14 +55,14 @@ def _run(
             if not returns_errors:
                 raise
             items.append(error)
-    problems = [item for item in items if type(item) is Problem]
+    problems = [item for item in items if not isinstance(item, Exception)]
     check_batch([] if returns_errors else problems, settings, _result_bytes(problems, settings))
 
     solve = functools.partial(_solve_all, returns_errors)
     answers = iter(_dispatch.solve_problems(solve, problems, settings, executor, progress=progress))
     outcomes = []
     for item in items:
-        answer = next(answers) if type(item) is Problem else item
+        answer = item if isinstance(item, Exception) else next(answers)
         if type(answer) is dict:
             answer = wrap(answer, item.cost.array.shape, quantum=item.quantum)
         outcomes.append(answer)
@@ -129,9 +132,9 @@ def solve_batch(
         quantum = looks_quantum(cost, _readable_sets(sets))
     reader = Reader(cost, warm_start, settings, quantum=quantum)
 
-    def read(index: int) -> Problem:
+    def read(index: int) -> AnyProblem:
         label = f"marginal_sets[{index}]"
-        return reader.problem(reader.marginals(sets[index], label, flatten=True), label)
+        return reader.batch_problem(sets[index], label, label)
 
     return _run(
         read, len(sets), settings, executor, returns_errors=returns_errors, progress=progress
@@ -165,7 +168,7 @@ def solve_many(
     listed = as_list(problems, "problems")
     readers: dict[tuple[int, bool], Reader] = {}  # A cost that recurs is converted once.
 
-    def read(index: int) -> Problem:
+    def read(index: int) -> AnyProblem:
         label = f"problems[{index}]"
         listed[index] = pair = as_list(listed[index], label)  # Keeps the cost, and so its id.
         if len(pair) != 2:
@@ -179,7 +182,7 @@ def solve_many(
             except ValueError as error:
                 raise ValueError(f"{label}: {error}") from None
         reader = readers[id(cost), quantum]
-        return reader.problem(reader.marginals(marginals, name, flatten=True), label)
+        return reader.batch_problem(marginals, name, label)
 
     return _run(
         read, len(listed), settings, executor, returns_errors=returns_errors, progress=progress

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from ._problem import Problem
+from ._problem import AnyProblem
 from ._settings import Settings
 
 Progress = Callable[[int], object]
 # A batch function of the core. It reports how many problems have finished.
-CoreBatch = Callable[[list[Problem], Settings, Progress], list[Any]]
+CoreBatch = Callable[[Sequence[AnyProblem], Settings, Progress], list[Any]]
 
 
 @contextlib.contextmanager
@@ -78,14 +78,14 @@ def run_in_chunks(
 
 
 def _solve_chunk(
-    solve: CoreBatch, settings: Settings, deadline: float | None, problems: list[Problem]
+    solve: CoreBatch, settings: Settings, deadline: float | None, problems: Sequence[AnyProblem]
 ) -> list[Any]:
     return solve(problems, settings._replace(time_limit=time_until(deadline)), _ignore)
 
 
 def solve_problems(
     solve: CoreBatch,
-    problems: list[Problem],
+    problems: Sequence[AnyProblem],
     settings: Settings,
     executor: concurrent.futures.Executor | None,
     *,

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from . import _core, _dispatch
 from ._arrays import DOUBLE_PRECISION, Array, Operand, as_list
 from ._kind import Kind, looks_quantum, read_kind
-from ._problem import Problem, Reader, check_batch
+from ._problem import AnyProblem, Problem, Reader, check_batch
 from ._results import STATUSES, Status, short_solves, warn_if_any_short
 from ._settings import Settings, default_threads, read_settings
 
@@ -74,7 +74,7 @@ def _is_symmetric(problem: Problem) -> bool:
 
 
 def _values_of_all(
-    problems: list[Problem], settings: Settings, progress: _dispatch.Progress
+    problems: Sequence[AnyProblem], settings: Settings, progress: _dispatch.Progress
 ) -> list[tuple[float, int]]:
     """Unlike the core's own function, this one can be pickled."""
     return _core.values_of_all(problems, settings, progress)

@@ -11,10 +11,10 @@ import numpy as np
 from . import _core, _libraries, _subsystems
 from ._arrays import (
     DOUBLE_PRECISION,
+    Array,
     Operand,
     as_list,
     is_ready,
-    is_square,
     read_array,
     read_operator,
     read_state,
@@ -58,10 +58,45 @@ class Problem:
         return self.prefix + re.sub(r"^cost\b", lambda _: self.cost.name, named)
 
 
+@dataclasses.dataclass(slots=True)
+class BareProblem:
+    """A problem of a batch whose marginals are clean arrays, of shapes that are known to fit.
+
+    Reading those one by one would take a tenth of the time of a batch of qubits.
+    """
+
+    quantum: bool
+    cost: Operand
+    marginals: list[Array]
+    warm_start: list[Operand]
+    label: str
+    name: str  # Of the list of marginals.
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.label}: "
+
+    def explain(self, message: str) -> str:
+        named = [Operand(array, f"{self.name}[{k}]") for k, array in enumerate(self.marginals)]
+        return Problem(self.quantum, self.cost, named, self.warm_start, self.label).explain(message)
+
+
+AnyProblem = Problem | BareProblem
+
+
 class Reader:
     """Reads problems that share a cost and a warm start."""
 
-    __slots__ = ("_matcher", "_pending", "_settings", "cost", "quantum", "shape", "warm_start")
+    __slots__ = (
+        "_fitting",
+        "_matcher",
+        "_pending",
+        "_settings",
+        "cost",
+        "quantum",
+        "shape",
+        "warm_start",
+    )
 
     def __init__(
         self, cost: Any, warm_start: Any, settings: Settings, *, quantum: bool, name: str = "cost"
@@ -69,6 +104,7 @@ class Reader:
         self.quantum = quantum
         self._settings = settings
         self._pending = None
+        self._fitting: list[Any] | None = None
         if is_ready(cost) or math.prod(getattr(cost, "shape", ())) <= _LARGE_COST:
             self.cost = read_array(cost, name, quantum=quantum)
             self.shape = self.cost.array.shape
@@ -102,14 +138,10 @@ class Reader:
             if self.quantum:
                 raise _no_uniform_state(name)
             return [None] * len(self.shape)
-        listed = as_list(values, name)
-        for k, value in enumerate(listed):
-            # A clean array skips the general route, which would be a large part of a small solve.
-            if is_ready(value) and self.quantum and is_square(value.shape):
-                listed[k] = Operand(value, f"{name}[{k}]")
-            else:
-                listed[k] = self.marginal(value, f"{name}[{k}]", flatten=flatten)
-        return listed
+        return [
+            self.marginal(value, f"{name}[{k}]", flatten=flatten)
+            for k, value in enumerate(as_list(values, name))
+        ]
 
     def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
         """Fits the marginals to the cost."""
@@ -127,6 +159,17 @@ class Reader:
                 raise ValueError(f"{problem.prefix}{error}") from None
         if self._pending is not None:
             self._convert_cost(problem)
+        return problem
+
+    def batch_problem(self, values: Any, name: str, label: str) -> AnyProblem:
+        """The same from the caller's marginals, where several axes are flattened."""
+        if (
+            type(values) in (list, tuple)
+            and [is_ready(v) and (v.shape, v.dtype) for v in values] == self._fitting
+        ):
+            return BareProblem(self.quantum, self.cost, list(values), self.warm_start, label, name)
+        problem = self.problem(self.marginals(values, name, flatten=True), label)
+        self._fitting = [(b.array.shape, b.array.dtype) for b in problem.marginals]
         return problem
 
     def _fill_uniform(self, marginals: Sequence[Operand | None]) -> list[Operand]:
@@ -185,12 +228,12 @@ def read_problem(
     return reader.problem(reader.marginals(marginals, "marginals"))
 
 
-def check_batch(problems: list[Problem], settings: Settings, extra_bytes: float) -> None:
+def check_batch(problems: Sequence[AnyProblem], settings: Settings, extra_bytes: float) -> None:
     """Raises what the solves would raise for their input, before any of them starts."""
     try:
         _core.check(problems, settings, extra_bytes)
     except ValueError as error:
-        if problems and _could_be_images(problems[0]):
+        if problems and isinstance(problems[0], Problem) and _could_be_images(problems[0]):
             error.add_note('Square items are read as states. For images, pass kind="classical".')
         raise
 

@@ -2,12 +2,11 @@
 // With y the least slack of the slice and a_j >= 0 the others' excess over it, that is the root of
 //
 //   f(y) = sum 1 / (y + a_j) = weight / epsilon,    which is convex and decreasing.
-#include "classical/barrier_sinkhorn.hpp"
-
 #include <algorithm>
 #include <cmath>
 
-#include "methods/certificate.hpp"
+#include "classical/space.hpp"
+#include "methods/methods.hpp"
 #include "methods/stall.hpp"
 #include "runtime/vectorize.hpp"
 
@@ -17,6 +16,13 @@ namespace {
 // The paper's step (2.25) gives the potentials equal sums. A shift of more than this many times
 // their size would round the least slacks away.
 constexpr double most_rebalancing = 100;
+constexpr Index default_sweeps = 100'000;
+constexpr int patience = 20'000;  // At a small epsilon, the error falls this slowly.
+constexpr double round_off_error = 1e-13;
+// Lemma 2.7 bisects until the bracket's ends are in this ratio. A good guess and a second point
+// this far from it give such a bracket at once.
+constexpr double narrow_bracket = 1.125;
+constexpr double beside_the_guess = 1.06;
 
 struct Probe {
   double point;
@@ -47,8 +53,9 @@ double solve_reciprocal_sum(const double* excess, Index length, double level, do
     (found.value >= level ? left : right) = found;
     return true;
   };
-  if (split(guess)) split(left.point == guess ? guess * 1.06 : guess / 1.06);
-  while (right.point > 1.125 * left.point && split((left.point + right.point) / 2)) {
+  if (split(guess))
+    split(left.point == guess ? guess * beside_the_guess : guess / beside_the_guess);
+  while (right.point > narrow_bracket * left.point && split((left.point + right.point) / 2)) {
   }
   for (Probe* end : {&left, &right}) {
     if (std::isnan(end->value)) *end = probe(excess, length, end->point);
@@ -137,14 +144,14 @@ class Rescaling {
 }  // namespace
 
 Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
-  task.monitor.begin(Method::sinkhorn, 100'000);
+  task.monitor.begin(Method::sinkhorn, default_sweeps);
   const Constraints& constraints = space.constraints();
   const double epsilon = task.epsilon.value_or(1);
   Vector potentials = task.warm_start.value_or(barrier_dominated_potentials(constraints, epsilon));
   {
     Rescaling rescaling(space, epsilon);
     Vector marginals;
-    Stall stall(20'000);
+    Stall stall(patience);
     while (task.monitor.may_continue()) {
       rescaling.sweep(potentials);
       rescaling.measure(potentials, marginals);
@@ -153,19 +160,19 @@ Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
       // A slack near epsilon carries the round-off of the potentials, and passes it on to A(X).
       progress.upper_bound +=
           constraints.round_off(potentials) * constraints.weighted_size(potentials) / epsilon;
-      progress.gap = constraints.infeasibility_gap(marginals, potentials);
+      progress.gap = task.infeasibility_gap(marginals, potentials);
       progress.epsilon = epsilon;
       task.monitor.record(progress);
       const double shortfall = task.monitor.shortfall(progress);
-      if (shortfall <= stopping_margin ||
-          stall.observe(shortfall, progress.marginal_error < 1e-13)) {
+      if (shortfall <= task.margin ||
+          stall.observe(shortfall, progress.marginal_error < round_off_error)) {
         break;
       }
     }
   }
   const auto point = space.interior_point();
   lower_until(constraints, machine_epsilon, potentials,
-              [&] { return point->centre(potentials, epsilon); });
+              [&] { return point->place(potentials, epsilon); });
   return certify(task, *point);
 }
 

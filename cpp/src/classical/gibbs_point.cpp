@@ -5,23 +5,30 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <numbers>
 #include <optional>
 
 #include "classical/hessian.hpp"
-#include "classical/passes.hpp"
 #include "classical/space.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
+// In the exponent. An entry that has underflowed in the kernel is still negligible after that.
 constexpr double longest_drift = 40;
+// Measured: a Newton step takes as long as this many sweeps, besides its factorisation, and a sweep
+// takes as long as this many operations of a factorisation for each cell and axis.
+constexpr double sweeps_to_assemble = 6;
+constexpr double operations_per_swept_cell = 20;
 
-/// exp(x) for x <= 0, to an ulp or two, and 0 below 1e-300. Unlike std::exp it vectorises.
+/// exp(x) for x <= 0, to an ulp or two, and 0 below 1e-300. Unlike std::exp it vectorises. It
+/// writes x = k log 2 + r, sums the Taylor series at r, and puts k into the exponent's bits.
 inline double exponential(double x) {
   constexpr double rounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
-  const double clamped = x > -700 ? x : -700;
-  const double shifted = clamped * 1.4426950408889634 + rounder;
+  constexpr double least = -690;        // The logarithm of 1e-300.
+  const double clamped = x > least ? x : least;
+  const double shifted = clamped * std::numbers::log2e + rounder;
   const double power = shifted - rounder;
   const double rest = (clamped - power * 0x1.62e42feep-1) - power * 0x1.a39ef35793c76p-33;
   double series = 1.0 / 6227020800;
@@ -31,7 +38,7 @@ inline double exponential(double x) {
     series = series * rest + 1 / factorial;
   }
   const auto scale = std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023) << 52U);
-  return series * (x > -690 ? scale : 0);
+  return series * (x > least ? scale : 0);
 }
 
 /// Returns the largest exponent, which it takes out of the row.
@@ -59,7 +66,7 @@ double dot(const double* kernel, const double* factors, Index length) {
 
 BARRIER_OT_VECTORIZED
 void add_multiple(const double* kernel, double factor, Index length, double* sums) {
-#pragma omp simd
+#pragma omp simd simdlen(16)
   for (Index j = 0; j < length; ++j) sums[j] += factor * kernel[j];
 }
 
@@ -77,12 +84,13 @@ class ClassicalGibbsPoint final : public GibbsPoint {
         row_totals_(grid_.rows()),
         position_factors_(grid_.width()) {}
 
-  void reset() override { absorbed_nothing_ = true; }
-
-  void absorb(const Vector& potentials, double epsilon) override {
-    subtract_lift(grid_, absorbed_nothing_ ? cost_ : reduced_cost_, potentials, inner_,
-                  reduced_cost_);
-    absorbed_nothing_ = false;
+  void absorb(const Vector& potentials, double epsilon, bool afresh) override {
+    const Vector& before = afresh ? cost_ : reduced_cost_;
+    grid_.inner_sums(potentials, inner_);
+    grid_.for_each_row([&](Index /*part*/, Index row) {
+      grid_.row(reduced_cost_, row) = before.segment(row * grid_.width(), grid_.width()).array() -
+                                      (grid_.outer_sum(potentials, row) + inner_.array());
+    });
     epsilon_ = epsilon;
     kernel_is_current_ = false;
   }
@@ -126,7 +134,8 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     const Index last = constraints_.factors() - 1;
     const double rest = real(constraints_.offset(last));
     const double operations = rest * rest * (real(constraints_.size(last)) + rest / 3);
-    return 6 + operations / (20 * real(grid_.cells()) * real(last));
+    return sweeps_to_assemble +
+           operations / (operations_per_swept_cell * real(grid_.cells()) * real(last));
   }
 
   bool newton_direction(const NewtonRequest& request, const Vector& gradient,
@@ -140,10 +149,8 @@ class ClassicalGibbsPoint final : public GibbsPoint {
       hessian.add_row(part, row);
     });
     hessian.finish();
-    if (!hessian.factor(request.damping)) return false;
     direction = gradient;
-    hessian.solve(direction);
-    return direction.allFinite();
+    return hessian.solve(request.damping, direction) && direction.allFinite();
   }
 
   void write_plan() override {
@@ -199,7 +206,6 @@ class ClassicalGibbsPoint final : public GibbsPoint {
   const Vector& cost_;
   Vector& kernel_;
   Vector reduced_cost_;
-  bool absorbed_nothing_ = true;
   bool kernel_is_current_ = false;
   double epsilon_ = 1;
   MarginalSums sums_;
@@ -214,8 +220,8 @@ class ClassicalGibbsPoint final : public GibbsPoint {
 
 }  // namespace
 
-std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space) {
-  return std::make_unique<ClassicalGibbsPoint>(space);
+std::unique_ptr<GibbsPoint> ClassicalSpace::gibbs_point() {
+  return std::make_unique<ClassicalGibbsPoint>(*this);
 }
 
 }  // namespace barrier_ot::detail

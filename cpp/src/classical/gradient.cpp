@@ -1,5 +1,3 @@
-#include "classical/gradient.hpp"
-
 #include <algorithm>
 #include <cmath>
 
@@ -35,10 +33,7 @@ double log_slice_mass(const Grid& grid, std::span<const double> cost, const Vect
 Vector log_plan_weights(const Grid& grid, const Problem<double>& problem, const Options& options,
                         const Result<double>& result, double mass) {
   const Constraints& all = grid.constraints();
-  Vector potentials(all.dimension());
-  for (Index k = 0; k < all.factors(); ++k) {
-    all.block(potentials, k) = as_vector<double>(result.potentials[k]);
-  }
+  const Vector potentials = all.join(result.potentials);
   const Vector on_support = (all.target().array() > 0).select(potentials, -infinity);
   Vector logarithms = marginals_of(grid, result.plan.data()).array().log();
   for (Index k = 0; k < all.factors(); ++k) {
@@ -62,17 +57,13 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
   const Weights weights = read_weights(problem, options);
   const Constraints& all = weights.unit;
   const Grid grid(all);
-  const Vector log_weights = options.regularizer == Regularizer::kl
-                                 ? log_plan_weights(grid, problem, options, result, weights.mass)
-                                 : Vector::Zero(all.dimension());
-  auto gradients = result.potentials;
-  for (Index k = 0; k < all.factors(); ++k) {
-    for (Index i = 0; i < all.size(k); ++i) {
-      gradients[k][i] += gradient_beyond_potential(options, all.factors(), weights.mass,
-                                                   log_weights[all.offset(k) + i]);
-    }
+  Vector log_weights = Vector::Zero(all.dimension());
+  if (options.regularizer == Regularizer::kl) {
+    log_weights = log_plan_weights(grid, problem, options, result, weights.mass);
   }
-  return gradients;
+  return all.split(all.join(result.potentials) + log_weights.unaryExpr([&](double log_weight) {
+    return gradient_beyond_potential(options, all.factors(), weights.mass, log_weight);
+  }));
 }
 
 }  // namespace barrier_ot::detail

@@ -1,6 +1,6 @@
 #include "classical/hessian.hpp"
 
-#include <cmath>
+#include <stdexcept>
 
 #include "linalg/products.hpp"
 
@@ -30,6 +30,7 @@ ClassicalHessian::ClassicalHessian(const Grid& grid)
 }
 
 void ClassicalHessian::clear() {
+  factored_ = false;
   for (Part& part : parts_) {
     part.later_sums.setZero();
     part.row_pairs.setZero();
@@ -90,6 +91,7 @@ void ClassicalHessian::write_pairs(Matrix& matrix) const {
 }
 
 void ClassicalHessian::write(Matrix& matrix) const {
+  if (factored_) throw std::logic_error("the Hessian has been factored in place");
   write_pairs(matrix);
   matrix.bottomRightCorner(b_.rows(), b_.rows()).setZero();
   matrix.bottomLeftCorner(b_.rows(), rest_length_) = b_;
@@ -103,20 +105,22 @@ bool ClassicalHessian::factor(double damping) {
   scaling_ = damped_;
   for (Index i = 0; i < constraints_.size(0); ++i) scaling_ += b_.col(i);
   scaling_ = (scaling_.array() > 0).select(scaling_.array().rsqrt(), 0);
-  parallel_ranges(rest_length_, 10 * real(b_.size()), [&](Index first, Index count) {
-    diagonal_.segment(first, count) = b_.middleCols(first, count).colwise().sum();
-    b_.middleCols(first, count).array().colwise() *= scaling_.array();
-  });
+  parallel_ranges(rest_length_, operations_per_move * real(b_.size()) / 2,
+                  [&](Index first, Index count) {
+                    diagonal_.segment(first, count) = b_.middleCols(first, count).colwise().sum();
+                    b_.middleCols(first, count).array().colwise() *= scaling_.array();
+                  });
 
-  // Subtracting would cancel on the diagonal. But within each axis's block, a row of the Schur
-  // complement sums to what the damping adds, and the other entries all have one sign.
+  // The diagonal of F - B^T D^-1 B is a difference of nearly equal numbers, so it is found another
+  // way. Within each axis's block, a row sums to what the damping adds, and its entries off the
+  // diagonal all have one sign. The diagonal is that sum less those entries, which cannot cancel.
   excess_ = damping * constraints_.target().head(rest_length_);
   damped_.array() *= scaling_.array();
   if (damping > 0) multiply<double>(b_, damped_, excess_, Adjoint::left, 1, 1);
   return system_.factor([&](Matrix& schur) {
     write_pairs(schur);
     add_gram<double>(b_, Adjoint::left, -1, schur);
-    // A step that is lost in the round-off of F's diagonal would only put noise into the plan.
+    // One rounding of F's diagonal is added, since a weaker curvature would be noise in the step.
     schur.diagonal() = excess_ + (machine_epsilon + system_.raise()) * diagonal_;
     for (Index k = 0; k + 1 < constraints_.factors(); ++k) {
       const Index end = constraints_.offset(k + 1);
@@ -129,7 +133,9 @@ bool ClassicalHessian::factor(double damping) {
   });
 }
 
-void ClassicalHessian::solve(Vector& vector) const {
+bool ClassicalHessian::solve(double damping, Vector& vector) {
+  factored_ = factored_ || factor(damping);
+  if (!factored_) return false;
   auto rest = vector.head(rest_length_);
   auto last = vector.tail(b_.rows());
   last.array() *= scaling_.array();
@@ -137,6 +143,7 @@ void ClassicalHessian::solve(Vector& vector) const {
   system_.solve(rest.data());
   multiply<double>(b_, rest, last, Adjoint::neither, -1, 1);
   last.array() *= scaling_.array();
+  return true;
 }
 
 }  // namespace barrier_ot::detail

@@ -6,8 +6,8 @@
 
 #include <vector>
 
-#include "classical/grid.hpp"
-#include "linalg/newton_system.hpp"
+#include "linalg/pinned_system.hpp"
+#include "problem/grid.hpp"
 
 namespace barrier_ot::detail {
 
@@ -22,12 +22,12 @@ class ClassicalHessian {
   void add_row(Index part, Index row);
   void finish();
 
-  /// Writes the lower triangle of M. It must come before `factor`.
+  /// Writes the lower triangle of M. Solving overwrites M, so it then refuses.
   void write(Matrix& matrix) const;
 
-  /// Factors M + damping * diag(b).
-  bool factor(double damping);
-  void solve(Vector& vector) const;
+  /// Solves with M + damping * diag(b), which it factors on the first call after a pass. Returns
+  /// false if that fails.
+  bool solve(double damping, Vector& vector);
 
  private:
   struct Part {
@@ -36,6 +36,7 @@ class ClassicalHessian {
     Matrix row_pairs;   ///< Its share of F for pairs of outer axes.
   };
 
+  bool factor(double damping);
   void split_inner_axes();
   void write_pairs(Matrix& matrix) const;
 
@@ -52,7 +53,8 @@ class ClassicalHessian {
   Vector damped_;
   Vector excess_;
   Vector diagonal_;  // Of F.
-  NewtonSystem system_;
+  PinnedSystem system_;
+  bool factored_ = false;
 };
 
 }  // namespace barrier_ot::detail

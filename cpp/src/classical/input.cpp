@@ -70,24 +70,17 @@ Weights read_weights(const Problem<double>& problem, const Options& options) {
   return weights;
 }
 
-void check_cost_size(const Problem<double>& problem, const Weights& weights) {
-  if (real(std::ssize(problem.cost)) != weights.cells) {
-    refuse("cost: found ", problem.cost.size(), " cells, but the marginals need ", weights.cells);
+CostSummary check_cost(const ClassicalCost& cost) {
+  const CostSummary summary = cost.summarize();
+  if (!summary.has_nan && summary.least > -infinity) return summary;
+  Index bad = 0;
+  while (cost.at(bad) > -infinity) ++bad;
+  std::string place;
+  for (Index k = 0; k < cost.grid.constraints().factors(); ++k) {
+    place += message(k == 0 ? "" : ", ", cost.grid.axis(k).digit(bad));
   }
-}
-
-CostSummary check_cost(const Problem<double>& problem, const Grid& grid) {
-  const CostSummary summary = summarize(grid, problem.cost.data());
-  if (summary.has_nan || summary.least == -infinity) {
-    const auto bad = std::ranges::find_if(problem.cost, [](double c) { return !(c > -infinity); });
-    std::string place;
-    for (Index k = 0; k < grid.constraints().factors(); ++k) {
-      place += message(k == 0 ? "" : ", ", grid.axis(k).digit(bad - problem.cost.begin()));
-    }
-    refuse("cost: found ", *bad, " at [", place,
-           "], but every entry must be finite or +inf, with no NaN");
-  }
-  return summary;
+  refuse("cost: found ", cost.at(bad), " at [", place,
+         "], but every entry must be finite or +inf, with no NaN");
 }
 
 }  // namespace barrier_ot::detail

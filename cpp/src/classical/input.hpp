@@ -3,7 +3,7 @@
 
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
-#include "classical/passes.hpp"
+#include "costs/classical_cost.hpp"
 
 namespace barrier_ot::detail {
 
@@ -17,8 +17,6 @@ struct Weights {
 
 Weights read_weights(const Problem<double>& problem, const Options& options);
 
-void check_cost_size(const Problem<double>& problem, const Weights& weights);
-
-CostSummary check_cost(const Problem<double>& problem, const Grid& grid);
+CostSummary check_cost(const ClassicalCost& cost);
 
 }  // namespace barrier_ot::detail

@@ -7,10 +7,15 @@
 
 #include "classical/hessian.hpp"
 #include "classical/space.hpp"
+#include "problem/limits.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+constexpr double first_gap = 0.1;  // <X, S> at a cold start, where the cost is at most 1.
+// A running product is folded into a sum of logarithms once it leaves this range.
+constexpr double safe_product = 1e70;
 
 /// lift(du) along one row, and the target of x s.
 struct Aim {
@@ -19,11 +24,11 @@ struct Aim {
   double target;
 };
 
-/// dx / x = own + weight * earlier * (lift of the earlier du) / s, where each term of the form
-/// target / (x s) + lift(du) / s - 1 belongs to one aim.
+/// An aim alone gives dx / x = target / (x s) + lift(du) / s - 1. The corrector adds `weight` times
+/// the product of the predictor's dx / x and its lift(du) / s.
 struct RowDirection {
   Aim own;
-  Aim earlier;
+  Aim earlier;  ///< The predictor's.
   double weight;
 
   struct Ratios {
@@ -115,7 +120,7 @@ Totals measure_row(const double* c, const double* x, const double* s, Index leng
   return {plan, inverse_slack, cost, complementarity, least};
 }
 
-class ClassicalInteriorPoint final : public InteriorPoint {
+class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor, Direction {
  public:
   explicit ClassicalInteriorPoint(ClassicalSpace& space)
       : grid_(space.grid()),
@@ -134,48 +139,45 @@ class ClassicalInteriorPoint final : public InteriorPoint {
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
   void start(std::optional<double> epsilon) override {
-    const double mu = std::max(epsilon.value_or(0), 0.1 / real(grid_.cells()));
+    const double mu = std::max(epsilon.value_or(0), first_gap / real(grid_.cells()));
     const Vector potentials = barrier_dominated_potentials(grid_.constraints(), mu);
-    centre(potentials, mu);
-    centre(potentials, mu / grid_.constraints().block(iterate_.marginals, 0).sum());
+    place(potentials, mu);
+    place(potentials, mu / grid_.constraints().block(iterate_.marginals, 0).sum());
   }
 
-  bool set_potentials(const Vector& potentials) override { return centre(potentials, 0); }
-
-  bool centre(const Vector& potentials, double mu) override {
+  bool place(const Vector& potentials, std::optional<double> mu) override {
     iterate_.potentials = potentials;
     grid_.inner_sums(potentials, inner_);
     return update_and_measure([&](Index row) {
       auto slack = grid_.row(s_, row).array();
       slack = cost_.segment(row * grid_.width(), grid_.width()).array() -
               (grid_.outer_sum(potentials, row) + inner_.array());
-      if (mu > 0) grid_.row(x_, row) = mu / slack;
+      if (mu) grid_.row(x_, row) = *mu / slack;
     });
   }
 
-  void assemble() override {}  // Each update has done it, in the same pass.
-
+  /// Each move has assembled it already, in the same pass.
+  NewtonSystem& linearize() override { return *this; }
   [[nodiscard]] const Vector& inverse_slack_marginals() const override {
     return inverse_marginals_;
   }
+  void write(Matrix& matrix) override { hessian_.write(matrix); }
+  bool solve(Vector& vector) override { return hessian_.solve(0, vector); }
 
-  void hessian(Matrix& matrix) override { hessian_.write(matrix); }
-  bool factor() override { return hessian_.factor(0); }
-  void solve(Vector& vector) override { hessian_.solve(vector); }
-
-  void predict(const Vector& change, double target) override {
-    correct(change, target, 0);
-    predictor_ = own_;
+  Predictor& predict(const Vector& change, double target) override {
+    direct(change, target);
+    other_sums_.collect(second_order_);
+    return *this;
   }
 
-  void correct(const Vector& change, double target, double weight) override {
-    own_.change = change;
-    grid_.inner_sums(change, own_.inner);
-    own_.target = target;
+  Direction& direct(const Vector& change, double target) override {
+    predictor_.set(grid_, change, target);
+    return correct(change, target, 0);
+  }
+
+  Direction& correct(const Vector& change, double target, double weight) override {
+    own_.set(grid_, change, target);
     weight_ = weight;
-  }
-
-  Steps longest_steps() override {
     other_sums_.clear();
     std::ranges::fill(approaches_, Owned<Approach>{});
     grid_.for_each_row([&](Index part, Index row) {
@@ -186,6 +188,10 @@ class ClassicalInteriorPoint final : public InteriorPoint {
       Approach& fastest = approaches_[part].value;
       fastest = {std::max(fastest.plan, found.plan), std::max(fastest.slack, found.slack)};
     });
+    return *this;
+  }
+
+  [[nodiscard]] Steps longest_steps() const override {
     Steps steps{infinity, infinity};
     for (const auto& [part] : approaches_) {
       steps = {std::min(steps.primal, 1 / part.plan), std::min(steps.dual, 1 / part.slack)};
@@ -193,12 +199,9 @@ class ClassicalInteriorPoint final : public InteriorPoint {
     return steps;
   }
 
-  const Vector& second_order_marginals() override {
-    other_sums_.collect(second_order_);
-    return second_order_;
-  }
+  [[nodiscard]] const Vector& second_order_marginals() const override { return second_order_; }
 
-  bool move(Steps steps) override {
+  bool take(Steps steps) override {
     iterate_.potentials += steps.dual * own_.change;
     return update_and_measure([&](Index row) {
       const Index first = row * grid_.width();
@@ -207,7 +210,11 @@ class ClassicalInteriorPoint final : public InteriorPoint {
   }
 
   void save_plan() override { saved_ = x_; }
-  void restore_plan() override { x_.swap(saved_); }
+
+  void restore_plan(const Vector& potentials) override {
+    x_.swap(saved_);
+    place(potentials, std::nullopt);
+  }
 
   double distance_from_centre(double mu) override {
     return std::sqrt(sum_over_rows([&](Index row) {
@@ -217,15 +224,19 @@ class ClassicalInteriorPoint final : public InteriorPoint {
     }));
   }
 
-  double log_det_plan() override { return log_det(x_); }
-  double log_det_slack() override { return log_det(s_); }
-  [[nodiscard]] double barrier_degree() const override { return degree_; }
+  LogDeterminants log_determinants() override { return {log_det(x_), log_det(s_), degree_}; }
 
  private:
   struct StoredAim {
     Vector change;
     Vector inner;
     double target = 0;
+
+    void set(const Grid& grid, const Vector& new_change, double new_target) {
+      change = new_change;
+      grid.inner_sums(change, inner);
+      target = new_target;
+    }
   };
 
   [[nodiscard]] RowDirection direction(Index row) const {
@@ -283,7 +294,8 @@ class ClassicalInteriorPoint final : public InteriorPoint {
       for (Index cell = row * grid_.width(); cell < (row + 1) * grid_.width(); ++cell) {
         if (cost_[cell] >= forbidden_cost) continue;
         product *= array[cell];
-        if (product < 1e-70 || product > 1e70) sum += std::log(std::exchange(product, 1));
+        if (product < 1 / safe_product || product > safe_product)
+          sum += std::log(std::exchange(product, 1));
       }
       return sum + std::log(product);
     });
@@ -312,8 +324,8 @@ class ClassicalInteriorPoint final : public InteriorPoint {
 
 }  // namespace
 
-std::unique_ptr<InteriorPoint> make_interior_point(ClassicalSpace& space) {
-  return std::make_unique<ClassicalInteriorPoint>(space);
+std::unique_ptr<InteriorPoint> ClassicalSpace::interior_point() {
+  return std::make_unique<ClassicalInteriorPoint>(*this);
 }
 
 }  // namespace barrier_ot::detail

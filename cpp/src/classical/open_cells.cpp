@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "problem/limits.hpp"
+
 namespace barrier_ot::detail {
 namespace {
 
@@ -10,8 +12,7 @@ namespace {
 // ones to be empty, it falls only like 1 / sweeps, and soon fails that.
 constexpr double slowest_rate = 0.75;
 constexpr double first_error_limit = 4;
-// About the round-off of a long sum.
-constexpr double finest_accuracy = 2e-14;
+constexpr double finest_accuracy = 2 * lost_in_a_sum;
 // A repair ships again this many times the mass that is missing. If that does not converge, the
 // multiple is multiplied by this again.
 constexpr double reshipping_ratio = 8;
@@ -42,8 +43,7 @@ std::optional<Vector> OpenCells::rescale_to(const Vector& marginals, const Vecto
     for (Index k = 0; k < constraints.factors(); ++k) {
       sums.clear();
       for_each_row_of(factors, [&](Index part, Index row, const auto& masses) {
-        as_matrix(sums.across_rows(part), grid_.width(), 1) += masses;
-        sums.add_row_total(part, row, masses.sum());
+        sums.add_row(part, row, masses.data());
       });
       sums.collect(found);
       if (!found.allFinite() || !(found.minCoeff() > 0)) return std::nullopt;

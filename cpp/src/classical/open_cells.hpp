@@ -7,7 +7,7 @@
 
 #include <optional>
 
-#include "classical/grid.hpp"
+#include "problem/grid.hpp"
 
 namespace barrier_ot::detail {
 

@@ -2,33 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "classical/open_cells.hpp"
-#include "classical/passes.hpp"
+#include "costs/classical_cost.hpp"
 
 namespace barrier_ot::detail {
-
-double largest_l1_error(const Constraints& constraints, const Vector& marginals) {
-  double error = 0;
-  for (Index k = 0; k < constraints.factors(); ++k) {
-    const auto residual =
-        constraints.block(marginals, k) - constraints.block(constraints.target(), k);
-    error = std::max(residual.lpNorm<1>(), error);
-  }
-  return error;
-}
-
-ClassicalSpace::ClassicalSpace(const Grid& grid, ReducedCost cost)
-    : grid_(grid), cost_(std::move(cost)), plan_(grid.allocate_cells()) {}
-
-std::unique_ptr<InteriorPoint> ClassicalSpace::interior_point() {
-  return make_interior_point(*this);
-}
-
-std::unique_ptr<GibbsPoint> ClassicalSpace::gibbs_point() {
-  return make_gibbs_point(*this);
-}
 
 Range ClassicalSpace::slack_range(const Vector& potentials) {
   Vector inner;
@@ -44,15 +22,13 @@ Range ClassicalSpace::slack_range(const Vector& potentials) {
 
 void ClassicalSpace::tighten(Vector& potentials) {
   for (Index k = 0; k < constraints().factors(); ++k) {
-    constraints().block(potentials, k) = slice_minima(grid_, cost_.cells.data(), potentials, k);
+    constraints().block(potentials, k) =
+        DenseCells(grid_, cost_.cells.data()).slice_minima(potentials, k);
   }
 }
 
-double ClassicalSpace::marginal_error(const Vector& marginals) const {
-  return largest_l1_error(constraints(), marginals);
-}
-
-// The repair only removes mass, which saves cost, and then adds no more than the total error.
+// The repair below first removes mass, which can only save cost. What it then adds is at most the
+// total error, and pays at most the dearest cell.
 double ClassicalSpace::upper_bound(double plan_cost, const Vector& marginals) {
   const double added = (marginals - constraints().target()).lpNorm<1>();
   return std::fmin(plan_cost + added * cost_.greatest, cost_.greatest);

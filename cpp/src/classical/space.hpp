@@ -3,13 +3,10 @@
 #include <memory>
 #include <optional>
 
-#include "classical/grid.hpp"
-#include "methods/space.hpp"
+#include "methods/methods.hpp"
+#include "problem/grid.hpp"
 
 namespace barrier_ot::detail {
-
-/// The reduced cost of a forbidden cell in a relaxed solve: finite, so that no pass needs a mask.
-inline constexpr double forbidden_cost = 1e250;
 
 /// A non-negative cost, as the presolve leaves it.
 struct ReducedCost {
@@ -24,7 +21,8 @@ struct ReducedCost {
 /// The cone of non-negative tensors.
 class ClassicalSpace final : public Space {
  public:
-  ClassicalSpace(const Grid& grid, ReducedCost cost);
+  ClassicalSpace(const Grid& grid, ReducedCost cost)
+      : grid_(grid), cost_(std::move(cost)), plan_(grid.allocate_cells()) {}
 
   [[nodiscard]] const Constraints& constraints() const override { return grid_.constraints(); }
   [[nodiscard]] bool cost_vanishes() const override { return cost_.greatest == 0; }
@@ -32,7 +30,9 @@ class ClassicalSpace final : public Space {
   std::unique_ptr<GibbsPoint> gibbs_point() override;
   Range slack_range(const Vector& potentials) override;
   void tighten(Vector& potentials) override;
-  [[nodiscard]] double marginal_error(const Vector& marginals) const override;
+  [[nodiscard]] double marginal_error(const Vector& marginals) const override {
+    return constraints().largest_l1_error(marginals);
+  }
   double upper_bound(double plan_cost, const Vector& marginals) override;
   double measure_plan(Vector& marginals) override;
   void repair_plan(const Vector& marginals) override;
@@ -58,10 +58,7 @@ class ClassicalSpace final : public Space {
   Vector plan_;
 };
 
-/// The largest l1 distance of a marginal from its target.
-double largest_l1_error(const Constraints& constraints, const Vector& marginals);
-
-std::unique_ptr<InteriorPoint> make_interior_point(ClassicalSpace& space);
-std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space);
+/// The paper's rescaling algorithm for the barrier relaxation, one marginal at a time.
+Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space);
 
 }  // namespace barrier_ot::detail

@@ -7,13 +7,18 @@
 #include <numeric>
 
 #include "linalg/products.hpp"
+#include "problem/limits.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// The linear programs cannot tell smaller masses from none.
-constexpr double least_mass = 1e-12;
+// The linear programs cannot tell a smaller mass from none, after the round-off of many pivots.
+constexpr double least_mass = 100 * lost_in_a_sum;
+constexpr double least_decided_weight = 10 * least_mass;
+// A cell lies in the span if its column's part outside it, or the lift on it, is this small.
+constexpr double in_the_span = 1e-9;
+constexpr double lift_in_the_span = 1e-10;
 
 /// The span of some cells' constraint columns, as random potentials orthogonal to it. Their lift
 /// vanishes on the span, and almost surely nowhere else.
@@ -42,7 +47,7 @@ class Span {
       multiply<double>(basis_.leftCols(rank_), column, overlaps, Adjoint::left);
       multiply<double>(basis_.leftCols(rank_), overlaps, column, Adjoint::neither, -1, 1);
     }
-    if (column.norm() < 1e-9) return;
+    if (column.norm() < in_the_span) return;
     basis_.col(rank_) = column.normalized();
     normal_ -= basis_.col(rank_).dot(normal_) * basis_.col(rank_);
     ++rank_;
@@ -73,11 +78,11 @@ class Span {
   Index rank_ = 0;
 };
 
-/// Costs 0 on the allowed cells outside the span, and 1 on the others. Slices too light to decide
-/// count as inside.
+/// Writes a cost that rewards mass outside the span: 0 on the allowed cells there, and 1 on those
+/// inside. Slices too light to decide count as inside.
 void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks) {
-  const Grid& grid = program.grid;
-  const Vector light = (grid.constraints().target().array() < 10 * least_mass).cast<double>();
+  const Grid& grid = program.cost.grid;
+  const Vector light = (grid.constraints().target().array() < least_decided_weight).cast<double>();
   Vector inner;
   Vector inner_light;
   grid.inner_sums(normal, inner);
@@ -86,8 +91,9 @@ void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks
     const double outer = grid.outer_sum(normal, row);
     const double outer_light = grid.outer_sum(light, row);
     for (Index j = 0, cell = row * grid.width(); j < grid.width(); ++j, ++cell) {
-      const bool inside = std::abs(outer + inner[j]) < 1e-10 || outer_light + inner_light[j] > 0;
-      marks[cell] = program.cost[cell] == infinity ? infinity : static_cast<double>(inside);
+      const bool inside =
+          std::abs(outer + inner[j]) < lift_in_the_span || outer_light + inner_light[j] > 0;
+      marks[cell] = program.cost.at(cell) == infinity ? infinity : static_cast<double>(inside);
     }
   });
 }
@@ -95,7 +101,7 @@ void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks
 }  // namespace
 
 EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor& monitor) {
-  const Grid& grid = program.grid;
+  const Grid& grid = program.cost.grid;
   Span span(grid);
   Vector marks = Vector::Zero(grid.cells());
   while (monitor.has_time()) {
@@ -114,9 +120,10 @@ EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor
       return empty;
     }
     mark_span(program, span.normal(), marks);
-    const CostSummary summary = summarize(grid, marks.data());
+    const DenseCells marked(grid, marks.data());
+    const CostSummary summary = marked.summarize();
     if (summary.least > 0) break;
-    vertex = find_vertex({grid, marks.data(), summary, program.precision}, monitor);
+    vertex = find_vertex({marked, summary, program.precision}, monitor);
   }
   return {};
 }

@@ -2,22 +2,23 @@
 // the team shares.
 #include "linalg/cholesky.hpp"
 
-#include <algorithm>
 #include <cmath>
 
-#include "linalg/blas.hpp"
 #include "linalg/products.hpp"
+#include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
 using Eigen::numext::conj;
 
-constexpr Index small_order = 32;
+// Up to this order a matrix fits in the first-level cache, and plain loops beat the BLAS.
 constexpr Index leaf_order = 32;
+// Of a split, in entries, so that both halves start on a cache line.
+constexpr Index alignment = 8;
 
 Index first_half(Index order) {
-  return (order / 2 + 7) / 8 * 8;
+  return (order / 2 + alignment - 1) / alignment * alignment;
 }
 
 template <class Scalar>
@@ -85,7 +86,7 @@ bool Cholesky<Scalar>::factor() {
 template <class Scalar>
 void Cholesky<Scalar>::solve_lower(Scalar* vector) const {
   const Index order = lower_.rows();
-  if (order > small_order) {
+  if (order > leaf_order) {
     blas<Scalar>().trsv("L", "N", "N", BlasSize(order), lower_.data(), BlasSize(order), vector,
                         BlasSize(1));
     return;
@@ -99,7 +100,7 @@ void Cholesky<Scalar>::solve_lower(Scalar* vector) const {
 template <class Scalar>
 void Cholesky<Scalar>::solve_upper(Scalar* vector) const {
   const Index order = lower_.rows();
-  if (order > small_order) {
+  if (order > leaf_order) {
     blas<Scalar>().trsv("L", "C", "N", BlasSize(order), lower_.data(), BlasSize(order), vector,
                         BlasSize(1));
     return;
@@ -118,11 +119,6 @@ void Cholesky<Scalar>::invert_adjoint(MatrixOf<Scalar>& upper) const {
     rows.setIdentity();
     divide_by_adjoint<Scalar>(lower_.bottomRightCorner(rest, rest), rows);
   });
-}
-
-template <class Scalar>
-double Cholesky<Scalar>::log_det() const {
-  return 2 * lower_.diagonal().real().array().log().sum();
 }
 
 template class Cholesky<double>;

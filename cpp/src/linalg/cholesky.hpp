@@ -24,7 +24,7 @@ class Cholesky {
   /// upper = L^-H. Of the zeros below the diagonal, it writes only those within its strips.
   void invert_adjoint(MatrixOf<Scalar>& upper) const;
 
-  [[nodiscard]] double log_det() const;
+  [[nodiscard]] double log_det() const { return 2 * lower_.diagonal().real().array().log().sum(); }
 
  private:
   MatrixOf<Scalar> lower_;

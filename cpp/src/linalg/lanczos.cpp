@@ -10,7 +10,13 @@
 namespace barrier_ot::detail {
 namespace {
 
+// The ends of a spectrum are right to a few digits by then.
 constexpr Index most_lanczos_steps = 30;
+constexpr Index least_lanczos_steps = 5;      // Before that, a steady estimate means little.
+constexpr double invariant_coupling = 1e-14;  // Below this, the basis spans an invariant subspace.
+// Laguerre's iteration converges cubically, so after a step this small it is right to six digits.
+constexpr double last_laguerre_step = 1e-2;
+constexpr int most_laguerre_steps = 60;
 
 }  // namespace
 
@@ -37,6 +43,8 @@ bool Lanczos<Scalar>::extend(Operator apply, bool reorthogonalize) {
   auto next = column(steps_);
   if (step > 0) next -= off_diagonal_[step - 1] * column(step - 1);
   diagonal_[step] = column(step).dot(next);
+  size_ = std::max(step == 0 ? 0 : size_, std::abs(diagonal_[step]));
+  if (steps_ == diagonal_.size()) return false;
   next -= diagonal_[step] * column(step);
   if (reorthogonalize) {
     const auto earlier = basis_.leftCols(steps_);
@@ -44,18 +52,19 @@ bool Lanczos<Scalar>::extend(Operator apply, bool reorthogonalize) {
     multiply<Scalar>(earlier, overlaps_.head(steps_), basis_.col(steps_), Adjoint::neither, -1, 1);
   }
   const double coupling = off_diagonal_[step] = next.norm();
-  size_ = std::max({step == 0 ? 0 : size_, std::abs(diagonal_[step]), coupling});
-  if (steps_ == diagonal_.size() || !(coupling > 1e-14 * size_)) return false;
+  size_ = std::max(size_, coupling);
+  if (!(coupling > invariant_coupling * size_)) return false;
   next *= 1 / coupling;
   return true;
 }
 
-// Lost orthogonality only repeats Ritz values that have converged, which leaves the ends right.
+// It does not reorthogonalise. That only makes converged Ritz values appear twice, so the least one
+// is still right.
 template <class Scalar>
 double Lanczos<Scalar>::least(Operator apply, double sign, double accuracy) {
   steps_ = 0;
   for (double previous = infinity; extend(apply, false);) {
-    if (steps_ < 5 || steps_ % 2 == 0) continue;
+    if (steps_ < least_lanczos_steps || steps_ % 2 == 0) continue;
     const double estimate = least_ritz_value(sign);
     if (previous - estimate <= accuracy * std::max(1.0, std::abs(estimate))) return estimate;
     previous = estimate;
@@ -70,7 +79,7 @@ double Lanczos<Scalar>::least_ritz_value(double sign) const {
   const double degree = real(steps_);
   const double reach = steps_ > 1 ? 2 * off_diagonal_.head(steps_ - 1).maxCoeff() : 0;
   double point = (sign * diagonal_.head(steps_)).minCoeff() - reach;
-  for (int iteration = 0; iteration < 60; ++iteration) {
+  for (int iteration = 0; iteration < most_laguerre_steps; ++iteration) {
     // p is the product of the pivots q of T - point; `first` is q'/q and `second` is q''/q.
     double reciprocal = 0;
     double first = 0;
@@ -90,7 +99,7 @@ double Lanczos<Scalar>::least_ritz_value(double sign) const {
     const double scatter = std::max(0.0, (degree - 1) * (degree * curvature - slope * slope));
     const double step = degree / (slope + std::sqrt(scatter));
     point += step;
-    if (!(step > 1e-2 * std::max(1.0, std::abs(point)))) break;
+    if (!(step > last_laguerre_step * std::max(1.0, std::abs(point)))) break;
   }
   return point;
 }
@@ -108,11 +117,6 @@ Vector Lanczos<Scalar>::ritz_values(Operator apply) {
   solver.computeFromTridiagonal(diagonal_.head(steps_) / unit,
                                 off_diagonal_.head(steps_ - 1) / unit, Eigen::EigenvaluesOnly);
   return unit * solver.eigenvalues();
-}
-
-template <class Scalar>
-bool Lanczos<Scalar>::found_all() const {
-  return steps_ == basis_.rows() || steps_ < diagonal_.size();
 }
 
 template class Lanczos<double>;

@@ -21,7 +21,9 @@ class Lanczos {
   /// The increasing Ritz values after the most steps that it takes.
   Vector ritz_values(Operator apply);
   /// Whether those were all the distinct eigenvalues.
-  [[nodiscard]] bool found_all() const;
+  [[nodiscard]] bool found_all() const {
+    return steps_ == basis_.rows() || steps_ < diagonal_.size();
+  }
 
  private:
   bool extend(Operator apply, bool reorthogonalize);

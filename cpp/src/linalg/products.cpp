@@ -1,12 +1,14 @@
 #include "linalg/products.hpp"
 
-#include <algorithm>
 #include <cmath>
 
-#include "linalg/blas.hpp"
+#include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+constexpr Index tile = 8;  // A cache line of doubles.
+constexpr Index largest_cached_order = 400;
 
 template <class Scalar>
 void multiply_with_blas(const ConstView<Scalar>& left, const ConstView<Scalar>& right,
@@ -29,14 +31,15 @@ void multiply_with_blas(const ConstView<Scalar>& left, const ConstView<Scalar>& 
 /// Calls visit(row, column) for row >= column, in tiles that keep the mirrored entry in cache too.
 template <class Visit>
 void for_lower_triangle(Index order, const Visit& visit) {
-  constexpr Index tile = 8;
-  parallel_for((order + tile - 1) / tile, 20 * real(order * order), [&](Index strip) {
-    const Index first = strip * tile;
-    const Index last = std::min(first + tile, order);
-    for (Index row = first; row < order; ++row) {
-      for (Index column = first; column < std::min(last, row + 1); ++column) visit(row, column);
-    }
-  });
+  parallel_for((order + tile - 1) / tile, operations_per_move * real(order * order),
+               [&](Index strip) {
+                 const Index first = strip * tile;
+                 const Index last = std::min(first + tile, order);
+                 for (Index row = first; row < order; ++row) {
+                   for (Index column = first; column < std::min(last, row + 1); ++column)
+                     visit(row, column);
+                 }
+               });
 }
 
 }  // namespace
@@ -105,7 +108,7 @@ void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& 
 template <class Scalar>
 void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Scalar* out) {
   const Index order = matrix.rows();
-  if (order <= 400) {  // In cache, the general kernel is the faster.
+  if (order <= largest_cached_order) {  // In cache, the general kernel is the faster.
     multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1), Adjoint::left);
     return;
   }
@@ -117,15 +120,15 @@ void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Sc
 
 template <class Scalar>
 void adjoint_of(const ConstView<Scalar>& matrix, View<Scalar> out) {
-  constexpr Index tile = 8;
-  parallel_for((out.cols() + tile - 1) / tile, 20 * real(out.size()), [&](Index strip) {
-    const Index last = std::min((strip + 1) * tile, out.cols());
-    for (Index row = 0; row < out.rows(); ++row) {
-      for (Index column = strip * tile; column < last; ++column) {
-        out(row, column) = Eigen::numext::conj(matrix(column, row));
-      }
-    }
-  });
+  parallel_for((out.cols() + tile - 1) / tile, operations_per_move * real(out.size()),
+               [&](Index strip) {
+                 const Index last = std::min((strip + 1) * tile, out.cols());
+                 for (Index row = 0; row < out.rows(); ++row) {
+                   for (Index column = strip * tile; column < last; ++column) {
+                     out(row, column) = Eigen::numext::conj(matrix(column, row));
+                   }
+                 }
+               });
 }
 
 template <class Scalar>

@@ -13,6 +13,9 @@ namespace barrier_ot::detail {
 template <class Scalar>
 inline constexpr double operations_per_term = is_complex<Scalar> ? 8 : 2;
 
+/// Up to this many multiply-adds, a BLAS call costs more than its arithmetic.
+inline constexpr double largest_small_product = 8192;
+
 template <class Scalar>
 void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
                     Adjoint adjoint, double weight, double kept);
@@ -22,7 +25,7 @@ template <class Scalar, class Left, class Right, class Out>
 void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint = Adjoint::neither,
               double weight = 1, double kept = 0) {
   const Index depth = adjoint == Adjoint::left ? left.rows() : left.cols();
-  if (real(out.size()) * real(depth) > 8192) {
+  if (real(out.size()) * real(depth) > largest_small_product) {
     multiply_large<Scalar>(left, right, std::forward<Out>(out), adjoint, weight, kept);
     return;
   }
@@ -35,7 +38,10 @@ void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint =
 /// diagonal on, in parallel.
 template <class Scalar, class Visit>
 void for_each_upper_strip(Index order, const Visit& visit) {
-  const Index height = order > 512 ? 128 : 32;
+  // A taller strip makes a faster product, but wastes more on the zeros beside the diagonal.
+  constexpr Index short_strip = 32;
+  constexpr Index tall_strip = 128;
+  const Index height = order > 4 * tall_strip ? tall_strip : short_strip;
   const double operations = operations_per_term<Scalar> * real(order * order) * real(order) / 6;
   parallel_for((order + height - 1) / height, operations, [&](Index strip) {
     const Index rest = order - strip * height;

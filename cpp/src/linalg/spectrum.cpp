@@ -3,8 +3,8 @@
 #include <cmath>
 #include <utility>
 
-#include "linalg/blas.hpp"
 #include "linalg/products.hpp"
+#include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -39,8 +39,11 @@ Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
   real_work_.setZero(1);
   integer_work_.resize(1);
   call_lapack(order, -1, -1, -1);  // Asks for the workspace lengths.
-  // LAPACK's own figure leaves too little for a blocked back-transformation.
-  work_.resize(std::lround(std::real(work_[0])) + (order > 32 ? 64 * (order + 65) : 0));
+  // LAPACK's own figure leaves no room to transform the eigenvectors back in blocks, which is
+  // faster.
+  constexpr Index block = 64;
+  work_.resize(std::lround(std::real(work_[0])) +
+               (2 * order > block ? block * (order + block + 1) : 0));
   real_work_.resize(std::lround(real_work_[0]));
   integer_work_.resize(integer_work_[0]);
 }
@@ -80,17 +83,7 @@ bool Spectrum<Scalar>::decompose_corner(Index order) {
                      static_cast<int>(integer_work_.size()));
 }
 
-template <class Scalar>
-Vector eigenvalues(const ConstView<Scalar>& matrix) {
-  Spectrum<Scalar> spectrum(matrix.rows(), Eigenvectors::no);
-  spectrum.matrix() = matrix;
-  if (!spectrum.decompose()) return Vector::Constant(matrix.rows(), std::nan(""));
-  return spectrum.values();
-}
-
 template class Spectrum<double>;
 template class Spectrum<Complex>;
-template Vector eigenvalues<double>(const ConstView<double>&);
-template Vector eigenvalues<Complex>(const ConstView<Complex>&);
 
 }  // namespace barrier_ot::detail

@@ -39,6 +39,10 @@ class Spectrum {
 
 /// The eigenvalues of a Hermitian matrix in increasing order, or NaN if it is not finite.
 template <class Scalar>
-Vector eigenvalues(const ConstView<Scalar>& matrix);
+Vector eigenvalues(const ConstView<Scalar>& matrix) {
+  Spectrum<Scalar> spectrum(matrix.rows(), Eigenvectors::no);
+  spectrum.matrix() = matrix;
+  return spectrum.decompose() ? spectrum.values() : Vector::Constant(matrix.rows(), std::nan(""));
+}
 
 }  // namespace barrier_ot::detail

@@ -6,7 +6,9 @@
 #include <limits>
 #include <span>
 #include <type_traits>
+#include <vector>
 
+#include "runtime/interface.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/team.hpp"
 
@@ -35,6 +37,12 @@ inline constexpr double machine_epsilon = std::numeric_limits<double>::epsilon()
 
 constexpr double real(Index count) {
   return static_cast<double>(count);
+}
+
+/// The error of a number of this size that comes from a long sum, whose roundings mostly cancel.
+inline double round_off_of(double size) {
+  constexpr double roundings = 8;
+  return roundings * machine_epsilon * std::abs(size);
 }
 
 /// Calls action(size), with the size as a compile-time constant if it is that of a qubit.
@@ -69,12 +77,25 @@ Eigen::Map<const MatrixOf<Scalar>> as_square(std::span<const Scalar> entries) {
   return {entries.data(), order, order};
 }
 
+/// The entries of a matrix or an expression, column by column.
+template <class Scalar, class Expression>
+std::vector<Scalar> entries_of(const Expression& matrix) {
+  std::vector<Scalar> entries(matrix.rows() * matrix.cols());
+  as_matrix(entries.data(), matrix.rows(), matrix.cols()) = matrix;
+  return entries;
+}
+
+/// Pass a fresh matrix or vector that may be large.
+template <class Array>
+Array with_huge_pages(Array array) {
+  advise_huge_pages(array.data(), sizeof(*array.data()) * array.size());
+  return array;
+}
+
 /// An uninitialised matrix that may be large.
 template <class Scalar>
 MatrixOf<Scalar> allocate(Index rows, Index columns) {
-  MatrixOf<Scalar> matrix(rows, columns);
-  advise_huge_pages(matrix.data(), sizeof(Scalar) * matrix.size());
-  return matrix;
+  return with_huge_pages(MatrixOf<Scalar>(rows, columns));
 }
 
 }  // namespace barrier_ot::detail

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <Eigen/Cholesky>
+#include <algorithm>
+
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
@@ -8,15 +11,50 @@ namespace barrier_ot::detail {
 /// combination whose residuals combine to the least weighted norm.
 class Anderson {
  public:
-  explicit Anderson(const Vector& weights);
+  explicit Anderson(const Vector& weights)
+      : root_weights_(weights.cwiseSqrt()),
+        residual_(weights.size()),
+        last_residual_(weights.size()),
+        last_image_(weights.size()),
+        residual_changes_(weights.size(), memory),
+        image_changes_(weights.size(), memory) {}
 
   /// Given a point and its image, replaces the image by the next point to try.
-  void mix(const Vector& point, Vector& image);
+  void mix(const Vector& point, Vector& image) {
+    residual_ = root_weights_.cwiseProduct(image - point);
+    const Index count = std::min<Index>(seen_, memory);
+    if (count > 0) {
+      const Index slot = (seen_ - 1) % memory;
+      const double length =
+          (residual_ - last_residual_).norm() + std::numeric_limits<double>::min();
+      residual_changes_.col(slot) = (residual_ - last_residual_) / length;
+      image_changes_.col(slot) = (image - last_image_) / length;
+      for (Index other = 0; other < count; ++other) {
+        gram_(slot, other) = residual_changes_.col(slot).dot(residual_changes_.col(other));
+        gram_(other, slot) = gram_(slot, other);
+      }
+      gram_(slot, slot) += ridge;
+    }
+    ++seen_;
+    last_residual_ = residual_;
+    last_image_ = image;
+    if (count == 0) return;
+
+    using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, memory, memory>;
+    Eigen::Matrix<double, Eigen::Dynamic, 1, 0, memory, 1> shares(count);
+    for (Index slot = 0; slot < count; ++slot)
+      shares[slot] = residual_changes_.col(slot).dot(residual_);
+    const Eigen::LLT<Small> factor(gram_.topLeftCorner(count, count));
+    if (factor.info() != Eigen::Success) return;
+    factor.solveInPlace(shares);
+    for (Index slot = 0; slot < count; ++slot) image -= shares[slot] * image_changes_.col(slot);
+  }
 
   void forget() { seen_ = 0; }
 
  private:
-  static constexpr int memory = 24;
+  static constexpr int memory = 24;       // How many past steps it combines.
+  static constexpr double ridge = 1e-10;  // Successive residuals are nearly parallel.
 
   Vector root_weights_;
   Vector residual_;

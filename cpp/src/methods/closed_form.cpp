@@ -1,6 +1,3 @@
-#include <cmath>
-
-#include "methods/certificate.hpp"
 #include "methods/methods.hpp"
 
 namespace barrier_ot::detail {
@@ -9,19 +6,16 @@ namespace barrier_ot::detail {
 // determinant only when there is no other coupling.
 std::optional<Outcome> closed_form(const Task& task) {
   const Constraints& constraints = task.space.constraints();
-  const Options& options = task.monitor.options();
-  const bool barrier = task.epsilon && options.regularizer == Regularizer::barrier;
+  const bool barrier = task.epsilon && task.monitor.options().regularizer == Regularizer::barrier;
   if (!task.space.cost_vanishes() || (barrier && !constraints.has_one_coupling())) {
     return std::nullopt;
   }
-  const Method usual = task.epsilon ? Method::newton : Method::primal_dual;
-  task.monitor.begin(options.method == Method::automatic ? usual : options.method);
-
   Outcome outcome;
   const double epsilon = task.epsilon.value_or(0);
-  const Vector logarithms = constraints.of_target([](double weight) { return std::log(weight); });
+  const Vector logarithms = constraints.log_target();
   if (barrier) {
-    // Each factor of size 1 has 1 / weight = 1.
+    // The slack must be epsilon / X. One factor's potential gives that, and the others, of size 1,
+    // get zero.
     outcome.potentials = constraints.of_target([&](double weight) { return -epsilon / weight; });
     for (Index k = 0, spare = constraints.factors() - 1; spare > 0; ++k) {
       if (constraints.size(k) > 1) continue;
@@ -36,10 +30,10 @@ std::optional<Outcome> closed_form(const Task& task) {
   }
   task.space.set_product_plan();
   outcome.marginals.resize(constraints.dimension());
-  outcome.cost = task.space.measure_plan(outcome.marginals);
+  task.space.measure_plan(outcome.marginals);
   outcome.progress = {.lower_bound = 0,
                       .upper_bound = 0,
-                      .gap = constraints.infeasibility_gap(outcome.marginals, outcome.potentials)};
+                      .gap = task.infeasibility_gap(outcome.marginals, outcome.potentials)};
   return outcome;
 }
 

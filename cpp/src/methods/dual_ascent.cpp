@@ -6,7 +6,26 @@
 namespace barrier_ot::detail {
 namespace {
 
-/// A sweep starts by choosing the first potential anew, so its old value is no part of the error.
+constexpr int most_trials = 30;
+constexpr double noise_of_a_gain = 4;  // In round-offs of the dual: two values, with a margin.
+// A step must gain this share of what its slope promises (Armijo), or else must not end on a slope
+// that is this steep in the other direction (Wolfe).
+constexpr double least_gain = 1e-2;
+constexpr double steepest_overshoot = 0.8;
+constexpr double hardest_cut = 0.1;  // A trial that fails is cut to between this and a half.
+// The damping over the gradient's norm falls by this after a full step, and stays within the
+// limits.
+constexpr double caution_relief = 0.2;
+constexpr double least_caution = 1e-10;
+constexpr double most_caution = 1e9;
+constexpr double least_damping = 1e-15;  // Keeps the system regular at the optimum.
+// The residual of an iterative solve follows the gradient's norm, within these limits.
+constexpr double finest_residual = 1e-3;
+constexpr double roughest_residual = 0.1;
+constexpr double least_marginal = 1e-290;  // Stands for one that has underflowed.
+constexpr double wildest_mix = 30;  // Acceleration may move the potentials by this many ranges.
+
+/// The weights of Anderson's error. A sweep overwrites the first potential, so that one gets none.
 Vector sweep_weights(const Constraints& constraints, Vector metric) {
   constraints.block(metric, 0).setZero();
   return metric;
@@ -25,12 +44,9 @@ DualAscent::DualAscent(const Constraints& constraints, GibbsPoint& point)
 }
 
 void DualAscent::restart(const Vector& potentials, double epsilon, bool afresh) {
-  if (afresh) {
-    point_.reset();
-    absorbed_.setZero();
-  }
+  if (afresh) absorbed_.setZero();
   direction_ = potentials - absorbed_;
-  point_.absorb(direction_, epsilon);
+  point_.absorb(direction_, epsilon, afresh);
   absorbed_ = potentials;
   epsilon_ = epsilon;
   v_.setZero();
@@ -51,31 +67,33 @@ void DualAscent::evaluate() {
 }
 
 double DualAscent::round_off() const {
+  // An eigendecomposition errs by a rounding of the largest exponent, which is about 1 / epsilon.
   const double exponents = point_.scales_in_closed_form() ? 1 : 1 / epsilon_;
-  return 16 * machine_epsilon *
-         (exponents + std::abs(log_partition_) + v_.cwiseAbs().dot(constraints_.target()));
+  return 2 * round_off_of(exponents + std::abs(log_partition_) + constraints_.weighted_size(v_));
 }
 
 bool DualAscent::search_line() {
   const double slope = gradient_.dot(direction_);
   if (!(slope > 0)) return false;
   const double before = dual();
-  const double noise = 4 * round_off();
+  const double noise = noise_of_a_gain * round_off();
   line_start_ = v_;
   double length = 1;
-  for (int trial = 0; trial < 30; ++trial) {
+  for (int trial = 0; trial < most_trials; ++trial) {
     v_ = line_start_ + length * direction_;
     evaluate();
     const double gain = dual() - before;
     const double end_slope = (constraints_.target() - marginals_).dot(direction_);
     // Near the top the gain is lost in round-off, but the slope still shows an overshoot.
-    if (gain >= 1e-2 * length * slope + noise || (gain >= -noise && end_slope >= -0.8 * slope)) {
-      caution_ = std::clamp(caution_ * (trial == 0 ? 0.2 : 2 / length), 1e-10, 1e9);
+    if (gain >= least_gain * length * slope + noise ||
+        (gain >= -noise && end_slope >= -steepest_overshoot * slope)) {
+      caution_ = std::clamp(caution_ * (trial == 0 ? caution_relief : 2 / length), least_caution,
+                            most_caution);
       return true;
     }
-    // The top of the parabola through what is known.
+    // The top of the parabola that has this slope at the start and this gain at the end.
     const double top = length * slope / (2 * (length * slope - gain));
-    length *= std::isfinite(top) ? std::clamp(top, 0.1, 0.5) : 0.1;
+    length *= std::isfinite(top) ? std::clamp(top, hardest_cut, 0.5) : hardest_cut;
   }
   v_ = line_start_;
   evaluate();
@@ -85,15 +103,15 @@ bool DualAscent::search_line() {
 bool DualAscent::newton_step_on(std::optional<Index> factor) {
   gradient_ = constraints_.target() - marginals_;
   const double norm = gradient_.lpNorm<1>();
-  const NewtonRequest request{.factor = factor,
-                              .damping = caution_ * norm + 1e-15,
-                              .accuracy = factor ? 1e-3 : std::clamp(norm, 1e-3, 0.1)};
+  const NewtonRequest request{
+      .factor = factor,
+      .damping = caution_ * norm + least_damping,
+      .accuracy = factor ? finest_residual : std::clamp(norm, finest_residual, roughest_residual)};
   return point_.newton_direction(request, gradient_, direction_) && search_line();
 }
 
 void DualAscent::scale(Index factor) {
-  // A marginal that has underflowed rises as far as it safely can.
-  const auto held = constraints_.block(marginals_, factor).array().max(1e-290);
+  const auto held = constraints_.block(marginals_, factor).array().max(least_marginal);
   constraints_.block(v_, factor).array() +=
       (constraints_.block(constraints_.target(), factor).array() / held).log();
 }
@@ -131,9 +149,10 @@ void DualAscent::sinkhorn_step() {
   unmixed_ = v_;
   anderson_.mix(sweep_start_, v_);
   sweep_start_ = v_;
-  const bool near = (v_ - unmixed_).cwiseAbs().dot(constraints_.target()) < 30 / epsilon_;
+  const bool near = constraints_.weighted_size(v_ - unmixed_) < wildest_mix / epsilon_;
   if (near) match_all_but_last();
-  if (!near || !(dual() >= before - 4 * round_off())) {
+  // An accelerated point that lowers the dual is given up for the plain one.
+  if (!near || !(dual() >= before - noise_of_a_gain * round_off())) {
     anderson_.forget();
     sweep_start_ = v_ = unmixed_;
     match_all_but_last();

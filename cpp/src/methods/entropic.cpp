@@ -4,7 +4,6 @@
 #include <cmath>
 #include <limits>
 
-#include "methods/certificate.hpp"
 #include "methods/dual_ascent.hpp"
 #include "methods/methods.hpp"
 #include "methods/stall.hpp"
@@ -13,7 +12,23 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr double stage_ratio = 4;
-constexpr double easy_epsilon = 0.05;
+constexpr double easy_epsilon = 0.05;  // From here up, the product coupling is a good start.
+// The default limits on the iterations. A classical sweep is cheap, and needs no
+// eigendecomposition.
+constexpr Index cheap_iterations = 100'000;
+constexpr Index dear_iterations = 10'000;
+// Iterations without progress before a stage gives up.
+constexpr int newton_patience = 40;
+constexpr int sinkhorn_patience = 2000;
+constexpr double newton_steps_before_switch = 3;  // Sinkhorn may spend this much on a stage.
+constexpr double roughly_right = 0.7;             // A marginal error, out of at most 2.
+constexpr double noise_in_the_error = 30;         // The marginal error sums many noisy entries.
+constexpr double noisy_margin = 0.9;
+// An early stage may leave this error times the squared ratio of the last epsilon to its own, or
+// this times the root of its epsilon. No stage is solved beyond the third.
+constexpr double error_per_squared_ratio = 1.6;
+constexpr double error_per_root_epsilon = 0.3;
+constexpr double finest_stage_error = 1e-12;
 // Below this, the round-off of the cost is a sizeable part of an exponent.
 constexpr double least_epsilon = 1e-15;
 // The potentials of light eigenvalues settle last, so an exact start is solved beyond the
@@ -32,8 +47,7 @@ class Continuation {
         steps_left_(most_steps),
         epsilon_(epsilon),
         last_epsilon_(std::max(epsilon, least_epsilon)),
-        slope_(constraints_.of_target([](double weight) { return std::log(weight); })),
-        logarithms_(slope_) {
+        slope_(constraints_.log_target()) {
     const Method asked = task.monitor.options().method;
     may_switch_ = asked == Method::automatic;
     use(asked == Method::sinkhorn || (may_switch_ && point.sweeps_per_newton_step() > 0)
@@ -57,15 +71,15 @@ class Continuation {
 
   void use(Method method) {
     method_ = method;
-    const bool cheap_sweeps = point_.scales_in_closed_form();
-    task_.monitor.begin(method, cheap_sweeps ? 100'000 : 10'000);
+    task_.monitor.begin(method,
+                        point_.scales_in_closed_form() ? cheap_iterations : dear_iterations);
   }
 
   void start_cold() {
     double epsilon = last_epsilon_;
     while (epsilon < easy_epsilon) epsilon *= stage_ratio;
-    slope_ = logarithms_;
-    ascent_.restart(epsilon * logarithms_, epsilon, true);
+    slope_ = constraints_.log_target();
+    ascent_.restart(epsilon * slope_, epsilon, true);
   }
 
   /// Starts at the least epsilon at which the given potentials are roughly right.
@@ -73,7 +87,7 @@ class Continuation {
     if (!task_.warm_start) return false;
     for (double epsilon = last_epsilon_;; epsilon *= stage_ratio) {
       ascent_.restart(*task_.warm_start, epsilon, true);
-      if (task_.space.marginal_error(ascent_.marginals()) < 0.7) return true;
+      if (task_.space.marginal_error(ascent_.marginals()) < roughly_right) return true;
       if (epsilon >= easy_epsilon || !task_.monitor.has_time()) return false;
     }
   }
@@ -96,8 +110,8 @@ class Continuation {
     return task_.monitor.accepts(progress) || is_round_off(progress) || !may_continue();
   }
 
-  /// The line misleads where tiny weights have not settled. The last potentials themselves are
-  /// safe, since the dual at them only rises as epsilon falls.
+  /// Extrapolating can do harm where tiny weights have not settled. It then keeps the last stage's
+  /// potentials, which are safe: the dual at fixed potentials only rises as epsilon falls.
   void enter_stage(double epsilon) {
     const double safe_value = constraints_.target().dot(earlier_);
     guess_ = earlier_ + (epsilon - ascent_.epsilon()) * slope_;
@@ -108,19 +122,21 @@ class Continuation {
   }
 
   [[nodiscard]] bool is_round_off(const Progress& progress) const {
-    return progress.marginal_error < 30 * ascent_.round_off();
+    return progress.marginal_error < noise_in_the_error * ascent_.round_off();
   }
 
   void converge(bool last_stage) {
-    const auto patience = [&] { return method_ == Method::newton ? 40 : 2000; };
+    const auto patience = [&] {
+      return method_ == Method::newton ? newton_patience : sinkhorn_patience;
+    };
     Stall stall(patience());
     Progress progress = assess();
     for (Index steps = 0; may_continue(); ++steps, --steps_left_) {
-      if (last_stage ? task_.monitor.shortfall(progress) <= stopping_margin
+      if (last_stage ? task_.monitor.shortfall(progress) <= task_.margin
                      : progress.marginal_error <= stage_tolerance() && steps > 0) {
         return;
       }
-      const bool slow = real(steps) > 3 * point_.sweeps_per_newton_step();
+      const bool slow = real(steps) > newton_steps_before_switch * point_.sweeps_per_newton_step();
       if (may_switch_ && method_ == Method::sinkhorn && slow) {
         use(Method::newton);
         stall = Stall(patience());
@@ -129,24 +145,29 @@ class Continuation {
       const bool moved = method_ == Method::sinkhorn || ascent_.newton_step();
       progress = assess();
       task_.monitor.record(progress);
+      // At the level of round-off the error only fluctuates, so a point that passes is kept.
+      if (last_stage && is_round_off(progress) && task_.monitor.accepts(progress, noisy_margin))
+        return;
       if (stall.observe(progress.marginal_error, !moved || is_round_off(progress))) return;
     }
   }
 
-  /// An error left at one stage must be mended at the next, where the same move is longer.
+  /// An error in the potentials is divided by epsilon in the exponent, so it grows with each stage.
   [[nodiscard]] double stage_tolerance() const {
     const double remaining = last_epsilon_ / ascent_.epsilon();
-    const double final = std::max(task_.monitor.options().tol, 1e-12);
+    const double final = std::max(task_.monitor.options().tol, finest_stage_error);
     if (strict_) return final;
-    const double loose = std::min(1.6 * remaining * remaining, 0.3 * std::sqrt(ascent_.epsilon()));
+    const double loose = std::min(error_per_squared_ratio * remaining * remaining,
+                                  error_per_root_epsilon * std::sqrt(ascent_.epsilon()));
     return std::max(final, loose);
   }
 
   [[nodiscard]] double most_entropy() const { return std::log(real(constraints_.cells())); }
 
-  /// At the epsilon asked for, which the present stage may not have reached.
+  /// The gap for the epsilon that was asked for. The second term covers a stage that is not there
+  /// yet.
   [[nodiscard]] double gap(const Vector& marginals, const Vector& potentials) const {
-    return constraints_.infeasibility_gap(marginals, potentials) +
+    return task_.infeasibility_gap(marginals, potentials) +
            (ascent_.epsilon() - epsilon_) * most_entropy();
   }
 
@@ -169,12 +190,12 @@ class Continuation {
     Outcome outcome;
     outcome.potentials = ascent_.potentials();
     outcome.marginals.resizeLike(outcome.potentials);
-    outcome.cost = task_.space.measure_plan(outcome.marginals);
-    const double entropy = outcome.cost - outcome.marginals.dot(outcome.potentials);
+    const double cost = task_.space.measure_plan(outcome.marginals);
+    const double entropy = cost - outcome.marginals.dot(outcome.potentials);
     outcome.penalty = -entropy / ascent_.epsilon();
     guess_ = outcome.potentials;
     task_.space.tighten(guess_);
-    outcome.progress = exact_progress(task_.space, guess_, outcome.marginals, outcome.cost);
+    outcome.progress = exact_progress(task_.space, guess_, outcome.marginals, cost);
     outcome.progress.gap = gap(outcome.marginals, outcome.potentials);
     return outcome;
   }
@@ -190,7 +211,6 @@ class Continuation {
   bool may_switch_ = false;
   bool strict_ = false;  // Whether every stage is solved in full.
   Vector slope_;         // Of the potentials against epsilon.
-  Vector logarithms_;
   Vector earlier_;
   Vector guess_;
 };
@@ -209,11 +229,11 @@ Outcome maximize_entropic_dual(const Task& task) {
     Outcome outcome = run(task, steps_of_an_exact_start);
     if (task.monitor.accepts(outcome.progress) || !task.monitor.may_continue()) return outcome;
   }
-  const Task exact{task.space, task.monitor, std::nullopt, std::nullopt, exact_start_margin};
-  const Vector logarithms =
-      task.space.constraints().of_target([](double weight) { return std::log(weight); });
+  const Task exact{task.space,   task.monitor, task.origin,
+                   std::nullopt, std::nullopt, exact_start_margin};
   Task started = task;
-  started.warm_start = follow_central_path(exact).potentials + epsilon * logarithms;
+  started.warm_start =
+      follow_central_path(exact).potentials + epsilon * task.space.constraints().log_target();
   return run(started, unlimited);
 }
 

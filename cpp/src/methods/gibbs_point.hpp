@@ -16,17 +16,10 @@ struct NewtonRequest {
   double accuracy;              ///< The relative residual at which an iterative solve may stop.
 };
 
-class GibbsPoint {
+class GibbsPoint : public Interface {
  public:
-  GibbsPoint() = default;
-  GibbsPoint(const GibbsPoint&) = delete;
-  GibbsPoint& operator=(const GibbsPoint&) = delete;
-  virtual ~GibbsPoint() = default;
-
-  /// R = C.
-  virtual void reset() = 0;
-  /// R -= lift(potentials), and a new epsilon.
-  virtual void absorb(const Vector& potentials, double epsilon) = 0;
+  /// R -= lift(potentials), and a new epsilon. With `afresh`, R starts from the cost again.
+  virtual void absorb(const Vector& potentials, double epsilon, bool afresh) = 0;
 
   /// Sets `marginals` to A(X) and returns log Tr exp(lift(v) - R / epsilon).
   virtual double evaluate(const Vector& v, Vector& marginals) = 0;

@@ -5,7 +5,7 @@
 
 #include <cmath>
 
-#include "barrier_ot/options.hpp"
+#include "barrier_ot/barrier_ot.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
@@ -22,5 +22,16 @@ inline double gradient_beyond_potential(const Options& options, Index factors, d
   if (options.regularizer == Regularizer::barrier) return 0;
   return epsilon * ((1 - 1 / real(factors)) * std::log(mass) - log_weight);
 }
+
+/// The classical gradient is finite at zero weights too.
+std::vector<std::vector<double>> classical_gradients(const Problem<double>& problem,
+                                                     const Options& options,
+                                                     const Result<double>& result);
+
+/// The quantum one holds along changes of constant rank.
+template <class Scalar>
+std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& problem,
+                                                   const Options& options,
+                                                   const Result<Scalar>& result);
 
 }  // namespace barrier_ot::detail

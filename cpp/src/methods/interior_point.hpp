@@ -26,60 +26,73 @@ struct Iterate {
   double complementarity = 0;  ///< <X, S>.
 };
 
-class InteriorPoint {
+/// A direction (dX, dS) from the point. It lasts until another one is asked for.
+class Direction : public Interface {
  public:
-  InteriorPoint() = default;
-  InteriorPoint(const InteriorPoint&) = delete;
-  InteriorPoint& operator=(const InteriorPoint&) = delete;
-  virtual ~InteriorPoint() = default;
+  /// Estimates the steps that reach the boundary. They may be infinite.
+  [[nodiscard]] virtual Steps longest_steps() const = 0;
+  /// Moves the point, by shorter steps if these would leave the cone. Returns false if no step
+  /// stays inside.
+  virtual bool take(Steps steps) = 0;
+};
 
+/// A direction that only serves to find a better one.
+class Predictor : public Interface {
+ public:
+  [[nodiscard]] virtual Steps longest_steps() const = 0;
+  /// A(dX lift(du) S^-1).
+  [[nodiscard]] virtual const Vector& second_order_marginals() const = 0;
+  /// The direction for `change`, which is du, with the second-order term times `weight` added to K.
+  virtual Direction& correct(const Vector& change, double target, double weight) = 0;
+};
+
+/// The equations at the point. They last until it moves.
+class NewtonSystem : public Interface {
+ public:
+  [[nodiscard]] virtual const Vector& inverse_slack_marginals() const = 0;
+  /// Writes the lower triangle of M, for a method that would rather solve the system itself.
+  virtual void write(Matrix& matrix) = 0;
+  /// Overwrites the right-hand side with du. Returns false if M cannot be factored.
+  virtual bool solve(Vector& vector) = 0;
+  /// Both have K = target * S^-1, and take du as `change`.
+  virtual Predictor& predict(const Vector& change, double target) = 0;
+  virtual Direction& direct(const Vector& change, double target) = 0;
+};
+
+struct LogDeterminants {
+  double plan;
+  double slack;
+  double degree;  ///< The number of terms in each, which leave out forbidden cells.
+};
+
+/// A space implements all four interfaces in one object, so that they share its buffers. A method
+/// reaches each only through the one before, so it cannot make the calls out of order.
+class InteriorPoint : public Interface {
+ public:
   [[nodiscard]] virtual const Iterate& iterate() const = 0;
 
   /// A cold start, for the exact problem or for a barrier of this strength.
   virtual void start(std::optional<double> epsilon) = 0;
-  /// Forms S afresh, and keeps X. Returns false if S is not inside the cone.
-  virtual bool set_potentials(const Vector& potentials) = 0;
-  /// The same, with X = mu S^-1.
-  virtual bool centre(const Vector& potentials, double mu) = 0;
+  /// Forms S from the cost, and sets X = mu S^-1. Without mu it keeps X. Returns false if S is not
+  /// inside the cone.
+  virtual bool place(const Vector& potentials, std::optional<double> mu) = 0;
+  virtual NewtonSystem& linearize() = 0;
 
-  /// Forms M and A(S^-1), for the calls below.
-  virtual void assemble() = 0;
-  [[nodiscard]] virtual const Vector& inverse_slack_marginals() const = 0;
-  /// Writes the lower triangle of M.
-  virtual void hessian(Matrix& matrix) = 0;
-  virtual bool factor() = 0;
-  /// Overwrites the right-hand side with du.
-  virtual void solve(Vector& vector) = 0;
-
-  /// Takes the predictor as the direction.
-  virtual void predict(const Vector& change, double target) = 0;
-  /// Estimates the steps along the direction that reach the boundary. They may be infinite.
-  virtual Steps longest_steps() = 0;
-  /// A of the predictor's second-order term. It follows `longest_steps`.
-  virtual const Vector& second_order_marginals() = 0;
-  /// Takes the corrector as the direction, with that term times `weight`.
-  virtual void correct(const Vector& change, double target, double weight) = 0;
-  /// Shortens the steps if they would leave the cone. Returns false if no step stays inside.
-  virtual bool move(Steps steps) = 0;
-
-  /// Keeps a copy of X.
+  /// Keeps a copy of X, and goes back to it with these potentials.
   virtual void save_plan() = 0;
-  /// Goes back to that copy. `set_potentials` must follow.
-  virtual void restore_plan() = 0;
+  virtual void restore_plan(const Vector& potentials) = 0;
 
   /// The Euclidean distance of the eigenvalues of X S / mu from 1.
   virtual double distance_from_centre(double mu) = 0;
-  virtual double log_det_plan() = 0;
-  virtual double log_det_slack() = 0;
-  /// The number of terms in those two sums, which leave out forbidden cells.
-  [[nodiscard]] virtual double barrier_degree() const = 0;
+  virtual LogDeterminants log_determinants() = 0;
 };
 
 /// Lowers the potentials by doubling amounts, from `margin` on, until they are `feasible`.
 template <class Feasible>
 void lower_until(const Constraints& constraints, double margin, Vector& potentials,
                  const Feasible& feasible) {
-  while (!feasible() && margin < 1e200 && potentials.allFinite()) {
+  constexpr double near_overflow = 1e200;
+  while (!feasible() && margin < near_overflow && potentials.allFinite()) {
     constraints.raise(potentials, -margin);
     margin *= 2;
   }

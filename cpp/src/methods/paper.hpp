@@ -1,7 +1,7 @@
 // Quantities that the paper defines.
 #pragma once
 
-#include <span>
+#include <algorithm>
 #include <vector>
 
 #include "linalg/types.hpp"
@@ -10,10 +10,20 @@ namespace barrier_ot::detail {
 
 /// The multiples of the identity, (3.17) and (5.12), that have equal traces and leave a least slack
 /// of 1.
-std::vector<double> starting_levels(std::span<const Index> sizes, double least_cost);
+inline std::vector<double> starting_levels(const std::vector<Index>& sizes, double least_cost) {
+  double reciprocals = 0;
+  for (const Index size : sizes) reciprocals += 1 / real(size);
+  std::vector<double> levels(sizes.begin(), sizes.end());
+  for (double& level : levels) level = (least_cost - 1) / reciprocals / level;
+  return levels;
+}
 
 /// The radius of a ball about the starting point that holds an optimum, for unit mass.
-double ball_radius(std::span<const Index> sizes, std::span<const double> least_weights,
-                   double cost_norm);
+inline double ball_radius(const std::vector<Index>& sizes, const std::vector<double>& least_weights,
+                          double cost_norm) {
+  double radius = std::sqrt(real(std::ranges::max(sizes))) * std::hypot(3 * cost_norm, 1.0);
+  for (const double weight : least_weights) radius /= weight;
+  return radius;
+}
 
 }  // namespace barrier_ot::detail

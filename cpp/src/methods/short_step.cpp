@@ -9,8 +9,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg/newton_system.hpp"
-#include "methods/certificate.hpp"
+#include "linalg/pinned_system.hpp"
 #include "methods/methods.hpp"
 #include "methods/paper.hpp"
 
@@ -19,6 +18,10 @@ namespace {
 
 // Beyond this, the squares of slacks overflow.
 constexpr double largest_radius = 1e140;
+// Below this, the least slacks are lost in the round-off of the cost.
+constexpr double least_mu = 1e-15;
+// Renegar's first phase ends at this decrement. The second starts at most half as far again.
+constexpr double near_the_centre = 1.0 / 6;
 // The plan is not formed, and its cost is <X, S> + <A(X), u>. Far from the optimum those two
 // cancel, and A(X) comes from an ill-conditioned product, so a bound allows this share of <X, S>
 // for error.
@@ -26,9 +29,9 @@ constexpr double error_of_implied_cost = 1e-6;
 
 /// The barrier f with its derivatives at one point.
 ///
-/// It is extended to all potentials through the projection P onto equal traces, and the constants
-/// that it then ignores are pinned. The steps are the same, and the potentials of tiny weights,
-/// which are huge, stay out of the others.
+/// Tiny weights have huge potentials, and equal traces would share those out and round the others
+/// away. So f is applied to the projection of any potentials onto equal traces, and the constants
+/// that it then ignores are pinned. The steps are the same.
 class BallBarrier {
  public:
   BallBarrier(Space& space, InteriorPoint& point)
@@ -63,11 +66,11 @@ class BallBarrier {
     outward_ = potentials - origin_;
     constraints_.equalize_traces(outward_);
     const double room = radius_ * radius_ - outward_.squaredNorm();
-    if (!(room > 0) || !point_.centre(potentials, mu)) return false;
+    if (!(room > 0) || !point_.place(potentials, mu)) return false;
     outward_ *= 2 / room;
-    point_.assemble();
-    point_.hessian(hessian_);
-    gradient_ = point_.inverse_slack_marginals() + outward_;
+    NewtonSystem& equations = point_.linearize();
+    equations.write(hessian_);
+    gradient_ = equations.inverse_slack_marginals() + outward_;
     return system_.factor([&](Matrix& matrix) {
       matrix.triangularView<Eigen::Lower>() =
           hessian_ / mu + 2 / room * projector_ + outward_.lazyProduct(outward_.transpose());
@@ -94,7 +97,7 @@ class BallBarrier {
  private:
   const Constraints& constraints_;
   InteriorPoint& point_;
-  NewtonSystem system_;
+  PinnedSystem system_;
   Vector origin_;
   double radius_ = 0;
   Matrix projector_;
@@ -116,10 +119,9 @@ class ShortStep {
 
   void run() {
     if (approach_centre() && follow_path()) {
-      point_.predict(step_, mu_);
-      point_.move({.primal = 1, .dual = 0});
+      point_.linearize().direct(step_, mu_).take({.primal = 1, .dual = 0});
     } else {
-      point_.centre(last_inside_, mu_);
+      point_.place(last_inside_, mu_);
     }
   }
 
@@ -139,7 +141,7 @@ class ShortStep {
   bool approach_centre() {
     if (!evaluate()) return false;
     const Vector objective = barrier_.gradient();
-    for (double eta = 1; aim(objective, 0) > 1.0 / 6;) {
+    for (double eta = 1; aim(objective, 0) > near_the_centre;) {
       if (!task_.monitor.may_continue()) return false;
       eta *= 1 - fraction_;
       aim(objective, eta);
@@ -158,8 +160,7 @@ class ShortStep {
   /// Returns true if it ends with a step that is short enough to give a plan.
   bool follow_path() {
     const Vector& target = task_.space.constraints().target();
-    // The largest eta whose decrement is at most 1/6 + 1/12.
-    double eta = 1 / (12 * barrier_.solve(target, step_));
+    double eta = near_the_centre / 2 / barrier_.solve(target, step_);
     bool has_plan = false;
     while (task_.monitor.may_continue()) {
       aim(target, eta);
@@ -177,8 +178,7 @@ class ShortStep {
       progress.epsilon = mu_;
       progress.newton_decrement = decrement;
       task_.monitor.record(progress);
-      // Below this mu, the least slacks are lost in the round-off of the cost.
-      if (task_.monitor.shortfall(progress) <= stopping_margin || mu_ < 1e-15) break;
+      if (task_.monitor.shortfall(progress) <= task_.margin || mu_ < least_mu) break;
       eta *= 1 + fraction_;
     }
     return has_plan;
@@ -200,7 +200,6 @@ class ShortStep {
 }  // namespace
 
 Outcome short_step(const Task& task) {
-  task.monitor.begin(Method::short_step);
   const auto point = task.space.interior_point();
   ShortStep(task, *point).run();
   return certify(task, *point);

@@ -21,13 +21,8 @@ struct Range {
   double greatest;
 };
 
-class Space {
+class Space : public Interface {
  public:
-  Space() = default;
-  Space(const Space&) = delete;
-  Space& operator=(const Space&) = delete;
-  virtual ~Space() = default;
-
   [[nodiscard]] virtual const Constraints& constraints() const = 0;
   [[nodiscard]] virtual bool cost_vanishes() const = 0;
 

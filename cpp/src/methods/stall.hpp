@@ -11,18 +11,22 @@ class Stall {
  public:
   explicit Stall(int patience) : patience_(patience) {}
 
-  /// Returns true after `patience` iterations without a tenth's improvement. Where round-off is the
-  /// likely cause, further steps only do harm, and an eighth of that is enough.
+  /// Returns true after `patience` iterations without progress. Where round-off is the likely
+  /// cause, further steps only do harm, and it gives up sooner.
   bool observe(double error, bool near_round_off) {
-    if (error < 0.9 * best_) {
+    if (error < progress * best_) {
       best_ = error;
       idle_ = 0;
       return false;
     }
-    return ++idle_ >= (near_round_off ? std::max(3, patience_ / 8) : patience_);
+    return ++idle_ >= (near_round_off ? std::max(least_patience, patience_ / haste) : patience_);
   }
 
  private:
+  static constexpr double progress = 0.9;  // The error must fall to this share of the best.
+  static constexpr int haste = 8;
+  static constexpr int least_patience = 3;
+
   int patience_;
   int idle_ = 0;
   double best_ = infinity;

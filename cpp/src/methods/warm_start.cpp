@@ -1,20 +1,31 @@
 // Potentials determine a point of some central path: X = mu S^-1, with mu fixed by the unit mass.
 // Lowering them raises mu and blurs X, so that it can follow a larger change of the problem.
-#include "methods/warm_start.hpp"
-
 #include <algorithm>
 #include <cmath>
+
+#include "methods/methods.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
+// A barrier's potentials serve as they are if their mu is at least this share of the new epsilon,
+// and their marginal error is within this multiple of their gap N mu, kept between the two limits.
+constexpr double least_mu_over_epsilon = 0.02;
+constexpr double error_over_gap = 30;
+constexpr double always_near = 1e-4;
+constexpr double never_near = 0.5;
+// Otherwise they are lowered until the least slack is this large, or N epsilon if that is larger.
+constexpr double least_depth = 1e-3;
+// Potentials whose least slack is this far from zero belong to another problem altogether.
+constexpr double foreign_slack = 10;
+
 /// Centres with unit mass. Returns mu, or zero if the potentials are infeasible.
 double centre_with_unit_mass(const Constraints& constraints, const Vector& potentials,
                              InteriorPoint& point) {
-  if (!point.centre(potentials, 1)) return 0;
-  const double mass = point.iterate().marginals.dot(constraints.identity());
-  const double mu = real(constraints.factors()) / mass;
-  return std::isnormal(mu) && point.centre(potentials, mu) ? mu : 0;
+  if (!point.place(potentials, 1)) return 0;
+  const double mu =
+      real(constraints.factors()) / point.iterate().marginals.dot(constraints.identity());
+  return std::isnormal(mu) && point.place(potentials, mu) ? mu : 0;
 }
 
 }  // namespace
@@ -26,15 +37,13 @@ bool start_warm(const Task& task, InteriorPoint& point) {
   Vector potentials = *task.warm_start;
   const auto error = [&] { return task.space.marginal_error(point.iterate().marginals); };
 
-  // The potentials of a barrier relaxation are well inside, and may serve as they are.
   const double mu = centre_with_unit_mass(constraints, potentials, point);
-  const double near = std::clamp(30 * mu * cells, 1e-4, 0.5);
-  if (task.epsilon && mu >= 0.02 * *task.epsilon && error() <= near) return true;
+  const double near = std::clamp(error_over_gap * mu * cells, always_near, never_near);
+  if (task.epsilon && mu >= least_mu_over_epsilon * *task.epsilon && error() <= near) return true;
 
   const double least = task.space.slack_range(potentials).least;
-  if (!(std::abs(least) < 10)) return false;
-  const double depth = std::max(1e-3, cells * task.epsilon.value_or(0));
-  constraints.raise(potentials, least - depth);
+  if (!(std::abs(least) < foreign_slack)) return false;
+  constraints.raise(potentials, least - std::max(least_depth, cells * task.epsilon.value_or(0)));
   return centre_with_unit_mass(constraints, potentials, point) > 0 && error() < 1;
 }
 

@@ -1,6 +1,5 @@
 #include "problem/checks.hpp"
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 

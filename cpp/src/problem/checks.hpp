@@ -2,9 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <span>
 #include <string_view>
-#include <vector>
 
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"

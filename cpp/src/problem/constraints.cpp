@@ -24,6 +24,21 @@ bool Constraints::has_one_coupling() const {
   return std::ranges::count(sizes_, 1) + 1 >= factors();
 }
 
+double Constraints::largest_l1_error(const Vector& marginals) const {
+  double error = 0;
+  for (Index k = 0; k < factors(); ++k) {
+    error = std::max((block(marginals, k) - block(target_, k)).lpNorm<1>(), error);
+  }
+  return error;
+}
+
+std::vector<std::vector<double>> Constraints::split(const Vector& flat) const {
+  std::vector<std::vector<double>> blocks(factors());
+  for (Index k = 0; k < factors(); ++k)
+    blocks[k].assign(flat.data() + offset(k), flat.data() + offset(k + 1));
+  return blocks;
+}
+
 std::vector<Index> Constraints::pinned() const {
   std::vector<Index> heaviest(factors() - 1);
   for (Index k = 0; k + 1 < factors(); ++k) {
@@ -75,13 +90,9 @@ void Constraints::normalize(Vector& potentials, double largest_shift) const {
   equalize_traces(potentials);
 }
 
-double Constraints::round_off(const Vector& potentials) const {
-  constexpr double roundings = 8;  // Of a long sum, whose errors mostly cancel.
-  return roundings * machine_epsilon * weighted_size(potentials);
-}
-
 double Constraints::infeasibility_gap(const Vector& marginals, const Vector& potentials) const {
-  return std::max(std::abs((marginals - target_).dot(potentials)) - round_off(potentials), 0.0);
+  return std::max(
+      std::abs((marginals - target_).dot(potentials)) - round_off_of(target_.dot(potentials)), 0.0);
 }
 
 }  // namespace barrier_ot::detail

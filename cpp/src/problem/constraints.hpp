@@ -42,6 +42,23 @@ class Constraints {
     });
   }
 
+  /// log(marginal) for each factor. Its lift is the logarithm of the product coupling.
+  [[nodiscard]] Vector log_target() const {
+    return of_target([](double weight) { return std::log(weight); });
+  }
+
+  /// The largest l1 distance of a block from its target.
+  [[nodiscard]] double largest_l1_error(const Vector& marginals) const;
+
+  /// One flat vector from one array for each factor, and back.
+  template <class Blocks>
+  [[nodiscard]] Vector join(const Blocks& blocks) const {
+    Vector flat(dimension());
+    for (Index k = 0; k < factors(); ++k) block(flat, k) = as_vector<double>(blocks[k]);
+    return flat;
+  }
+  [[nodiscard]] std::vector<std::vector<double>> split(const Vector& flat) const;
+
   /// The coordinate of the largest weight of each factor but the last. Fixing these potentials
   /// removes the d - 1 constants that a lift does not see.
   [[nodiscard]] std::vector<Index> pinned() const;
@@ -65,9 +82,11 @@ class Constraints {
   }
 
   /// How far round-off can move <target, potentials>, or the cost of a plan that goes with them.
-  [[nodiscard]] double round_off(const Vector& potentials) const;
+  [[nodiscard]] double round_off(const Vector& potentials) const {
+    return round_off_of(weighted_size(potentials));
+  }
 
-  /// |<marginals - target, potentials>|, less what rounding the marginals alone would cause.
+  /// |<marginals - target, potentials>|, less the round-off of <target, potentials> itself.
   [[nodiscard]] double infeasibility_gap(const Vector& marginals, const Vector& potentials) const;
 
  private:

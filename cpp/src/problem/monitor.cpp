@@ -14,7 +14,8 @@ constexpr double last_digits = 256 * machine_epsilon;
 }  // namespace
 
 Monitor::Monitor(const Options& options) : options_(options) {
-  history_.reserve(24);
+  constexpr std::size_t usual_iterations = 24;
+  history_.reserve(usual_iterations);
 }
 
 void Monitor::begin(Method method, std::int64_t default_limit) {
@@ -90,9 +91,9 @@ double Monitor::whole_gap(const Progress& progress) const {
   return units_.scale * progress.gap + std::max(unseen, 0.0);
 }
 
-bool Monitor::accepts(const Progress& progress) {
-  return progress.marginal_error <= options_.tol &&
-         tolerance_.allows(whole_gap(progress), units_.cost(progress.cost));
+bool Monitor::accepts(const Progress& progress, double margin) {
+  return progress.marginal_error <= margin * options_.tol &&
+         tolerance_.allows(whole_gap(progress) / margin, units_.cost(progress.cost));
 }
 
 void Monitor::finish(Progress returned, Summary& summary) {

@@ -55,8 +55,9 @@ class Monitor {
 
   /// The larger of the gap and the marginal error, each over what a method should aim at.
   [[nodiscard]] double shortfall(const Progress& progress);
-  /// Whether the point would be called optimal. It may be, though short of the aim.
-  [[nodiscard]] bool accepts(const Progress& progress);
+  /// Whether the point would be called optimal. It may be, though short of the aim. A `margin`
+  /// below 1 asks the same of that share of the tolerance.
+  [[nodiscard]] bool accepts(const Progress& progress, double margin = 1);
 
   /// Completes `summary`, whose values and marginal error are those of the returned point.
   void finish(Progress returned, Summary& summary);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace barrier_ot::detail {
 namespace {
@@ -14,9 +13,6 @@ constexpr double range_over_paid = 10;
 constexpr double deepest_aim = 1e-4;
 
 }  // namespace
-
-Tolerance::Tolerance(double tol, double blur, Levels estimate, double widest, Measure measure)
-    : tol_(tol), blur_(blur), estimate_(estimate), widest_(widest), measure_(std::move(measure)) {}
 
 double Tolerance::scale_at(double cost, const Levels& levels) const {
   const double paid = std::max(blur_, std::min(cost - levels.least, std::abs(cost)));

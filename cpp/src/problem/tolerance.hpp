@@ -48,7 +48,12 @@ class Tolerance {
   Tolerance() = default;
   /// `estimate` may overstate the least level and understate the rest, which only makes the rule
   /// stricter. `measure` is called when that matters. `widest` is at least the range.
-  Tolerance(double tol, double blur, Levels estimate, double widest, Measure measure);
+  Tolerance(double tol, double blur, Levels estimate, double widest, Measure measure)
+      : tol_(tol),
+        blur_(blur),
+        estimate_(estimate),
+        widest_(widest),
+        measure_(std::move(measure)) {}
 
   /// The rule itself.
   [[nodiscard]] bool allows(double gap, double cost);

@@ -36,7 +36,7 @@ class ConeFactor {
     const auto whitened = [&](const Scalar* in, Scalar* out) {
       const auto vector = as_matrix(in, work_.rows(), 1);
       if (whitener_.size() > 0) {
-        // In two blocks of columns, which skips most of the zeros.
+        // The whitener is triangular, and two blocks of columns skip half of its zeros.
         const Index head = whitener_.rows() / 2;
         const Index tail = whitener_.rows() - head;
         const auto corner = whitener_.topLeftCorner(head, head);
@@ -76,10 +76,10 @@ class ConeFactor {
   /// that factors. Returns the step, or a negative number if not even zero does.
   template <class Fill>
   double confirm(double step, const Fill& fill) {
-    for (int trial = 0; trial < 12; ++trial) {
+    for (int trial = 0; trial < most_trials; ++trial) {
       fill(step, cholesky_.matrix());
       if (refactor()) return step;
-      step *= trial < 2 ? 0.9 : 0.5;
+      step *= trial < 2 ? gentle_cut : 0.5;
     }
     fill(0.0, cholesky_.matrix());
     return refactor() ? 0 : -1;
@@ -88,6 +88,9 @@ class ConeFactor {
  private:
   // Up to here, triangular solves are so short that multiplying by an inverse is faster.
   static constexpr Index small_order = 64;
+  // Lanczos is seldom far off, so the first two cuts of a step are gentle. The rest halve it.
+  static constexpr double gentle_cut = 0.9;
+  static constexpr int most_trials = 12;
 
   static double step_to_boundary(double least) { return least < 0 ? -1 / least : infinity; }
 

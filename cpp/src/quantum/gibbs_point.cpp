@@ -10,7 +10,7 @@
 #include "linalg/conjugate_gradients.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
-#include "quantum/points.hpp"
+#include "quantum/space.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -18,6 +18,15 @@ namespace {
 // The dual is nearly linear in the potential of a lighter weight, until it suddenly is not. Such a
 // weight hardly counts in the marginal error, so it is damped as if it were this heavy.
 constexpr double least_damped_weight = 1e-7;
+constexpr double least_exponent = -700;  // Just above underflow.
+// An eigenvector is left out of the marginals if its weight is lost in the lightest eigenvalue. It
+// is left out of the Hessian, which is at least about epsilon times the metric, far sooner.
+constexpr double unseen_in_marginals = 1e-18;
+constexpr double unseen_in_hessian = 1e-3;
+// The top of the spectrum is decomposed again if the exponents span more than this, and the cost's
+// own range explains less than a tenth of that. The top is this share of the span.
+constexpr double widest_plain_span = 1e5;
+constexpr double top_share = 1e-4;
 
 /// (a - b) / (log a - log b), given the larger of a and b and the distance of their logarithms.
 double logarithmic_mean(double larger, double distance) {
@@ -48,9 +57,8 @@ class QuantumGibbsPoint final : public GibbsPoint {
     }
   }
 
-  void reset() override { reduced_cost_ = space_.cost(); }
-
-  void absorb(const Vector& potentials, double epsilon) override {
+  void absorb(const Vector& potentials, double epsilon, bool afresh) override {
+    if (afresh) reduced_cost_ = space_.cost();
     lift_.set(potentials);
     lift_.add_to(reduced_cost_, -1);
     epsilon_ = epsilon;
@@ -61,11 +69,11 @@ class QuantumGibbsPoint final : public GibbsPoint {
     form_exponent(spectrum_.matrix());
     if (!spectrum_.decompose() || !refine_top()) return infinity;
     const double top = exponents_[order_ - 1];
-    weights_ = (exponents_.array() - top).max(-700.0).exp();
+    weights_ = (exponents_.array() - top).max(least_exponent).exp();
     const double partition = weights_.sum();
     weights_ /= partition;
 
-    const Index active = weigh_rows(1e-18 * least_weight_);
+    const Index active = weigh_rows(unseen_in_marginals * least_weight_);
     lift_.marginals_of_product(rows_.data(), work_.data(), active, marginals);
     return top + std::log(partition);
   }
@@ -74,8 +82,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
 
   bool newton_direction(const NewtonRequest& request, const Vector& gradient,
                         Vector& direction) override {
-    // The Hessian is at least about epsilon times the metric, so these weights hardly change it.
-    const Index active = select_rows(1e-3 * epsilon_ * least_weight_);
+    const Index active = select_rows(unseen_in_hessian * epsilon_ * least_weight_);
     form_divided_differences(active);
     const auto restrict_to_factor = [&](Vector& vector) {
       for (Index k = 0; request.factor && k < constraints_.factors(); ++k) {
@@ -86,7 +93,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
       apply_hessian(active, in, out);
       out += request.damping * metric_.cwiseMax(least_damped_weight).cwiseProduct(in);
       restrict_to_factor(out);
-      return space_.keep_going();
+      return space_.has_time();
     };
     right_side_ = gradient;
     restrict_to_factor(right_side_);
@@ -117,8 +124,8 @@ class QuantumGibbsPoint final : public GibbsPoint {
   bool refine_top() {
     exponents_ = spectrum_.values();
     const double range = exponents_[order_ - 1] - exponents_[0];
-    if (range < 1e5 || range * epsilon_ < 10) return true;
-    const Index count = (exponents_.array() >= exponents_[order_ - 1] - 1e-4 * range).count();
+    if (range < widest_plain_span || range * epsilon_ < 10) return true;
+    const Index count = (exponents_.array() >= exponents_[order_ - 1] - top_share * range).count();
     MatrixOf<Scalar>& vectors = rows_;
     vectors = spectrum_.matrix();
     auto corner = spectrum_.matrix().topLeftCorner(count, count);
@@ -147,7 +154,8 @@ class QuantumGibbsPoint final : public GibbsPoint {
     return active;
   }
 
-  /// The active rows of G, doubled where the Hermitian part will halve them.
+  /// The active rows of G. Entries whose mirror image is not formed are doubled, since taking the
+  /// Hermitian part later halves them.
   void form_divided_differences(Index active) {
     const Index first = order_ - active;
     auto differences = wide(differences_, active);

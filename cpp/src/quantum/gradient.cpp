@@ -2,13 +2,11 @@
 // can also turn the support: d rho = K rho + rho K^H, with K = (I - rho rho^+) d rho rho^+. Turning
 // the plan X with it keeps the plan feasible and the regularizer as it is, and changes the cost by
 // 2 Re Tr(K X C). So the gradient is U + G + G^H, with G = (I - rho rho^+) Tr_others(C X) rho^+.
-#include "quantum/gradient.hpp"
-
-#include "linalg/blas.hpp"
-#include "linalg/products.hpp"
 #include "methods/gradient.hpp"
+#include "linalg/products.hpp"
 #include "problem/axes.hpp"
 #include "quantum/input.hpp"
+#include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -20,27 +20,29 @@ using Block = Eigen::Block<Matrix>;
 template <class Scalar>
 void reshape(const MatrixOf<Scalar>& matrix, auto n, Axis rows, Axis columns, Scalar* out) {
   const Index pairs = n * columns.size;
-  parallel_ranges(
-      columns.outer * columns.inner, 20 * real(matrix.size()), [&](Index begin, Index count) {
-        for (Index s = begin; s < begin + count; ++s) {
-          const Index column = s / columns.inner * columns.size * columns.inner + s % columns.inner;
-          for (Index c = 0; c < columns.size; ++c) {
-            const Scalar* source = &matrix(0, column + c * columns.inner);
-            Scalar* target = out + n * c + pairs * s * rows.outer * rows.inner;
-            for_each_fibre(rows, [&](Index first) {
-              for (Index a = 0; a < n; ++a) target[a] = source[first + a * rows.inner];
-              target += pairs;
-            });
-          }
-        }
-      });
+  parallel_ranges(columns.outer * columns.inner, operations_per_move * real(matrix.size()),
+                  [&](Index begin, Index count) {
+                    for (Index s = begin; s < begin + count; ++s) {
+                      const Index column =
+                          s / columns.inner * columns.size * columns.inner + s % columns.inner;
+                      for (Index c = 0; c < columns.size; ++c) {
+                        const Scalar* source = &matrix(0, column + c * columns.inner);
+                        Scalar* target = out + n * c + pairs * s * rows.outer * rows.inner;
+                        for_each_fibre(rows, [&](Index first) {
+                          for (Index a = 0; a < n; ++a) target[a] = source[first + a * rows.inner];
+                          target += pairs;
+                        });
+                      }
+                    }
+                  });
 }
 
 /// For k = l, a reshaped Hermitian matrix is determined by the real one with the entries
 /// Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
 void fold(const MatrixOf<Complex>& reshaped, auto n, double* out) {
   parallel_ranges(
-      reshaped.size() / (n * n), 20 * real(reshaped.size()), [&](Index begin, Index count) {
+      reshaped.size() / (n * n), operations_per_move * real(reshaped.size()),
+      [&](Index begin, Index count) {
         for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
           const Complex* source = reshaped.data() + first;
           for (Index c = 0; c < n; ++c) {
@@ -55,7 +57,7 @@ void fold(const MatrixOf<Complex>& reshaped, auto n, double* out) {
 /// Runs fill(c, d, column) for the column of each E_cd, in parallel.
 template <class Scalar, class Fill>
 void fill_columns(auto order, Block block, const Fill& fill) {
-  parallel_for(order, 40 * real(block.size()), [&](Index d) {
+  parallel_for(order, 2 * operations_per_move * real(block.size()), [&](Index d) {
     for (Index c = 0; c < (is_complex<Scalar> ? Index{order} : d + 1); ++c) {
       fill(c, d, &block(0, coordinate_of<Scalar>(order, c, d)));
     }

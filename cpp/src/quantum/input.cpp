@@ -2,58 +2,29 @@
 
 #include <algorithm>
 #include <cmath>
-#include <string>
 
+#include "linalg/entries.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/admission.hpp"
 
 namespace barrier_ot::detail {
+
+/// What repairing a marginal takes from it.
+struct Removed {
+  Entries entries;
+  double least_eigenvalue = 0;
+  double negative = 0;        ///< The size of the negative eigenvalues.
+  double round_off = 0;       ///< The positive eigenvalues that are dropped.
+  double anti_hermitian = 0;  ///< At least the trace norm of that part.
+};
+
 namespace {
 
 // An anti-Hermitian part below this share of the mass is bounded, and not worth measuring exactly.
 constexpr double negligible_asymmetry = 1e-14;
 // How many roundings of its entries may make up an eigenvalue that is really zero.
 constexpr double roundings_of_an_eigenvalue = 4;
-
-template <class Scalar>
-double largest_part(Scalar entry) {
-  return std::max(std::abs(std::real(entry)), std::abs(std::imag(entry)));
-}
-
-struct Entries {
-  double largest = 0;    ///< Real or imaginary part.
-  double asymmetry = 0;  ///< The largest such part of matrix - matrix^H.
-  Index row = 0;         ///< Where that is.
-  Index column = 0;
-};
-
-/// Refuses an entry that is not finite. `name` is called only for that error.
-template <class Scalar>
-Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()> name) {
-  Entries entries;
-  for (Index row = 0; row < matrix.rows(); ++row) {
-    for (Index column = 0; column < matrix.rows(); ++column) {
-      const Scalar entry = matrix(column, row);
-      if (!std::isfinite(std::real(entry)) || !std::isfinite(std::imag(entry))) {
-        refuse(name(), ": found ", entry, " at [", row, ", ", column,
-               "], but every entry must be finite, with no NaN");
-      }
-      entries.largest = std::max(entries.largest, largest_part(entry));
-      if (column > row) continue;
-      const double asymmetry = largest_part(entry - Eigen::numext::conj(matrix(row, column)));
-      if (asymmetry > entries.asymmetry) entries = {entries.largest, asymmetry, row, column};
-    }
-  }
-  return entries;
-}
-
-template <class Scalar>
-std::string describe_asymmetry(const ConstView<Scalar>& matrix, const Entries& entries) {
-  const auto [largest, asymmetry, row, column] = entries;
-  return message("entry [", row, ", ", column, "] is ", matrix(column, row), " and entry [", column,
-                 ", ", row, "] is ", matrix(row, column), ", but the matrix must be Hermitian");
-}
 
 /// The indices of the eigenvalues that are positive and not round-off. `spectrum` is that of
 /// `matrix` over `largest`.
@@ -83,15 +54,6 @@ std::vector<Index> find_support(const ConstView<Scalar>& matrix, double largest,
   }
   return support;
 }
-
-/// What repairing a marginal takes from it.
-struct Removed {
-  Entries entries;
-  double least_eigenvalue = 0;
-  double negative = 0;        ///< The size of the negative eigenvalues.
-  double round_off = 0;       ///< The positive eigenvalues that are dropped.
-  double anti_hermitian = 0;  ///< At least the trace norm of that part.
-};
 
 template <class Scalar>
 State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed& removed) {
@@ -142,15 +104,11 @@ double repair_distance(const ConstView<Scalar>& given, const Removed& removed,
 }
 
 template <class Scalar>
-double admit_states(const Problem<Scalar>& problem, std::span<const GivenMarginal> given,
-                    std::span<const Removed> removed, double input_tol) {
-  return admit(given, Kind::quantum, input_tol, [&](Index k) {
-    if (removed[k].anti_hermitian > removed[k].negative) {
-      return describe_asymmetry<Scalar>(as_square(problem.marginals[k].values), removed[k].entries);
-    }
-    return message("found the eigenvalue ", removed[k].least_eigenvalue,
-                   ", but a marginal must be positive semidefinite");
-  });
+std::string describe_defect(const ConstView<Scalar>& matrix, const Removed& removed) {
+  if (removed.anti_hermitian > removed.negative)
+    return describe_asymmetry<Scalar>(matrix, removed.entries);
+  return message("found the eigenvalue ", removed.least_eigenvalue,
+                 ", but a marginal must be positive semidefinite");
 }
 
 }  // namespace
@@ -196,30 +154,15 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
     given[k].distance =
         repair_distance<Scalar>(matrix(k), removed[k], states.factors[k], states.mass);
   }
-  states.input_error = admit_states(problem, given, removed, options.input_tol);
+  states.input_error = admit(given, Kind::quantum, options.input_tol, [&](Index k) {
+    return describe_defect<Scalar>(matrix(k), removed[k]);
+  });
   return states;
-}
-
-template <class Scalar>
-double check_cost(const Problem<Scalar>& problem, double order) {
-  if (real(std::ssize(problem.cost)) != order * order) {
-    refuse("cost: found ", problem.cost.size(),
-           " entries, but the marginals need a matrix of order ", order);
-  }
-  const auto cost = as_square(problem.cost);
-  const Entries entries = scan_entries<Scalar>(cost, [] { return std::string("cost"); });
-  if (entries.asymmetry >
-      2 * sum_allowance(problem.cost_precision, cost.rows()) * entries.largest) {
-    refuse("cost: ", describe_asymmetry<Scalar>(cost, entries));
-  }
-  return entries.largest;
 }
 
 template struct State<double>;
 template struct State<Complex>;
 template States<double> read_states(const Problem<double>&, const Options&);
 template States<Complex> read_states(const Problem<Complex>&, const Options&);
-template double check_cost(const Problem<double>&, double);
-template double check_cost(const Problem<Complex>&, double);
 
 }  // namespace barrier_ot::detail

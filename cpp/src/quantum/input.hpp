@@ -1,4 +1,4 @@
-// Checks quantum input, and repairs and diagonalises the marginals.
+// Checks, repairs and diagonalises quantum marginals.
 //
 // A row-major Hermitian matrix read as column-major is its conjugate. The conjugate problem has the
 // conjugate answer, so no array is transposed on the way in or out.
@@ -39,9 +39,5 @@ double rotation_bytes(const States<Scalar>& states) {
 
 template <class Scalar>
 States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options);
-
-/// Checks the cost, and returns its largest real or imaginary part.
-template <class Scalar>
-double check_cost(const Problem<Scalar>& problem, double order);
 
 }  // namespace barrier_ot::detail

@@ -1,19 +1,27 @@
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "linalg/lanczos.hpp"
-#include "linalg/newton_system.hpp"
+#include "linalg/pinned_system.hpp"
 #include "linalg/products.hpp"
 #include "quantum/cone_factor.hpp"
 #include "quantum/groups.hpp"
 #include "quantum/hessian.hpp"
-#include "quantum/points.hpp"
+#include "quantum/space.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
+// How accurately Lanczos finds eigenvalues. A predictor's step only guides the centring.
+constexpr double start_accuracy = 1e-2;
+constexpr double predictor_accuracy = 3e-2;
+constexpr double step_accuracy = 5e-3;
+constexpr double first_slack = 0.1;  // The least at a cold start, where the cost is of order 1.
+constexpr double products_in_a_step_length = 200;  // With a vector, counting the triangular solves.
+
 template <class Scalar>
-class QuantumInteriorPoint final : public InteriorPoint {
+class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor, Direction {
  public:
   explicit QuantumInteriorPoint(QuantumSpace<Scalar>& space)
       : space_(space),
@@ -45,93 +53,73 @@ class QuantumInteriorPoint final : public InteriorPoint {
     const auto cost = [&](const Scalar* in, Scalar* out) {
       multiply_hermitian(space_.cost(), in, out);
     };
-    constraints_.raise(potentials, Lanczos<Scalar>(order_).least(cost, 1, 1e-2));
+    constraints_.raise(potentials, Lanczos<Scalar>(order_).least(cost, 1, start_accuracy));
     if (!epsilon) {
       space_.set_product_plan();
       primal_.factor(x_);
     }
-    lower_until(constraints_, 0.1, potentials,
-                [&] { return epsilon ? centre(potentials, mu) : set_potentials(potentials); });
+    lower_until(constraints_, first_slack, potentials,
+                [&] { return place(potentials, epsilon ? std::optional(mu) : std::nullopt); });
   }
 
-  bool set_potentials(const Vector& potentials) override {
-    if (!form_slack(potentials)) return false;
+  bool place(const Vector& potentials, std::optional<double> mu) override {
+    iterate_.potentials = potentials;
+    set_lift(potentials);
+    s_ = space_.cost();
+    lift_.add_to(s_, -1);
+    inverse_is_current_ = false;
+    if (!dual_.factor(s_)) return false;
+    if (mu) x_ = *mu * inverse_slack();
     measure();
-    return true;
+    return !mu || primal_.factor(x_);
   }
 
-  bool centre(const Vector& potentials, double mu) override {
-    if (!form_slack(potentials)) return false;
-    invert_slack();
-    x_ = mu * z_;
-    measure();
-    return primal_.factor(x_);
-  }
-
-  void assemble() override {
-    invert_slack();
-    lift_.marginals(z_, merged_);
+  NewtonSystem& linearize() override {
+    lift_.marginals(inverse_slack(), merged_);
     groups_.split(merged_, inverse_marginals_);
+    factored_ = false;
+    return *this;
   }
 
   [[nodiscard]] const Vector& inverse_slack_marginals() const override {
     return inverse_marginals_;
   }
 
-  void hessian(Matrix& matrix) override {
+  void write(Matrix& matrix) override {
     hessian_.assemble({x_, z_, dx_, half_}, groups_.merges() ? merged_hessian_ : matrix);
     if (groups_.merges()) groups_.split(merged_hessian_, matrix);
   }
 
-  bool factor() override {
-    return system_.factor([this](Matrix& matrix) { hessian(matrix); });
+  bool solve(Vector& vector) override {
+    factored_ = factored_ || system_.factor([this](Matrix& matrix) { write(matrix); });
+    if (factored_) system_.solve(vector.data());
+    return factored_;
   }
 
-  void solve(Vector& vector) override { system_.solve(vector.data()); }
-
-  void predict(const Vector& change, double target) override {
-    accuracy_ = 3e-2;
-    set_direction(change, target, 0);
-  }
-
-  Steps longest_steps() override {
-    Steps steps{};
-    if (order_ <= ConeFactor<Scalar>::tiny_order) {
-      steps.primal = primal_.longest_step(dx_, 1, accuracy_, half_, scratch_);
-      scratch_.setZero();
-      lift_.add_to(scratch_, 1);
-      steps.dual = dual_.longest_step(scratch_, -1, accuracy_, half_, scratch_);
-      return steps;
-    }
-    const auto plan_change = [&](const Scalar* in, Scalar* out) {
-      multiply_hermitian(dx_, in, out);
-    };
-    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
-    parallel_for(2, 200 * operations_per_term<Scalar> * real(x_.size()), [&](Index side) {
-      if (side == 0) {
-        steps.primal = primal_.longest_step(plan_change, 1, accuracy_);
-      } else {
-        steps.dual = dual_.longest_step(lift, -1, accuracy_);
-      }
-    });
-    return steps;
-  }
-
-  const Vector& second_order_marginals() override {
+  Predictor& predict(const Vector& change, double target) override {
+    set_direction(change, target, 0, predictor_accuracy);
+    // The corrector finds dX lift(du) in `half_`.
     lift_.multiply_from_right(dx_.data(), order_, half_.data(), 0);
     adjoint_of<Scalar>(half_, scratch_);
     lift_.marginals_of_product(scratch_.data(), z_.data(), order_, merged_);
     groups_.split(merged_, second_order_);
-    return second_order_;
+    return *this;
   }
 
-  void correct(const Vector& change, double target, double weight) override {
-    accuracy_ = 5e-3;
-    set_direction(change, target, weight);
+  Direction& direct(const Vector& change, double target) override {
+    return correct(change, target, 0);
   }
 
-  bool move(Steps steps) override {
-    // The two sides are independent, and each shares a factorisation poorly.
+  Direction& correct(const Vector& change, double target, double weight) override {
+    set_direction(change, target, weight, step_accuracy);
+    return *this;
+  }
+
+  [[nodiscard]] Steps longest_steps() const override { return longest_; }
+  [[nodiscard]] const Vector& second_order_marginals() const override { return second_order_; }
+
+  bool take(Steps steps) override {
+    // Threads share one Cholesky factorisation poorly, so each side gets a thread of its own.
     parallel_for(2, 2 * operations_per_term<Scalar> * real(x_.size() * order_), [&](Index side) {
       if (side == 0) {
         steps.primal = primal_.confirm(steps.primal, [&](double step, MatrixOf<Scalar>& trial) {
@@ -154,9 +142,10 @@ class QuantumInteriorPoint final : public InteriorPoint {
 
   void save_plan() override { saved_ = x_; }
 
-  void restore_plan() override {
+  void restore_plan(const Vector& potentials) override {
     x_.swap(saved_);
     primal_.factor(x_);
+    place(potentials, std::nullopt);
   }
 
   double distance_from_centre(double mu) override {
@@ -166,9 +155,9 @@ class QuantumInteriorPoint final : public InteriorPoint {
     return std::sqrt(std::abs(inner_product<Scalar>(scratch_, half_)));
   }
 
-  double log_det_plan() override { return primal_.log_det(); }
-  double log_det_slack() override { return dual_.log_det(); }
-  [[nodiscard]] double barrier_degree() const override { return real(order_); }
+  LogDeterminants log_determinants() override {
+    return {primal_.log_det(), dual_.log_det(), real(order_)};
+  }
 
  private:
   /// U proportional to -b^(-1/2), the way that optimal potentials grow as eigenvalues vanish.
@@ -182,18 +171,9 @@ class QuantumInteriorPoint final : public InteriorPoint {
     lift_.set(merged_);
   }
 
-  bool form_slack(const Vector& potentials) {
-    iterate_.potentials = potentials;
-    set_lift(potentials);
-    s_ = space_.cost();
-    lift_.add_to(s_, -1);
-    inverse_is_current_ = false;
-    return dual_.factor(s_);
-  }
-
-  void invert_slack() {
-    if (!inverse_is_current_) dual_.invert(z_, scratch_);
-    inverse_is_current_ = true;
+  const MatrixOf<Scalar>& inverse_slack() {
+    if (!std::exchange(inverse_is_current_, true)) dual_.invert(z_, scratch_);
+    return z_;
   }
 
   void measure() {
@@ -202,7 +182,7 @@ class QuantumInteriorPoint final : public InteriorPoint {
   }
 
   /// dX = herm((weight * half + X lift(du)) Z) + target Z - X.
-  void set_direction(const Vector& change, double target, double weight) {
+  void set_direction(const Vector& change, double target, double weight, double accuracy) {
     change_ = change;
     set_lift(change);
     lift_.multiply_from_right(x_.data(), order_, half_.data(), weight);
@@ -210,6 +190,26 @@ class QuantumInteriorPoint final : public InteriorPoint {
     multiply<Scalar>(half_, z_, dx_);
     make_hermitian<Scalar>(dx_);
     dx_ -= x_;
+    find_longest_steps(accuracy);
+  }
+
+  void find_longest_steps(double accuracy) {
+    if (order_ <= ConeFactor<Scalar>::tiny_order) {
+      longest_.primal = primal_.longest_step(dx_, 1, accuracy, half_, scratch_);
+      scratch_.setZero();
+      lift_.add_to(scratch_, 1);
+      longest_.dual = dual_.longest_step(scratch_, -1, accuracy, half_, scratch_);
+      return;
+    }
+    const auto plan_change = [&](const Scalar* in, Scalar* out) {
+      multiply_hermitian(dx_, in, out);
+    };
+    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
+    parallel_for(2, products_in_a_step_length * operations_per_term<Scalar> * real(x_.size()),
+                 [&](Index side) {
+                   if (side == 0) longest_.primal = primal_.longest_step(plan_change, 1, accuracy);
+                   if (side == 1) longest_.dual = dual_.longest_step(lift, -1, accuracy);
+                 });
   }
 
   QuantumSpace<Scalar>& space_;
@@ -223,13 +223,14 @@ class QuantumInteriorPoint final : public InteriorPoint {
   MatrixOf<Scalar> scratch_;
   MatrixOf<Scalar> saved_;
   bool inverse_is_current_ = false;
-  double accuracy_ = 0;  // Of step lengths. The predictor's only guide the centring.
+  bool factored_ = false;
+  Steps longest_{};
   Groups<Scalar> groups_;
   Vector merged_;
   Matrix merged_hessian_;
   Lift<Scalar> lift_;
   Hessian<Scalar> hessian_;
-  NewtonSystem system_;
+  PinnedSystem system_;
   ConeFactor<Scalar> primal_;
   ConeFactor<Scalar> dual_;
   Iterate iterate_;

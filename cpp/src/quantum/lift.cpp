@@ -1,47 +1,12 @@
 #include "quantum/lift.hpp"
 
-#include <algorithm>
-#include <utility>
-
-#include "linalg/products.hpp"
+#include "linalg/kronecker.hpp"
 #include "quantum/coordinates.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-/// out = left * (I (x) factor (x) I) + kept * out. With the rows and the inner index taken
-/// together, that is one tall product for each value of the outer index.
-template <class Scalar>
-void multiply_along(const Scalar* left, Index tall, Index outer, const MatrixOf<Scalar>& factor,
-                    Scalar* out, double kept) {
-  const double operations = operations_per_term<Scalar> * real(outer * tall * factor.size());
-  parallel_for(outer, operations, [&](Index high) {
-    multiply<Scalar>(as_matrix(left + high * tall * factor.rows(), tall, factor.rows()), factor,
-                     as_matrix(out + high * tall * factor.cols(), tall, factor.cols()),
-                     Adjoint::neither, 1, kept);
-  });
-}
-
-/// matrix * (factor_1 (x) ... (x) factor_d).
-template <class Scalar>
-MatrixOf<Scalar> multiply_by_product(const ConstView<Scalar>& matrix,
-                                     const std::vector<MatrixOf<Scalar>>& factors) {
-  MatrixOf<Scalar> product;
-  Index outer = 1;
-  Index inner = matrix.cols();
-  for (const auto& factor : factors) {
-    inner /= factor.rows();
-    auto next = allocate<Scalar>(matrix.rows(), outer * factor.cols() * inner);
-    multiply_along(product.size() == 0 ? matrix.data() : product.data(), matrix.rows() * inner,
-                   outer, factor, next.data(), 0);
-    product = std::move(next);
-    outer *= factor.cols();
-  }
-  return product;
-}
-
-/// Calls visit(row, column, c, d) for the entries at which I (x) |c><d| (x) I is 1, for all c and
-/// d.
+/// For all c and d, calls visit(row, column, c, d) on each entry where I (x) |c><d| (x) I is 1.
 template <class Visit>
 void for_each_local_entry(Axis axis, const Visit& visit) {
   unrolling_qubits(axis.size, [&](auto size) {
@@ -67,14 +32,13 @@ Lift<Scalar>::Lift(const Constraints& constraints)
     : constraints_(constraints), axes_(axes_of(constraints.sizes())) {
   terms_.reserve(axes_.size());
   for (const Axis& axis : axes_) terms_.emplace_back(MatrixOf<Scalar>::Zero(axis.size, axis.size));
-  transposes_ = traces_ = terms_;
+  scratch_ = terms_;
 }
 
 template <class Scalar>
 void Lift<Scalar>::set(const Vector& potentials) {
   for (Index k = 0; k < std::ssize(axes_); ++k) {
     from_coordinates(&potentials[constraints_.offset(k)], terms_[k]);
-    transposes_[k] = terms_[k].conjugate();
   }
 }
 
@@ -88,12 +52,13 @@ void Lift<Scalar>::add_to(MatrixOf<Scalar>& matrix, double weight) const {
 }
 
 template <class Scalar>
-void Lift<Scalar>::apply(const Scalar* vector, Scalar* out) const {
+void Lift<Scalar>::apply(const Scalar* vector, Scalar* out) {
   const Axis last = axes_.back();
   multiply<Scalar>(terms_.back(), as_matrix(vector, last.size, last.outer),
                    as_matrix(out, last.size, last.outer));
   for (Index k = 0; k + 1 < std::ssize(axes_); ++k) {
-    multiply_along(vector, axes_[k].inner, axes_[k].outer, transposes_[k], out, 1);
+    scratch_[k] = terms_[k].conjugate();  // Its transpose, which acts from the right.
+    multiply_along(vector, axes_[k].inner, axes_[k].outer, scratch_[k], out, 1);
   }
 }
 
@@ -121,45 +86,34 @@ void Lift<Scalar>::product_column(Index column, Scalar* out) const {
 template <class Scalar>
 void Lift<Scalar>::marginals(const MatrixOf<Scalar>& matrix, Vector& out) {
   for (Index k = 0; k < std::ssize(axes_); ++k) {
-    traces_[k].setZero();
-    add_partial_trace(matrix, axes_[k], traces_[k]);
-    to_coordinates(traces_[k], &out[constraints_.offset(k)]);
+    scratch_[k].setZero();
+    add_partial_trace(matrix, axes_[k], scratch_[k]);
+    to_coordinates(scratch_[k], &out[constraints_.offset(k)]);
   }
 }
 
 template <class Scalar>
 void Lift<Scalar>::marginals_of_product(const Scalar* left, const Scalar* right, Index rows,
                                         Vector& out) {
-  const double operations = 16 * operations_per_term<Scalar> * real(rows * constraints_.cells());
+  constexpr double usual_size = 16;
+  const double operations =
+      usual_size * operations_per_term<Scalar> * real(rows * constraints_.cells());
   parallel_for(std::ssize(axes_), operations, [&](Index k) {
     const Axis axis = axes_[k];
     const Index tall = rows * axis.inner;
     for (Index high = 0; high < axis.outer; ++high) {
       const Index first = high * tall * axis.size;
       multiply<Scalar>(as_matrix(left + first, tall, axis.size),
-                       as_matrix(right + first, tall, axis.size), traces_[k], Adjoint::left, 1,
+                       as_matrix(right + first, tall, axis.size), scratch_[k], Adjoint::left, 1,
                        high == 0 ? 0 : 1);
     }
-    to_coordinates(traces_[k], &out[constraints_.offset(k)]);
+    to_coordinates(scratch_[k], &out[constraints_.offset(k)]);
   });
-}
-
-template <class Scalar>
-MatrixOf<Scalar> congruence(const ConstView<Scalar>& matrix,
-                            const std::vector<MatrixOf<Scalar>>& factors) {
-  MatrixOf<Scalar> half = multiply_by_product(matrix, factors);
-  auto turned = allocate<Scalar>(half.cols(), half.rows());
-  adjoint_of<Scalar>(half, turned);
-  half.resize(0, 0);
-  return multiply_by_product(turned, factors);
 }
 
 template void add_partial_trace(const Matrix&, Axis, Matrix&);
 template void add_partial_trace(const MatrixOf<Complex>&, Axis, MatrixOf<Complex>&);
 template class Lift<double>;
 template class Lift<Complex>;
-template Matrix congruence(const ConstView<double>&, const std::vector<Matrix>&);
-template MatrixOf<Complex> congruence(const ConstView<Complex>&,
-                                      const std::vector<MatrixOf<Complex>>&);
 
 }  // namespace barrier_ot::detail

@@ -24,7 +24,7 @@ class Lift {
   /// matrix += weight * lift(U).
   void add_to(MatrixOf<Scalar>& matrix, double weight) const;
   /// out = lift(U) * vector.
-  void apply(const Scalar* vector, Scalar* out) const;
+  void apply(const Scalar* vector, Scalar* out);
   /// out = left * lift(U) + kept * out, for matrices of `rows` rows and N columns.
   void multiply_from_right(const Scalar* left, Index rows, Scalar* out, double kept) const;
   /// A column of U_1 (x) ... (x) U_d.
@@ -39,13 +39,7 @@ class Lift {
   const Constraints& constraints_;
   std::vector<Axis> axes_;
   std::vector<MatrixOf<Scalar>> terms_;
-  std::vector<MatrixOf<Scalar>> transposes_;
-  std::vector<MatrixOf<Scalar>> traces_;
+  std::vector<MatrixOf<Scalar>> scratch_;
 };
-
-/// W^H matrix^H W, for the Kronecker product W of `factors`, which need not be square.
-template <class Scalar>
-MatrixOf<Scalar> congruence(const ConstView<Scalar>& matrix,
-                            const std::vector<MatrixOf<Scalar>>& factors);
 
 }  // namespace barrier_ot::detail

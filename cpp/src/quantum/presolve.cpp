@@ -2,20 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
+#include "linalg/kronecker.hpp"
 #include "linalg/lanczos.hpp"
-#include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "quantum/coordinates.hpp"
-#include "quantum/levels.hpp"
-#include "quantum/lift.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// Turning the cost and taking out its lift each round every entry a few times.
-constexpr double roundings_of_the_reduction = 8;
 // The method's range is that of the whole cost, but at most this many times what the lift leaves.
 constexpr double most_range_from_lift = 4;
 
@@ -31,10 +26,9 @@ Levels estimate_levels(const MatrixOf<Scalar>& cost, double unit) {
 }  // namespace
 
 template <class Scalar>
-QuantumPresolve<Scalar>::QuantumPresolve(const Problem<Scalar>& problem,
-                                         const States<Scalar>& states, double largest,
-                                         const Options& options)
-    : problem_(problem), states_(states) {
+QuantumPresolve<Scalar>::QuantumPresolve(const QuantumCost<Scalar>& cost,
+                                         const States<Scalar>& states, Monitor& monitor)
+    : states_(states), monitor_(monitor) {
   std::vector<MatrixOf<Scalar>> bases;
   bases.reserve(states.factors.size());
   for (const auto& [basis, weights] : states.factors) {
@@ -42,29 +36,31 @@ QuantumPresolve<Scalar>::QuantumPresolve(const Problem<Scalar>& problem,
                             diagonal_coordinates<Scalar>(Vector::Ones(weights.size())));
     bases.push_back(basis);
   }
-  // An even power of two, whose root the first basis carries into both sides exactly.
-  const double root = std::isnormal(largest) ? std::ldexp(1.0, std::ilogb(largest) / 2) : 1;
+  // The cost is divided by a power of four near its size, so that nothing overflows. Dividing one
+  // basis by the root does that without a pass over the cost, and without rounding.
+  const double root =
+      std::isnormal(cost.largest) ? std::ldexp(1.0, std::ilogb(cost.largest) / 2) : 1;
   const double size = root * root;
   bases[0] /= root;
-  const auto order = static_cast<Index>(states.order);
-  cost_ = congruence<Scalar>(as_matrix(problem.cost.data(), order, order), bases);
+  cost_ = cost.in_bases(bases);
   make_hermitian<Scalar>(cost_);
 
+  const Options& options = monitor.options();
   const Levels levels = estimate_levels(cost_, size);
+  monitor.tolerance() = make_tolerance(cost, levels, options.tol, blur(states.mass, options));
   const double deviation = size * remove_lift();
   shift_ *= size;
-  units_ = choose_units(states.mass, deviation, shift_.dot(constraints_.target()), options);
-  const double norm = std::max({largest, -levels.least, levels.least + levels.range});
-  units_.noise = roundings_of_the_reduction * machine_epsilon * norm;
-  tolerance_ = Tolerance(options.tol, blur(states.mass, options), levels,
-                         4 * states.order * largest, measure_eigenvalues(problem, largest));
-  if (deviation == 0) return;
-  cost_ *= size / units_.scale;
-  units_.range = std::clamp(levels.range, deviation, most_range_from_lift * deviation);
+  Units units = choose_units(states.mass, deviation, shift_.dot(constraints_.target()), options);
+  units.noise = round_off_of(std::max({cost.largest, -levels.least, levels.least + levels.range}));
+  if (deviation > 0) {
+    cost_ *= size / units.scale;
+    units.range = std::clamp(levels.range, deviation, most_range_from_lift * deviation);
+  }
+  monitor.set_units(units);
 }
 
-// Returns twice the standard deviation of the eigenvalues that remain, which is at most their
-// spread.
+// Subtracts the nearest lift, which changes no plan. Returns twice the standard deviation of the
+// eigenvalues that remain, which is at most their range.
 template <class Scalar>
 double QuantumPresolve<Scalar>::remove_lift() {
   const double order = real(cost_.rows());
@@ -81,7 +77,7 @@ double QuantumPresolve<Scalar>::remove_lift() {
   lift.set(shift_);
   lift.add_to(cost_, -1);
   const double after = cost_.norm();
-  if (constraints_.has_one_coupling() || after <= 4 * factors * machine_epsilon * before) {
+  if (constraints_.has_one_coupling() || after <= factors / 2 * round_off_of(before)) {
     cost_.setZero();
     return 0;
   }
@@ -89,13 +85,12 @@ double QuantumPresolve<Scalar>::remove_lift() {
 }
 
 template <class Scalar>
-std::optional<Vector> QuantumPresolve<Scalar>::warm_start() const {
-  if (problem_.warm_start.empty()) return std::nullopt;
+Vector QuantumPresolve<Scalar>::restrict(
+    const std::vector<std::span<const Scalar>>& potentials) const {
   Vector flat(constraints_.dimension());
   for (Index k = 0; k < constraints_.factors(); ++k) {
-    const auto& basis = states_.factors[k].basis;
-    const auto given = as_matrix(problem_.warm_start[k].data(), basis.rows(), basis.rows());
-    to_coordinates(congruence<Scalar>(given, {basis}), &flat[constraints_.offset(k)]);
+    to_coordinates(congruence<Scalar>(as_square(potentials[k]), {states_.factors[k].basis}),
+                   &flat[constraints_.offset(k)]);
   }
   return flat;
 }
@@ -123,19 +118,15 @@ void QuantumPresolve<Scalar>::undo(const MatrixOf<Scalar>& plan, Vector potentia
     const State<Scalar>& state = states_.factors[k];
     MatrixOf<Scalar> local(state.weights.size(), state.weights.size());
     from_coordinates(&potentials[constraints_.offset(k)], local);
-    const MatrixOf<Scalar> potential = state.embed(local);
-    result.potentials.emplace_back(potential.data(), potential.data() + potential.size());
+    result.potentials.push_back(entries_of<Scalar>(state.embed(local)));
 
-    MatrixOf<Scalar> residual = state.matrix();
-    auto& marginal = result.marginals.emplace_back(residual.size());
-    as_matrix(marginal.data(), residual.rows(), residual.cols()) = units_.mass * residual;
-    residual = -residual;
+    MatrixOf<Scalar> residual = -state.matrix();
+    result.marginals.push_back(entries_of<Scalar>(-states_.mass * residual));
     add_partial_trace(full, axes[k], residual);
     result.marginal_error =
         std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), result.marginal_error);
   }
-  full *= units_.mass;
-  result.plan.assign(full.data(), full.data() + full.size());
+  result.plan = entries_of<Scalar>(states_.mass * full);
 }
 
 template class QuantumPresolve<double>;

@@ -1,14 +1,8 @@
 #pragma once
 
-#include <optional>
-#include <span>
-#include <vector>
-
-#include "barrier_ot/result.hpp"
-#include "problem/constraints.hpp"
-#include "problem/tolerance.hpp"
-#include "problem/units.hpp"
+#include "costs/quantum_cost.hpp"
 #include "quantum/input.hpp"
+#include "quantum/space.hpp"
 
 namespace barrier_ot::detail {
 
@@ -17,17 +11,15 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class QuantumPresolve {
  public:
-  /// `largest` is the largest real or imaginary part in the cost.
-  QuantumPresolve(const Problem<Scalar>& problem, const States<Scalar>& states, double largest,
-                  const Options& options);
+  /// Sets the monitor's units and tolerance.
+  QuantumPresolve(const QuantumCost<Scalar>& cost, const States<Scalar>& states, Monitor& monitor);
 
-  [[nodiscard]] const Constraints& constraints() const { return constraints_; }
-  [[nodiscard]] const Units& units() const { return units_; }
   [[nodiscard]] const Vector& shift() const { return shift_; }
-  Tolerance take_tolerance() { return std::move(tolerance_); }
-  MatrixOf<Scalar> take_cost() { return std::move(cost_); }
+  /// Call it once: it takes the cost.
+  QuantumSpace<Scalar> make_space() { return {constraints_, std::move(cost_), monitor_}; }
 
-  [[nodiscard]] std::optional<Vector> warm_start() const;
+  /// The coordinates on the supports of potentials of the whole problem.
+  [[nodiscard]] Vector restrict(const std::vector<std::span<const Scalar>>& potentials) const;
 
   /// Sets the plan, the potentials and the marginal error in the caller's basis.
   void undo(const MatrixOf<Scalar>& plan, Vector potentials, Result<Scalar>& result) const;
@@ -35,13 +27,11 @@ class QuantumPresolve {
  private:
   double remove_lift();
 
-  const Problem<Scalar>& problem_;
   const States<Scalar>& states_;
+  Monitor& monitor_;
   Constraints constraints_;
   MatrixOf<Scalar> cost_;
   Vector shift_;
-  Units units_;
-  Tolerance tolerance_;
 };
 
 }  // namespace barrier_ot::detail

@@ -8,7 +8,6 @@
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "quantum/coordinates.hpp"
-#include "quantum/points.hpp"
 
 namespace barrier_ot::detail {
 
@@ -34,11 +33,11 @@ Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double,
 
 template <class Scalar>
 QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost,
-                                   FunctionRef<bool()> keep_going)
+                                   Monitor& monitor)
     : constraints_(constraints),
       cost_(std::move(cost)),
       plan_(allocate<Scalar>(cost_.rows(), cost_.rows())),
-      keep_going_(keep_going),
+      monitor_(monitor),
       lift_(constraints),
       relative_(pairwise_means<Scalar>(constraints,
                                        [](double a, double b) { return 1 / std::sqrt(a * b); })),
@@ -46,16 +45,6 @@ QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, MatrixOf<Scal
       column_(cost_.rows(), 1) {
   lift_.set(constraints.target());
   independent_cost_ = product_cost();
-}
-
-template <class Scalar>
-std::unique_ptr<InteriorPoint> QuantumSpace<Scalar>::interior_point() {
-  return make_interior_point(*this);
-}
-
-template <class Scalar>
-std::unique_ptr<GibbsPoint> QuantumSpace<Scalar>::gibbs_point() {
-  return make_gibbs_point(*this);
 }
 
 // The cost couples a light eigenvector to heavy ones, so its weight falls only like the inverse
@@ -103,7 +92,8 @@ auto QuantumSpace<Scalar>::find_repair(const Vector& marginals) -> Repair {
         constraints_.block(missing_, k).cwiseProduct(constraints_.block(relative_, k)).norm(),
         delta);
   }
-  delta = delta * (1 + 1e-6) + 8 * machine_epsilon;
+  constexpr double safety = 1 + 1e-6;  // Keeps what is missing definite, despite round-off.
+  delta = safety * delta + round_off_of(1);
   missing_ += delta * constraints_.target();
   double trace = 0;
   for (Index k = 0; k < constraints_.factors(); ++k) {
@@ -127,9 +117,12 @@ double QuantumSpace<Scalar>::product_cost() {
 template <class Scalar>
 double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& marginals) {
   const Repair repair = find_repair(marginals);
-  // The reduced cost has a Frobenius norm below sqrt(N), which will do for a trace of round-off.
+  // No reduced level exceeds sqrt(N). If next to nothing is added, that spares a pass over the
+  // cost.
+  constexpr double next_to_nothing = 1e-13;
   const double most = std::sqrt(real(cost_.rows()));
-  const double added_cost = repair.added * (repair.added * most < 1e-13 ? most : product_cost());
+  const double added_cost =
+      repair.added * (repair.added * most < next_to_nothing ? most : product_cost());
   return std::fmin(repair.kept * plan_cost + added_cost, independent_cost_);
 }
 

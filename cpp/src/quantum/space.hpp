@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "methods/space.hpp"
+#include "problem/monitor.hpp"
 #include "quantum/lift.hpp"
 
 namespace barrier_ot::detail {
@@ -11,14 +12,12 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class QuantumSpace final : public Space {
  public:
-  /// `keep_going` is asked during long inner solves.
-  QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost,
-               FunctionRef<bool()> keep_going);
+  QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost, Monitor& monitor);
 
   [[nodiscard]] const Constraints& constraints() const override { return constraints_; }
   [[nodiscard]] bool cost_vanishes() const override { return cost_.isZero(0); }
-  std::unique_ptr<InteriorPoint> interior_point() override;
-  std::unique_ptr<GibbsPoint> gibbs_point() override;
+  std::unique_ptr<InteriorPoint> interior_point() override { return make_interior_point(*this); }
+  std::unique_ptr<GibbsPoint> gibbs_point() override { return make_gibbs_point(*this); }
   [[nodiscard]] bool entropy_needs_exact_start(double epsilon) const override;
   Range slack_range(const Vector& potentials) override;
   [[nodiscard]] double marginal_error(const Vector& marginals) const override;
@@ -29,7 +28,8 @@ class QuantumSpace final : public Space {
 
   [[nodiscard]] const MatrixOf<Scalar>& cost() const { return cost_; }
   MatrixOf<Scalar>& plan() { return plan_; }
-  [[nodiscard]] bool keep_going() const { return keep_going_(); }
+  /// For long inner solves to ask.
+  bool has_time() { return monitor_.has_time(); }
 
  private:
   /// The plan kept * X + added * (the product held in `lift_`) is feasible.
@@ -44,13 +44,18 @@ class QuantumSpace final : public Space {
   const Constraints& constraints_;
   MatrixOf<Scalar> cost_;
   MatrixOf<Scalar> plan_;
-  FunctionRef<bool()> keep_going_;
+  Monitor& monitor_;
   Lift<Scalar> lift_;
   Vector relative_;  // 1 / sqrt(b_c b_d) for each E_cd.
   Vector missing_;
   MatrixOf<Scalar> column_;
   double independent_cost_ = 0;
 };
+
+template <class Scalar>
+std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Scalar>& space);
+template <class Scalar>
+std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space);
 
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
 bool interior_point_is_cheap(double order, double unknowns);

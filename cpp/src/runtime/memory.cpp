@@ -71,7 +71,8 @@ double free_address_space() {
   rlimit limit{};
   if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return unlimited;
   // Each thread maps a stack, a heap and a BLAS buffer, and OpenBLAS exits if it cannot.
-  const double reserve = 112 * mebibyte * static_cast<double>(useful_threads(unlimited));
+  constexpr double mapped_per_thread = 112 * mebibyte;
+  const double reserve = mapped_per_thread * static_cast<double>(useful_threads(unlimited));
   const double used = read_number("/proc/self/status", "VmSize:").value_or(0) * 1024;
   return static_cast<double>(limit.rlim_cur) - used - reserve;
 }
@@ -85,7 +86,8 @@ double room_for(double bytes) {
   if (bytes < mebibyte) return unlimited;
   const double room = free_address_space();
   // Reading the system's files would take a noticeable share of a small solve.
-  if (bytes <= 32 * mebibyte) return room;
+  constexpr double small_solve = 32 * mebibyte;
+  if (bytes <= small_solve) return room;
   return std::min({room, free_physical_memory(), free_in_container()});
 }
 

@@ -1,7 +1,7 @@
 #include "runtime/team.hpp"
 
-#include <algorithm>
 #include <chrono>
+#include <limits>
 #include <system_error>
 #include <utility>
 
@@ -81,7 +81,7 @@ void Team::run(Index count, FunctionRef<void(Index)> task) {
   flush_denormals_ = DenormalMode::flushing();
   unfinished_ = static_cast<int>(count);
   unclaimed_ = count;
-  job_ = job_ % 1'000'000 + 1;
+  job_ = job_ % (std::numeric_limits<int>::max() - 1) + 1;
   job_.notify_all();
 
   current_team = nullptr;
@@ -98,7 +98,8 @@ void Team::serve() {
   }
 }
 
-// A job ends when its tasks do, so a worker that the system has put aside holds up nobody.
+// Threads claim tasks as they come, and a job ends with its last task. So nobody waits for a worker
+// that the system has not scheduled.
 void Team::take_tasks() {
   for (Index left = unclaimed_--; left > 0; left = unclaimed_--) {
     try {

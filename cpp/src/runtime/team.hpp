@@ -57,10 +57,13 @@ class Team {
   std::exception_ptr failure_;
 };
 
+/// Moving an entry through memory takes about as long as this many operations in a product.
+inline constexpr double operations_per_move = 20;
+
 /// How many threads are worth waking for `operations` floating-point operations. It is 1 inside a
 /// parallel task.
 inline Index useful_threads(double operations) {
-  constexpr double operations_per_thread = 2e6;
+  constexpr double operations_per_thread = 2e6;  // About the time that waking one takes.
   if (operations < 2 * operations_per_thread || Team::current() == nullptr) return 1;
   return static_cast<Index>(
       std::min<double>(Team::current()->size(), operations / operations_per_thread));

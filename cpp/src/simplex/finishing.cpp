@@ -3,30 +3,38 @@
 #include <algorithm>
 #include <utility>
 
-#include "runtime/message.hpp"
-#include "simplex/pricing.hpp"
+#include "problem/limits.hpp"
 
 namespace barrier_ot::detail {
+namespace {
 
-bool complete_plan(const LinearProgram& program, std::vector<Shipment>& plan) {
-  const Grid& grid = program.grid;
-  const Constraints& constraints = grid.constraints();
-  Vector left = constraints.target();
-  const auto ship = [&](Index cell, double mass) {
-    for (Index k = 0; k < constraints.factors(); ++k) left[grid.coordinate(cell, k)] -= mass;
-  };
-  for (const auto& [cell, mass] : plan) ship(cell, mass);
+void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
+  for (Index k = 0; k < grid.constraints().factors(); ++k)
+    left[grid.coordinate(shipment.cell, k)] -= shipment.mass;
+}
+
+Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
+  Vector left = grid.constraints().target();
+  for (const Shipment& shipment : plan) subtract_shipment(grid, shipment, left);
+  return left;
+}
+
+/// Ships what a plan leaves by the north-west corner rule, except through forbidden cells. Returns
+/// whether it shipped it all.
+bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
+  const Grid& grid = cost.grid;
+  Vector left = left_by(grid, plan);
   bool complete = true;
   for (Index cell = 0;;) {
     Index emptiest = 0;
-    for (Index k = 1; k < constraints.factors(); ++k) {
+    for (Index k = 1; k < grid.constraints().factors(); ++k) {
       if (left[grid.coordinate(cell, k)] < left[grid.coordinate(cell, emptiest)]) emptiest = k;
     }
     const double mass = std::max(left[grid.coordinate(cell, emptiest)], 0.0);
-    ship(cell, mass);
+    subtract_shipment(grid, {cell, mass}, left);
     if (mass > machine_epsilon) {
-      if (program.cost[cell] < infinity) plan.push_back({cell, mass});
-      complete = complete && program.cost[cell] < infinity;
+      if (cost.at(cell) < infinity) plan.push_back({cell, mass});
+      complete = complete && cost.at(cell) < infinity;
     }
     const Axis axis = grid.axis(emptiest);
     if (axis.digit(cell) + 1 == axis.size) return complete;
@@ -34,6 +42,7 @@ bool complete_plan(const LinearProgram& program, std::vector<Shipment>& plan) {
   }
 }
 
+/// Sorts by cell, and adds up repeats.
 void tidy(std::vector<Shipment>& plan) {
   std::ranges::sort(plan, {}, &Shipment::cell);
   std::vector<Shipment> merged;
@@ -44,44 +53,82 @@ void tidy(std::vector<Shipment>& plan) {
   plan = std::move(merged);
 }
 
-void place_light_weights(const LinearProgram& program, double tolerance,
-                         std::vector<Shipment>& plan, Vector& potentials) {
-  const Grid& grid = program.grid;
-  const Constraints& constraints = grid.constraints();
+/// Gives each weight too light for the simplex to see its cell of least reduced cost. Where such a
+/// weight times that cost exceeds the round-off, it raises the weight's potential to match.
+void place_light_weights(const ClassicalCost& cost, double base, Basis& basis) {
+  const Constraints& constraints = cost.grid.constraints();
   Vector waiting = constraints.target();
   const auto ship = [&](Index cell) {
     double mass = 0;
     for (Index k = 0; k < constraints.factors(); ++k) {
-      mass = std::max(mass, std::exchange(waiting[grid.coordinate(cell, k)], 0));
+      mass = std::max(mass, std::exchange(waiting[cost.grid.coordinate(cell, k)], 0));
     }
     return mass;
   };
-  for (const Shipment& shipment : plan) ship(shipment.cell);
+  for (const Shipment& shipment : basis.plan) ship(shipment.cell);
   if (waiting.isZero(0)) return;
 
-  const double base = program.summary.least;
-  std::vector<Index> cells = price(grid, {program.cost, base, potentials, infinity, 0, 1}).cells;
+  std::vector<Index> cells = cost.price({base, basis.potentials, infinity, 0, 1}).cells;
   const auto reduced_cost = [&](Index cell) {
-    return program.cost[cell] - base - grid.lift_at(potentials, cell);
+    return cost.at(cell) - base - cost.grid.lift_at(basis.potentials, cell);
   };
   std::ranges::sort(cells, {}, reduced_cost);
   const Vector light = waiting;
   bool costly = false;
   for (const Index cell : cells) {
     const double mass = ship(cell);
-    if (mass > 0) plan.push_back({cell, mass});
-    costly = costly || mass * reduced_cost(cell) > tolerance;
+    if (mass > 0) basis.plan.push_back({cell, mass});
+    costly = costly || mass * reduced_cost(cell) > basis.round_off;
   }
   if (!waiting.isZero(0)) {
     throw InfeasibleError(message("cost: its forbidden (+inf) cells leave no plan; a share ",
                                   waiting.maxCoeff(), " of the mass has no allowed cell"));
   }
   for (Index k = 0; costly && k < constraints.factors(); ++k) {
-    const Vector minima = slice_minima(grid, program.cost, potentials, k).array() - base;
-    auto block = constraints.block(potentials, k);
-    block = ((minima - block).array() * constraints.block(light, k).array() > tolerance)
+    const Vector minima = cost.slice_minima(basis.potentials, k).array() - base;
+    auto block = constraints.block(basis.potentials, k);
+    block = ((minima - block).array() * constraints.block(light, k).array() > basis.round_off)
                 .select(minima, block);
   }
+}
+
+}  // namespace
+
+Vertex finish(const LinearProgram& program, Basis basis) {
+  const ClassicalCost& cost = program.cost;
+  const Constraints& constraints = cost.grid.constraints();
+  const double base = program.summary.least;
+  const bool complete = basis.excused || complete_plan(cost, basis.plan);
+  if (complete &&
+      std::ranges::all_of(basis.plan, [&](Shipment s) { return cost.at(s.cell) == base; })) {
+    // No plan is cheaper than the least cost, and zero potentials prove that without round-off.
+    basis.potentials = basis.potentials.array().isFinite().select(0, basis.potentials);
+    basis.round_off = 0;
+  }
+  if (complete) place_light_weights(cost, base, basis);
+  tidy(basis.plan);
+  // Potentials that have been as large as the penalty keep its round-off, however small they are.
+  restore_feasibility(cost, base, basis.potentials);
+
+  double paid = 0;  // Above the least cost, like the potentials.
+  for (const auto& [cell, mass] : basis.plan) paid += mass * (cost.at(cell) - base);
+  const Vector left = left_by(cost.grid, basis.plan);
+  const Vector finite = basis.potentials.array().isFinite().select(basis.potentials, 0);
+  const double lower = constraints.target().dot(finite);
+  const double error = constraints.round_off(finite);
+  // To first order, mending the marginals costs what the potentials say.
+  const double upper = paid + error + std::abs(left.dot(finite)) + round_off_of(paid);
+  const bool feasible = complete && !(basis.excused && basis.unshipped > 0);
+  const double missing = feasible ? 0 : constraints.block(left, 0).sum();
+  const Progress progress{
+      .lower_bound = lower - error + base - round_off_of(base),
+      .upper_bound = feasible ? upper + base + round_off_of(base) : infinity,
+      .gap = complete ? std::abs(paid - lower) + error : infinity,
+      .cost = paid + base * (1 - missing),
+      .marginal_error = constraints.largest_l1_error(constraints.target() - left)};
+  constraints.raise(basis.potentials, base);
+  complete_potentials(cost, 0, basis.potentials);
+  return {std::move(basis.plan), std::move(basis.potentials), progress, round_off_of(base)};
 }
 
 }  // namespace barrier_ot::detail

@@ -1,23 +1,19 @@
-// What a simplex plan may still need before it is returned.
 #pragma once
-
-#include <vector>
 
 #include "simplex/working_set.hpp"
 
 namespace barrier_ot::detail {
 
-/// Ships what a plan leaves by the north-west corner rule, except through forbidden cells. Returns
-/// whether it shipped it all.
-bool complete_plan(const LinearProgram& program, std::vector<Shipment>& plan);
+/// Where the simplex method has stopped.
+struct Basis {
+  std::vector<Shipment> plan;
+  Vector potentials;  ///< Feasible for the cost less its least entry, and -inf at zero weights.
+  double unshipped;
+  bool excused;      ///< Whether the weights' own error explains what is unshipped.
+  double round_off;  ///< Of the potentials.
+};
 
-/// Gives each weight too small for the simplex to see its cell of least reduced cost. Where such a
-/// weight times that cost exceeds `tolerance`, it raises the weight's potential to match.
-/// `potentials` are feasible, and relative to the least cost.
-void place_light_weights(const LinearProgram& program, double tolerance,
-                         std::vector<Shipment>& plan, Vector& potentials);
-
-/// Sorts by cell, and adds up repeats.
-void tidy(std::vector<Shipment>& plan);
+/// Ships what the basis has left out, and proves the bounds.
+Vertex finish(const LinearProgram& program, Basis basis);
 
 }  // namespace barrier_ot::detail

@@ -15,7 +15,12 @@ namespace barrier_ot::detail {
 namespace {
 
 using Flow = std::int64_t;
-constexpr double flow_unit = 0x1p-62;
+constexpr double flow_unit = 0x1p-62;  // The whole mass then fits a Flow, with room to spare.
+constexpr Index pivots_between_refreshes = 1000;
+// The search for an entering arc takes this many times the root of their number at a time.
+constexpr double block_per_root = 0.7;
+constexpr Index least_block = 16;
+constexpr double trickle = 1e-9;  // Of an arc's capacity.
 
 class NetworkSimplex final : public Simplex {
  public:
@@ -47,7 +52,7 @@ class NetworkSimplex final : public Simplex {
       refresh_heights();
       if (!keep_going()) return;
       Index pivots = 0;
-      for (; pivots < 1000; ++pivots) {
+      for (; pivots < pivots_between_refreshes; ++pivots) {
         const Index entering = find_entering(tolerance);
         if (entering < 0) break;
         pivot(entering);
@@ -69,8 +74,8 @@ class NetworkSimplex final : public Simplex {
       const auto [tail, head, cost] = arcs_[arc];
       const double capacity = std::min(weights_[tail], weights_[head]);
       const double mass = std::min(static_cast<double>(flow) * flow_unit, capacity);
-      // Sums that are equal but for rounding leave a trickle between them.
-      if (mass <= std::min(round_off(), 1e-9 * capacity)) continue;
+      // Where two partial sums of weights differ only by rounding, an arc carries the difference.
+      if (mass <= std::min(round_off(), trickle * capacity)) continue;
       plan.push_back({Index{tail} * (nodes_ - sources_) + head - sources_, mass});
     }
     return plan;
@@ -99,7 +104,7 @@ class NetworkSimplex final : public Simplex {
   };
 
   [[nodiscard]] bool is_source(Node node) const { return node < sources_; }
-  [[nodiscard]] double round_off() const { return 8 * machine_epsilon + nodes_ * flow_unit; }
+  [[nodiscard]] double round_off() const { return round_off_of(1) + nodes_ * flow_unit; }
   [[nodiscard]] double reduced_cost(const Arc& arc) const {
     return arc.cost - heights_[arc.tail] + heights_[arc.head];
   }
@@ -115,7 +120,8 @@ class NetworkSimplex final : public Simplex {
   /// The best arc of the next block that has a candidate, or -1.
   Index find_entering(double tolerance) {
     const Index count = std::ssize(arcs_);
-    const Index block = std::max<Index>(16, std::lround(0.7 * std::sqrt(real(count))));
+    const Index block =
+        std::max<Index>(least_block, std::lround(block_per_root * std::sqrt(real(count))));
     double least = -tolerance;
     Index best = -1;
     for (Index seen = 0; seen < count && best < 0;) {
@@ -141,7 +147,8 @@ class NetworkSimplex final : public Simplex {
     Flow flow;
   };
 
-  /// Of the arcs that empty first, the last along the cycle leaves.
+  /// Of the arcs that empty first, the last along the cycle leaves. That keeps the tree strongly
+  /// feasible.
   [[nodiscard]] Cycle trace_cycle(Node tail, Node head) const {
     constexpr Flow unlimited = std::numeric_limits<Flow>::max();
     Cycle tail_side{0, 0, true, unlimited};

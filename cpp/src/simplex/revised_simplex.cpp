@@ -9,6 +9,7 @@
 #include <numeric>
 #include <utility>
 
+#include "problem/limits.hpp"
 #include "runtime/random.hpp"
 #include "runtime/vectorize.hpp"
 #include "simplex/simplex.hpp"
@@ -16,8 +17,15 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double least_pivot = 1e-9;
-constexpr double tie_width = 1e-15;
+constexpr double least_pivot = 1e-9;  // A smaller entry of a direction is the round-off of a zero.
+constexpr double tie_width = lost_in_a_sum / 10;  // Masses this close count as equal.
+constexpr double largest_residual = 1e-11;        // Beyond this, the inverse is computed anew.
+constexpr Index pivots_between_refinements = 100;
+// Far more than any solve takes: only round-off could keep it going for so long.
+constexpr Index most_refreshes_per_row = 2;
+constexpr Index spare_refreshes = 100;
+constexpr Index columns_per_row = 6;  // How many cells stay in the working set.
+constexpr Index sparse_ratio = 10;    // Indexing an entry costs about this many vectorised ones.
 
 /// Returns <column, direction>, and then sets column -= multiple * direction.
 BARRIER_OT_VECTORIZED
@@ -68,13 +76,12 @@ class RevisedSimplex final : public Simplex {
   }
 
   void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
-    // Far more pivots than any solve takes: only round-off could keep it going for so long.
-    for (Index budget = 200 * (rows_ + 50); budget > 0; budget -= 100) {
+    for (Index left = most_refreshes_per_row * rows_ + spare_refreshes; left > 0; --left) {
       refresh();
       Index entering = update_columns(0, 0, tolerance);
       if (entering < 0) drop_distant_columns();
       if (entering < 0 || !keep_going()) return;
-      for (int pivots = 0; pivots < 100 && entering >= 0; ++pivots) {
+      for (Index pivots = 0; pivots < pivots_between_refinements && entering >= 0; ++pivots) {
         entering = pivot(entering, tolerance);
       }
     }
@@ -143,7 +150,7 @@ class RevisedSimplex final : public Simplex {
   }
 
   void refresh() {
-    if (refine() > 1e-11) {
+    if (refine() > largest_residual) {
       inverse_.setZero();
       for (Index row = 0; row < rows_; ++row) {
         for (const auto entry : entries(basis_[row])) {
@@ -159,7 +166,7 @@ class RevisedSimplex final : public Simplex {
 
   /// Every pivot visits every column, so those far from entering go. Pricing can bring them back.
   void drop_distant_columns() {
-    const Index most = 6 * rows_;
+    const Index most = columns_per_row * rows_;
     if (std::ssize(columns_) - rows_ <= most) return;
     const auto distance = [](const Column& column) {
       return column.basic ? -infinity : column.reduced_cost / std::sqrt(column.length);
@@ -217,7 +224,7 @@ class RevisedSimplex final : public Simplex {
       if (direction_[row] != 0) moved_rows_.push_back(row);
     }
     // With one axis far longer than the others, a pivot moves only a few masses.
-    const bool sparse = 10 * std::ssize(moved_rows_) < rows_;
+    const bool sparse = sparse_ratio * std::ssize(moved_rows_) < rows_;
     for (Index j = 0; j < rows_; ++j) {
       double* column = &inverse_(0, j);
       const double multiple = column[leaving] / direction_[leaving];

@@ -8,7 +8,7 @@
 #include <memory>
 #include <vector>
 
-#include "classical/grid.hpp"
+#include "problem/grid.hpp"
 #include "runtime/function_ref.hpp"
 
 namespace barrier_ot::detail {
@@ -18,13 +18,8 @@ struct Shipment {
   double mass;
 };
 
-class Simplex {
+class Simplex : public Interface {
  public:
-  Simplex() = default;
-  Simplex(const Simplex&) = delete;
-  Simplex& operator=(const Simplex&) = delete;
-  virtual ~Simplex() = default;
-
   /// Both of these keep the basis.
   virtual void add_cell(Index cell, double cost) = 0;
   virtual void set_prices(const Vector& prices) = 0;

@@ -1,0 +1,97 @@
+// Single passes over a stored tensor.
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "costs/classical_cost.hpp"
+#include "runtime/vectorize.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+BARRIER_OT_VECTORIZED
+CostSummary summarize_range(const double* cost, Index length) {
+  double least = infinity;
+  double greatest = -infinity;
+  Index forbidden = 0;
+  Index invalid = 0;
+#pragma omp simd reduction(min : least) reduction(max : greatest) reduction(+ : forbidden, invalid)
+  for (Index i = 0; i < length; ++i) {
+    const double entry = cost[i];
+    const double finite = entry == infinity ? -infinity : entry;
+    least = entry < least ? entry : least;
+    greatest = finite > greatest ? finite : greatest;
+    forbidden += entry == infinity ? 1 : 0;
+    invalid += std::isnan(entry) ? 1 : 0;
+  }
+  return {least, greatest, forbidden > 0, invalid > 0};
+}
+
+BARRIER_OT_VECTORIZED
+double least_difference(const double* cost, const double* inner, Index length) {
+  double least = infinity;
+#pragma omp simd reduction(min : least)
+  for (Index j = 0; j < length; ++j) {
+    const double difference = cost[j] - inner[j];
+    least = difference < least ? difference : least;
+  }
+  return least;
+}
+
+BARRIER_OT_VECTORIZED
+void lower_to_row(const double* cost, double outer, Index length, double* minima) {
+#pragma omp simd
+  for (Index j = 0; j < length; ++j) {
+    const double difference = cost[j] - outer;
+    minima[j] = difference < minima[j] ? difference : minima[j];
+  }
+}
+
+}  // namespace
+
+void DenseCells::read(Index first, std::span<const Index> offsets, double* out) const {
+  for (const Index offset : offsets) *out++ = entries_[first + offset];
+}
+
+CostSummary DenseCells::summarize() const {
+  std::vector<CostSummary> parts(grid.parts());
+  grid.for_each_part([&](Index part, Index first, Index end) {
+    parts[part] = summarize_range(entries_ + first * grid.width(), (end - first) * grid.width());
+  });
+  CostSummary whole;
+  for (const CostSummary& part : parts) {
+    whole = {std::min(whole.least, part.least), std::max(whole.greatest, part.greatest),
+             whole.has_forbidden || part.has_forbidden, whole.has_nan || part.has_nan};
+  }
+  return whole;
+}
+
+Vector DenseCells::slice_minima(Vector potentials, Index axis) const {
+  const Constraints& constraints = grid.constraints();
+  constraints.block(potentials, axis).setZero();
+  Vector inner;
+  grid.inner_sums(potentials, inner);
+  const bool by_rows = axis < grid.first_inner_axis();
+  const Index length = by_rows ? constraints.size(axis) : grid.width();
+  Matrix minima = Matrix::Constant(length, grid.parts(), infinity);
+  grid.for_each_row([&](Index part, Index row) {
+    const double outer = grid.outer_sum(potentials, row);
+    const double* cells = entries_ + row * grid.width();
+    if (outer == -infinity) return;
+    if (by_rows) {
+      double& least = minima(grid.coordinates(row)[axis] - constraints.offset(axis), part);
+      least = std::min(least, least_difference(cells, inner.data(), grid.width()) - outer);
+    } else {
+      lower_to_row(cells, outer, grid.width(), &minima(0, part));
+    }
+  });
+  if (by_rows) return minima.rowwise().minCoeff();
+  Vector least = Vector::Constant(constraints.size(axis), infinity);
+  for (Index j = 0; j < grid.width(); ++j) {
+    double& entry = least[grid.axis(axis).digit(j)];
+    entry = std::min(entry, minima.row(j).minCoeff() - inner[j]);
+  }
+  return least;
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,212 @@
+// Each index keeps a short list of its best cells. A cell matters only if it beats the worst of one
+// of its lists, which few do, so a vector loop filters each row before any list is touched.
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <numeric>
+#include <utility>
+
+#include "costs/classical_cost.hpp"
+#include "runtime/random.hpp"
+#include "runtime/vectorize.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr Index lanes = 32;  // Enough running minima to fill the widest vector unit several times.
+// Each row reads the noise from another start. Both are primes, so the starts do not soon repeat.
+constexpr Index jitter_period = 1021;
+constexpr Index jitter_stride = 389;
+// Breaks ties that the round-off of a large cost has split.
+constexpr double relative_jitter = 1e-6;
+constexpr double golden_section = 0.618;
+
+struct Row {
+  const double* cost;
+  const double* inner;
+  const double* jitter;
+  double base;
+  double outer;
+  double tolerance;
+  Index length;
+};
+
+/// Writes the reduced costs, each raised by a little noise: without it, all the indices would pick
+/// the same few partners among ties. Returns the least one without the noise.
+BARRIER_OT_VECTORIZED
+double rank_row(Row row, double* keys) {
+  double least = infinity;
+#pragma omp simd reduction(min : least)
+  for (Index j = 0; j < row.length; ++j) {
+    const double reduced = (row.cost[j] - row.base) - (row.outer + row.inner[j]);
+    least = reduced < least ? reduced : least;
+    keys[j] = reduced + row.jitter[j] * (row.tolerance + relative_jitter * std::abs(reduced));
+  }
+  return least;
+}
+
+/// The least of every 32nd key, for each of the 32 starts.
+BARRIER_OT_VECTORIZED
+void find_lane_minima(const double* keys, Index length, double* minima) {
+  for (Index lane = 0; lane < lanes; ++lane) minima[lane] = infinity;
+  for (Index first = 0; first + lanes <= length; first += lanes) {
+#pragma omp simd
+    for (Index lane = 0; lane < lanes; ++lane) {
+      minima[lane] = keys[first + lane] < minima[lane] ? keys[first + lane] : minima[lane];
+    }
+  }
+}
+
+BARRIER_OT_VECTORIZED
+void flag_row(const double* keys, const double* bars, double row_bar, Index length,
+              std::uint8_t* flags) {
+#pragma omp simd
+  for (Index j = 0; j < length; ++j) {
+    flags[j] = keys[j] < (bars[j] > row_bar ? bars[j] : row_bar) ? 1 : 0;
+  }
+}
+
+/// Many short lists, each in increasing order of key.
+class Shortlists {
+ public:
+  Shortlists(Index count, Index length, double threshold)
+      : length_(length), entries_(count * length, {threshold, -1}), bars_(count, threshold) {}
+
+  /// The key that a cell must beat to join each list.
+  [[nodiscard]] const double* bars() const { return bars_.data(); }
+
+  void offer(Index list, double key, Index cell) {
+    if (!(key < bars_[list])) return;
+    Entry* entries = &entries_[list * length_];
+    Index place = length_ - 1;
+    for (; place > 0 && entries[place - 1].key > key; --place) entries[place] = entries[place - 1];
+    entries[place] = {key, cell};
+    bars_[list] = entries[length_ - 1].key;
+  }
+
+  void merge(const Shortlists& other) {
+    for (Index i = 0; i < std::ssize(entries_); ++i) {
+      offer(i / length_, other.entries_[i].key, other.entries_[i].cell);
+    }
+  }
+
+  [[nodiscard]] std::vector<Index> cells() const {
+    std::vector<Index> cells;
+    for (const Entry& entry : entries_) {
+      if (entry.cell >= 0) cells.push_back(entry.cell);
+    }
+    std::ranges::sort(cells);
+    cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
+    return cells;
+  }
+
+ private:
+  struct Entry {
+    double key;
+    Index cell;
+  };
+
+  Index length_;
+  std::vector<Entry> entries_;
+  std::vector<double> bars_;
+};
+
+/// One thread's share of the pass. Lists 0 to width - 1 belong to the positions in a row, and the
+/// rest to the outer coordinates.
+class alignas(64) RowPricer {
+ public:
+  RowPricer(const Grid& grid, const double* cost, const PricingRequest& request)
+      : grid_(grid),
+        cost_(cost),
+        request_(request),
+        lists_(grid.width() + grid.constraints().offset(grid.first_inner_axis()), request.per_index,
+               request.threshold),
+        keys_(grid.width()),
+        flags_(grid.width() + 8) {}
+
+  void price_row(Index row, const Vector& inner, const Vector& jitter) {
+    const Index width = grid_.width();
+    const double outer = grid_.outer_sum(request_.potentials, row);
+    if (outer == -infinity) return;
+    const double least =
+        rank_row({cost_ + row * width, inner.data(), &jitter[row * jitter_stride % jitter_period],
+                  request_.base, outer, request_.tolerance, width},
+                 keys_.data());
+    least_ = std::min(least_, least);
+    if (!(least < request_.threshold)) return;
+
+    flag_row(keys_.data(), lists_.bars(), row_bar(row), width, flags_.data());
+    for (Index first = 0; first < width; first += 8) {
+      std::uint64_t any = 0;
+      std::memcpy(&any, &flags_[first], sizeof any);
+      for (; any != 0; any &= any - 1) {
+        const Index byte = std::countr_zero(any) / 8;
+        const Index j = first + (std::endian::native == std::endian::little ? byte : 7 - byte);
+        lists_.offer(j, keys_[j], row * width + j);
+        for (const auto coordinate : grid_.coordinates(row)) {
+          lists_.offer(width + coordinate, keys_[j], row * width + j);
+        }
+      }
+    }
+  }
+
+  Shortlists& lists() { return lists_; }
+  [[nodiscard]] double least() const { return least_; }
+
+ private:
+  /// No key above this can join the list of one of the row's outer coordinates.
+  [[nodiscard]] double row_bar(Index row) const {
+    double bar = -infinity;
+    for (const auto coordinate : grid_.coordinates(row)) {
+      bar = std::max(bar, lists_.bars()[grid_.width() + coordinate]);
+    }
+    if (grid_.width() < 4 * lanes || request_.per_index >= lanes) return bar;
+    std::array<double, lanes> minima{};
+    find_lane_minima(keys_.data(), grid_.width(), minima.data());
+    std::ranges::nth_element(minima, minima.begin() + request_.per_index);
+    return std::min(bar, std::nextafter(minima[request_.per_index], infinity));
+  }
+
+  const Grid& grid_;
+  const double* cost_;
+  const PricingRequest& request_;
+  Shortlists lists_;
+  Vector keys_;
+  std::vector<std::uint8_t> flags_;
+  double least_ = infinity;
+};
+
+}  // namespace
+
+Priced DenseCells::price(const PricingRequest& request) const {
+  Vector inner;
+  grid.inner_sums(request.potentials, inner);
+  Random random;
+  Vector jitter(grid.width() + jitter_period);
+  for (double& entry : jitter) entry = random.uniform();
+  std::vector<RowPricer> pricers(grid.parts(), RowPricer(grid, entries_, request));
+  grid.for_each_part([&](Index part, Index first, Index end) {
+    // Taken in order, each row of a smooth cost would displace the last one from the lists. A
+    // stride near the golden section visits them in a well-spread order.
+    const Index count = end - first;
+    Index stride = std::lround(golden_section * real(count));
+    while (std::gcd(stride, count) != 1) ++stride;
+    for (Index done = 0, row = 0; done < count; ++done, row = (row + stride) % count) {
+      pricers[part].price_row(first + row, inner, jitter);
+    }
+  });
+
+  double least = infinity;
+  for (RowPricer& pricer : pricers) {
+    least = std::min(least, pricer.least());
+    if (&pricer != pricers.data()) pricers[0].lists().merge(pricer.lists());
+  }
+  std::vector<Index> cells = pricers[0].lists().cells();
+  for (Index i = std::ssize(cells) - 1; i > 0; --i) std::swap(cells[i], cells[random.below(i + 1)]);
+  return {std::move(cells), least};
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "costs/classical_cost.hpp"
+
+namespace barrier_ot::detail {
+
+/// A smaller tensor, made of some indices of each axis of a whole one.
+class Selection {
+ public:
+  /// Keeps the indices at which the flat `weights` are positive, and gives them those weights.
+  /// `order` lists the whole tensor's axes in the order that they get here.
+  Selection(const Grid& whole, const Vector& weights, std::span<const Index> order);
+  Selection(const Selection&) = delete;  // Its grid refers to its constraints.
+  Selection& operator=(const Selection&) = delete;
+
+  [[nodiscard]] const Grid& grid() const { return grid_; }
+  /// The whole tensor's flat coordinate for each of ours.
+  [[nodiscard]] const std::vector<Index>& places() const { return places_; }
+
+  [[nodiscard]] Vector gather(const ClassicalCost& whole) const;
+  void scatter(const Vector& selected, double factor, double* whole) const;
+
+ private:
+  Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
+
+  std::vector<Index> places_;
+  Vector steps_;  // For each of our coordinates, its index times the stride of its whole axis.
+  Constraints constraints_;
+  Grid grid_;
+  std::vector<Index> offsets_;  // Of the cells of a row in the whole tensor.
+};
+
+}  // namespace barrier_ot::detail

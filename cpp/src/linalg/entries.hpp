@@ -1,0 +1,61 @@
+// Checks on the entries of a matrix that should be Hermitian. Messages give row-major positions.
+#pragma once
+
+#include <algorithm>
+#include <string>
+
+#include "linalg/types.hpp"
+#include "runtime/message.hpp"
+
+namespace barrier_ot::detail {
+
+template <class Scalar>
+double largest_part(Scalar entry) {
+  return std::max(std::abs(std::real(entry)), std::abs(std::imag(entry)));
+}
+
+struct Entries {
+  double largest = 0;    ///< Real or imaginary part.
+  double asymmetry = 0;  ///< The largest such part of matrix - matrix^H.
+  Index row = 0;         ///< Where that is.
+  Index column = 0;
+};
+
+/// Refuses an entry that is not finite. `name` is called only for that error.
+template <class Scalar>
+Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()> name) {
+  Entries entries;
+  for (Index row = 0; row < matrix.rows(); ++row) {
+    for (Index column = 0; column < matrix.rows(); ++column) {
+      const Scalar entry = matrix(column, row);
+      if (!std::isfinite(std::real(entry)) || !std::isfinite(std::imag(entry))) {
+        refuse(name(), ": found ", entry, " at [", row, ", ", column,
+               "], but every entry must be finite, with no NaN");
+      }
+      entries.largest = std::max(entries.largest, largest_part(entry));
+      if (column > row) continue;
+      const double asymmetry = largest_part(entry - Eigen::numext::conj(matrix(row, column)));
+      if (asymmetry > entries.asymmetry) entries = {entries.largest, asymmetry, row, column};
+    }
+  }
+  return entries;
+}
+
+template <class Scalar>
+std::string describe_asymmetry(const ConstView<Scalar>& matrix, const Entries& entries) {
+  const auto [largest, asymmetry, row, column] = entries;
+  return message("entry [", row, ", ", column, "] is ", matrix(column, row), " and entry [", column,
+                 ", ", row, "] is ", matrix(row, column), ", but the matrix must be Hermitian");
+}
+
+/// The diagonal if all else is zero, and otherwise an empty vector.
+template <class Scalar>
+Vector diagonal_if_alone(const ConstView<Scalar>& matrix) {
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    const auto column = matrix.col(j);
+    if (!column.head(j).isZero(0) || !column.tail(matrix.rows() - j - 1).isZero(0)) return {};
+  }
+  return matrix.diagonal().real();
+}
+
+}  // namespace barrier_ot::detail

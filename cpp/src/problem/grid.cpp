@@ -1,0 +1,99 @@
+#include "problem/grid.hpp"
+
+#include <algorithm>
+#include <functional>
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr Index least_width = 32;           // A shorter row is not worth a vector loop.
+constexpr double operations_per_cell = 25;  // Of a typical pass.
+constexpr Index cache_line = 8;  // In doubles. A spare one keeps the threads' sums apart.
+
+Index find_split(const std::vector<Axis>& axes) {
+  Index split = std::ssize(axes) - 1;
+  while (split > 1 && axes[split - 1].inner < least_width) --split;
+  return split;
+}
+
+template <class Combine>
+void combine_inner(const Grid& grid, const Vector& flat, Combine combine, Vector& out) {
+  const Constraints& constraints = grid.constraints();
+  const Index last = constraints.factors() - 1;
+  out.resize(grid.width());
+  out.head(constraints.size(last)) = constraints.block(flat, last);
+  for (Index k = last - 1; k >= grid.first_inner_axis(); --k) {
+    const Axis axis = grid.axis(k);
+    for (Index digit = axis.size - 1; digit >= 0; --digit) {
+      for (Index low = 0; low < axis.inner; ++low) {
+        out[digit * axis.inner + low] = combine(flat[constraints.offset(k) + digit], out[low]);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Grid::Grid(const Constraints& constraints)
+    : constraints_(constraints),
+      axes_(axes_of(constraints.sizes())),
+      split_(find_split(axes_)),
+      width_(axes_[split_ - 1].inner),
+      rows_(axes_[split_].outer),
+      parts_(std::min(useful_threads(operations_per_cell * real(cells())), axes_[0].size)) {
+  coordinates_.reserve(rows_ * split_);
+  for (Index row = 0; row < rows_; ++row) {
+    for (Index k = 0; k < split_; ++k) {
+      coordinates_.push_back(static_cast<std::int32_t>(coordinate(row * width_, k)));
+    }
+  }
+}
+
+void Grid::inner_sums(const Vector& flat, Vector& out) const {
+  combine_inner(*this, flat, std::plus<>(), out);
+}
+
+void Grid::inner_products(const Vector& flat, Vector& out) const {
+  combine_inner(*this, flat, std::multiplies<>(), out);
+}
+
+MarginalSums::MarginalSums(const Grid& grid)
+    : grid_(grid),
+      sums_(grid.width() + grid.constraints().offset(grid.first_inner_axis()) + cache_line,
+            grid.parts()) {}
+
+void MarginalSums::add_row(Index part, Index row, const double* cells) {
+  sums_.col(part).head(grid_.width()) += as_matrix(cells, grid_.width(), 1);
+  add_row_total(part, row, as_matrix(cells, grid_.width(), 1).sum());
+}
+
+void MarginalSums::weigh_positions(const Vector& factors) {
+  sums_.topRows(grid_.width()).array().colwise() *= factors.array();
+}
+
+void MarginalSums::collect(Vector& marginals) {
+  const Constraints& constraints = grid_.constraints();
+  for (Index part = 1; part < sums_.cols(); ++part) sums_.col(0) += sums_.col(part);
+  const Index outer_length = constraints.offset(grid_.first_inner_axis());
+  marginals.setZero(constraints.dimension());
+  marginals.head(outer_length) = sums_.col(0).segment(grid_.width(), outer_length);
+  for (Index k = grid_.first_inner_axis(); k < constraints.factors(); ++k) {
+    const Axis axis = grid_.axis(k);
+    for (Index first = 0; first < grid_.width(); first += axis.size * axis.inner) {
+      constraints.block(marginals, k) +=
+          as_matrix(&sums_(first, 0), axis.inner, axis.size).colwise().sum().transpose();
+    }
+  }
+}
+
+Vector marginals_of(const Grid& grid, const double* plan) {
+  MarginalSums sums(grid);
+  sums.clear();
+  grid.for_each_row(
+      [&](Index part, Index row) { sums.add_row(part, row, plan + row * grid.width()); });
+  Vector marginals;
+  sums.collect(marginals);
+  return marginals;
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,127 @@
+// A row-major tensor, seen as rows of contiguous cells for vectorised and threaded passes.
+//
+// A row spans the last axis, and as many before it as make it worth a vector loop. Along a row, a
+// lift is one number from the outer axes plus one vector that all rows share.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "problem/axes.hpp"
+#include "problem/constraints.hpp"
+
+namespace barrier_ot::detail {
+
+class Grid {
+ public:
+  explicit Grid(const Constraints& constraints);
+
+  [[nodiscard]] const Constraints& constraints() const { return constraints_; }
+  [[nodiscard]] const Axis& axis(Index k) const { return axes_[k]; }
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index width() const { return width_; }
+  [[nodiscard]] Index cells() const { return rows_ * width_; }
+  /// The axes before this one number the rows.
+  [[nodiscard]] Index first_inner_axis() const { return split_; }
+  /// The rows that share an index of the first axis are consecutive. This is their number.
+  [[nodiscard]] Index rows_per_slice() const { return rows_ / axes_[0].size; }
+
+  /// The flat coordinate that a cell has on one axis.
+  [[nodiscard]] Index coordinate(Index cell, Index k) const {
+    return constraints_.offset(k) + axes_[k].digit(cell);
+  }
+  /// The flat coordinates of a row on the outer axes.
+  [[nodiscard]] std::span<const std::int32_t> coordinates(Index row) const {
+    return {coordinates_.data() + row * split_, static_cast<std::size_t>(split_)};
+  }
+
+  [[nodiscard]] double lift_at(const Vector& flat, Index cell) const {
+    double sum = 0;
+    for (Index k = 0; k < std::ssize(axes_); ++k) sum += flat[coordinate(cell, k)];
+    return sum;
+  }
+  [[nodiscard]] double outer_sum(const Vector& flat, Index row) const {
+    double sum = 0;
+    for (const auto coordinate : coordinates(row)) sum += flat[coordinate];
+    return sum;
+  }
+  [[nodiscard]] double outer_product(const Vector& flat, Index row) const {
+    double product = 1;
+    for (const auto coordinate : coordinates(row)) product *= flat[coordinate];
+    return product;
+  }
+  void inner_sums(const Vector& flat, Vector& out) const;
+  void inner_products(const Vector& flat, Vector& out) const;
+
+  /// The number of threads in a pass. Each takes whole slices of the first axis.
+  [[nodiscard]] Index parts() const { return parts_; }
+
+  /// Runs visit(part, first row, end row) for each part.
+  template <class Visit>
+  void for_each_part(const Visit& visit) const {
+    parallel_for(parts_, infinity, [&](Index part) {
+      const auto edge = [&](Index p) { return axes_[0].size * p / parts_ * rows_per_slice(); };
+      visit(part, edge(part), edge(part + 1));
+    });
+  }
+
+  /// Runs visit(part, row) for each row.
+  template <class Visit>
+  void for_each_row(const Visit& visit) const {
+    for_each_part([&](Index part, Index first, Index end) {
+      for (Index row = first; row < end; ++row) visit(part, row);
+    });
+  }
+
+  /// One row of an array of all the cells.
+  [[nodiscard]] Eigen::Map<Vector> row(Vector& array, Index index) const {
+    return {array.data() + index * width_, width_};
+  }
+
+  /// An uninitialised array of all the cells.
+  [[nodiscard]] Vector allocate_cells() const { return with_huge_pages(Vector(cells())); }
+
+ private:
+  const Constraints& constraints_;
+  std::vector<Axis> axes_;
+  Index split_;
+  Index width_;
+  Index rows_;
+  Index parts_;
+  std::vector<std::int32_t> coordinates_;
+};
+
+/// A value that one part of a pass owns, on a cache line of its own.
+template <class Value>
+struct alignas(64) Owned {
+  Value value;
+};
+
+/// Collects the marginals of a tensor that a pass produces row by row.
+class MarginalSums {
+ public:
+  explicit MarginalSums(const Grid& grid);
+
+  void clear() { sums_.setZero(); }
+  /// The sum of this part's rows, for a kernel to add to.
+  double* across_rows(Index part) { return &sums_(0, part); }
+  void add_row_total(Index part, Index row, double total) {
+    for (const auto coordinate : grid_.coordinates(row)) {
+      sums_(grid_.width() + coordinate, part) += total;
+    }
+  }
+  /// Does both, for a row that is stored.
+  void add_row(Index part, Index row, const double* cells);
+  /// Multiplies the sums across rows, position by position.
+  void weigh_positions(const Vector& factors);
+  void collect(Vector& marginals);
+
+ private:
+  const Grid& grid_;
+  Matrix sums_;
+};
+
+Vector marginals_of(const Grid& grid, const double* plan);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,39 @@
+// BLAS and LAPACK as a table of pointers, so that one core serves SciPy's libraries and the
+// system's. Indices are 32-bit.
+#pragma once
+
+namespace barrier_ot::detail {
+
+/// The routine with this name, such as "dgemm". The C++ library and the Python module each define
+/// this function.
+void* find_blas_routine(const char* name);
+
+template <class Scalar>
+struct Blas {
+  using Flag = const char*;
+  using Size = const int*;
+  using In = const Scalar*;
+  using Out = Scalar*;
+
+  void (*gemm)(Flag, Flag, Size, Size, Size, In, In, Size, In, Size, In, Out, Size);
+  void (*gemv)(Flag, Size, Size, In, In, Size, In, Size, In, Out, Size);
+  void (*hemv)(Flag, Size, In, In, Size, In, Size, In, Out, Size);
+  void (*herk)(Flag, Flag, Size, Size, const double*, In, Size, const double*, Out, Size);
+  void (*trsv)(Flag, Flag, Flag, Size, In, Size, Out, Size);
+  void* heevd;  // Its real and complex forms take different arguments.
+};
+
+template <class Scalar>
+const Blas<Scalar>& blas();
+
+/// Keeps the BLAS library on one thread for a scope. The solver's own team splits the work, since
+/// two pools that spin against each other are slower than one thread.
+class SerialBlas {
+ public:
+  SerialBlas();
+  ~SerialBlas();
+  SerialBlas(const SerialBlas&) = delete;
+  SerialBlas& operator=(const SerialBlas&) = delete;
+};
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,51 @@
+// What the entry points share, and what the bindings need besides them.
+#pragma once
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "methods/methods.hpp"
+#include "quantum/input.hpp"
+#include "runtime/blas.hpp"
+
+namespace barrier_ot::detail {
+
+/// What one solve holds from start to end.
+struct Solve {
+  explicit Solve(const Options& options) : monitor(options), team(options.threads) {}
+
+  Monitor monitor;
+  Team team;
+  SerialBlas serial_blas;
+};
+
+struct Answer {
+  Vector potentials;  ///< In the space's coordinates and the cost's units.
+  Progress progress;
+};
+
+/// Runs the method, and sets the values in `summary`. `shift` is that of the monitor's units, and
+/// `warm_start` is in the cost's units.
+Answer run_method(Method method, Space& space, Monitor& monitor, const Vector& shift,
+                  std::optional<Vector> warm_start, Summary& summary);
+
+/// Each throws what its solve would throw for the options, the marginals and the memory, with
+/// `extra_bytes` more to find. The cost is checked only if it is given.
+void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes);
+template <class Scalar>
+void check_quantum(const Problem<Scalar>& problem, const Options& options, double extra_bytes);
+
+/// Solves the problem as a classical one, if its marginals are exactly diagonal, and the cost has
+/// only this diagonal. Unlike matrix arithmetic, that loses nothing to huge entries.
+template <class Scalar>
+std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem,
+                                                const States<Scalar>& states, const Vector& cost,
+                                                Options options);
+
+/// Runs solve(index, options) for each index below `count`, one problem to a thread.
+///
+/// The time limit is for the whole batch. The calling thread only watches: many times a second it
+/// calls the options' `interrupt`, and `progress` with the number finished. The first exception
+/// ends every solve, and is rethrown.
+void run_batch(Index count, const Options& options, FunctionRef<void(Index, const Options&)> solve,
+               FunctionRef<void(Index)> progress);
+
+}  // namespace barrier_ot::detail

@@ -13,6 +13,8 @@ namespace {
 
 // The method's range is that of the whole cost, but at most this many times what the lift leaves.
 constexpr double most_range_from_lift = 4;
+// Potentials get equal traces, unless that shifts them by this many times their weighted size.
+constexpr double largest_shift = 1e10;
 
 /// Ritz values lie within the spectrum, and so does the spectrum on the supports.
 template <class Scalar>
@@ -98,8 +100,8 @@ Vector QuantumPresolve<Scalar>::restrict(
 template <class Scalar>
 void QuantumPresolve<Scalar>::undo(const MatrixOf<Scalar>& plan, Vector potentials,
                                    Result<Scalar>& result) const {
-  // In the caller's basis every entry carries the round-off of the largest anyway.
-  constraints_.equalize_traces(potentials);
+  constraints_.normalize(potentials, largest_shift * (monitor_.units().scale +
+                                                      constraints_.weighted_size(potentials)));
   std::vector<MatrixOf<Scalar>> adjoints;
   std::vector<Index> sizes;
   for (const auto& state : states_.factors) {

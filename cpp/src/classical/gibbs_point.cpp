@@ -15,10 +15,11 @@
 namespace barrier_ot::detail {
 namespace {
 
-// In the exponent. An entry that has underflowed in the kernel is still negligible after that.
+// The kernel is formed anew once an exponent has moved this far. An entry that underflowed in it
+// is still negligible then.
 constexpr double longest_drift = 40;
-// Measured: a Newton step takes as long as this many sweeps, besides its factorisation, and a sweep
-// takes as long as this many operations of a factorisation for each cell and axis.
+// A rough model of the work. Apart from its factorisation, a Newton step is worth this many sweeps.
+// A sweep is worth this many of the factorisation's operations, for each cell and axis.
 constexpr double sweeps_to_assemble = 6;
 constexpr double operations_per_swept_cell = 20;
 

@@ -14,7 +14,7 @@ struct ReducedCost {
   double greatest = 0;
   /// Cells that cost this much stand for dearer ones, and the plan ends with exact zeros there.
   double closed = infinity;
-  /// If there are far dearer cells, but those up to this cost are known to carry a plan.
+  /// Set if some cells are far dearer than this, but the others are known to carry a plan.
   std::optional<double> open{};
 };
 

@@ -1,6 +1,7 @@
-// If some plan uses each of a set of cells, their average uses them all, and it can move a little
-// in any direction that they span. So every allowed cell in their span can carry mass too. A linear
-// program then puts as much mass as it can outside the span, until it can put none.
+// Suppose each cell of a set is used by some plan. The average of those plans uses them all, so it
+// can give a little mass to any allowed cell whose constraint column is in the span of theirs. A
+// linear program then puts as much mass as it can outside the span, which grows until it can put
+// none.
 #include "classical/support.hpp"
 
 #include <cmath>

@@ -14,7 +14,7 @@ using Eigen::numext::conj;
 
 // Up to this order a matrix fits in the first-level cache, and plain loops beat the BLAS.
 constexpr Index leaf_order = 32;
-// Of a split, in entries, so that both halves start on a cache line.
+// A matrix is split at a multiple of this, so that both halves start on a cache line.
 constexpr Index alignment = 8;
 
 Index first_half(Index order) {

@@ -21,7 +21,7 @@ class Cholesky {
   /// vector = L^-H vector.
   void solve_upper(Scalar* vector) const;
 
-  /// upper = L^-H. Of the zeros below the diagonal, it writes only those within its strips.
+  /// upper = L^-H. Below the diagonal it writes only the zeros that `for_each_upper_strip` covers.
   void invert_adjoint(MatrixOf<Scalar>& upper) const;
 
   [[nodiscard]] double log_det() const { return 2 * lower_.diagonal().real().array().log().sum(); }

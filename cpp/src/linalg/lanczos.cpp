@@ -10,7 +10,7 @@
 namespace barrier_ot::detail {
 namespace {
 
-// The ends of a spectrum are right to a few digits by then.
+// Only the ends of a spectrum are wanted, and to a few digits, so this many steps are enough.
 constexpr Index most_lanczos_steps = 30;
 constexpr Index least_lanczos_steps = 5;      // Before that, a steady estimate means little.
 constexpr double invariant_coupling = 1e-14;  // Below this, the basis spans an invariant subspace.

@@ -85,7 +85,7 @@ std::vector<Scalar> entries_of(const Expression& matrix) {
   return entries;
 }
 
-/// Pass a fresh matrix or vector that may be large.
+/// Returns a matrix or vector that has not been written to yet, on huge pages if it is large.
 template <class Array>
 Array with_huge_pages(Array array) {
   advise_huge_pages(array.data(), sizeof(*array.data()) * array.size());

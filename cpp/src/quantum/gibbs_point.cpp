@@ -15,8 +15,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-// The dual is nearly linear in the potential of a lighter weight, until it suddenly is not. Such a
-// weight hardly counts in the marginal error, so it is damped as if it were this heavy.
+// The Hessian hardly limits the step in a light eigenvalue's potential, and the line search then
+// cuts the whole step. So every eigenvalue is damped as if it were at least this heavy.
 constexpr double least_damped_weight = 1e-7;
 constexpr double least_exponent = -700;  // Just above underflow.
 // An eigenvector is left out of the marginals if its weight is lost in the lightest eigenvalue. It

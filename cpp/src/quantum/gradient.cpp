@@ -15,7 +15,7 @@ namespace {
 template <class Scalar>
 MatrixOf<Scalar> turning_term(const ConstView<Scalar>& cost, const ConstView<Scalar>& plan,
                               const Axis& axis, const State<Scalar>& state, double mass) {
-  // The columns that share this factor's index make one block, so each is one long column here.
+  // Adjacent columns that share this factor's index are read as one long column.
   const Index length = cost.rows() * axis.inner;
   MatrixOf<Scalar> traced = MatrixOf<Scalar>::Zero(axis.size, axis.size);
   for (Index high = 0; high < axis.outer; ++high) {

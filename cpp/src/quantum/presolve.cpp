@@ -16,7 +16,7 @@ constexpr double most_range_from_lift = 4;
 // Potentials get equal traces, unless that shifts them by this many times their weighted size.
 constexpr double largest_shift = 1e10;
 
-/// Ritz values lie within the spectrum, and so does the spectrum on the supports.
+/// Ritz values on the supports lie within the cost's spectrum, as `Tolerance` needs of an estimate.
 template <class Scalar>
 Levels estimate_levels(const MatrixOf<Scalar>& cost, double unit) {
   const Vector ritz = Lanczos<Scalar>(cost.rows()).ritz_values([&](const Scalar* in, Scalar* out) {

@@ -28,7 +28,7 @@ class QuantumSpace final : public Space {
 
   [[nodiscard]] const MatrixOf<Scalar>& cost() const { return cost_; }
   MatrixOf<Scalar>& plan() { return plan_; }
-  /// For long inner solves to ask.
+  /// A long inner solve calls this, to respect the time limit and Ctrl-C.
   bool has_time() { return monitor_.has_time(); }
 
  private:

@@ -19,7 +19,7 @@ namespace {
 constexpr Index cells_for_the_penalty = 255;  // It starts at twice their median cost.
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
-// No feasible problem has needed a penalty beyond this, over the range and the number of indices.
+// Mass that is still unshipped at this many times the range and the number of indices has no route.
 constexpr double hopeless_penalty = 1e6;
 // A reduced cost counts as negative beyond 128 roundings of the largest potential, which is far
 // more than the potentials are usually off.

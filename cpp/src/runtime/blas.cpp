@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include <array>
+#include <complex>
 #include <mutex>
 #include <type_traits>
 #include <utility>

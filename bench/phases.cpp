@@ -49,7 +49,7 @@ Phases time_iterations(const Problem<Complex>& problem, const Options& options, 
   Solve solve(options);
   const States<Complex> states = read_states(problem, options);
   const DenseOperator<Complex> cost(problem.cost, states.order, problem.cost_precision);
-  QuantumPresolve<Complex> presolve(cost, states, solve.monitor);
+  QuantumPresolve<Complex> presolve(cost, states, solve.monitor, 1);
   QuantumSpace<Complex> space = presolve.make_space();
   const Constraints& constraints = space.constraints();
   const auto point = space.interior_point();

@@ -1,6 +1,8 @@
 """Exact quantum transport against general semidefinite solvers."""
 
+import contextlib
 import functools
+import io
 import math
 import time
 
@@ -10,6 +12,7 @@ import _testkit  # noqa: F401
 import barrier_ot as bo
 import instances
 import peers
+import physical
 import timing
 
 
@@ -52,20 +55,18 @@ def cvxpy() -> None:
 def measure_large(n: int, kind: str) -> list[object]:
     name = f"{n}×{n}, {kind}"
     cost, states = problems((n, n))[name]
-    matrix = instances.hermitian(np.random.default_rng(0), n * n)
     results: list[bo.Result] = []
     start = time.perf_counter()
     memory = timing.added_memory(lambda: results.append(bo.solve_quantum(cost, states)))
     seconds = time.perf_counter() - start
     timing.optimal_value(results[0])
-    product = timing.timed_peer(lambda: float((matrix @ matrix)[0, 0].real)).seconds
     return [
         name,
         results[0].iterations,
         timing.duration(seconds),
-        math.ceil(seconds / product),
+        math.ceil(seconds / product_seconds(n * n)),
         f"{memory / 2**20:.0f} MiB",
-        f"{(memory + cost.nbytes) / matrix.nbytes:.1f}",
+        f"{(memory + cost.nbytes) / (16 * cost.size):.1f}",
     ]
 
 
@@ -73,6 +74,33 @@ def large() -> None:
     timing.header("problem", "iterations", "time", "in products", "added memory", "matrices held")
     for n, kind in [(32, "random"), (32, "antisymmetric"), (48, "random")]:
         timing.row(*timing.in_fresh_process(measure_large, n, kind))
+
+
+def product_seconds(order: int) -> float:
+    matrix = instances.hermitian(np.random.default_rng(0), order)
+    return timing.timed_peer(lambda: float((matrix @ matrix)[0, 0].real)).seconds
+
+
+def symmetry() -> None:
+    timing.header("problem", "blocks", "time", "in products")
+    for levels in (32, 64):
+        product = product_seconds(levels**2)
+        for name, problem in physical.symmetric_families(levels).items():
+            if levels > 32 and "squeezed" in name:
+                continue
+            with contextlib.redirect_stdout(io.StringIO()) as log:
+                bo.solve_quantum(*problem, verbose=True, callback=lambda _: True)
+            seconds = timing.timed(functools.partial(ours, *problem)).seconds
+            cells = log.getvalue().split()[1], timing.duration(seconds), f"{seconds / product:.2g}"
+            timing.row(f"{levels} levels, {name}", *cells)
+
+
+def symmetry_qics() -> None:
+    timing.comparison_header("QICS")
+    peers.qics_solver(*physical.symmetric_families(4)["Ising, two fields"])()  # Compiles it.
+    for name, problem in physical.symmetric_families(16).items():
+        peer = timing.timed_peer(peers.qics_solver(*problem))
+        timing.compare(f"16 levels, {name}", timing.timed(functools.partial(ours, *problem)), peer)
 
 
 def conditioning() -> None:
@@ -91,4 +119,4 @@ def conditioning() -> None:
 
 
 if __name__ == "__main__":
-    timing.run_sections(qics, cvxpy, large, conditioning)
+    timing.run_sections(qics, cvxpy, large, symmetry, symmetry_qics, conditioning)

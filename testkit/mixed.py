@@ -11,6 +11,7 @@ import barrier_ot as bo
 import instances
 import physical
 import proof
+import symmetric
 from instances import Array, Random
 
 
@@ -115,6 +116,27 @@ def _physical(rng: Random) -> tuple[Array, list[Array], str]:
     return cost, states, f"quantum {kind}, {states_kind}"
 
 
+def _symmetric(rng: Random) -> tuple[Array, list[Array], str]:
+    real = rng.random() < 0.5
+    if rng.random() < 0.4:
+        families = physical.symmetric_families(_pick(rng, 4, 4, 4, 8))
+        label = _pick(rng, *families)
+        cost, states = families[label]
+    else:
+        label = _pick(rng, "a charge", "a charge, degenerate")
+        count, modulus = _pick(rng, 2, 2, 3, 4), _pick(rng, 0, 2, 3)
+        sizes = rng.integers(2, {2: 7, 3: 4, 4: 3}[count], count)
+        charges = [rng.integers(0, modulus or 3, n).tolist() for n in sizes]
+        cost, states = symmetric.conserving(rng, charges, modulus, real=real)
+        if "degenerate" in label:
+            states = [np.diag(_spectrum(rng, n, "integers", 0)) for n in sizes]
+    if rng.random() < 0.3:
+        cost, states = symmetric.hidden(rng, cost, states, real=real)
+    if where := _pick(rng, "", "cost", "state"):
+        cost, states = symmetric.broken(rng, cost, states, 10 ** rng.uniform(-15, -3), where)
+    return cost, states, f"quantum, {label}" + (f", broken in the {where}" if where else "")
+
+
 def _classical(rng: Random, spectra: str) -> tuple[Array, list[Array], str]:
     kind = _pick(rng, "random", "integers", "plane", "line", "forbidden", "huge", "graded")
     count = _pick(rng, 2, 2, 2, 3, 4)
@@ -180,9 +202,9 @@ def _stop(rng: Random) -> dict[str, Any]:
 
 def case(seed: int) -> Case:
     rng = np.random.default_rng(seed)
-    make = _pick(rng, _classical, _classical, _classical, _quantum, _quantum, _physical)
-    if make is _physical:
-        cost, marginals, label = _physical(rng)
+    make = _pick(rng, _classical, _classical, _classical, _quantum, _quantum, _physical, _symmetric)
+    if make in (_physical, _symmetric):
+        cost, marginals, label = make(rng)
     else:
         spectra = _pick(rng, "uniform", "random", "integers", "graded", "singular")
         cost, marginals, label = make(rng, spectra)

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from instances import Array
+import barrier_ot as bo
+from instances import Array, Instance
 
 PAULIS = {
     "x": np.array([[0, 1], [1, 0]]),
@@ -50,6 +51,27 @@ def quadratures(levels: int) -> list[Array]:
 def thermal(levels: int, photons: float) -> Array:
     weights = (photons / (1 + photons)) ** np.arange(levels)
     return np.diag(weights / weights.sum())
+
+
+def squeezed_thermal(levels: int, beta: float, squeezing: float) -> Array:
+    """It keeps only the parity of the photon number."""
+    a = lowering(levels)
+    return gibbs(beta * a.T @ a + squeezing * (a @ a + a.T @ a.T), 1)
+
+
+def symmetric_families(levels: int) -> dict[str, Instance]:
+    """Problems whose plans are block-diagonal. `levels` is a power of two."""
+    spins = levels.bit_length() - 1
+    swap = bo.costs.antisymmetric(levels)
+    quadratic = bo.costs.de_palma_trevisan(quadratures(levels))
+    thermals = [squeezed_thermal(levels, beta, 0) for beta in (0.3, 0.6)]
+    return {
+        "Ising, two fields": (swap, [gibbs(ising(spins, g), 0.5) for g in (0.6, 1.3)]),
+        "XXZ, two anisotropies": (swap, [gibbs(xxz(spins, d), 0.4) for d in (0.5, 1.5)]),
+        "Ising, two temperatures": (swap, [gibbs(ising(spins, 0.9), b) for b in (0.2, 0.6)]),
+        "thermal oscillators": (quadratic, thermals),
+        "thermal and squeezed": (quadratic, [thermals[0], squeezed_thermal(levels, 0.5, 0.1)]),
+    }
 
 
 def cavity_steady_state(levels: int, drive: float, kerr: float, photons: float = 0) -> Array:

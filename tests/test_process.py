@@ -116,6 +116,20 @@ def test_an_address_space_cap_is_respected():
 
 
 @linux_only
+def test_the_memory_check_counts_blocks():
+    """One block of this order would take 450 MiB."""
+    output = run_script("""
+        import resource
+        states = [np.diag(instances.weights(rng, 45)) for _ in "ab"]
+        cost = bo.costs.antisymmetric(45)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20, resource.RLIM_INFINITY))
+        print(bo.solve_quantum(cost, states, threads=1).status)
+    """)
+    assert output == "optimal"
+
+
+@linux_only
 def test_memory_stays_flat_over_many_solves():
     output = run_script("""
         quantum, classical = instances.quantum(rng, (2, 2)), instances.classical(rng, (3, 3))

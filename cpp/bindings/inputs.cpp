@@ -153,6 +153,12 @@ Options read_options(py::handle settings) {
       return settings.attr("callback"_name)(to_python(std::span(&record, 1))).cast<bool>();
     };
   }
+  if (!settings.attr("log"_name).is_none()) {
+    options.log = [settings](const std::string& line) {
+      const py::gil_scoped_acquire gil;
+      settings.attr("log"_name)(line);
+    };
+  }
   // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
   static constexpr std::chrono::milliseconds signal_interval(20);
   options.interrupt = [checked = std::chrono::steady_clock::now()]() mutable {

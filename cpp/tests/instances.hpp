@@ -5,6 +5,7 @@
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "linalg/products.hpp"
+#include "problem/axes.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::testing {
@@ -54,6 +55,24 @@ Instance<Scalar> quantum_instance(const std::vector<Index>& sizes) {
   }
   instance.cost = random_matrix<Scalar>(order, order, random);
   make_hermitian<Scalar>(instance.cost);
+  return instance;
+}
+
+/// The cost and the states keep the parity of the levels' sum, so the plan has two blocks.
+template <class Scalar>
+Instance<Scalar> parity_instance(const std::vector<Index>& sizes) {
+  const auto keep_parity = [](MatrixOf<Scalar>& matrix, const std::vector<Axis>& axes) {
+    for (Index j = 0; j < matrix.cols(); ++j) {
+      for (Index i = 0; i < matrix.rows(); ++i) {
+        Index sum = 0;
+        for (const Axis& axis : axes) sum += axis.digit(i) + axis.digit(j);
+        if (sum % 2 != 0) matrix(i, j) = 0;
+      }
+    }
+  };
+  Instance<Scalar> instance = quantum_instance<Scalar>(sizes);
+  keep_parity(instance.cost, axes_of(sizes));
+  for (auto& state : instance.marginals) keep_parity(state, {{1, state.rows(), 1}});
   return instance;
 }
 

@@ -62,14 +62,14 @@ void check_entropy(Space& space) {
 }
 
 template <class Scalar>
-void check_quantum_space(const std::vector<Index>& sizes) {
-  const auto instance = quantum_instance<Scalar>(sizes);
+void check_quantum_space(const Instance<Scalar>& instance, Index blocks) {
   const Problem<Scalar> problem = instance.view();
   const Options options;
   Monitor monitor(options);
   const States<Scalar> states = read_states(problem, options);
   const DenseOperator<Scalar> cost(problem.cost, states.order, problem.cost_precision);
-  QuantumPresolve<Scalar> presolve(cost, states, monitor);
+  QuantumPresolve<Scalar> presolve(cost, states, monitor, 1);
+  expect(presolve.blocks().count() == blocks);
   QuantumSpace<Scalar> space = presolve.make_space();
   check_barrier(space);
   check_entropy(space);
@@ -77,8 +77,15 @@ void check_quantum_space(const std::vector<Index>& sizes) {
 
 const Test quantum_derivatives_test("quantum derivatives", [] {
   for (const std::vector<Index>& sizes : {std::vector<Index>{2, 2}, {4, 3}, {3, 2, 2}, {3, 3, 3}}) {
-    check_quantum_space<double>(sizes);
-    check_quantum_space<Complex>(sizes);
+    check_quantum_space(quantum_instance<double>(sizes), 1);
+    check_quantum_space(quantum_instance<Complex>(sizes), 1);
+  }
+});
+
+const Test block_derivatives_test("derivatives in blocks", [] {
+  for (const std::vector<Index>& sizes : {std::vector<Index>{5, 3}, {3, 2, 4}, {2, 2, 3, 2}}) {
+    check_quantum_space(parity_instance<double>(sizes), 2);
+    check_quantum_space(parity_instance<Complex>(sizes), 2);
   }
 });
 

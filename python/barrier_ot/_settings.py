@@ -30,6 +30,7 @@ class Settings(NamedTuple):
     time_limit: float | None
     threads: int | None
     callback: Callable[[Array], bool] | None
+    log: Callable[[str], None] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +51,10 @@ class _Reporter:
                 flush=True,
             )
         return self.callback is not None and bool(self.callback(record))
+
+
+def _print_at_once(line: str) -> None:
+    print(line, flush=True)
 
 
 def _real(value: Any, name: str) -> float:
@@ -94,4 +99,5 @@ def read_settings(
         None if time_limit is None else _real(time_limit, "time_limit"),
         default_threads.get() if threads is None else _whole(threads, "threads", 2**30),
         _Reporter(callback, verbose) if verbose or callback is not None else None,
+        _print_at_once if verbose else None,
     )

@@ -66,7 +66,7 @@ def solve_quantum(
     callback
         Called with an `IterationRecord` after each iteration. Returning True stops the solve.
     verbose
-        Print a line for each iteration.
+        Print the blocks that symmetry gives, if any, and a line for each iteration.
 
     Raises
     ------

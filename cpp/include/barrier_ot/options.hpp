@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 
 namespace barrier_ot {
 
@@ -49,6 +50,8 @@ struct Options {
   /// How far a marginal may be from a valid one and still be repaired, in l1 or trace norm over the
   /// mass. The round-off of its own precision is always repaired.
   double input_tol = 1e-6;
+  /// Called with a line of text for a person to read, such as the blocks that symmetry gives.
+  std::function<void(const std::string&)> log{};
 };
 
 }  // namespace barrier_ot

@@ -24,7 +24,10 @@ Vector distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
     cost.multiply(as_matrix(in, cost.order, 1), as_matrix(out, cost.order, 1));
     as_matrix(out, cost.order, 1) *= 1 / cost.largest;
   });
-  return lanczos.found_all() ? cost.largest * ritz : eigenvalues<Scalar>(cost.dense());
+  if (lanczos.found_all()) return cost.largest * ritz;
+  Spectrum<Scalar> spectrum(cost.order, Eigenvectors::no);
+  spectrum.matrix() = cost.dense() / cost.largest;
+  return cost.largest * (spectrum.decompose_by_parts() ? spectrum.values() : ritz);
 }
 
 /// The least entry that is meant, but is lost in the eigenvalues' `noise`. It shows that there are

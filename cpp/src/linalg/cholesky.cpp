@@ -16,9 +16,29 @@ using Eigen::numext::conj;
 constexpr Index leaf_order = 32;
 // A matrix is split at a multiple of this, so that both halves start on a cache line.
 constexpr Index alignment = 8;
+// Up to this many terms, a call to the vector kernel costs more than it saves.
+constexpr Index most_plain_terms = 12;
 
 Index first_half(Index order) {
   return (order / 2 + alignment - 1) / alignment * alignment;
+}
+
+/// The column after the first `count` of `panel` loses their combination with the conjugates of
+/// `row`, and is then scaled.
+template <class Scalar>
+inline void eliminate(Scalar* panel, Index rows, Index count, Index stride, const Scalar* row,
+                      Index row_stride, double scale) {
+  Scalar* column = panel + count * stride;
+  if (rows * count > most_plain_terms) {
+    multiply_small(SmallProduct<Scalar>{rows, 1, count, panel, stride, row, row_stride, column, 0,
+                                        Adjoint::right, -scale, scale});
+    return;
+  }
+  for (Index i = 0; i < rows; ++i) {
+    Scalar rest = column[i];
+    for (Index k = 0; k < count; ++k) rest -= panel[i + k * stride] * conj(row[k * row_stride]);
+    column[i] = scale * rest;
+  }
 }
 
 template <class Scalar>
@@ -27,8 +47,7 @@ bool factor_small(View<Scalar> matrix) {
   const Index stride = matrix.outerStride();
   for (Index j = 0; j < order; ++j) {
     Scalar* column = &matrix(0, j);
-    multiply_small(SmallProduct<Scalar>{order - j, 1, j, &matrix(j, 0), stride, &matrix(j, 0),
-                                        stride, column + j, stride, Adjoint::right, -1, 1});
+    eliminate(&matrix(j, 0), order - j, j, stride, &matrix(j, 0), stride, 1);
     const double pivot = std::real(column[j]);
     if (!(pivot > 0)) return false;
     const double root = std::sqrt(pivot);
@@ -44,10 +63,8 @@ void divide_by_adjoint(const ConstView<Scalar>& lower, View<Scalar> block) {
   const Index order = lower.rows();
   if (order <= leaf_order) {
     for (Index j = 0; j < order; ++j) {
-      const double scale = 1 / std::real(lower(j, j));
-      multiply_small(SmallProduct<Scalar>{block.rows(), 1, j, block.data(), block.outerStride(),
-                                          lower.data() + j, lower.outerStride(), &block(0, j), 0,
-                                          Adjoint::right, -scale, scale});
+      eliminate(block.data(), block.rows(), j, block.outerStride(), lower.data() + j,
+                lower.outerStride(), 1 / std::real(lower(j, j)));
     }
     return;
   }
@@ -113,7 +130,7 @@ void Cholesky<Scalar>::solve_upper(Scalar* vector) const {
 }
 
 template <class Scalar>
-void Cholesky<Scalar>::invert_adjoint(MatrixOf<Scalar>& upper) const {
+void Cholesky<Scalar>::invert_adjoint(View<Scalar> upper) const {
   for_each_upper_strip<Scalar>(lower_.rows(), [&](Index first, Index count, Index rest) {
     auto rows = upper.block(first, first, count, rest);
     rows.setIdentity();

@@ -22,7 +22,7 @@ class Cholesky {
   void solve_upper(Scalar* vector) const;
 
   /// upper = L^-H. Below the diagonal it writes only the zeros that `for_each_upper_strip` covers.
-  void invert_adjoint(MatrixOf<Scalar>& upper) const;
+  void invert_adjoint(View<Scalar> upper) const;
 
   [[nodiscard]] double log_det() const { return 2 * lower_.diagonal().real().array().log().sum(); }
 

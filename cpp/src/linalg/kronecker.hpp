@@ -9,9 +9,9 @@ namespace barrier_ot::detail {
 
 /// out = left * (I (x) factor (x) I) + kept * out. With the rows and the inner index taken
 /// together, that is one tall product for each value of the outer index.
-template <class Scalar>
-void multiply_along(const Scalar* left, Index tall, Index outer, const MatrixOf<Scalar>& factor,
-                    Scalar* out, double kept) {
+template <class Scalar, class Factor>
+void multiply_along(const Scalar* left, Index tall, Index outer, const Factor& factor, Scalar* out,
+                    double kept) {
   const double operations = operations_per_term<Scalar> * real(outer * tall * factor.size());
   parallel_for(outer, operations, [&](Index high) {
     multiply<Scalar>(as_matrix(left + high * tall * factor.rows(), tall, factor.rows()), factor,

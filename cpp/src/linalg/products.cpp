@@ -96,7 +96,7 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
 }
 
 template <class Scalar>
-void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& out) {
+void multiply_upper_by_adjoint(const ConstView<Scalar>& upper, View<Scalar> out) {
   for_each_upper_strip<Scalar>(upper.rows(), [&](Index first, Index count, Index rest) {
     multiply<Scalar>(upper.block(first, first, count, rest),
                      upper.block(0, first, first + count, rest),
@@ -106,7 +106,7 @@ void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& 
 }
 
 template <class Scalar>
-void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Scalar* out) {
+void multiply_hermitian(const ConstView<Scalar>& matrix, const Scalar* vector, Scalar* out) {
   const Index order = matrix.rows();
   if (order <= largest_cached_order) {  // In cache, the general kernel is the faster.
     multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1), Adjoint::left);
@@ -114,8 +114,8 @@ void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Sc
   }
   const Scalar one = 1;
   const Scalar zero = 0;
-  blas<Scalar>().hemv("L", BlasSize(order), &one, matrix.data(), BlasSize(order), vector,
-                      BlasSize(1), &zero, out, BlasSize(1));
+  blas<Scalar>().hemv("L", BlasSize(order), &one, matrix.data(), BlasSize(matrix.outerStride()),
+                      vector, BlasSize(1), &zero, out, BlasSize(1));
 }
 
 template <class Scalar>
@@ -158,8 +158,8 @@ double inner_product(const ConstView<Scalar>& left, const ConstView<Scalar>& rig
   template void multiply_large<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&, \
                                        View<Scalar>, Adjoint, double, double);             \
   template void add_gram<Scalar>(const ConstView<Scalar>&, Adjoint, double, View<Scalar>); \
-  template void multiply_upper_by_adjoint(const MatrixOf<Scalar>&, MatrixOf<Scalar>&);     \
-  template void multiply_hermitian(const MatrixOf<Scalar>&, const Scalar*, Scalar*);       \
+  template void multiply_upper_by_adjoint<Scalar>(const ConstView<Scalar>&, View<Scalar>); \
+  template void multiply_hermitian(const ConstView<Scalar>&, const Scalar*, Scalar*);      \
   template void adjoint_of<Scalar>(const ConstView<Scalar>&, View<Scalar>);                \
   template void make_hermitian<Scalar>(View<Scalar>);                                      \
   template void mirror_lower<Scalar>(View<Scalar>);                                        \

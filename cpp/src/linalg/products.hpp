@@ -51,7 +51,7 @@ void for_each_upper_strip(Index order, const Visit& visit) {
 
 /// out = upper * upper^H, for an upper triangular matrix from Cholesky::invert_adjoint.
 template <class Scalar>
-void multiply_upper_by_adjoint(const MatrixOf<Scalar>& upper, MatrixOf<Scalar>& out);
+void multiply_upper_by_adjoint(const ConstView<Scalar>& upper, View<Scalar> out);
 
 /// The lower triangle of out += weight * factor * factor^H, or of factor^H * factor for
 /// Adjoint::left.
@@ -60,7 +60,7 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
 
 /// out = matrix * vector, for a Hermitian matrix.
 template <class Scalar>
-void multiply_hermitian(const MatrixOf<Scalar>& matrix, const Scalar* vector, Scalar* out);
+void multiply_hermitian(const ConstView<Scalar>& matrix, const Scalar* vector, Scalar* out);
 
 /// out = matrix^H.
 template <class Scalar>

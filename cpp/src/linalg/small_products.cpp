@@ -126,7 +126,8 @@ template <Index rows, Index depth, class Scalar>
 /// arithmetic.
 template <class Scalar>
 [[gnu::always_inline]] inline void compute_any(const SmallProduct<Scalar>& p) {
-  if (!(compute_if_shaped<4, 4>(p) || compute_if_shaped<4, 2>(p) || compute_if_shaped<2, 4>(p)))
+  if (!(compute_if_shaped<4, 4>(p) || compute_if_shaped<4, 2>(p) || compute_if_shaped<2, 4>(p) ||
+        compute_if_shaped<8, 2>(p) || compute_if_shaped<2, 8>(p)))
     compute(p);
 }
 

@@ -1,8 +1,11 @@
 #include "linalg/spectrum.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
+#include "linalg/disjoint_sets.hpp"
 #include "linalg/products.hpp"
 #include "runtime/blas.hpp"
 
@@ -34,7 +37,7 @@ void decompose_qubit(MatrixOf<Scalar>& matrix, Vector& values) {
 template <class Scalar>
 Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
     : wanted_(wanted), matrix_(allocate<Scalar>(order, order)), values_(order) {
-  if (order == 2) return;
+  if (order <= 2) return;
   work_.setZero(1);
   real_work_.setZero(1);
   integer_work_.resize(1);
@@ -81,6 +84,59 @@ bool Spectrum<Scalar>::decompose_corner(Index order) {
   }
   return call_lapack(order, static_cast<int>(work_.size()), static_cast<int>(real_work_.size()),
                      static_cast<int>(integer_work_.size()));
+}
+
+// Returns nothing if the matrix is one part.
+template <class Scalar>
+std::vector<std::vector<Index>> Spectrum<Scalar>::find_parts() const {
+  const Index order = matrix_.rows();
+  const double noise = round_off_of(matrix_.norm());
+  if (order <= 2 || matrix_.col(0).cwiseAbs2().minCoeff() > noise * noise) return {};
+  // If the small entries are more than round-off together, only exact zeros count.
+  for (const double threshold : {noise * noise, 0.0}) {
+    DisjointSets rows(order);
+    for (Index j = 0; j < order && rows.count() > 1; ++j) {
+      for (Index i = j + 1; i < order; ++i) {
+        if (!(Eigen::numext::abs2(matrix_(i, j)) <= threshold)) rows.unite(i, j);
+      }
+    }
+    if (rows.count() == 1) break;
+    double dropped = 0;
+    for (Index j = 0; j < order; ++j) {
+      for (Index i = j + 1; i < order; ++i) {
+        const double square = Eigen::numext::abs2(matrix_(i, j));
+        if (square > 0 && rows.leader(i) != rows.leader(j)) dropped += 2 * square;
+      }
+    }
+    if (dropped <= noise * noise) return rows.sets();
+  }
+  return {};
+}
+
+template <class Scalar>
+bool Spectrum<Scalar>::decompose_by_parts() {
+  const auto parts = find_parts();
+  if (parts.empty()) return decompose();
+  const Index order = matrix_.rows();
+  MatrixOf<Scalar> vectors =
+      MatrixOf<Scalar>::Zero(wanted_ == Eigenvectors::yes ? order : 0, order);
+  Vector values(order);
+  Index first = 0;
+  for (const auto& rows : parts) {
+    const Index size = std::ssize(rows);
+    Spectrum part(size, wanted_);
+    part.matrix() = matrix_(rows, rows);
+    if (!part.decompose()) return false;
+    values.segment(first, size) = part.values();
+    if (vectors.size() > 0) vectors(rows, Eigen::seqN(first, size)) = part.matrix();
+    first += size;
+  }
+  std::vector<Index> increasing(order);
+  std::iota(increasing.begin(), increasing.end(), 0);
+  std::ranges::stable_sort(increasing, {}, [&](Index i) { return values[i]; });
+  values_ = values(increasing);
+  if (vectors.size() > 0) matrix_ = vectors(Eigen::seqN(0, order), increasing);
+  return true;
 }
 
 template class Spectrum<double>;

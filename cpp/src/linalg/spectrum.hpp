@@ -23,10 +23,15 @@ class Spectrum {
   /// The same for the top left corner of this order.
   bool decompose_corner(Index order);
 
+  /// Like `decompose`, but takes apart the sets of rows that only round-off joins. That is faster,
+  /// and equal eigenvalues of different sets do not mix.
+  bool decompose_by_parts();
+
   /// In increasing order.
   [[nodiscard]] const Vector& values() const { return values_; }
 
  private:
+  [[nodiscard]] std::vector<std::vector<Index>> find_parts() const;
   bool call_lapack(Index order, int work_length, int real_length, int integer_length);
 
   Eigenvectors wanted_;

@@ -7,7 +7,8 @@
 
 namespace barrier_ot::detail {
 
-void Constraints::add_factor(const Vector& marginal, const Vector& unit) {
+void Constraints::add_factor(const Eigen::Ref<const Vector>& marginal,
+                             const Eigen::Ref<const Vector>& unit) {
   sizes_.push_back(std::lround(unit.sum()));
   offsets_.push_back(offsets_.back() + marginal.size());
   target_.conservativeResize(dimension());

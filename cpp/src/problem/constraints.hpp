@@ -13,7 +13,7 @@ namespace barrier_ot::detail {
 class Constraints {
  public:
   /// Appends a factor, given the coordinates of its marginal and of its identity.
-  void add_factor(const Vector& marginal, const Vector& unit);
+  void add_factor(const Eigen::Ref<const Vector>& marginal, const Eigen::Ref<const Vector>& unit);
 
   [[nodiscard]] Index factors() const { return std::ssize(sizes_); }
   [[nodiscard]] const std::vector<Index>& sizes() const { return sizes_; }

@@ -57,7 +57,7 @@ void Monitor::bound_reduced(double lower, double upper) {
     const double cost = units_.cost(reduced);
     return units_.mass * (cost + sign * (units_.noise + 2 * machine_epsilon * std::abs(cost)));
   };
-  bound(widened(lower, -1), widened(upper, 1));
+  bound(widened(lower, -1) - units_.mass * units_.dropped, widened(upper, 1));
 }
 
 void Monitor::keep_bounds(const Progress& progress) {
@@ -88,12 +88,17 @@ double Monitor::shortfall(const Progress& progress) {
 
 double Monitor::whole_gap(const Progress& progress) const {
   const double unseen = units_.noise - last_digits * std::abs(units_.cost(progress.cost));
-  return units_.scale * progress.gap + std::max(unseen, 0.0);
+  return units_.scale * progress.gap + std::max(unseen, 0.0) + units_.dropped;
 }
 
 bool Monitor::accepts(const Progress& progress, double margin) {
   return progress.marginal_error <= margin * options_.tol &&
          tolerance_.allows(whole_gap(progress) / margin, units_.cost(progress.cost));
+}
+
+bool Monitor::blames_reduction(const Progress& progress) {
+  return !accepts(progress) && progress.marginal_error <= options_.tol &&
+         tolerance_.allows(units_.scale * progress.gap, units_.cost(progress.cost));
 }
 
 void Monitor::finish(Progress returned, Summary& summary) {

@@ -58,6 +58,8 @@ class Monitor {
   /// Whether the point would be called optimal. It may be, though short of the aim. A `margin`
   /// below 1 asks the same of that share of the tolerance.
   [[nodiscard]] bool accepts(const Progress& progress, double margin = 1);
+  /// Whether only what the reduction rounded or dropped keeps it from being called so.
+  [[nodiscard]] bool blames_reduction(const Progress& progress);
 
   /// Completes `summary`, whose values and marginal error are those of the returned point.
   void finish(Progress returned, Summary& summary);
@@ -66,7 +68,7 @@ class Monitor {
   [[nodiscard]] double elapsed() const;
   [[nodiscard]] double best_upper() const;
   void keep_bounds(const Progress& progress);
-  /// Per unit of mass, with the round-off that the method cannot see.
+  /// Per unit of mass, with what the method cannot see.
   [[nodiscard]] double whole_gap(const Progress& progress) const;
 
   const Options& options_;

@@ -18,6 +18,7 @@ struct Units {
   double epsilon = 1;  ///< The caller's epsilon over the reduced one.
   double range = 1;    ///< Of the part of the cost that the method must resolve.
   double noise = 0;    ///< The round-off of the reduction, in the cost of a unit of mass.
+  double dropped = 0;  ///< The most by which what the reduction left out can lower that cost.
   /// Whether the reduced cost of some cells stands for a dearer or a forbidden one. The method's
   /// upper bounds then prove nothing about the caller's problem.
   bool understates_cost = false;

@@ -11,6 +11,7 @@ template <class Scalar>
 class ConeFactor {
  public:
   using Operator = typename Lanczos<Scalar>::Operator;
+  using Square = Eigen::Map<MatrixOf<Scalar>>;
 
   explicit ConeFactor(Index order)
       : cholesky_(order),
@@ -18,21 +19,29 @@ class ConeFactor {
         work_(order, 2),
         whitener_(MatrixOf<Scalar>::Zero(order <= small_order ? order : 0, order)) {}
 
-  bool factor(const MatrixOf<Scalar>& matrix) {
-    cholesky_.matrix().template triangularView<Eigen::Lower>() = matrix;
-    return refactor();
+  /// The storage: fill its lower triangle, then call `factor`.
+  MatrixOf<Scalar>& matrix() { return cholesky_.matrix(); }
+
+  bool factor() {
+    if (!cholesky_.factor()) return false;
+    if (whitener_.size() > 0) cholesky_.invert_adjoint(whitener_);
+    return true;
   }
 
   /// The whole inverse. `scratch` has the same shape.
-  void invert(MatrixOf<Scalar>& inverse, MatrixOf<Scalar>& scratch) {
-    if (whitener_.size() == 0) cholesky_.invert_adjoint(scratch);
-    multiply_upper_by_adjoint(whitener_.size() == 0 ? scratch : whitener_, inverse);
+  void invert(Square inverse, Square scratch) {
+    if (whitener_.size() > 0) {
+      multiply_upper_by_adjoint<Scalar>(whitener_, inverse);
+      return;
+    }
+    cholesky_.invert_adjoint(scratch);
+    multiply_upper_by_adjoint<Scalar>(scratch, inverse);
   }
 
   [[nodiscard]] double log_det() const { return cholesky_.log_det(); }
 
   /// L L^H + t sign D is first singular where -1/t is the least eigenvalue of sign L^-1 D L^-H.
-  double longest_step(Operator direction, double sign, double accuracy) {
+  void find_longest_step(Operator direction, double sign, double accuracy) {
     const auto whitened = [&](const Scalar* in, Scalar* out) {
       const auto vector = as_matrix(in, work_.rows(), 1);
       if (whitener_.size() > 0) {
@@ -54,56 +63,38 @@ class ConeFactor {
         cholesky_.solve_lower(out);
       }
     };
-    return step_to_boundary(lanczos_.least(whitened, sign, accuracy));
+    longest_step_ = step_to_boundary(lanczos_.least(whitened, sign, accuracy));
   }
 
   /// Up to this order, Lanczos takes so many steps that it pays to form L^-1 D L^-H first.
   static constexpr Index tiny_order = 16;
 
   /// The same step, for tiny orders. `whitened` may be the direction's own storage.
-  double longest_step(const MatrixOf<Scalar>& direction, double sign, double accuracy,
-                      MatrixOf<Scalar>& scratch, MatrixOf<Scalar>& whitened) {
+  void find_longest_step(Square direction, double sign, double accuracy, Square scratch,
+                         Square whitened) {
     multiply<Scalar>(direction, whitener_, scratch);
     multiply<Scalar>(whitener_, scratch, whitened, Adjoint::left);
     const auto apply = [&](const Scalar* in, Scalar* out) {
       multiply<Scalar>(whitened, as_matrix(in, whitened.rows(), 1),
                        as_matrix(out, whitened.rows(), 1));
     };
-    return step_to_boundary(lanczos_.least(apply, sign, accuracy));
+    longest_step_ = step_to_boundary(lanczos_.least(apply, sign, accuracy));
   }
 
-  /// Lanczos may overestimate a step, so this shortens it until `fill(step, matrix)` gives a matrix
-  /// that factors. Returns the step, or a negative number if not even zero does.
-  template <class Fill>
-  double confirm(double step, const Fill& fill) {
-    for (int trial = 0; trial < most_trials; ++trial) {
-      fill(step, cholesky_.matrix());
-      if (refactor()) return step;
-      step *= trial < 2 ? gentle_cut : 0.5;
-    }
-    fill(0.0, cholesky_.matrix());
-    return refactor() ? 0 : -1;
-  }
+  /// The one that was last found.
+  [[nodiscard]] double longest_step() const { return longest_step_; }
 
  private:
   // Up to here, triangular solves are so short that multiplying by an inverse is faster.
   static constexpr Index small_order = 64;
-  // Lanczos is seldom far off, so the first two cuts of a step are gentle. The rest halve it.
-  static constexpr double gentle_cut = 0.9;
-  static constexpr int most_trials = 12;
 
   static double step_to_boundary(double least) { return least < 0 ? -1 / least : infinity; }
-
-  bool refactor() {
-    if (!cholesky_.factor()) return false;
-    if (whitener_.size() > 0) cholesky_.invert_adjoint(whitener_);
-    return true;
-  }
 
   Cholesky<Scalar> cholesky_;
   Lanczos<Scalar> lanczos_;
   MatrixOf<Scalar> work_;
   MatrixOf<Scalar> whitener_;  // L^-H, for small orders.
+  double longest_step_ = 0;
 };
 
 }  // namespace barrier_ot::detail

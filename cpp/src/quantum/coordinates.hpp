@@ -36,20 +36,11 @@ void for_each_coordinate(Index order, const Visit& visit) {
   });
 }
 
-template <class Scalar>
-Vector diagonal_coordinates(const Vector& diagonal) {
-  Vector flat(coordinate_count<Scalar>(diagonal.size()));
-  for_each_coordinate<Scalar>(diagonal.size(), [&](Index coordinate, Index c, Index d) {
-    flat[coordinate] = c == d ? diagonal[c] : 0;
-  });
-  return flat;
-}
-
 /// The coordinates of the Hermitian part of `matrix`.
 template <class Scalar>
-void to_coordinates(const MatrixOf<Scalar>& matrix, double* out) {
-  for_each_coordinate<Scalar>(matrix.rows(), [&](Index coordinate, Index c, Index d) {
-    const Scalar twice = matrix(c, d) + Eigen::numext::conj(matrix(d, c));
+void to_coordinates(const Scalar* matrix, Index order, double* out) {
+  for_each_coordinate<Scalar>(order, [&](Index coordinate, Index c, Index d) {
+    const Scalar twice = matrix[c + order * d] + Eigen::numext::conj(matrix[d + order * c]);
     if constexpr (is_complex<Scalar>) {
       out[coordinate] = (twice.real() + twice.imag()) / 2;
     } else {
@@ -59,8 +50,8 @@ void to_coordinates(const MatrixOf<Scalar>& matrix, double* out) {
 }
 
 template <class Scalar>
-void from_coordinates(const double* in, MatrixOf<Scalar>& matrix) {
-  const Index order = matrix.rows();
+void from_coordinates(const double* in, Index order, Scalar* entries) {
+  auto matrix = as_matrix(entries, order, order);
   for_each_coordinate<Scalar>(order, [&](Index coordinate, Index c, Index d) {
     if constexpr (is_complex<Scalar>) {
       const double mirrored = in[d + order * c];

@@ -2,15 +2,17 @@
 //
 // A pass over an N x N matrix costs as much for a qubit as for three, so many small factors are
 // handled in groups. A factor's basis element, tensored with the identity, is a plain sum of its
-// group's basis elements.
+// group's basis elements. A group's sectors are the products of its factors' sectors, so the tiles
+// and the blocks stay as they are.
 #pragma once
 
 #include <algorithm>
-#include <span>
+#include <optional>
+#include <utility>
 #include <vector>
 
-#include "problem/axes.hpp"
 #include "problem/constraints.hpp"
+#include "quantum/blocks.hpp"
 #include "quantum/coordinates.hpp"
 
 namespace barrier_ot::detail {
@@ -18,21 +20,25 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class Groups {
  public:
-  explicit Groups(const Constraints& factors) : factors_(factors) {
+  Groups(const Constraints& factors, const Blocks& blocks) : blocks_(blocks) {
     if (factors.factors() == 2) return;
-    for (Index first = 0, end = 0; first < factors.factors(); first = end) {
+    std::vector<Sector> sectors;
+    Index group = 0;
+    for (Index first = 0, end = 0; first < factors.factors(); first = end, ++group) {
       Index size = factors.size(end++);
       while (end < factors.factors() && size * factors.size(end) <= largest_group) {
         size *= factors.size(end++);
       }
-      add_group(first, end);
+      for (const Members& members : products_of_sectors(first, end))
+        sectors.push_back({.factor = group, .size = add_terms(members)});
     }
-    if (layout_.factors() == factors.factors()) terms_.clear();
+    if (group < factors.factors())
+      layout_.emplace(std::move(sectors), blocks.labels(), is_complex<Scalar>);
   }
 
-  /// The layout of the groups' coordinates.
-  [[nodiscard]] const Constraints& layout() const { return merges() ? layout_ : factors_; }
-  [[nodiscard]] bool merges() const { return !terms_.empty(); }
+  /// The layout with the groups as its factors.
+  [[nodiscard]] const Blocks& layout() const { return layout_ ? *layout_ : blocks_; }
+  [[nodiscard]] bool merges() const { return layout_.has_value(); }
 
   /// Potentials of the groups with the same lift.
   void merge(const Vector& potentials, Vector& merged) const {
@@ -73,26 +79,44 @@ class Groups {
     Index of_factor;
   };
 
-  void add_group(Index first, Index end) {
-    const std::vector<Axis> axes = axes_of(std::span(factors_.sizes()).subspan(first, end - first));
-    const Index order = axes[0].size * axes[0].inner;
+  using Members = std::vector<Sector>;
+
+  /// Each choice of one sector from each of these factors, in Kronecker order.
+  [[nodiscard]] std::vector<Members> products_of_sectors(Index first, Index end) const {
+    std::vector<Members> products(1);
     for (Index k = first; k < end; ++k) {
-      const Axis axis = axes[k - first];
+      const auto own = std::ranges::equal_range(blocks_.sectors(), k, {}, &Sector::factor);
+      for (const Members& members : std::exchange(products, {})) {
+        for (const Sector& sector : own) products.emplace_back(members).push_back(sector);
+      }
+    }
+    return products;
+  }
+
+  /// Appends the coordinates of the product of these sectors, and returns its size.
+  Index add_terms(const Members& members) {
+    std::vector<Index> sizes(members.size());
+    std::ranges::transform(members, sizes.begin(), &Sector::size);
+    const std::vector<Axis> axes = axes_of(sizes);
+    const Index order = axes[0].size * axes[0].inner;
+    for (Index k = 0; k < std::ssize(axes); ++k) {
+      const Axis axis = axes[k];
       for_each_coordinate<Scalar>(axis.size, [&](Index coordinate, Index c, Index d) {
         for_each_fibre(axis, [&](Index base) {
           const Index inside =
               coordinate_of<Scalar>(order, base + c * axis.inner, base + d * axis.inner);
-          terms_.push_back({layout_.dimension() + inside, factors_.offset(k) + coordinate});
+          terms_.push_back({coordinates_ + inside, members[k].first_coordinate + coordinate});
         });
       });
     }
-    const Vector identity = diagonal_coordinates<Scalar>(Vector::Ones(order));
-    layout_.add_factor(identity, identity);
+    coordinates_ += coordinate_count<Scalar>(order);
+    return order;
   }
 
-  const Constraints& factors_;
-  Constraints layout_;
+  const Blocks& blocks_;
+  std::optional<Blocks> layout_;
   std::vector<Term> terms_;
+  Index coordinates_ = 0;
 };
 
 }  // namespace barrier_ot::detail

@@ -1,6 +1,6 @@
-// For factors k and l, write a row index as (a, r) and a column index as (c, s), where a belongs to
-// k, c to l, and r and s to the remaining factors. Every entry of block (k, l) is a sum of four
-// values of
+// Take the parts of X and Z between two tiles of one block. For factors k and l, write a row index
+// as (a, r) and a column index as (c, s), where a belongs to k, c to l, and r and s to the
+// remaining factors. Every entry of M between those two sectors gains a sum of four values of
 //
 //   t(a, b, c, d) = sum over r, s of X[(a, r), (c, s)] conj Z[(b, r), (d, s)],
 //
@@ -15,19 +15,36 @@
 namespace barrier_ot::detail {
 namespace {
 
-using Block = Eigen::Block<Matrix>;
+using Part = Eigen::Block<Matrix>;
+
+/// What one product reads and writes. X and Z start at their parts between the two tiles.
+template <class Scalar>
+struct TilePair {
+  const Scalar* x;
+  const Scalar* z;
+  Index stride;
+  Index rows;
+  Index columns;
+  Scalar* scratch;
+  Scalar* more_scratch;
+  Scalar* product;
+
+  [[nodiscard]] Index size() const { return rows * columns; }
+};
 
 template <class Scalar>
-void reshape(const MatrixOf<Scalar>& matrix, auto n, Axis rows, Axis columns, Scalar* out) {
+void reshape(const Scalar* matrix, Index stride, auto n, Axis rows, Axis columns, Scalar* out) {
   const Index pairs = n * columns.size;
-  parallel_ranges(columns.outer * columns.inner, operations_per_move * real(matrix.size()),
+  const Index row_fibres = rows.outer * rows.inner;
+  const Index column_fibres = columns.outer * columns.inner;
+  parallel_ranges(column_fibres, operations_per_move * real(pairs * row_fibres * column_fibres),
                   [&](Index begin, Index count) {
                     for (Index s = begin; s < begin + count; ++s) {
                       const Index column =
                           s / columns.inner * columns.size * columns.inner + s % columns.inner;
                       for (Index c = 0; c < columns.size; ++c) {
-                        const Scalar* source = &matrix(0, column + c * columns.inner);
-                        Scalar* target = out + n * c + pairs * s * rows.outer * rows.inner;
+                        const Scalar* source = matrix + stride * (column + c * columns.inner);
+                        Scalar* target = out + n * c + pairs * s * row_fibres;
                         for_each_fibre(rows, [&](Index first) {
                           for (Index a = 0; a < n; ++a) target[a] = source[first + a * rows.inner];
                           target += pairs;
@@ -37,49 +54,46 @@ void reshape(const MatrixOf<Scalar>& matrix, auto n, Axis rows, Axis columns, Sc
                   });
 }
 
-/// For k = l, a reshaped Hermitian matrix is determined by the real one with the entries
-/// Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
-void fold(const MatrixOf<Complex>& reshaped, auto n, double* out) {
-  parallel_ranges(
-      reshaped.size() / (n * n), operations_per_move * real(reshaped.size()),
-      [&](Index begin, Index count) {
-        for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
-          const Complex* source = reshaped.data() + first;
-          for (Index c = 0; c < n; ++c) {
-            for (Index a = 0; a < n; ++a) {
-              out[first + a + n * c] = source[a + n * c].imag() + source[c + n * a].real();
-            }
-          }
+/// For k = l on one tile, a reshaped Hermitian matrix is determined by the real one with the
+/// entries Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
+void fold(const Complex* reshaped, Index size, auto n, double* out) {
+  parallel_ranges(size / (n * n), operations_per_move * real(size), [&](Index begin, Index count) {
+    for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
+      const Complex* source = reshaped + first;
+      for (Index c = 0; c < n; ++c) {
+        for (Index a = 0; a < n; ++a) {
+          out[first + a + n * c] = source[a + n * c].imag() + source[c + n * a].real();
         }
-      });
-}
-
-/// Runs fill(c, d, column) for the column of each E_cd, in parallel.
-template <class Scalar, class Fill>
-void fill_columns(auto order, Block block, const Fill& fill) {
-  parallel_for(order, 2 * operations_per_move * real(block.size()), [&](Index d) {
-    for (Index c = 0; c < (is_complex<Scalar> ? Index{order} : d + 1); ++c) {
-      fill(c, d, &block(0, coordinate_of<Scalar>(order, c, d)));
+      }
     }
   });
 }
 
-void gather(const double* product, auto n, Index other, Block block) {
+/// Runs fill(c, d, column) for the column of each E_cd, in parallel.
+template <class Scalar, class Fill>
+void fill_columns(auto order, Part part, const Fill& fill) {
+  parallel_for(order, 2 * operations_per_move * real(part.size()), [&](Index d) {
+    for (Index c = 0; c < (is_complex<Scalar> ? Index{order} : d + 1); ++c) {
+      fill(c, d, &part(0, coordinate_of<Scalar>(order, c, d)));
+    }
+  });
+}
+
+void gather(const double* product, auto n, Index other, Part part) {
   const auto t = [=](Index a, Index b, Index c, Index d) {
     return product[a + n * c + n * other * (b + n * d)];
   };
-  fill_columns<double>(other, block, [&](Index c, Index d, double* column) {
+  fill_columns<double>(other, part, [&](Index c, Index d, double* column) {
     for_each_coordinate<double>(n, [&](Index row, Index a, Index b) {
-      column[row] = real_basis_weight(a, b) * real_basis_weight(c, d) *
-                    (t(a, b, c, d) + t(a, b, d, c) + t(b, a, c, d) + t(b, a, d, c));
+      column[row] += real_basis_weight(a, b) * real_basis_weight(c, d) *
+                     (t(a, b, c, d) + t(a, b, d, c) + t(b, a, c, d) + t(b, a, d, c));
     });
   });
 }
 
 /// 2 M[ab, cd] = Re t(a, b, c, d) + Im t(a, b, d, c) + Re t(b, a, d, c) - Im t(b, a, c, d).
-void gather(const Complex* product, auto n, Index other, Block block) {
-  fill_columns<Complex>(other, block, [&](Index c, Index d, double* column) {
-    std::fill_n(column, n * n, 0.0);
+void gather(const Complex* product, auto n, Index other, Part part) {
+  fill_columns<Complex>(other, part, [&](Index c, Index d, double* column) {
     for (Index b = 0; b < n; ++b) {
       const Complex* straight = product + n * c + n * other * (b + n * d);
       const Complex* crossed = product + n * d + n * other * (b + n * c);
@@ -92,14 +106,14 @@ void gather(const Complex* product, auto n, Index other, Block block) {
 }
 
 /// The same from the symmetric part h of the product of the folded matrices.
-void gather_folded(const double* product, auto n, Block block) {
+void gather_folded(const double* product, auto n, Part part) {
   const auto h = [=](Index a, Index c, Index b, Index d) {
     return product[a + n * c + n * n * (b + n * d)];
   };
-  fill_columns<Complex>(n, block, [&](Index c, Index d, double* column) {
+  fill_columns<Complex>(n, part, [&](Index c, Index d, double* column) {
     for (Index b = d; b < n; ++b) {  // The rest is above the diagonal.
       for (Index a = 0; a < n; ++a) {
-        column[a + n * b] = (h(a, c, b, d) + h(c, a, d, b) + h(a, d, c, b) - h(d, a, b, c)) / 2;
+        column[a + n * b] += (h(a, c, b, d) + h(c, a, d, b) + h(a, d, c, b) - h(d, a, b, c)) / 2;
       }
     }
   });
@@ -113,53 +127,118 @@ void multiply_reshaped(const Entry* left, const Entry* right, Index size, Index 
 }
 
 template <class Scalar>
-void assemble_block(const HessianOperands<Scalar>& with, auto n, Axis rows, Axis columns,
-                    Scalar* product, Block block) {
-  reshape(with.x, n, rows, columns, with.scratch.data());
-  reshape(with.z, n, rows, columns, with.more_scratch.data());
-  multiply_reshaped(with.scratch.data(), with.more_scratch.data(), with.x.size(), n * columns.size,
-                    product);
-  gather(product, n, columns.size, block);
+void add_general(const TilePair<Scalar>& pair, auto n, Axis rows, Axis columns, Part part) {
+  reshape(pair.x, pair.stride, n, rows, columns, pair.scratch);
+  reshape(pair.z, pair.stride, n, rows, columns, pair.more_scratch);
+  multiply_reshaped(pair.scratch, pair.more_scratch, pair.size(), n * columns.size, pair.product);
+  gather(pair.product, n, columns.size, part);
 }
 
-void assemble_folded_block(const HessianOperands<Complex>& with, auto n, Axis axis, double* product,
-                           Block block) {
-  auto* left = reinterpret_cast<double*>(with.scratch.data());
-  auto* right = left + with.x.size();
-  reshape(with.x, n, axis, axis, with.more_scratch.data());
-  fold(with.more_scratch, n, left);
-  reshape(with.z, n, axis, axis, with.more_scratch.data());
-  fold(with.more_scratch, n, right);
-  multiply_reshaped(left, right, with.x.size(), n * n, product);
+void add_folded(const TilePair<Complex>& pair, auto n, Axis axis, Part part) {
+  auto* left = reinterpret_cast<double*>(pair.scratch);
+  auto* right = left + pair.size();
+  auto* product = reinterpret_cast<double*>(pair.product);
+  reshape(pair.x, pair.stride, n, axis, axis, pair.more_scratch);
+  fold(pair.more_scratch, pair.size(), n, left);
+  reshape(pair.z, pair.stride, n, axis, axis, pair.more_scratch);
+  fold(pair.more_scratch, pair.size(), n, right);
+  multiply_reshaped(left, right, pair.size(), n * n, product);
   make_hermitian<double>(as_matrix(product, n * n, n * n));
-  gather_folded(product, n, block);
+  gather_folded(product, n, part);
+}
+
+/// Between two sectors of one level, t is a single sum, which needs no reshaping.
+template <class Scalar>
+double overlap(const TilePair<Scalar>& pair) {
+  double sum = 0;
+  for (Index first = 0; first < pair.columns * pair.stride; first += pair.stride) {
+    for (Index i = first; i < first + pair.rows; ++i)
+      sum += std::real(pair.x[i] * Eigen::numext::conj(pair.z[i]));
+  }
+  return sum;
+}
+
+template <class Scalar>
+void add_pair(const TilePair<Scalar>& pair, const Leg& row, const Leg& column, Part part) {
+  unrolling_qubits(row.axis.size, [&](auto n) {
+    if constexpr (is_complex<Scalar>) {
+      if (&row == &column) {
+        add_folded(pair, n, row.axis, part);
+        return;
+      }
+    }
+    add_general(pair, n, row.axis, column.axis, part);
+  });
+}
+
+Index squared(Index size) {
+  return size * size;
+}
+
+/// Runs share out the scratch, and their products together are no larger than M.
+template <class Scalar>
+Schedule schedule_sectors(const Blocks& blocks, Index tile_entries) {
+  const Index most_runs =
+      std::min(blocks.entries() / tile_entries,
+               squared(blocks.coordinates() / squared(blocks.largest_sector())));
+  std::vector<double> work(most_runs > 1 ? blocks.sectors().size() : 0);
+  for (const Tile& tile : most_runs > 1 ? std::span(blocks.tiles()) : std::span<const Tile>()) {
+    const double entries = real(tile.rows * blocks[tile.block].order);
+    for (Index k = 0; k < blocks.factors(); ++k) {
+      const double terms = real(squared(tile.legs[k].axis.size));
+      work[tile.legs[k].sector] += real(blocks.factors() - k) * entries *
+                                   (operations_per_term<Scalar> * terms + 4 * operations_per_move);
+    }
+  }
+  return {std::ssize(blocks.sectors()), [&](Index sector) { return work[sector]; }, most_runs};
 }
 
 }  // namespace
 
 template <class Scalar>
-Hessian<Scalar>::Hessian(const Constraints& constraints)
-    : constraints_(constraints), axes_(axes_of(constraints.sizes())) {
-  const Index largest = std::ranges::max(constraints.sizes());
-  product_ = allocate<Scalar>(largest * largest, largest * largest);
-}
+Hessian<Scalar>::Hessian(const Blocks& blocks)
+    : blocks_(blocks),
+      tile_entries_(squared(std::ranges::max(blocks.tiles(), {}, &Tile::rows).rows)),
+      schedule_(schedule_sectors<Scalar>(blocks, tile_entries_)),
+      products_(allocate<Scalar>(squared(squared(blocks.largest_sector())), schedule_.runs())) {}
 
 template <class Scalar>
 void Hessian<Scalar>::assemble(const HessianOperands<Scalar>& operands, Matrix& out) {
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    for (Index l = 0; l <= k; ++l) {
-      const Block block = out.block(constraints_.offset(k), constraints_.offset(l),
-                                    constraints_.length(k), constraints_.length(l));
-      unrolling_qubits(axes_[k].size, [&](auto n) {
-        if constexpr (is_complex<Scalar>) {
-          if (k == l) {
-            assemble_folded_block(operands, n, axes_[k], reinterpret_cast<double*>(product_.data()),
-                                  block);
-            return;
-          }
+  schedule_.run([&](Index sector, Index run) { fill_columns_of(sector, run, operands, out); });
+}
+
+template <class Scalar>
+void Hessian<Scalar>::fill_columns_of(Index sector, Index run,
+                                      const HessianOperands<Scalar>& operands, Matrix& out) {
+  const Sector& own = blocks_.sectors()[sector];
+  out.middleCols(own.first_coordinate, own.coordinates)
+      .bottomRows(out.rows() - own.first_coordinate)
+      .setZero();
+  for (const Tile& right : blocks_.tiles()) {
+    const Leg& column = right.legs[own.factor];
+    if (column.sector != sector) continue;
+    const Block& block = blocks_[right.block];
+    for (const Tile& left : blocks_.tiles(right.block)) {
+      const Index corner = block.first_entry + left.first_row + block.order * right.first_row;
+      const TilePair<Scalar> pair{&operands.x[corner],
+                                  &operands.z[corner],
+                                  block.order,
+                                  left.rows,
+                                  right.rows,
+                                  &operands.scratch[run * tile_entries_],
+                                  &operands.more_scratch[run * tile_entries_],
+                                  &products_(0, run)};
+      for (const Leg& row : std::span(left.legs, blocks_.factors()).subspan(own.factor)) {
+        if (row.sector < sector) continue;
+        const Sector& other = blocks_.sectors()[row.sector];
+        if (own.size == 1 && other.size == 1) {
+          out(other.first_coordinate, own.first_coordinate) += overlap(pair);
+        } else {
+          add_pair(pair, row, column,
+                   out.block(other.first_coordinate, own.first_coordinate, other.coordinates,
+                             own.coordinates));
         }
-        assemble_block(operands, n, axes_[k], axes_[l], product_.data(), block);
-      });
+      }
     }
   }
 }

@@ -1,32 +1,34 @@
 #pragma once
 
-#include <vector>
-
-#include "quantum/lift.hpp"
+#include "quantum/blocks.hpp"
 
 namespace barrier_ot::detail {
 
 template <class Scalar>
 struct HessianOperands {
-  const MatrixOf<Scalar>& x;
-  const MatrixOf<Scalar>& z;
-  MatrixOf<Scalar>& scratch;  ///< Like the next, of the shape of X.
-  MatrixOf<Scalar>& more_scratch;
+  const BlockMatrix<Scalar>& x;
+  const BlockMatrix<Scalar>& z;
+  BlockMatrix<Scalar>& scratch;  ///< Like the next, of the shape of X.
+  BlockMatrix<Scalar>& more_scratch;
 };
 
-/// Assembles M, with entries Re Tr(lift(E) X lift(F) Z), by one matrix product for each block.
+/// Assembles M, with entries Re Tr(lift(E) X lift(F) Z), from matrix products.
 template <class Scalar>
 class Hessian {
  public:
-  explicit Hessian(const Constraints& constraints);
+  explicit Hessian(const Blocks& blocks);
 
   /// Fills the lower triangle of `out`.
   void assemble(const HessianOperands<Scalar>& operands, Matrix& out);
 
  private:
-  const Constraints& constraints_;
-  std::vector<Axis> axes_;
-  MatrixOf<Scalar> product_;
+  void fill_columns_of(Index sector, Index run, const HessianOperands<Scalar>& operands,
+                       Matrix& out);
+
+  const Blocks& blocks_;
+  Index tile_entries_;  // The most that one product reads of X.
+  Schedule schedule_;   // Of the sectors, each of which owns its columns of M.
+  MatrixOf<Scalar> products_;
 };
 
 }  // namespace barrier_ot::detail

@@ -73,7 +73,7 @@ State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed&
 
   Spectrum<Scalar> spectrum(order, Eigenvectors::yes);
   spectrum.matrix() = (0.5 / largest) * matrix + (0.5 / largest) * matrix.adjoint();
-  if (!spectrum.decompose()) refuse(name(), ": its eigendecomposition failed");
+  if (!spectrum.decompose_by_parts()) refuse(name(), ": its eigendecomposition failed");
   const Vector& values = spectrum.values();
   const auto support = find_support<Scalar>(matrix, largest, marginal.precision, spectrum);
   removed.least_eigenvalue = largest * values[0];

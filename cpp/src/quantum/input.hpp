@@ -4,6 +4,7 @@
 // conjugate answer, so no array is transposed on the way in or out.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "barrier_ot/options.hpp"
@@ -29,6 +30,13 @@ struct States {
   double mass = 0;
   double input_error = 0;
   double order = 1;  ///< Of the cost. A double, since it is not yet known to be of sane size.
+
+  [[nodiscard]] std::vector<Index> ranks() const {
+    std::vector<Index> found(factors.size());
+    std::ranges::transform(factors, found.begin(),
+                           [](auto& state) { return state.weights.size(); });
+    return found;
+  }
 };
 
 /// The memory for turning the cost into the eigenbases, and the plan back.

@@ -5,7 +5,7 @@
 #include "linalg/lanczos.hpp"
 #include "linalg/pinned_system.hpp"
 #include "linalg/products.hpp"
-#include "quantum/cone_factor.hpp"
+#include "quantum/cone.hpp"
 #include "quantum/groups.hpp"
 #include "quantum/hessian.hpp"
 #include "quantum/space.hpp"
@@ -26,17 +26,19 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   explicit QuantumInteriorPoint(QuantumSpace<Scalar>& space)
       : space_(space),
         constraints_(space.constraints()),
-        order_(constraints_.cells()),
+        blocks_(space.blocks()),
+        schedule_(blocks_.template schedule<Scalar>()),
         x_(space.plan()),
-        groups_(constraints_),
-        merged_(groups_.layout().dimension()),
+        groups_(constraints_, blocks_),
+        merged_(groups_.layout().coordinates()),
         lift_(groups_.layout()),
+        traces_(groups_.layout(), schedule_.runs()),
         hessian_(groups_.layout()),
         system_(constraints_.dimension(), constraints_.pinned()),
-        primal_(order_),
-        dual_(order_) {
+        primal_(blocks_, schedule_),
+        dual_(blocks_, schedule_) {
     for (auto* matrix : {&s_, &z_, &dx_, &half_, &scratch_, &saved_}) {
-      *matrix = allocate<Scalar>(order_, order_);
+      *matrix = blocks_.template make_matrix<Scalar>();
     }
     for (Vector* vector : {&iterate_.marginals, &change_, &inverse_marginals_, &second_order_}) {
       vector->resize(constraints_.dimension());
@@ -47,13 +49,13 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
   void start(std::optional<double> epsilon) override {
-    const double mu = std::max(epsilon.value_or(0), 1 / real(order_));
+    const double mu = std::max(epsilon.value_or(0), 1 / real(blocks_.rows()));
     Vector potentials =
         epsilon ? barrier_dominated_potentials(constraints_, mu) : root_potentials();
     const auto cost = [&](const Scalar* in, Scalar* out) {
-      multiply_hermitian(space_.cost(), in, out);
+      multiply_blocks(blocks_, space_.cost(), in, out);
     };
-    constraints_.raise(potentials, Lanczos<Scalar>(order_).least(cost, 1, start_accuracy));
+    constraints_.raise(potentials, Lanczos<Scalar>(blocks_.rows()).least(cost, 1, start_accuracy));
     if (!epsilon) {
       space_.set_product_plan();
       primal_.factor(x_);
@@ -75,7 +77,7 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   NewtonSystem& linearize() override {
-    lift_.marginals(inverse_slack(), merged_);
+    traces_.of(inverse_slack(), merged_);
     groups_.split(merged_, inverse_marginals_);
     factored_ = false;
     return *this;
@@ -97,11 +99,16 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   Predictor& predict(const Vector& change, double target) override {
-    set_direction(change, target, 0, predictor_accuracy);
-    // The corrector finds dX lift(du) in `half_`.
-    lift_.multiply_from_right(dx_.data(), order_, half_.data(), 0);
-    adjoint_of<Scalar>(half_, scratch_);
-    lift_.marginals_of_product(scratch_.data(), z_.data(), order_, merged_);
+    set_change(change);
+    schedule_.run([&](Index block, Index run) {
+      set_direction(block, target, 0, predictor_accuracy);
+      // The corrector finds dX lift(du) in `half_`.
+      const Index order = blocks_[block].order;
+      lift_.multiply_from_right(block, at(dx_, block).data(), order, at(half_, block).data(), 0);
+      adjoint_of<Scalar>(at(half_, block), at(scratch_, block));
+      traces_.add_product(block, run, at(scratch_, block).data(), at(z_, block).data(), order);
+    });
+    traces_.collect(merged_);
     groups_.split(merged_, second_order_);
     return *this;
   }
@@ -111,25 +118,32 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   Direction& correct(const Vector& change, double target, double weight) override {
-    set_direction(change, target, weight, step_accuracy);
+    set_change(change);
+    schedule_.run(
+        [&](Index block, Index /*run*/) { set_direction(block, target, weight, step_accuracy); });
     return *this;
   }
 
-  [[nodiscard]] Steps longest_steps() const override { return longest_; }
+  [[nodiscard]] Steps longest_steps() const override {
+    return {primal_.longest_step(), dual_.longest_step()};
+  }
   [[nodiscard]] const Vector& second_order_marginals() const override { return second_order_; }
 
   bool take(Steps steps) override {
-    // Threads share one Cholesky factorisation poorly, so each side gets a thread of its own.
-    parallel_for(2, 2 * operations_per_term<Scalar> * real(x_.size() * order_), [&](Index side) {
+    // Threads share one Cholesky factorisation poorly, so each side gets a thread of its own,
+    // unless there are blocks enough to go round.
+    const double operations =
+        2 * operations_per_term<Scalar> * real(x_.size()) * real(blocks_[0].order);
+    parallel_for(2, schedule_.spreads_all() ? 0 : operations, [&](Index side) {
       if (side == 0) {
-        steps.primal = primal_.confirm(steps.primal, [&](double step, MatrixOf<Scalar>& trial) {
-          trial.template triangularView<Eigen::Lower>() = x_ + step * dx_;
+        steps.primal = primal_.confirm(steps.primal, [&](double step, Index block, auto& trial) {
+          trial.template triangularView<Eigen::Lower>() = at(x_, block) + step * at(dx_, block);
         });
         if (steps.primal > 0) x_ += steps.primal * dx_;
       } else {
-        steps.dual = dual_.confirm(steps.dual, [&](double step, MatrixOf<Scalar>& trial) {
-          trial.template triangularView<Eigen::Lower>() = s_;
-          lift_.add_to(trial, -step);
+        steps.dual = dual_.confirm(steps.dual, [&](double step, Index block, auto& trial) {
+          trial.template triangularView<Eigen::Lower>() = at(s_, block);
+          lift_.add_to(block, trial.data(), -step);
         });
         if (steps.dual > 0) lift_.add_to(s_, -steps.dual);
       }
@@ -149,14 +163,16 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   double distance_from_centre(double mu) override {
-    multiply<Scalar>(x_, s_, half_, Adjoint::neither, 1 / mu);
-    half_.diagonal().array() -= 1;
-    adjoint_of<Scalar>(half_, scratch_);
+    schedule_.run([&](Index block, Index /*run*/) {
+      multiply<Scalar>(at(x_, block), at(s_, block), at(half_, block), Adjoint::neither, 1 / mu);
+      at(half_, block).diagonal().array() -= 1;
+      adjoint_of<Scalar>(at(half_, block), at(scratch_, block));
+    });
     return std::sqrt(std::abs(inner_product<Scalar>(scratch_, half_)));
   }
 
   LogDeterminants log_determinants() override {
-    return {primal_.log_det(), dual_.log_det(), real(order_)};
+    return {primal_.log_det(), dual_.log_det(), real(blocks_.rows())};
   }
 
  private:
@@ -171,7 +187,14 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
     lift_.set(merged_);
   }
 
-  const MatrixOf<Scalar>& inverse_slack() {
+  void set_change(const Vector& change) {
+    change_ = change;
+    set_lift(change);
+  }
+
+  auto at(BlockMatrix<Scalar>& matrix, Index block) const { return blocks_.of(matrix, block); }
+
+  const BlockMatrix<Scalar>& inverse_slack() {
     if (!std::exchange(inverse_is_current_, true)) dual_.invert(z_, scratch_);
     return z_;
   }
@@ -182,57 +205,60 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   /// dX = herm((weight * half + X lift(du)) Z) + target Z - X.
-  void set_direction(const Vector& change, double target, double weight, double accuracy) {
-    change_ = change;
-    set_lift(change);
-    lift_.multiply_from_right(x_.data(), order_, half_.data(), weight);
-    half_.diagonal().array() += target;
-    multiply<Scalar>(half_, z_, dx_);
-    make_hermitian<Scalar>(dx_);
-    dx_ -= x_;
-    find_longest_steps(accuracy);
+  void set_direction(Index block, double target, double weight, double accuracy) {
+    auto half = at(half_, block);
+    auto dx = at(dx_, block);
+    lift_.multiply_from_right(block, at(x_, block).data(), half.rows(), half.data(), weight);
+    half.diagonal().array() += target;
+    multiply<Scalar>(half, at(z_, block), dx);
+    make_hermitian<Scalar>(dx);
+    dx -= at(x_, block);
+    find_longest_steps(block, accuracy);
   }
 
-  void find_longest_steps(double accuracy) {
-    if (order_ <= ConeFactor<Scalar>::tiny_order) {
-      longest_.primal = primal_.longest_step(dx_, 1, accuracy, half_, scratch_);
-      scratch_.setZero();
-      lift_.add_to(scratch_, 1);
-      longest_.dual = dual_.longest_step(scratch_, -1, accuracy, half_, scratch_);
+  void find_longest_steps(Index block, double accuracy) {
+    const auto dx = at(dx_, block);
+    if (dx.rows() <= ConeFactor<Scalar>::tiny_order) {
+      auto scratch = at(scratch_, block);
+      primal_[block].find_longest_step(dx, 1, accuracy, at(half_, block), scratch);
+      scratch.setZero();
+      lift_.add_to(block, scratch.data(), 1);
+      dual_[block].find_longest_step(scratch, -1, accuracy, at(half_, block), scratch);
       return;
     }
     const auto plan_change = [&](const Scalar* in, Scalar* out) {
-      multiply_hermitian(dx_, in, out);
+      multiply_hermitian(dx, in, out);
     };
-    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(in, out); };
-    parallel_for(2, products_in_a_step_length * operations_per_term<Scalar> * real(x_.size()),
+    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(block, in, out); };
+    parallel_for(2, products_in_a_step_length * operations_per_term<Scalar> * real(dx.size()),
                  [&](Index side) {
-                   if (side == 0) longest_.primal = primal_.longest_step(plan_change, 1, accuracy);
-                   if (side == 1) longest_.dual = dual_.longest_step(lift, -1, accuracy);
+                   if (side == 0) primal_[block].find_longest_step(plan_change, 1, accuracy);
+                   if (side == 1) dual_[block].find_longest_step(lift, -1, accuracy);
                  });
   }
 
   QuantumSpace<Scalar>& space_;
   const Constraints& constraints_;
-  Index order_;
-  MatrixOf<Scalar>& x_;
-  MatrixOf<Scalar> s_;
-  MatrixOf<Scalar> z_;  // S^-1.
-  MatrixOf<Scalar> dx_;
-  MatrixOf<Scalar> half_;  // The left operand of a product with Z.
-  MatrixOf<Scalar> scratch_;
-  MatrixOf<Scalar> saved_;
+  const Blocks& blocks_;
+  Schedule schedule_;
+  BlockMatrix<Scalar>& x_;
+  BlockMatrix<Scalar> s_;
+  BlockMatrix<Scalar> z_;  // S^-1.
+  BlockMatrix<Scalar> dx_;
+  BlockMatrix<Scalar> half_;  // The left operand of a product with Z.
+  BlockMatrix<Scalar> scratch_;
+  BlockMatrix<Scalar> saved_;
   bool inverse_is_current_ = false;
   bool factored_ = false;
-  Steps longest_{};
   Groups<Scalar> groups_;
   Vector merged_;
   Matrix merged_hessian_;
   Lift<Scalar> lift_;
+  Traces<Scalar> traces_;
   Hessian<Scalar> hessian_;
   PinnedSystem system_;
-  ConeFactor<Scalar> primal_;
-  ConeFactor<Scalar> dual_;
+  Cone<Scalar> primal_;
+  Cone<Scalar> dual_;
   Iterate iterate_;
   Vector change_;
   Vector inverse_marginals_;

@@ -22,60 +22,84 @@ void for_each_local_entry(Axis axis, const Visit& visit) {
 }  // namespace
 
 template <class Scalar>
-void add_partial_trace(const MatrixOf<Scalar>& matrix, Axis axis, MatrixOf<Scalar>& out) {
-  for_each_local_entry(
-      axis, [&](Index row, Index column, Index c, Index d) { out(c, d) += matrix(row, column); });
-}
-
-template <class Scalar>
-Lift<Scalar>::Lift(const Constraints& constraints)
-    : constraints_(constraints), axes_(axes_of(constraints.sizes())) {
-  terms_.reserve(axes_.size());
-  for (const Axis& axis : axes_) terms_.emplace_back(MatrixOf<Scalar>::Zero(axis.size, axis.size));
-  scratch_ = terms_;
+void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* out) {
+  for_each_local_entry(axis, [&](Index row, Index column, Index c, Index d) {
+    out[c + axis.size * d] += matrix[row + stride * column];
+  });
 }
 
 template <class Scalar>
 void Lift<Scalar>::set(const Vector& potentials) {
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    from_coordinates(&potentials[constraints_.offset(k)], terms_[k]);
+  for (const Sector& sector : blocks_.sectors()) {
+    from_coordinates(&potentials[sector.first_coordinate], sector.size,
+                     &terms_(sector.first_entry, 0));
+  }
+  if constexpr (is_complex<Scalar>) terms_.col(1) = terms_.col(0).conjugate();
+}
+
+template <class Scalar>
+double Lift<Scalar>::level_of(const Tile& tile) const {
+  double level = 0;
+  for (Index k = 0; k < blocks_.factors(); ++k) level += std::real(*term(tile.legs[k]).data());
+  return level;
+}
+
+template <class Scalar>
+void Lift<Scalar>::add_to(Index block, Scalar* matrix, double weight) const {
+  const Index stride = blocks_[block].order;
+  for (const Tile& tile : blocks_.tiles(block)) {
+    Scalar* corner = matrix + tile.first_row * (stride + 1);
+    for (const Leg& leg : std::span(tile.legs, blocks_.factors())) {
+      const auto own = term(leg);
+      for_each_local_entry(leg.axis, [&](Index row, Index column, Index c, Index d) {
+        corner[row + stride * column] += weight * own(c, d);
+      });
+    }
   }
 }
 
 template <class Scalar>
-void Lift<Scalar>::add_to(MatrixOf<Scalar>& matrix, double weight) const {
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    for_each_local_entry(axes_[k], [&](Index row, Index column, Index c, Index d) {
-      matrix(row, column) += weight * terms_[k](c, d);
-    });
+void Lift<Scalar>::add_to(BlockMatrix<Scalar>& matrix, double weight) const {
+  for (Index block = 0; block < blocks_.count(); ++block)
+    add_to(block, blocks_.of(matrix, block).data(), weight);
+}
+
+template <class Scalar>
+void Lift<Scalar>::apply(Index block, const Scalar* vector, Scalar* out) const {
+  for (const Tile& tile : blocks_.tiles(block)) {
+    const Scalar* from = vector + tile.first_row;
+    Scalar* to = out + tile.first_row;
+    if (tile.rows == 1) {
+      *to = level_of(tile) * *from;
+      continue;
+    }
+    const Leg& last = tile.legs[blocks_.factors() - 1];
+    multiply<Scalar>(term(last), as_matrix(from, last.axis.size, last.axis.outer),
+                     as_matrix(to, last.axis.size, last.axis.outer));
+    for (const Leg& leg : std::span(tile.legs, &last))
+      multiply_along(from, leg.axis.inner, leg.axis.outer, transposed_term(leg), to, 1);
   }
 }
 
 template <class Scalar>
-void Lift<Scalar>::apply(const Scalar* vector, Scalar* out) {
-  const Axis last = axes_.back();
-  multiply<Scalar>(terms_.back(), as_matrix(vector, last.size, last.outer),
-                   as_matrix(out, last.size, last.outer));
-  for (Index k = 0; k + 1 < std::ssize(axes_); ++k) {
-    scratch_[k] = terms_[k].conjugate();  // Its transpose, which acts from the right.
-    multiply_along(vector, axes_[k].inner, axes_[k].outer, scratch_[k], out, 1);
-  }
-}
-
-template <class Scalar>
-void Lift<Scalar>::multiply_from_right(const Scalar* left, Index rows, Scalar* out,
+void Lift<Scalar>::multiply_from_right(Index block, const Scalar* left, Index rows, Scalar* out,
                                        double kept) const {
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    multiply_along(left, rows * axes_[k].inner, axes_[k].outer, terms_[k], out, k == 0 ? kept : 1);
+  for (const Tile& tile : blocks_.tiles(block)) {
+    const Index first = rows * tile.first_row;
+    for (Index k = 0; k < blocks_.factors(); ++k) {
+      const Leg& leg = tile.legs[k];
+      multiply_along(left + first, rows * leg.axis.inner, leg.axis.outer, term(leg), out + first,
+                     k == 0 ? kept : 1);
+    }
   }
 }
 
 template <class Scalar>
-void Lift<Scalar>::product_column(Index column, Scalar* out) const {
+void Lift<Scalar>::product_column(const Tile& tile, Index column, Scalar* out) const {
   out[0] = 1;
-  for (Index k = std::ssize(axes_) - 1; k >= 0; --k) {
-    const Axis axis = axes_[k];
-    const Scalar* entries = &terms_[k](0, axis.digit(column));
+  for (Index k = blocks_.factors() - 1; k >= 0; --k) {
+    const Axis axis = tile.legs[k].axis;
+    const Scalar* entries = term(tile.legs[k]).data() + axis.size * axis.digit(column);
     for (Index c = axis.size - 1; c >= 0; --c) {
       for (Index low = 0; low < axis.inner; ++low)
         out[c * axis.inner + low] = entries[c] * out[low];
@@ -84,36 +108,48 @@ void Lift<Scalar>::product_column(Index column, Scalar* out) const {
 }
 
 template <class Scalar>
-void Lift<Scalar>::marginals(const MatrixOf<Scalar>& matrix, Vector& out) {
-  for (Index k = 0; k < std::ssize(axes_); ++k) {
-    scratch_[k].setZero();
-    add_partial_trace(matrix, axes_[k], scratch_[k]);
-    to_coordinates(scratch_[k], &out[constraints_.offset(k)]);
+void Traces<Scalar>::of(const BlockMatrix<Scalar>& matrix, Vector& out) {
+  for (const Tile& tile : blocks_.tiles()) {
+    const auto whole = blocks_.of(matrix, tile.block);
+    const Scalar* corner = whole.data() + tile.first_row * (whole.rows() + 1);
+    for (const Leg& leg : std::span(tile.legs, blocks_.factors()))
+      add_partial_trace(corner, whole.rows(), leg.axis, sum(leg, 0));
+  }
+  collect(out);
+}
+
+template <class Scalar>
+void Traces<Scalar>::add_product(Index block, Index run, const Scalar* left, const Scalar* right,
+                                 Index rows) {
+  constexpr double usual_size = 16;
+  for (const Tile& tile : blocks_.tiles(block)) {
+    const double operations = usual_size * operations_per_term<Scalar> * real(rows * tile.rows);
+    parallel_for(blocks_.factors(), operations, [&](Index k) {
+      const Axis axis = tile.legs[k].axis;
+      const Index tall = rows * axis.inner;
+      for (Index high = 0; high < axis.outer; ++high) {
+        const Index first = rows * tile.first_row + high * tall * axis.size;
+        multiply<Scalar>(
+            as_matrix(left + first, tall, axis.size), as_matrix(right + first, tall, axis.size),
+            as_matrix(sum(tile.legs[k], run), axis.size, axis.size), Adjoint::left, 1, 1);
+      }
+    });
   }
 }
 
 template <class Scalar>
-void Lift<Scalar>::marginals_of_product(const Scalar* left, const Scalar* right, Index rows,
-                                        Vector& out) {
-  constexpr double usual_size = 16;
-  const double operations =
-      usual_size * operations_per_term<Scalar> * real(rows * constraints_.cells());
-  parallel_for(std::ssize(axes_), operations, [&](Index k) {
-    const Axis axis = axes_[k];
-    const Index tall = rows * axis.inner;
-    for (Index high = 0; high < axis.outer; ++high) {
-      const Index first = high * tall * axis.size;
-      multiply<Scalar>(as_matrix(left + first, tall, axis.size),
-                       as_matrix(right + first, tall, axis.size), scratch_[k], Adjoint::left, 1,
-                       high == 0 ? 0 : 1);
-    }
-    to_coordinates(scratch_[k], &out[constraints_.offset(k)]);
-  });
+void Traces<Scalar>::collect(Vector& out) {
+  for (Index run = 1; run < sums_.cols(); ++run) sums_.col(0) += sums_.col(run);
+  for (const Sector& sector : blocks_.sectors())
+    to_coordinates(&sums_(sector.first_entry, 0), sector.size, &out[sector.first_coordinate]);
+  sums_.setZero();
 }
 
-template void add_partial_trace(const Matrix&, Axis, Matrix&);
-template void add_partial_trace(const MatrixOf<Complex>&, Axis, MatrixOf<Complex>&);
+template void add_partial_trace(const double*, Index, Axis, double*);
+template void add_partial_trace(const Complex*, Index, Axis, Complex*);
 template class Lift<double>;
 template class Lift<Complex>;
+template class Traces<double>;
+template class Traces<Complex>;
 
 }  // namespace barrier_ot::detail

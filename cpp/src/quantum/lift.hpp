@@ -1,45 +1,71 @@
 // lift(U) and its adjoint, the partial traces, at a cost of at most N^2 (n_1 + ... + n_d).
 #pragma once
 
-#include <vector>
-
-#include "problem/axes.hpp"
-#include "problem/constraints.hpp"
+#include "quantum/blocks.hpp"
 
 namespace barrier_ot::detail {
 
-/// out += the partial trace of `matrix` over every factor but this one.
+/// out += the partial trace of `matrix` over every factor but this one. `stride` is the distance of
+/// its columns.
 template <class Scalar>
-void add_partial_trace(const MatrixOf<Scalar>& matrix, Axis axis, MatrixOf<Scalar>& out);
+void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* out);
 
-/// Holds one small matrix for each factor.
+/// Holds one small matrix for each sector. A pointer is to the entries of the block that is named.
 template <class Scalar>
 class Lift {
  public:
-  explicit Lift(const Constraints& constraints);
+  explicit Lift(const Blocks& blocks)
+      : blocks_(blocks), terms_(blocks.sector_entries(), is_complex<Scalar> ? 2 : 1) {}
 
   /// Takes U from its coordinates.
   void set(const Vector& potentials);
 
   /// matrix += weight * lift(U).
-  void add_to(MatrixOf<Scalar>& matrix, double weight) const;
+  void add_to(Index block, Scalar* matrix, double weight) const;
+  void add_to(BlockMatrix<Scalar>& matrix, double weight) const;
   /// out = lift(U) * vector.
-  void apply(const Scalar* vector, Scalar* out);
-  /// out = left * lift(U) + kept * out, for matrices of `rows` rows and N columns.
-  void multiply_from_right(const Scalar* left, Index rows, Scalar* out, double kept) const;
-  /// A column of U_1 (x) ... (x) U_d.
-  void product_column(Index column, Scalar* out) const;
-
-  /// The coordinates of A(matrix).
-  void marginals(const MatrixOf<Scalar>& matrix, Vector& out);
-  /// The coordinates of A(herm(left^H right)), for matrices of `rows` rows and N columns.
-  void marginals_of_product(const Scalar* left, const Scalar* right, Index rows, Vector& out);
+  void apply(Index block, const Scalar* vector, Scalar* out) const;
+  /// out = left * lift(U) + kept * out, for matrices of `rows` rows.
+  void multiply_from_right(Index block, const Scalar* left, Index rows, Scalar* out,
+                           double kept) const;
+  /// A column of U_1 (x) ... (x) U_d on a tile. Between tiles that product is zero.
+  void product_column(const Tile& tile, Index column, Scalar* out) const;
 
  private:
-  const Constraints& constraints_;
-  std::vector<Axis> axes_;
-  std::vector<MatrixOf<Scalar>> terms_;
-  std::vector<MatrixOf<Scalar>> scratch_;
+  [[nodiscard]] auto term(const Leg& leg, Index column = 0) const {
+    return as_matrix(&terms_(blocks_.sectors()[leg.sector].first_entry, column), leg.axis.size,
+                     leg.axis.size);
+  }
+  [[nodiscard]] auto transposed_term(const Leg& leg) const { return term(leg, terms_.cols() - 1); }
+  /// The lift on a tile of one row.
+  [[nodiscard]] double level_of(const Tile& tile) const;
+
+  const Blocks& blocks_;
+  MatrixOf<Scalar> terms_;  // End to end. A second column has the transposes of complex ones.
+};
+
+/// The marginals A(X), in coordinates.
+template <class Scalar>
+class Traces {
+ public:
+  /// Each run of a schedule adds to sums of its own.
+  explicit Traces(const Blocks& blocks, Index runs = 1)
+      : blocks_(blocks), sums_(MatrixOf<Scalar>::Zero(blocks.sector_entries(), runs)) {}
+
+  void of(const BlockMatrix<Scalar>& matrix, Vector& out);
+
+  /// Adds a block of X that is herm(left^H right), for matrices of `rows` rows.
+  void add_product(Index block, Index run, const Scalar* left, const Scalar* right, Index rows);
+  /// Gives the marginals of what was added, and starts again from zero.
+  void collect(Vector& out);
+
+ private:
+  Scalar* sum(const Leg& leg, Index run) {
+    return &sums_(blocks_.sectors()[leg.sector].first_entry, run);
+  }
+
+  const Blocks& blocks_;
+  MatrixOf<Scalar> sums_;
 };
 
 }  // namespace barrier_ot::detail

@@ -11,38 +11,42 @@
 
 namespace barrier_ot::detail {
 
-bool interior_point_is_cheap(double order, double unknowns) {
+bool interior_point_is_cheap(const Blocks& blocks) {
   constexpr double most_unknowns_per_row = 3;  // Two marginals of one size have 2.
-  return unknowns <= std::max(most_unknowns_per_row * order, real(ConjugateGradients::most_steps));
+  return real(blocks.coordinates()) <= std::max(most_unknowns_per_row * blocks.equivalent_order(),
+                                                real(ConjugateGradients::most_steps));
 }
 
 template <class Scalar>
-Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double, double)> mean) {
+Vector pairwise_means(const Constraints& constraints, const Blocks& blocks,
+                      FunctionRef<double(double, double)> mean) {
   Vector means(constraints.dimension());
-  for (Index k = 0; k < constraints.factors(); ++k) {
-    const Index order = constraints.size(k);
+  for (const Sector& sector : blocks.sectors()) {
     const auto weight = [&](Index c) {
-      return constraints.target()[constraints.offset(k) + coordinate_of<Scalar>(order, c, c)];
+      return constraints
+          .target()[sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c)];
     };
-    for_each_coordinate<Scalar>(order, [&](Index coordinate, Index c, Index d) {
-      means[constraints.offset(k) + coordinate] = mean(weight(c), weight(d));
+    for_each_coordinate<Scalar>(sector.size, [&](Index coordinate, Index c, Index d) {
+      means[sector.first_coordinate + coordinate] = mean(weight(c), weight(d));
     });
   }
   return means;
 }
 
 template <class Scalar>
-QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost,
-                                   Monitor& monitor)
+QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, const Blocks& blocks,
+                                   BlockMatrix<Scalar> cost, Monitor& monitor)
     : constraints_(constraints),
+      blocks_(blocks),
       cost_(std::move(cost)),
-      plan_(allocate<Scalar>(cost_.rows(), cost_.rows())),
+      plan_(blocks.make_matrix<Scalar>()),
       monitor_(monitor),
-      lift_(constraints),
-      relative_(pairwise_means<Scalar>(constraints,
+      lift_(blocks),
+      traces_(blocks),
+      relative_(pairwise_means<Scalar>(constraints, blocks,
                                        [](double a, double b) { return 1 / std::sqrt(a * b); })),
       missing_(constraints.dimension()),
-      column_(cost_.rows(), 1) {
+      column_(blocks.rows()) {
   lift_.set(constraints.target());
   independent_cost_ = product_cost();
 }
@@ -56,18 +60,20 @@ bool QuantumSpace<Scalar>::entropy_needs_exact_start(double epsilon) const {
   const Vector light =
       constraints_.of_target([](double b) { return b < light_weight ? 1.0 : 0.0; });
   // At the reduced epsilon of 1, the cost is too weak to matter.
-  return epsilon < 1 && light.any() &&
-         interior_point_is_cheap(real(constraints_.cells()), real(constraints_.dimension()));
+  return epsilon < 1 && light.any() && interior_point_is_cheap(blocks_);
 }
 
 template <class Scalar>
 Range QuantumSpace<Scalar>::slack_range(const Vector& potentials) {
-  Spectrum<Scalar> spectrum(cost_.rows(), Eigenvectors::no);
-  spectrum.matrix() = cost_;
   lift_.set(potentials);
-  lift_.add_to(spectrum.matrix(), -1);
-  if (!spectrum.decompose()) return {-infinity, infinity};
-  return {spectrum.values().minCoeff(), spectrum.values().maxCoeff()};
+  Vector values(blocks_.rows());
+  blocks_.schedule<Scalar>().run([&](Index block, Index /*run*/) {
+    MatrixOf<Scalar> slack = blocks_.of(cost_, block);
+    lift_.add_to(block, slack.data(), -1);
+    values.segment(blocks_[block].first_row, slack.rows()) = eigenvalues<Scalar>(slack);
+  });
+  if (values.hasNaN()) return {-infinity, infinity};
+  return {values.minCoeff(), values.maxCoeff()};
 }
 
 template <class Scalar>
@@ -104,14 +110,35 @@ auto QuantumSpace<Scalar>::find_repair(const Vector& marginals) -> Repair {
   return {.kept = 1 / (1 + delta), .added = trace / (1 + delta)};
 }
 
+/// Calls visit(first, column) for each tile's columns of the product held in `lift_`. `first` is
+/// where the column starts in a BlockMatrix.
+template <class Scalar>
+template <class Visit>
+void QuantumSpace<Scalar>::for_each_product_column(const Visit& visit) {
+  for (const Tile& tile : blocks_.tiles()) {
+    const Block& block = blocks_[tile.block];
+    const Index corner = block.first_entry + tile.first_row * (block.order + 1);
+    for (Index j = 0; j < tile.rows; ++j) {
+      lift_.product_column(tile, j, column_.data());
+      visit(corner + j * block.order, column_.head(tile.rows));
+    }
+  }
+}
+
 template <class Scalar>
 double QuantumSpace<Scalar>::product_cost() {
   double total = 0;
-  for (Index j = 0; j < cost_.cols(); ++j) {
-    lift_.product_column(j, column_.data());
-    total += inner_product<Scalar>(cost_.col(j), column_);
-  }
+  for_each_product_column([&](Index first, const auto& column) {
+    total += inner_product<Scalar>(cost_.segment(first, column.size()), column);
+  });
   return total;
+}
+
+template <class Scalar>
+void QuantumSpace<Scalar>::mix_in_product(double added) {
+  for_each_product_column([&](Index first, const auto& column) {
+    plan_.segment(first, column.size()) += added * column;
+  });
 }
 
 template <class Scalar>
@@ -120,7 +147,7 @@ double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& margina
   // No reduced level exceeds sqrt(N). If next to nothing is added, that spares a pass over the
   // cost.
   constexpr double next_to_nothing = 1e-13;
-  const double most = std::sqrt(real(cost_.rows()));
+  const double most = std::sqrt(real(blocks_.rows()));
   const double added_cost =
       repair.added * (repair.added * most < next_to_nothing ? most : product_cost());
   return std::fmin(repair.kept * plan_cost + added_cost, independent_cost_);
@@ -128,7 +155,7 @@ double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& margina
 
 template <class Scalar>
 double QuantumSpace<Scalar>::measure_plan(Vector& marginals) {
-  lift_.marginals(plan_, marginals);
+  traces_.of(plan_, marginals);
   return inner_product<Scalar>(cost_, plan_);
 }
 
@@ -139,21 +166,22 @@ void QuantumSpace<Scalar>::repair_plan(const Vector& marginals) {
     set_product_plan();
     return;
   }
-  for (Index j = 0; j < plan_.cols(); ++j) {
-    lift_.product_column(j, column_.data());
-    plan_.col(j) = repair.kept * plan_.col(j) + repair.added * column_;
-  }
+  plan_ *= repair.kept;
+  mix_in_product(repair.added);
 }
 
 template <class Scalar>
 void QuantumSpace<Scalar>::set_product_plan() {
   lift_.set(constraints_.target());
-  for (Index j = 0; j < plan_.cols(); ++j) lift_.product_column(j, &plan_(0, j));
+  plan_.setZero();
+  mix_in_product(1);
 }
 
 template class QuantumSpace<double>;
 template class QuantumSpace<Complex>;
-template Vector pairwise_means<double>(const Constraints&, FunctionRef<double(double, double)>);
-template Vector pairwise_means<Complex>(const Constraints&, FunctionRef<double(double, double)>);
+template Vector pairwise_means<double>(const Constraints&, const Blocks&,
+                                       FunctionRef<double(double, double)>);
+template Vector pairwise_means<Complex>(const Constraints&, const Blocks&,
+                                        FunctionRef<double(double, double)>);
 
 }  // namespace barrier_ot::detail

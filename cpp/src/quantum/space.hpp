@@ -8,11 +8,12 @@
 
 namespace barrier_ot::detail {
 
-/// The cone of positive semidefinite matrices.
+/// The cone of positive semidefinite matrices with these blocks.
 template <class Scalar>
 class QuantumSpace final : public Space {
  public:
-  QuantumSpace(const Constraints& constraints, MatrixOf<Scalar> cost, Monitor& monitor);
+  QuantumSpace(const Constraints& constraints, const Blocks& blocks, BlockMatrix<Scalar> cost,
+               Monitor& monitor);
 
   [[nodiscard]] const Constraints& constraints() const override { return constraints_; }
   [[nodiscard]] bool cost_vanishes() const override { return cost_.isZero(0); }
@@ -26,8 +27,9 @@ class QuantumSpace final : public Space {
   void repair_plan(const Vector& marginals) override;
   void set_product_plan() override;
 
-  [[nodiscard]] const MatrixOf<Scalar>& cost() const { return cost_; }
-  MatrixOf<Scalar>& plan() { return plan_; }
+  [[nodiscard]] const Blocks& blocks() const { return blocks_; }
+  [[nodiscard]] const BlockMatrix<Scalar>& cost() const { return cost_; }
+  BlockMatrix<Scalar>& plan() { return plan_; }
   /// A long inner solve calls this, to respect the time limit and Ctrl-C.
   bool has_time() { return monitor_.has_time(); }
 
@@ -39,16 +41,21 @@ class QuantumSpace final : public Space {
   };
 
   Repair find_repair(const Vector& marginals);
+  template <class Visit>
+  void for_each_product_column(const Visit& visit);
   double product_cost();
+  void mix_in_product(double added);
 
   const Constraints& constraints_;
-  MatrixOf<Scalar> cost_;
-  MatrixOf<Scalar> plan_;
+  const Blocks& blocks_;
+  BlockMatrix<Scalar> cost_;
+  BlockMatrix<Scalar> plan_;
   Monitor& monitor_;
   Lift<Scalar> lift_;
+  Traces<Scalar> traces_;
   Vector relative_;  // 1 / sqrt(b_c b_d) for each E_cd.
   Vector missing_;
-  MatrixOf<Scalar> column_;
+  VectorOf<Scalar> column_;
   double independent_cost_ = 0;
 };
 
@@ -58,10 +65,11 @@ template <class Scalar>
 std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space);
 
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
-bool interior_point_is_cheap(double order, double unknowns);
+bool interior_point_is_cheap(const Blocks& blocks);
 
 /// mean(b_c, b_d) for each coordinate E_cd.
 template <class Scalar>
-Vector pairwise_means(const Constraints& constraints, FunctionRef<double(double, double)> mean);
+Vector pairwise_means(const Constraints& constraints, const Blocks& blocks,
+                      FunctionRef<double(double, double)> mean);
 
 }  // namespace barrier_ot::detail

@@ -5,7 +5,6 @@
 
 #include "linalg/conjugate_gradients.hpp"
 #include "problem/checks.hpp"
-#include "quantum/coordinates.hpp"
 #include "quantum/space.hpp"
 
 namespace barrier_ot::detail {
@@ -20,6 +19,9 @@ constexpr double working_bytes_per_index = 2000;
 constexpr double flat_vectors = 80;  // That a dense classical method holds.
 // That a quantum point holds, besides the cost and the plan.
 constexpr double quantum_matrices = 8;
+// Besides, each block has its own objects, and the vectors of two Lanczos iterations.
+constexpr double bytes_per_block = 2000;
+constexpr double vectors_per_block = 70;
 constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
 
 Method dense_method(const Options& options) {
@@ -68,31 +70,31 @@ Choice choose_with_vertex(const Weights& weights, const Options& options) {
 }
 
 template <class Scalar>
-Choice choose(const States<Scalar>& states, const Options& options) {
-  double order = 1;
-  double unknowns = 0;
-  double largest = 0;
-  for (const auto& state : states.factors) {
-    order *= real(state.weights.size());
-    unknowns += real(coordinate_count<Scalar>(state.weights.size()));
-    largest = std::max(largest, real(state.weights.size()));
-  }
-  const double matrix = sizeof(Scalar) * order * order;
+Choice choose(const States<Scalar>& states, const Blocks& blocks, const Options& options) {
+  const double unknowns = real(blocks.coordinates());
+  const double matrix = sizeof(Scalar) * real(blocks.entries());
+  const double point = quantum_matrices * matrix + bytes_per_block * real(blocks.count()) +
+                       sizeof(Scalar) * vectors_per_block * real(blocks.rows());
   const double residuals =
       sizeof(double) * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
-  double method = is_entropic(options) ? quantum_matrices * matrix + residuals : 0;
+  double method = is_entropic(options) ? point + residuals : 0;
   // With only one factor above size 1, the product is the answer, and no point is made.
-  if (order > largest && (!is_entropic(options) || interior_point_is_cheap(order, unknowns))) {
+  const auto is_mixed = [](const State<Scalar>& state) { return state.weights.size() > 1; };
+  if (std::ranges::count_if(states.factors, is_mixed) > 1 &&
+      (!is_entropic(options) || interior_point_is_cheap(blocks))) {
     const double systems = options.method == Method::short_step ? 3 : 1;
+    // The products from which the Newton matrix is gathered: one, or as many as are its size.
+    const double products =
+        blocks.count() == 1 ? std::pow(real(blocks.largest_sector()), 4) : unknowns * unknowns;
     const double newton =
-        sizeof(Scalar) * std::pow(largest, 4) + sizeof(double) * systems * unknowns * unknowns;
-    method = std::max(method, quantum_matrices * matrix + newton);
+        sizeof(Scalar) * products + sizeof(double) * systems * unknowns * unknowns;
+    method = std::max(method, point + newton);
   }
   return {dense_method(options), 2 * matrix + std::max(method, rotation_bytes(states)),
           lapack_workspace * states.order * states.order};
 }
 
-template Choice choose(const States<double>&, const Options&);
-template Choice choose(const States<Complex>&, const Options&);
+template Choice choose(const States<double>&, const Blocks&, const Options&);
+template Choice choose(const States<Complex>&, const Blocks&, const Options&);
 
 }  // namespace barrier_ot::detail

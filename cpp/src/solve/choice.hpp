@@ -2,6 +2,7 @@
 #pragma once
 
 #include "classical/input.hpp"
+#include "quantum/blocks.hpp"
 #include "quantum/input.hpp"
 
 namespace barrier_ot::detail {
@@ -25,6 +26,6 @@ Choice choose(const Weights& weights, const Options& options);
 Choice choose_with_vertex(const Weights& weights, const Options& options);
 
 template <class Scalar>
-Choice choose(const States<Scalar>& states, const Options& options);
+Choice choose(const States<Scalar>& states, const Blocks& blocks, const Options& options);
 
 }  // namespace barrier_ot::detail

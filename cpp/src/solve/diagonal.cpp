@@ -40,6 +40,8 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem,
     classical.warm_start.push_back(keep(as_square(potential).diagonal().real()));
   }
   if (!options.epsilon && options.method == Method::automatic) options.method = Method::primal_dual;
+  if (options.log)
+    options.log(message("symmetry: ", cost.size(), " blocks of order 1, a classical problem"));
   options.input_tol = infinity;  // The marginals have been admitted as states.
   const Result<double> solved = solve_classical(classical, options);
 

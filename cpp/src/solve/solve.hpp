@@ -28,7 +28,8 @@ Answer run_method(Method method, Space& space, Monitor& monitor, const Vector& s
                   std::optional<Vector> warm_start, Summary& summary);
 
 /// Each throws what its solve would throw for the options, the marginals and the memory, with
-/// `extra_bytes` more to find. The cost is checked only if it is given.
+/// `extra_bytes` more to find. The cost is checked only if it is given. The memory of a quantum
+/// method is left out, since it depends on blocks that only the solve finds.
 void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes);
 template <class Scalar>
 void check_quantum(const Problem<Scalar>& problem, const Options& options, double extra_bytes);

@@ -48,9 +48,10 @@ class Stopwatch {
 Phases time_iterations(const Problem<Complex>& problem, const Options& options, Index iterations) {
   Solve solve(options);
   const States<Complex> states = read_states(problem, options);
-  const DenseOperator<Complex> cost(problem.cost, states.order, problem.cost_precision);
-  QuantumPresolve<Complex> presolve(cost, states, solve.monitor, 1);
-  QuantumSpace<Complex> space = presolve.make_space();
+  const auto cost = read_cost(problem, states.sizes());
+  QuantumPresolve<Complex> presolve(*cost, states, solve.monitor);
+  const Frame<Complex> frame = presolve.whole();
+  QuantumSpace<Complex> space = presolve.make_space(frame);
   const Constraints& constraints = space.constraints();
   const auto point = space.interior_point();
   point->start(std::nullopt);
@@ -108,6 +109,7 @@ void report(const std::vector<Index>& sizes, const Options& options) {
 
 int main(int count, char** arguments) try {
   Options options;
+  options.method = Method::primal_dual;
   if (count > 1) options.threads = std::stoi(arguments[1]);
   std::vector<std::vector<Index>> shapes{
       {4, 4}, {8, 8}, {16, 16}, std::vector<Index>(8, 2), {32, 32}};

@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import io
-import math
-import time
+import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,9 @@ import instances
 import peers
 import physical
 import timing
+
+
+_LARGEST_TIMED_PRODUCT = 2048  # The time of a larger one is scaled from it.
 
 
 def ours(cost: instances.Array, states: list[instances.Array]) -> float:
@@ -52,33 +56,11 @@ def cvxpy() -> None:
             timing.compare(name, timing.timed(functools.partial(ours, cost, states), 1), peer)
 
 
-def measure_large(n: int, kind: str) -> list[object]:
-    name = f"{n}×{n}, {kind}"
-    cost, states = problems((n, n))[name]
-    results: list[bo.Result] = []
-    start = time.perf_counter()
-    memory = timing.added_memory(lambda: results.append(bo.solve_quantum(cost, states)))
-    seconds = time.perf_counter() - start
-    timing.optimal_value(results[0])
-    return [
-        name,
-        results[0].iterations,
-        timing.duration(seconds),
-        math.ceil(seconds / product_seconds(n * n)),
-        f"{memory / 2**20:.0f} MiB",
-        f"{(memory + cost.nbytes) / (16 * cost.size):.1f}",
-    ]
-
-
-def large() -> None:
-    timing.header("problem", "iterations", "time", "in products", "added memory", "matrices held")
-    for n, kind in [(32, "random"), (32, "antisymmetric"), (48, "random")]:
-        timing.row(*timing.in_fresh_process(measure_large, n, kind))
-
-
 def product_seconds(order: int) -> float:
-    matrix = instances.hermitian(np.random.default_rng(0), order)
-    return timing.timed_peer(lambda: float((matrix @ matrix)[0, 0].real)).seconds
+    timed_order = min(order, _LARGEST_TIMED_PRODUCT)
+    matrix = instances.hermitian(np.random.default_rng(0), timed_order)
+    seconds = timing.timed_peer(lambda: float((matrix @ matrix)[0, 0].real)).seconds
+    return seconds * (order / timed_order) ** 3
 
 
 def symmetry() -> None:
@@ -103,6 +85,65 @@ def symmetry_qics() -> None:
         timing.compare(f"16 levels, {name}", timing.timed(functools.partial(ours, *problem)), peer)
 
 
+def random_families(n: int) -> dict[str, Callable[[], tuple[Any, list[instances.Array]]]]:
+    """Each is made on demand, since a dense cost may not fit."""
+    rng = np.random.default_rng(2 * n)
+    states = [instances.state(rng, n) for _ in "ab"]
+    graded = [instances.state_with_spectrum(rng, np.logspace(0, -10, n)) for _ in "ab"]
+    observables = [instances.hermitian(rng, n) for _ in range(3)]
+    swap = bo.costs.antisymmetric(n, dense=False)
+    quadratic = bo.costs.de_palma_trevisan(observables, dense=False)
+    return {
+        "dense random cost": lambda: (instances.hermitian(rng, n * n), states),
+        "antisymmetric": lambda: (swap, states),
+        "antisymmetric, stored": lambda: (np.asarray(swap), states),
+        "antisymmetric, graded to 1e-10": lambda: (swap, graded),
+        "quadratic": lambda: (quadratic, states),
+        "quadratic, stored": lambda: (np.asarray(quadratic), states),
+    }
+
+
+def measure_large(n: int, kind: str, tol: float) -> tuple[float, list[object]]:
+    cost, states = random_families(n)[kind]()
+    results: list[bo.QuantumResult] = []
+    memory = timing.added_memory(lambda: results.append(bo.solve_quantum(cost, states, tol=tol)))
+    (result,) = results
+    timing.optimal_value(result)
+    return result.solve_time, [result.plan_factor.shape[1], f"{memory / 2**20:.0f} MiB"]
+
+
+def _large_rows(n: int, kinds: list[str], tol: float = 1e-8) -> None:
+    for kind in kinds:
+        product = product_seconds(n * n)
+        seconds, cells = timing.in_fresh_process(measure_large, n, kind, tol)
+        timing.row(f"{n}×{n}, {kind}", timing.duration(seconds), f"{seconds / product:.2g}", *cells)
+
+
+def large() -> None:
+    timing.header("problem", "time", "in products", "rank", "added memory")
+    _large_rows(32, list(random_families(2)))
+    _large_rows(64, ["antisymmetric", "quadratic"])
+
+
+def largest() -> None:
+    timing.header("problem", "time", "in products", "rank", "added memory")
+    _large_rows(128, ["quadratic", "antisymmetric"], 1e-6)
+
+
+def choice() -> None:
+    timing.header("problem", "primal-dual", "auto", "ends in", "low-rank", "its gap")
+    families = {name: make() for name, make in random_families(16).items()}
+    for name, problem in (families | physical.high_rank_families(16)).items():
+        solve = functools.partial(bo.solve_quantum, *problem)
+        rival = timing.timed(functools.partial(solve, method="primal-dual")).seconds
+        seconds, auto = timing.timed(solve)
+        with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+            alone = solve(method="low-rank", time_limit=3 * rival)
+        ratios = [f"{time / rival:.2f}×" for time in (seconds, alone.solve_time)]
+        cells = ratios[0], auto.method, ratios[1], f"{alone.gap:.0e}"
+        timing.row(f"16×16, {name}", timing.duration(rival), *cells)
+
+
 def conditioning() -> None:
     timing.header("condition number", "most iterations, of 20 problems at 8×8")
     rng = np.random.default_rng(0)
@@ -119,4 +160,4 @@ def conditioning() -> None:
 
 
 if __name__ == "__main__":
-    timing.run_sections(qics, cvxpy, large, symmetry, symmetry_qics, conditioning)
+    timing.run_sections(qics, cvxpy, large, largest, choice, symmetry, symmetry_qics, conditioning)

@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 class Timed(NamedTuple):
     seconds: float
-    value: float
+    value: Any
 
 
 def timed(call: Callable[[], Any], budget: float = 2.0) -> Timed:

@@ -165,7 +165,8 @@ def _goal(rng: Random, cells: int, scale: float, mass: float, *, quantum: bool) 
     goal = _pick(rng, "exact", "exact", "barrier", "entropy")
     if goal == "exact":
         slow = cells <= _LARGEST_SHORT_STEP and rng.random() < 0.15
-        return {"method": "short-step" if slow else _pick(rng, "auto", "primal-dual")}
+        named = _pick(rng, "primal-dual", "low-rank") if quantum else "primal-dual"
+        return {"method": "short-step" if slow else _pick(rng, "auto", named)}
     # Sinkhorn's methods slow down in proportion to 1/ε, so they get the larger ones.
     sinkhorn = rng.random() < 0.15 and not (quantum and goal == "barrier")
     method = "sinkhorn" if sinkhorn else _pick(rng, "auto", "auto", "newton")

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import barrier_ot as bo
-from instances import Array, Instance
+from instances import Array, Instance, state
 
 PAULIS = {
     "x": np.array([[0, 1], [1, 0]]),
@@ -74,6 +74,24 @@ def symmetric_families(levels: int) -> dict[str, Instance]:
     }
 
 
+def high_rank_families(levels: int) -> dict[str, Instance]:
+    """Problems with no symmetry, on which a low-rank method is slow."""
+    spins = levels.bit_length() - 1
+    swap = bo.costs.antisymmetric(levels)
+    quadratic = bo.costs.de_palma_trevisan(quadratures(levels))
+    # A field that differs from spin to spin leaves the chain no symmetry.
+    tilt = np.diag(np.sqrt(np.arange(levels) / levels))
+    chains = [gibbs(ising(spins, field) + tilt, 0.5) for field in (0.6, 1.3)]
+    displaced = gibbs(0.5 * np.diag(np.arange(levels)) + 0.3 * quadratures(levels)[0], 1)
+    rng = np.random.default_rng(levels)
+    first, second = (state(rng, levels) for _ in "ab")
+    return {
+        "warm chains in a field": (swap, chains),
+        "thermal and displaced": (quadratic, [squeezed_thermal(levels, 0.3, 0), displaced]),
+        "close random states": (swap, [first, 0.9 * first + 0.1 * second]),
+    }
+
+
 def cavity_steady_state(levels: int, drive: float, kerr: float, photons: float = 0) -> Array:
     """Of a driven Kerr cavity with unit loss, in a bath of this occupation. Its spectrum falls by
     orders of magnitude from each level to the next."""
@@ -84,5 +102,5 @@ def cavity_steady_state(levels: int, drive: float, kerr: float, photons: float =
         rate = jump.T @ jump
         generator += np.kron(jump, jump) - (np.kron(rate, identity) + np.kron(identity, rate)) / 2
     generator[0] = identity.ravel()  # One equation is redundant, and fixes the trace instead.
-    state = np.linalg.solve(generator, np.eye(levels**2)[0]).reshape(levels, levels)
-    return np.asarray((state + state.conj().T) / 2)
+    steady = np.linalg.solve(generator, np.eye(levels**2)[0]).reshape(levels, levels)
+    return np.asarray((steady + steady.conj().T) / 2)

@@ -71,6 +71,24 @@ def test_the_slope_at_a_pure_state(form):
     assert t.grad.item() == pytest.approx(0.252441, abs=1e-6)
 
 
+@pytest.mark.parametrize(("levels", "method"), [(4, "auto"), (33, "low-rank")])
+def test_gradients_with_a_cost_that_is_not_stored(rng, levels, method):
+    """The states are singular, so the gradient needs the plan, which at 33 levels is a factor."""
+    cost = bo.costs.antisymmetric(levels, dense=False)
+    sigma = instances.state(rng, levels, 3)
+
+    def value(root):
+        rho = (root @ root.mH) / root.norm() ** 2
+        return values.quantum_value(cost, [rho, sigma], method=method, tol=1e-11)
+
+    root, change = leaves(*(instances.gaussian(rng, levels, 2) for _ in "ab"))
+    (gradient,) = torch.autograd.grad(value(root), root)
+    slope = (value(root + 1e-4 * change) - value(root - 1e-4 * change)).item() / 2e-4
+    assert torch.vdot(gradient.ravel(), change.ravel()).real.item() == pytest.approx(
+        slope, abs=1e-6
+    )
+
+
 def test_the_gradient_in_a_complex_ket(rng):
     cost, (_, sigma) = instances.quantum(rng, (3, 2))
     assert torch.autograd.gradcheck(

@@ -54,6 +54,11 @@ Array::Array(py::handle operand)
   }
 }
 
+void Array::read_parts(py::handle operand) {
+  const py::object parts = operand.attr("parts"_name);
+  if (!parts.is_none()) parts_ = std::make_unique<CostParts>(parts);
+}
+
 template <class Scalar>
 void Array::prepare() {
   if (has_complex_type_ == detail::is_complex<Scalar> || !real_.empty() || !complex_.empty())
@@ -85,12 +90,17 @@ Problems::Problems(const py::list& problems) {
   for (const py::handle problem : problems) {
     Entry entry{.source = problem, .cost = std::ssize(uses_)};
     entry.quantum = problem.attr("quantum"_name).cast<bool>();
-    entry.has_new_cost = use(problem.attr("cost"_name), may_share);
+    const py::object cost = problem.attr("cost"_name);
+    entry.has_new_cost = use(cost, may_share);
+    if (entry.has_new_cost && entry.quantum) arrays_.back().read_parts(cost);
     for (const py::handle operand : py::list(problem.attr("marginals"_name)))
       use(operand, may_share);
     entry.warm_start = std::ssize(uses_);
     for (const py::handle operand : py::list(problem.attr("warm_start"_name)))
       use(operand, may_share);
+    entry.warm_factor = std::ssize(uses_);
+    if (entry.warm_factor > entry.warm_start && !problem.attr("warm_factor"_name).is_none())
+      use(problem.attr("warm_factor"_name), may_share);
     entry.end = std::ssize(uses_);
 
     for (Index i = entry.cost; i < entry.warm_start; ++i) {
@@ -127,9 +137,12 @@ Problem<Scalar> Problems::get(Index index) const {
     const Array& marginal = arrays_[uses_[i]];
     problem.marginals.push_back({marginal.values<Scalar>(), marginal.precision()});
   }
-  for (Index i = entry.warm_start; i < entry.end; ++i) {
+  for (Index i = entry.warm_start; i < entry.warm_factor; ++i) {
     problem.warm_start.push_back(arrays_[uses_[i]].values<Scalar>());
   }
+  if (entry.warm_factor < entry.end)
+    problem.warm_start_factor = arrays_[uses_[entry.warm_factor]].values<Scalar>();
+  if (cost.parts() != nullptr) cost.parts()->unpack(problem);
   return problem;
 }
 
@@ -141,7 +154,7 @@ Options read_options(py::handle settings) {
   options.epsilon = settings.attr("epsilon"_name).cast<std::optional<double>>();
   options.regularizer =
       read_choice("regularizer", settings.attr("regularizer"_name), Regularizer::kl);
-  options.method = read_choice("method", settings.attr("method"_name), Method::working_set);
+  options.method = read_choice("method", settings.attr("method"_name), Method::low_rank);
   options.tol = settings.attr("tol"_name).cast<double>();
   options.input_tol = settings.attr("input_tol"_name).cast<double>();
   options.max_iter = settings.attr("max_iter"_name).cast<std::optional<std::int64_t>>();

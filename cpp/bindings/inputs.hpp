@@ -4,11 +4,13 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <memory>
 #include <span>
 #include <unordered_map>
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
+#include "cost_parts.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::bindings {
@@ -26,6 +28,9 @@ class Array {
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }
   [[nodiscard]] bool has_imaginary_part() const { return has_imaginary_part_; }
   [[nodiscard]] double precision() const { return precision_; }
+  /// Null unless the array holds the packed numbers of a cost that is not stored.
+  [[nodiscard]] const CostParts* parts() const { return parts_.get(); }
+  void read_parts(py::handle operand);
 
   /// Converts if need be, so it needs the GIL.
   template <class Scalar>
@@ -38,6 +43,7 @@ class Array {
   double precision_;
   bool has_complex_type_;
   bool has_imaginary_part_ = false;
+  std::unique_ptr<CostParts> parts_;
   std::vector<double> real_;
   std::vector<Complex> complex_;
 };
@@ -65,11 +71,13 @@ class Problems {
   [[nodiscard]] Problem<Scalar> get(Index index) const;
 
  private:
-  /// A problem's arrays are a run of `uses_`: its cost, its marginals and then its warm start.
+  /// A problem's arrays are a run of `uses_`: its cost, its marginals, its warm start, and the
+  /// factor that may go with that.
   struct Entry {
     py::handle source;
     Index cost = 0;
     Index warm_start = 0;
+    Index warm_factor = 0;
     Index end = 0;
     bool quantum = false;
     bool has_complex_type = false;

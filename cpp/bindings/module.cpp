@@ -8,6 +8,7 @@
 #include "inputs.hpp"
 #include "methods/gradient.hpp"
 #include "methods/paper.hpp"
+#include "plans.hpp"
 #include "problem/checks.hpp"
 #include "results.hpp"
 #include "runtime/blas.hpp"
@@ -100,25 +101,21 @@ void check(const py::list& list, py::handle settings, double extra_bytes) {
   const Problems problems(list);
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
-  detail::check_options(options, detail::Kind::classical);  // The kind that allows the most.
+  detail::check_options(options, std::nullopt);
   if (problems.count() == 0) detail::require_memory(extra_bytes);
   const detail::SerialBlas serial_blas;
   for (Index index = 0; index < problems.count(); ++index) {
     options.interrupt();
-    const auto with_new_cost = [&](auto problem) {
-      if (!problems.has_new_cost(index)) problem.cost = {};
-      return problem;
-    };
+    const bool with_cost = problems.has_new_cost(index);
     const double extra = index == 0 ? extra_bytes : 0;
     explaining_refusals(problems.source(index), [&] {
       dispatch<void>(
           problems, index,
           [&](auto given) {
-            detail::check_classical(with_new_cost(std::move(given)), options, extra);
+            if (!with_cost) given.cost = {};
+            detail::check_classical(given, options, extra);
           },
-          [&](auto given) {
-            detail::check_quantum(with_new_cost(std::move(given)), options, extra);
-          });
+          [&](const auto& given) { detail::check_quantum(given, options, extra, with_cost); });
     });
   }
 }
@@ -189,6 +186,7 @@ void define(py::module_& module) {
   module.def("check", &check);
   module.def("solve_all", &solve_all);
   module.def("values_of_all", &values_of_all);
+  define_plans(module);
   module.def("thread_count", &detail::thread_count);
   module.def("starting_levels", &detail::starting_levels);
   module.def("ball_radius", &detail::ball_radius);

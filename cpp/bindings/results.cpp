@@ -67,8 +67,14 @@ py::dict blank_fields() {
 template <class Scalar>
 py::dict convert(Result<Scalar> result, Presentation presentation) {
   py::dict fields = blank_fields();
-  if (result.plan.size() == result.cells.size()) {
+  if (!presentation.square && result.plan.size() == result.cells.size()) {
     fields["cells"_name] = to_array(std::move(result.cells));
+  }
+  const Presentation flat{.square = false, .as_complex = presentation.as_complex};
+  if (!result.plan_factor.empty()) fields["plan_factor"_name] = to_array(result.plan_factor, flat);
+  if (auto& [bases, orders, rows, entries] = result.plan_blocks; !orders.empty()) {
+    fields["plan_blocks"_name] = py::make_tuple(to_arrays(bases, flat), to_array(std::move(orders)),
+                                                to_array(std::move(rows)), to_array(entries, flat));
   }
   fields["value"_name] = result.value;
   fields["value_linear"_name] = result.value_linear;
@@ -106,6 +112,14 @@ py::array to_python(std::span<const IterationRecord> records) {
     out = std::ranges::copy(row, out).out;
   }
   return table;
+}
+
+py::array to_flat_array(std::vector<double> entries) {
+  return to_array(std::move(entries));
+}
+
+py::array to_flat_array(std::vector<detail::Complex> entries) {
+  return to_array(std::move(entries));
 }
 
 py::dict to_python(AnyResult&& result, Presentation presentation) {

@@ -26,7 +26,11 @@ struct Presentation {
 /// A row for each record, and a column for each field.
 pybind11::array to_python(std::span<const IterationRecord> records);
 
-/// The fields of the Python Result by name, and the "cells" of a sparse plan.
+pybind11::array to_flat_array(std::vector<double> entries);
+pybind11::array to_flat_array(std::vector<std::complex<double>> entries);
+
+/// The fields of the Python Result by name. It adds those of "cells", "plan_factor" and
+/// "plan_blocks" that the result has, and then the plan may be empty.
 pybind11::dict to_python(AnyResult&& result, Presentation presentation);
 
 pybind11::tuple to_python(AnyFactors factors, Presentation presentation);

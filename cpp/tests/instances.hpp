@@ -5,22 +5,12 @@
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "linalg/products.hpp"
+#include "linalg/random_matrix.hpp"
 #include "problem/axes.hpp"
-#include "runtime/random.hpp"
 
 namespace barrier_ot::testing {
 
 using namespace detail;
-
-template <class Scalar>
-MatrixOf<Scalar> random_matrix(Index rows, Index columns, Random& random) {
-  MatrixOf<Scalar> matrix(rows, columns);
-  for (Index i = 0; i < matrix.size(); ++i) {
-    matrix(i) = random.uniform() - 0.5;
-    if constexpr (is_complex<Scalar>) matrix(i).imag(random.uniform() - 0.5);
-  }
-  return matrix;
-}
 
 template <class Scalar>
 MatrixOf<Scalar> random_state(Index order, Random& random) {

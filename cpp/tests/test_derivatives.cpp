@@ -1,5 +1,6 @@
 // The gradients and Hessians of both spaces, against finite differences.
 #include "classical/presolve.hpp"
+#include "costs/operator_sum.hpp"
 #include "harness.hpp"
 #include "instances.hpp"
 #include "quantum/presolve.hpp"
@@ -67,10 +68,11 @@ void check_quantum_space(const Instance<Scalar>& instance, Index blocks) {
   const Options options;
   Monitor monitor(options);
   const States<Scalar> states = read_states(problem, options);
-  const DenseOperator<Scalar> cost(problem.cost, states.order, problem.cost_precision);
-  QuantumPresolve<Scalar> presolve(cost, states, monitor, 1);
-  expect(presolve.blocks().count() == blocks);
-  QuantumSpace<Scalar> space = presolve.make_space();
+  const auto cost = read_cost(problem, states.sizes());
+  QuantumPresolve<Scalar> presolve(*cost, states, monitor);
+  const Frame<Scalar> frame = presolve.find_blocks(1);
+  expect(frame.blocks().count() == blocks);
+  QuantumSpace<Scalar> space = presolve.make_space(frame);
   check_barrier(space);
   check_entropy(space);
 }

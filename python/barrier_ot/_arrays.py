@@ -13,6 +13,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from . import _libraries
+from ._operators import Entries, OperatorSum
 
 Array = NDArray[Any]
 
@@ -31,6 +32,20 @@ class Operand:
     precision: float = DOUBLE_PRECISION  # The machine epsilon of the type that it came from.
     labels: tuple[_libraries.Labels, ...] | None = None
     subsystems: tuple[int, ...] | None = None
+    parts: OperatorSum | None = (
+        None  # Of a cost that is not stored. `array` then packs its numbers.
+    )
+
+    @classmethod
+    def of_parts(cls, cost: OperatorSum, name: str) -> "Operand":
+        return cls(cost._packed, name, cost._precision, None, cost._sizes, cost)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.parts.shape if self.parts else self.array.shape
+
+    def dense(self) -> Array:
+        return np.asarray(self.parts) if self.parts else self.array
 
     def holding(self, array: Array) -> "Operand":
         return dataclasses.replace(self, array=np.ascontiguousarray(array))
@@ -124,6 +139,17 @@ def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
     array = np.require(array, _NATIVE[array.dtype.kind == "c"], ["C", "A", "E"])
     labels, subsystems = _libraries.labels_of(value), _libraries.subsystems_of(value)
     return Operand(array, name, precision, labels, subsystems)
+
+
+def unstored_cost(value: Any, name: str) -> OperatorSum | None:
+    """The value as a quantum cost in parts, if it is one or is sparse."""
+    if isinstance(value, OperatorSum):
+        return value
+    is_sparse = scipy.sparse.issparse(value)
+    if not (is_sparse and is_square(value.shape)):
+        return None
+    _, precision = _to_numbers(np.empty(0, value.dtype), name)
+    return OperatorSum((value.shape[0],), (), Entries.of(value), precision)
 
 
 def is_square(shape: tuple[int, ...]) -> bool:

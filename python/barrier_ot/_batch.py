@@ -64,7 +64,7 @@ def _run(
     for item in items:
         answer = item if isinstance(item, Exception) else next(answers)
         if type(answer) is dict:
-            answer = wrap(answer, item.cost.array.shape, quantum=item.quantum)
+            answer = wrap(answer, item.cost.shape, settings.tol, quantum=item.quantum)
         outcomes.append(answer)
     statuses = [getattr(outcome, "status", None) for outcome in outcomes]
     warn_if_any_short(statuses, lambda index: items[index].prefix)

@@ -69,6 +69,11 @@ def _is_symmetric(problem: Problem) -> bool:
         same_labels = not labels or labels[0].entries == labels[1].entries
         return same_labels and np.array_equal(cost, cost.T)
     n = problem.sizes[0]
+    if parts := problem.cost.parts:  # A random vector shows any difference.
+        probe = np.random.default_rng(0).random((n, n)) - 0.5
+        image, mirrored = ((parts @ x.ravel()).reshape(n, n) for x in (probe, probe.T))
+        noise = 8 * n * DOUBLE_PRECISION * np.abs(image).max()
+        return np.allclose(image, mirrored.T, rtol=0, atol=noise)
     swapped = cost.reshape(n, n, n, n).transpose(1, 0, 3, 2).reshape(cost.shape)
     return np.allclose(cost, swapped, rtol=8 * DOUBLE_PRECISION, atol=0)
 
@@ -111,8 +116,9 @@ def _from_cost(
     if reader.cost.labels or None in firsts or None in seconds:
         problems = list(itertools.starmap(fitted, pairs))
     else:  # The marginals fit as they are, which the border has shown.
-        quantum, cost, warm_start = reader.quantum, reader.cost, reader.warm_start
-        problems = [Problem(quantum, cost, [*pair], warm_start, None) for pair in pairs]
+        quantum, cost = reader.quantum, border[0].cost
+        warm_start, factor = reader.warm_start, reader.warm_factor
+        problems = [Problem(quantum, cost, [*pair], warm_start, None, factor) for pair in pairs]
     answers = _dispatch.solve_problems(
         _values_of_all, problems, settings, executor, progress=progress
     )

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from . import _core, _libraries, _subsystems
+from . import _core, _libraries, _operators, _subsystems
 from ._arrays import (
     DOUBLE_PRECISION,
     Array,
@@ -19,13 +19,14 @@ from ._arrays import (
     read_operator,
     read_state,
     read_vector,
+    unstored_cost,
 )
 from ._labels import Matcher
-from ._results import Result
+from ._results import Result, stored_factor
 from ._settings import Settings
 
-# A cost of more entries is converted only once the solve is known to fit in memory. A broadcast or
-# sparse one can be far larger than the memory that it takes.
+# A cost of more entries is converted only once the solve is known to fit in memory. A broadcast
+# one can be far larger than the memory that it takes. A sparse quantum one then stays sparse.
 _LARGE_COST = 2**17
 
 UNIFORM = "the uniform marginal"  # The name of one that was given as None.
@@ -38,6 +39,7 @@ class Problem:
     marginals: list[Operand]  # In the order of the cost's axes.
     warm_start: list[Operand]
     label: str | None = ""  # Its place in a batch. With None, its marginals' names say that.
+    warm_factor: Operand | None = None
 
     @property
     def sizes(self) -> list[int]:
@@ -71,6 +73,7 @@ class BareProblem:
     warm_start: list[Operand]
     label: str
     name: str  # Of the list of marginals.
+    warm_factor: Operand | None
 
     @property
     def prefix(self) -> str:
@@ -88,6 +91,7 @@ class Reader:
     """Reads problems that share a cost and a warm start."""
 
     __slots__ = (
+        "_fitted_cost",
         "_fitting",
         "_matcher",
         "_pending",
@@ -95,6 +99,7 @@ class Reader:
         "cost",
         "quantum",
         "shape",
+        "warm_factor",
         "warm_start",
     )
 
@@ -105,9 +110,14 @@ class Reader:
         self._settings = settings
         self._pending = None
         self._fitting: list[Any] | None = None
-        if is_ready(cost) or math.prod(getattr(cost, "shape", ())) <= _LARGE_COST:
+        small = is_ready(cost) or math.prod(getattr(cost, "shape", ())) <= _LARGE_COST
+        in_parts = quantum and (not small or isinstance(cost, _operators.OperatorSum))
+        if in_parts and (parts := unstored_cost(cost, name)):
+            self.cost = Operand.of_parts(parts, name)
+            self.shape: tuple[int, ...] = parts.shape
+        elif small:
             self.cost = read_array(cost, name, quantum=quantum)
-            self.shape = self.cost.array.shape
+            self.shape = self.cost.shape
         else:
             layout = _libraries.labels_of(cost), _libraries.subsystems_of(cost)
             self.cost = Operand(np.empty(0), name, DOUBLE_PRECISION, *layout)
@@ -116,6 +126,8 @@ class Reader:
         labels = self.cost.labels
         self._matcher = Matcher(name, labels) if labels and not quantum else None
         self.warm_start = [] if warm_start is None else self.potentials(warm_start, "warm_start")
+        self.warm_factor = None if warm_start is None else stored_factor(warm_start)
+        self._fitted_cost = self.cost
 
     def potentials(self, values: Any, name: str) -> list[Operand]:
         listed = as_list(values.potentials if isinstance(values, Result) else values, name)
@@ -148,7 +160,9 @@ class Reader:
         if self._matcher:
             marginals = self._matcher.arrange(marginals)
         complete: Any = self._fill_uniform(marginals) if None in marginals else marginals
-        problem = Problem(self.quantum, self.cost, complete, self.warm_start, label)
+        problem = Problem(
+            self.quantum, self.cost, complete, self.warm_start, label, self.warm_factor
+        )
         fault = _find_shape_fault(self.shape, problem.sizes, quantum=self.quantum)
         if fault:
             raise ValueError(problem.explain(fault))
@@ -157,6 +171,8 @@ class Reader:
                 _subsystems.check_factors(self.cost, problem.marginals)
             except ValueError as error:
                 raise ValueError(f"{problem.prefix}{error}") from None
+        if self.cost.parts:
+            problem.cost = self._fit_parts(self.cost.parts, tuple(problem.sizes))
         if self._pending is not None:
             self._convert_cost(problem)
         return problem
@@ -167,10 +183,25 @@ class Reader:
             type(values) in (list, tuple)
             and [is_ready(v) and (v.shape, v.dtype) for v in values] == self._fitting
         ):
-            return BareProblem(self.quantum, self.cost, list(values), self.warm_start, label, name)
+            return BareProblem(
+                self.quantum,
+                self._fitted_cost,
+                list(values),
+                self.warm_start,
+                label,
+                name,
+                self.warm_factor,
+            )
         problem = self.problem(self.marginals(values, name, flatten=True), label)
         self._fitting = [(b.array.shape, b.array.dtype) for b in problem.marginals]
         return problem
+
+    def _fit_parts(self, parts: _operators.OperatorSum, sizes: tuple[int, ...]) -> Operand:
+        if self._fitted_cost.subsystems != sizes:
+            self._fitted_cost = Operand.of_parts(
+                _operators.on_factors(parts, sizes), self.cost.name
+            )
+        return self._fitted_cost
 
     def _fill_uniform(self, marginals: Sequence[Operand | None]) -> list[Operand]:
         """Uniform weights take the mass of the most precise other marginal, or else 1."""
@@ -240,5 +271,5 @@ def check_batch(problems: Sequence[AnyProblem], settings: Settings, extra_bytes:
 
 def _could_be_images(problem: Problem) -> bool:
     arrays = [marginal.array for marginal in problem.marginals]
-    fits = problem.quantum and problem.cost.array.shape == tuple(array.size for array in arrays)
+    fits = problem.quantum and problem.cost.shape == tuple(array.size for array in arrays)
     return fits and all(array.dtype.kind == "f" and (array >= 0).all() for array in arrays)

@@ -10,7 +10,8 @@ from typing import Any, overload
 import numpy as np
 import scipy.sparse
 
-from ._arrays import Array
+from ._arrays import Array, Operand
+from ._plans import Blocks, Deferred, Factor, Vertex, factor_of
 from ._warnings import warn
 
 
@@ -145,20 +146,23 @@ class Result:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class QuantumResult(Result):
-    """The `Result` of `solve_quantum`."""
-
-
-@dataclasses.dataclass(frozen=True)
-class _Vertex:
-    shape: tuple[int, ...]
-    cells: Array
-    masses: Array
+    """The `Result` of `solve_quantum`. If the cost is not stored, a large `plan` is formed when it
+    is first read."""
 
     @functools.cached_property
-    def dense(self) -> Array:
-        plan = np.zeros(self.shape)
-        plan.reshape(-1)[self.cells] = self.masses
-        return plan
+    def plan_factor(self) -> Array:
+        """V, of shape (N, r), with `plan` = VV† within `tol` of the mass in trace norm.
+
+        The low-rank method gives it directly. After another, it takes an eigendecomposition.
+        """
+        return factor_of(self.plan, vars(self).get("_tol", 0.0))
+
+
+def stored_factor(result: object) -> Operand | None:
+    """The factor of a result that the low-rank method gave."""
+    if not isinstance(result, QuantumResult) or result.method != "low-rank":
+        return None
+    return Operand(result.plan_factor, "warm_start")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -169,30 +173,40 @@ class ClassicalResult(Result):
     def sparse_plan(self) -> "scipy.sparse.coo_array[Any, Any]":
         """The non-zero cells of the plan, as a COO array in the shape of the cost."""
         plan = vars(self)["plan"]
-        if not isinstance(plan, _Vertex):
+        if not isinstance(plan, Vertex):
             return scipy.sparse.coo_array(plan)
         indices: Any = np.unravel_index(plan.cells, plan.shape)
         return scipy.sparse.coo_array((plan.masses.copy(), indices), shape=plan.shape)
 
 
-def _read_plan(result: ClassicalResult) -> Array:
-    plan: Array | _Vertex = vars(result)["plan"]
-    return plan.dense if isinstance(plan, _Vertex) else plan
+def _read_plan(result: Result) -> Array:
+    plan: Array | Deferred = vars(result)["plan"]
+    return plan.dense if isinstance(plan, Deferred) else plan
 
 
 # Set afterwards, since the dataclass would take a property for the field's default.
-ClassicalResult.plan = property(  # type: ignore[assignment]
+ClassicalResult.plan = QuantumResult.plan = property(  # type: ignore[assignment]
     _read_plan, lambda result, plan: vars(result).update(plan=plan)
 )
 
 
-def wrap(fields: dict[str, Any], shape: tuple[int, ...], *, quantum: bool) -> Result:
+def wrap(fields: dict[str, Any], shape: tuple[int, ...], tol: float, *, quantum: bool) -> Result:
     """Dresses the core's fields. A frozen `__init__` would be a large part of a qubit solve."""
     fields["status"] = STATUSES[fields["status"]]
     fields["history"] = History(fields["history"])
     if not quantum:
         plan, cells = fields["plan"], fields.pop("cells", None)
-        fields["plan"] = plan.reshape(shape) if cells is None else _Vertex(shape, cells, plan)
+        fields["plan"] = plan.reshape(shape) if cells is None else Vertex(shape, cells, plan)
+    elif "plan_factor" in fields:
+        fields["plan_factor"] = factor = fields["plan_factor"].reshape(shape[0], -1)
+        if not fields["plan"].size:
+            fields["plan"] = Factor(factor)
+    else:
+        fields["_tol"] = tol
+        if "plan_blocks" in fields:
+            fields["plan"] = Blocks(
+                fields.pop("plan_blocks"), [len(b) for b in fields["marginals"]]
+            )
     result = object.__new__(QuantumResult if quantum else ClassicalResult)
     object.__setattr__(result, "__dict__", fields)
     return result

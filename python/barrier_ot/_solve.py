@@ -13,7 +13,7 @@ def _solve(
     cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
 ) -> Result:
     problem = read_problem(cost, marginals, warm_start, settings, quantum=quantum)
-    result = wrap(_core.solve(problem, settings), problem.cost.array.shape, quantum=quantum)
+    result = wrap(_core.solve(problem, settings), problem.cost.shape, settings.tol, quantum=quantum)
     warn_if_short(result)
     return result
 

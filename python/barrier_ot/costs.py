@@ -1,30 +1,52 @@
-"""Costs by name."""
+"""Costs by name.
+
+With `dense=False`, a quantum cost comes as an `OperatorSum`, which is never stored. Every function
+that takes a cost takes one.
+"""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 
-from . import _arrays, _labels, _libraries, _subsystems, _tensor
+from . import _arrays, _labels, _libraries, _operators, _subsystems, _tensor
+from ._arrays import Array
+from ._operators import Entries, OperatorSum, Term
 
 __all__ = [
+    "OperatorSum",
     "antisymmetric",
     "classical_pair_sum",
     "de_palma_trevisan",
     "golse_mouhot_paul",
+    "kronecker_sum",
     "quantum_pair_sum",
     "weighted_antisymmetric",
 ]
 
 
-def antisymmetric(n: int) -> _arrays.Array:
+def _present(cost: OperatorSum, *, dense: bool) -> Array | OperatorSum:
+    return np.asarray(cost) if dense else cost
+
+
+@overload
+def antisymmetric(n: int, *, dense: Literal[True] = ...) -> Array: ...
+@overload
+def antisymmetric(n: int, *, dense: Literal[False]) -> OperatorSum: ...
+def antisymmetric(n: int, *, dense: bool = True) -> Array | OperatorSum:
     """(I − SWAP)/2 on two n-level systems: the projector onto their antisymmetric subspace."""
     (n,) = _tensor.read_sizes([n], "n")
-    return weighted_antisymmetric(np.ones((n, n)))
+    if dense:
+        return weighted_antisymmetric(np.ones((n, n)))
+    return OperatorSum((n, n), (Term(0.5, (None, None)), Term(-0.5, (None, None), (0, 1))))
 
 
-def weighted_antisymmetric(weights: Any) -> _arrays.Array:
+@overload
+def weighted_antisymmetric(weights: Any, *, dense: Literal[True] = ...) -> Array: ...
+@overload
+def weighted_antisymmetric(weights: Any, *, dense: Literal[False]) -> OperatorSum: ...
+def weighted_antisymmetric(weights: Any, *, dense: bool = True) -> Array | OperatorSum:
     """Σ_{i<j} E_ij |ψ_ij⟩⟨ψ_ij|, with ψ_ij = (|ij⟩ − |ji⟩)/√2.
 
     `weights` is the real symmetric matrix E, such as the distances between basis states. Its
@@ -44,19 +66,47 @@ def weighted_antisymmetric(weights: Any) -> _arrays.Array:
         raise ValueError("weights: it must be a symmetric matrix, with no NaN")
     n = len(energies)
     i, j = np.triu_indices(n, 1)
-    cost = np.zeros((n, n, n, n))
-    cost[i, j, i, j] = cost[j, i, j, i] = energies[i, j] / 2
-    cost[i, j, j, i] = cost[j, i, i, j] = -energies[i, j] / 2
-    return cost.reshape(n * n, n * n)
+    ahead, behind, halves = i * n + j, j * n + i, energies[i, j] / 2
+    entries = Entries(
+        np.concatenate([ahead, behind, ahead, behind], dtype=np.int64),
+        np.concatenate([ahead, behind, behind, ahead], dtype=np.int64),
+        np.concatenate([halves, halves, -halves, -halves]),
+    )
+    return _present(OperatorSum((n, n), (), entries), dense=dense)
 
 
-def _quadratic(observables: Iterable[Any], *, transpose: bool) -> _arrays.Array:
+def kronecker_sum(terms: Iterable[Iterable[Any]]) -> OperatorSum:
+    """Σₜ Aₜ⊗Bₜ⊗…, where each term lists one matrix for each factor.
+
+    The sum must be Hermitian, but the terms need not be.
+    """
+    listed = [
+        _arrays.read_operators(term, f"terms[{t}]")
+        for t, term in enumerate(_arrays.as_list(terms, "terms"))
+    ]
+    if not listed or not listed[0]:
+        raise ValueError("terms: found no matrices, but at least one term is needed")
+    sizes = tuple(len(factor.array) for factor in listed[0])
+    read = []
+    for t, term in enumerate(listed):
+        if (found := tuple(len(factor.array) for factor in term)) != sizes:
+            raise ValueError(
+                f"terms[{t}]: found factors of sizes {found}, but terms[0] has {sizes}"
+            )
+        factors = [factor.array for factor in term]
+        copies = tuple(None if np.array_equal(a, np.eye(len(a))) else a.copy() for a in factors)
+        read.append(Term(1.0, copies).in_real_form())
+    precision = max(factor.precision for term in listed for factor in term)
+    return OperatorSum(sizes, tuple(read), _operators.NO_ENTRIES, precision)
+
+
+def _quadratic(observables: Iterable[Any], *, transpose: bool) -> OperatorSum:
     operands = _arrays.read_operators(observables, "observables")
     orders = sorted({len(operand.array) for operand in operands})
     if len(orders) != 1:
         raise ValueError(f"observables: found the orders {orders}, but there must be exactly one")
-    identity = np.eye(orders[0])
-    cost = np.zeros((orders[0] ** 2,) * 2)
+    terms = []
+    squares = np.zeros((orders[0],) * 2)
     for operand in operands:
         _subsystems.check_same_system(operands[0], operand)
         matrix = operand.array
@@ -64,70 +114,100 @@ def _quadratic(observables: Iterable[Any], *, transpose: bool) -> _arrays.Array:
         if not np.abs(matrix - matrix.conj().T).max() <= allowance:
             raise ValueError(f"{operand.name}: it must be finite and Hermitian")
         first = (matrix + matrix.conj().T) / 2
-        second = first.T if transpose else first
-        cost = cost + np.kron(first @ first, identity) + np.kron(identity, second @ second)
-        cost = cost - 2 * np.kron(first, second)
-    return cost
+        terms.append(Term(-2.0, (first, first.T if transpose else first)).in_real_form())
+        squares = squares + first @ first
+    terms += [Term(1.0, (squares, None)), Term(1.0, (None, squares.T if transpose else squares))]
+    return OperatorSum((orders[0],) * 2, tuple(terms))
 
 
-def golse_mouhot_paul(observables: Iterable[Any]) -> _arrays.Array:
+@overload
+def golse_mouhot_paul(observables: Iterable[Any], *, dense: Literal[True] = ...) -> Array: ...
+@overload
+def golse_mouhot_paul(observables: Iterable[Any], *, dense: Literal[False]) -> OperatorSum: ...
+def golse_mouhot_paul(observables: Iterable[Any], *, dense: bool = True) -> Array | OperatorSum:
     """Σₖ (Rₖ⊗I − I⊗Rₖ)², for Hermitian Rₖ. It has no transposes, and no factor ½."""
-    return _quadratic(observables, transpose=False)
+    return _present(_quadratic(observables, transpose=False), dense=dense)
 
 
-def de_palma_trevisan(observables: Iterable[Any]) -> _arrays.Array:
+@overload
+def de_palma_trevisan(observables: Iterable[Any], *, dense: Literal[True] = ...) -> Array: ...
+@overload
+def de_palma_trevisan(observables: Iterable[Any], *, dense: Literal[False]) -> OperatorSum: ...
+def de_palma_trevisan(observables: Iterable[Any], *, dense: bool = True) -> Array | OperatorSum:
     """Σₖ (Rₖ⊗I − I⊗Rₖᵀ)², for Hermitian Rₖ.
 
     Its marginals are σ and the transpose ρᵀ, and no solver takes that transpose for you. So
     `pairwise` with this cost does not give the distances between complex states. For those, pass it
     `distances.de_palma_trevisan_squared` under `functools.partial`.
     """
-    return _quadratic(observables, transpose=True)
+    return _present(_quadratic(observables, transpose=True), dense=dense)
 
 
-def _pair_sum(pair_costs: Any, sizes: Sequence[int], *, quantum: bool) -> _arrays.Array:
-    sizes = _tensor.read_sizes(sizes, "sizes")
+def _read_pairs(
+    pair_costs: Any, sizes: tuple[int, ...], *, quantum: bool
+) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
     if not isinstance(pair_costs, Mapping):
         pair_costs = dict.fromkeys(itertools.combinations(range(len(sizes)), 2), pair_costs)
     if not pair_costs:
         raise ValueError("pair_costs: found no pairs, but at least one is needed")
-    embed: Callable[..., _arrays.Array] = _tensor.embed_operator if quantum else _tensor.embed_array
-    total = np.zeros(())
-    axis_labels: dict[int, _libraries.Labels] = {}
     for key, value in pair_costs.items():
         name = f"pair_costs[{key!r}]"
         pair = _tensor.read_factors(key, len(sizes), name)
         if len(pair) != 2:
             raise ValueError(f"{name}: found {len(pair)} factors, but a pair has 2")
-        operand = _arrays.read_array(value, name, quantum=quantum)
-        cost = operand.array
+        if quantum and (parts := _arrays.unstored_cost(value, name)):
+            operand = _arrays.Operand.of_parts(parts, name)
+        else:
+            operand = _arrays.read_array(value, name, quantum=quantum)
         first, second = (sizes[k] for k in pair)
         shape = (first * second,) * 2 if quantum else (first, second)
-        if cost.shape != shape:
-            raise ValueError(f"{name}: found shape {cost.shape}, but its factors need {shape}")
+        if operand.shape != shape:
+            raise ValueError(f"{name}: found shape {operand.shape}, but its factors need {shape}")
         if quantum:
             _subsystems.check_sizes(operand, (first, second), "its factors have sizes")
-        elif operand.labels:
-            for side, (axis, labels) in enumerate(zip(pair, operand.labels, strict=True)):
-                wanted = axis_labels.setdefault(axis, labels)
-                if order := _labels.find_order(wanted, labels, (f"axis {axis}", name)):
-                    cost = cost.take(order, side)
-        total = total + embed(cost, sizes, pair)
-    return total
+        yield pair, operand
 
 
-def classical_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> _arrays.Array:
+def classical_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> Array:
     """The tensor C[i₁, …, i_d] = Σ C_kl[i_k, i_l].
 
     `pair_costs` maps pairs of axes (k, l) to matrices, or is one matrix for every pair k < l.
     Labelled matrices are matched by label, and each axis has the order of the first that meets it.
     """
-    return _pair_sum(pair_costs, sizes, quantum=False)
+    sizes = _tensor.read_sizes(sizes, "sizes")
+    total = np.zeros(())
+    axis_labels: dict[int, _libraries.Labels] = {}
+    for pair, operand in _read_pairs(pair_costs, sizes, quantum=False):
+        cost = operand.array
+        for side, (axis, labels) in enumerate(zip(pair, operand.labels or (), strict=False)):
+            wanted = axis_labels.setdefault(axis, labels)
+            if order := _labels.find_order(wanted, labels, (f"axis {axis}", operand.name)):
+                cost = cost.take(order, side)
+        total = total + _tensor.embed_array(cost, sizes, pair)
+    return total
 
 
-def quantum_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> _arrays.Array:
+@overload
+def quantum_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: Literal[True] = ...
+) -> Array: ...
+@overload
+def quantum_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: Literal[False]
+) -> OperatorSum: ...
+def quantum_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: bool = True
+) -> Array | OperatorSum:
     """The operator Σ C_kl, where C_kl acts on factors k and l, in that order.
 
     `pair_costs` maps pairs of factors (k, l) to operators, or is one operator for every pair k < l.
     """
-    return _pair_sum(pair_costs, sizes, quantum=True)
+    sizes = _tensor.read_sizes(sizes, "sizes")
+    pairs = _read_pairs(pair_costs, sizes, quantum=True)
+    if dense:
+        return np.asarray(sum(_tensor.embed_operator(c.dense(), sizes, pair) for pair, c in pairs))
+    return _operators.total([_operators.embed(_in_parts(c), sizes, pair) for pair, c in pairs])
+
+
+def _in_parts(cost: _arrays.Operand) -> OperatorSum:
+    return cost.parts or OperatorSum(cost.shape[:1], (), Entries.of(cost.array), cost.precision)

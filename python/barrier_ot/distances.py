@@ -41,9 +41,12 @@ def antisymmetric(rho: Any, sigma: Any, *, weights: Any = None, **options: Any) 
     """
     states = _read_states(rho, sigma)
     order = len(states[0].array)
-    cost = costs.antisymmetric(order) if weights is None else costs.weighted_antisymmetric(weights)
-    if len(cost) != order**2:
-        raise ValueError(f"weights: found order {math.isqrt(len(cost))}, but rho has order {order}")
+    if weights is None:
+        cost = costs.antisymmetric(order, dense=False)
+    else:
+        cost = costs.weighted_antisymmetric(weights, dense=False)
+    if (found := math.isqrt(cost.shape[0])) != order:
+        raise ValueError(f"weights: found order {found}, but rho has order {order}")
     return _solve.solve_quantum(cost, states, **options).value
 
 
@@ -62,7 +65,7 @@ def golse_mouhot_paul_squared(
 ) -> float:
     """The optimum of the cost Σₖ (Rₖ⊗I − I⊗Rₖ)², with marginals ρ and σ."""
     states = _read_states(rho, sigma)
-    cost = costs.golse_mouhot_paul(_read_observables(observables, states))
+    cost = costs.golse_mouhot_paul(_read_observables(observables, states), dense=False)
     return _solve.solve_quantum(cost, states, **options).value
 
 
@@ -74,7 +77,7 @@ def de_palma_trevisan_squared(
     Pass ρ itself: the transpose is taken here. D²(ρ, ρ) is not zero in general.
     """
     rho, sigma = states = _read_states(rho, sigma)
-    cost = costs.de_palma_trevisan(_read_observables(observables, states))
+    cost = costs.de_palma_trevisan(_read_observables(observables, states), dense=False)
     return _solve.solve_quantum(cost, [sigma, rho.holding(rho.array.T)], **options).value
 
 

@@ -31,7 +31,7 @@ class _Problem:
         self.reader = _problem.Reader(cost, None, settings, quantum=self.quantum, name=names[0])
         self.given = self.reader.problem(self.reader.marginals(listed, names[1]))
         _core.check([self.given], settings, 0)
-        self.cost = self.given.cost.array
+        self.cost = self.given.cost.dense()
         self.marginals = [marginal.array for marginal in self.given.marginals]
         self.sizes = tuple(self.given.sizes)
         self.cells = math.prod(self.sizes)

@@ -58,7 +58,7 @@ class _Call:
             arguments[0], marginals, warm_start, settings, quantum=self.quantum
         )
         fields, slopes = _core.differentiate(problem, settings)
-        result = _results.wrap(fields, problem.cost.array.shape, quantum=self.quantum)
+        result = _results.wrap(fields, problem.cost.shape, settings.tol, quantum=self.quantum)
         _results.warn_if_short(result)
 
         # Named dimensions may have moved the marginals, so they are found by name.

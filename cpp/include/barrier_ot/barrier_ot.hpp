@@ -22,4 +22,8 @@ Result<double> solve_quantum(const Problem<double>& problem, const Options& opti
 Result<std::complex<double>> solve_quantum(const Problem<std::complex<double>>& problem,
                                            const Options& options = {});
 
+/// The plan of a quantum result as a matrix, however the result holds it.
+std::vector<double> dense_plan(const Result<double>& result);
+std::vector<std::complex<double>> dense_plan(const Result<std::complex<double>>& result);
+
 }  // namespace barrier_ot

@@ -21,6 +21,7 @@ enum class Method : std::uint8_t {
   newton,       ///< Barrier or entropy: Newton's method with continuation in epsilon.
   sinkhorn,     ///< Entropy, or the classical barrier: one marginal at a time.
   working_set,  ///< Exact and classical: simplex on a growing set of cells.
+  low_rank,     ///< Exact and quantum: an augmented Lagrangian on a factor of the plan.
 };
 
 /// The state after one iteration, in the caller's units.

@@ -1,7 +1,10 @@
 // Transport problems, as views of the caller's arrays. Every array is row-major.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <limits>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -15,6 +18,24 @@ struct Marginal {
   double precision = std::numeric_limits<double>::epsilon();
 };
 
+/// A part of a quantum cost: weight * SWAP * (A_1 (x) ... (x) A_d).
+template <class Scalar>
+struct KroneckerTerm {
+  /// One square matrix for each marginal. An empty one is the identity.
+  std::vector<std::span<const Scalar>> factors;
+  double weight = 1;
+  /// The two factors that SWAP exchanges. Without them it is left out.
+  std::optional<std::array<int, 2>> swap{};
+};
+
+/// The entries of a sparse quantum cost, in any order. Those in one place add up.
+template <class Scalar>
+struct SparseEntries {
+  std::span<const std::int64_t> rows;
+  std::span<const std::int64_t> columns;
+  std::span<const Scalar> values;
+};
+
 template <class Scalar>
 struct Problem {
   /// Classical: n_1 ... n_d cells, where +inf forbids a cell. Quantum: a Hermitian matrix of that
@@ -24,6 +45,11 @@ struct Problem {
   /// Potentials of a nearby problem, shaped like the marginals. Empty for a cold start.
   std::vector<std::span<const Scalar>> warm_start{};
   double cost_precision = std::numeric_limits<double>::epsilon();
+  /// In place of `cost`, a quantum cost may be the sum of these two, and is then never stored.
+  std::vector<KroneckerTerm<Scalar>> cost_terms{};
+  SparseEntries<Scalar> cost_entries{};
+  /// The `plan_factor` that goes with `warm_start`, if there is one.
+  std::span<const Scalar> warm_start_factor{};
 };
 
 }  // namespace barrier_ot

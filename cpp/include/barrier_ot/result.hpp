@@ -30,9 +30,20 @@ struct Summary {
   double input_error = 0;
 };
 
+/// A quantum plan that is block-diagonal in a product of local bases. `dense_plan` forms it.
+template <class Scalar>
+struct PlanBlocks {
+  /// For each marginal, the vectors of its basis, one after another.
+  std::vector<std::vector<Scalar>> bases;
+  std::vector<std::int64_t> orders;  ///< Of the blocks.
+  std::vector<std::int64_t> rows;    ///< Block by block, indices into the product of the bases.
+  std::vector<Scalar> entries;       ///< Block by block.
+};
+
 template <class Scalar>
 struct Result : Summary {
-  /// Laid out like the cost, unless `cells` is non-empty.
+  /// Laid out like the cost, unless `cells` is non-empty. A quantum cost that is not stored, of
+  /// order above 1024, may leave its plan in `plan_factor` or `plan_blocks` instead.
   std::vector<Scalar> plan;
   /// For a sparse plan, the increasing row-major index of each entry of `plan`.
   std::vector<std::int64_t> cells;
@@ -40,6 +51,9 @@ struct Result : Summary {
   std::vector<std::vector<Scalar>> potentials;
   /// The given marginals after repair. The plan and the bounds refer to these.
   std::vector<std::vector<Scalar>> marginals{};
+  /// From the low-rank method: V, with N rows, for which the plan is V V^H.
+  std::vector<Scalar> plan_factor{};
+  PlanBlocks<Scalar> plan_blocks{};
 };
 
 /// The forbidden cells leave no plan.

@@ -12,22 +12,32 @@
 
 namespace barrier_ot::detail {
 
+/// The room that a cost needs to make a column or a product. Each thread has its own.
+template <class Scalar>
+struct CostScratch {
+  VectorOf<Scalar> column;
+  MatrixOf<Scalar> products;
+  MatrixOf<Scalar> unturned;
+};
+
 template <class Scalar>
 class QuantumCost : public Interface {
  public:
   /// out = C * columns.
   virtual void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const = 0;
-  /// One column, which is valid until `buffer` is used again.
-  virtual const Scalar* column(Index index, VectorOf<Scalar>& buffer) const = 0;
+  /// One column, which is valid until `scratch` is used again.
+  virtual const Scalar* column(Index index, CostScratch<Scalar>& scratch) const = 0;
   /// The diagonal if all else is zero, and otherwise an empty vector.
   [[nodiscard]] virtual Vector as_diagonal() const = 0;
-  /// W^H C W, where W is the Kronecker product of `bases`, which need not be square.
-  [[nodiscard]] virtual std::unique_ptr<QuantumCost> in_bases(
-      const std::vector<MatrixOf<Scalar>>& bases) const = 0;
-  [[nodiscard]] virtual MatrixOf<Scalar> dense() const = 0;
+  /// W^H C W / root^2, where W is the Kronecker product of the isometries `bases`.
+  [[nodiscard]] virtual std::unique_ptr<QuantumCost> in_bases(std::vector<MatrixOf<Scalar>> bases,
+                                                              double root) const = 0;
 
   Index order = 0;
-  /// The largest real or imaginary part of an entry. Like the next, it is not set by `in_bases`.
+  double operations = 0;  ///< In a product with one column.
+  bool stored = false;
+  /// At least the largest real or imaginary part of an entry. Like the next, it is not set by
+  /// `in_bases`.
   double largest = 0;
   double precision = 0;
 };
@@ -37,26 +47,32 @@ template <class Scalar>
 class DenseOperator final : public QuantumCost<Scalar> {
  public:
   /// Refuses a matrix that is not finite and Hermitian, or not of this order. It keeps only a view.
-  DenseOperator(std::span<const Scalar> entries, double needed_order, double given_precision);
+  DenseOperator(std::span<const Scalar> entries, Index needed_order, double given_precision);
   explicit DenseOperator(MatrixOf<Scalar> matrix)
       : owned_(std::move(matrix)), matrix_(owned_.data(), owned_.rows(), owned_.rows()) {
-    this->order = owned_.rows();
+    set_order(owned_.rows());
   }
 
-  void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const override {
-    detail::multiply<Scalar>(matrix_, columns, out);
-  }
-  const Scalar* column(Index index, VectorOf<Scalar>& /*buffer*/) const override {
+  /// Another form of the same cost, for its products, wherever those are the cheaper.
+  void offer_shortcut(std::unique_ptr<QuantumCost<Scalar>> shortcut);
+
+  void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const override;
+  const Scalar* column(Index index, CostScratch<Scalar>& /*scratch*/) const override {
     return matrix_.col(index).data();
   }
   [[nodiscard]] Vector as_diagonal() const override { return diagonal_if_alone<Scalar>(matrix_); }
-  [[nodiscard]] std::unique_ptr<QuantumCost<Scalar>> in_bases(
-      const std::vector<MatrixOf<Scalar>>& bases) const override {
-    return std::make_unique<DenseOperator>(congruence<Scalar>(matrix_, bases));
-  }
-  [[nodiscard]] MatrixOf<Scalar> dense() const override { return matrix_; }
+  [[nodiscard]] std::unique_ptr<QuantumCost<Scalar>> in_bases(std::vector<MatrixOf<Scalar>> bases,
+                                                              double root) const override;
 
  private:
+  void set_order(Index size) {
+    this->order = size;
+    this->operations = operations_per_term<Scalar> * real(size * size);
+    this->stored = true;
+  }
+
+  std::unique_ptr<QuantumCost<Scalar>> shortcut_;
+  bool is_lopsided_ = false;  // Whether it is Hermitian only to the round-off of a coarser type.
   MatrixOf<Scalar> owned_;
   Eigen::Map<const MatrixOf<Scalar>> matrix_;
 };

@@ -2,7 +2,9 @@
 // the team shares.
 #include "linalg/cholesky.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "linalg/products.hpp"
 #include "runtime/blas.hpp"
@@ -138,6 +140,44 @@ void Cholesky<Scalar>::invert_adjoint(View<Scalar> upper) const {
   });
 }
 
+// The factor is kept in strips of rows, and grows by one panel of columns at a time. A strip is of
+// no more use once the panel that meets its diagonal is done.
+template <class Scalar>
+bool is_positive_definite(Index order, PanelSource<Scalar> fill, FunctionRef<bool()> may_continue) {
+  constexpr Index least_strips = 16;  // To share among the threads.
+  constexpr Index tallest_strip = 256;
+  const Index height =
+      std::clamp(order / least_strips / leaf_order * leaf_order, leaf_order, tallest_strip);
+  std::vector<MatrixOf<Scalar>> strips;
+  for (Index first = 0; first < order; first += height)
+    strips.emplace_back(std::min(height, order - first), first);
+  MatrixOf<Scalar> storage(order, std::min(height, order));
+  for (Index own = 0; own < std::ssize(strips); ++own) {
+    const Index first = own * height;
+    const Index width = strips[own].rows();
+    auto panel = as_matrix(storage.data(), order - first, width);
+    fill(first, panel);
+    const auto tile = [&](Index strip) {
+      return panel.middleRows((strip - own) * height, strips[strip].rows());
+    };
+    const double operations = operations_per_term<Scalar> * real(panel.size());
+    parallel_for(std::ssize(strips) - own, operations * real(first), [&](Index below) {
+      multiply<Scalar>(strips[own + below].leftCols(first), strips[own], tile(own + below),
+                       Adjoint::right, -1, 1);
+    });
+    strips[own].resize(width, 0);
+    if (!factor_in_place<Scalar>(tile(own)) || !tile(own).diagonal().allFinite()) return false;
+    parallel_for(std::ssize(strips) - own - 1, operations * real(width), [&](Index below) {
+      divide_by_adjoint<Scalar>(tile(own), tile(own + 1 + below));
+      strips[own + 1 + below].middleCols(first, width) = tile(own + 1 + below);
+    });
+    if (!may_continue()) return false;
+  }
+  return true;
+}
+
+template bool is_positive_definite<double>(Index, PanelSource<double>, FunctionRef<bool()>);
+template bool is_positive_definite<Complex>(Index, PanelSource<Complex>, FunctionRef<bool()>);
 template class Cholesky<double>;
 template class Cholesky<Complex>;
 

@@ -30,4 +30,14 @@ class Cholesky {
   MatrixOf<Scalar> lower_;
 };
 
+/// Gives some columns of a matrix from `first` on, without the rows above `first`.
+template <class Scalar>
+using PanelSource = FunctionRef<void(Index first, View<Scalar> panel)>;
+
+/// Whether a Hermitian matrix has a Cholesky factor, which proves it positive definite up to
+/// round-off. It reserves half the entries, and uses a quarter of them at a time. It also returns
+/// false once `may_continue` does.
+template <class Scalar>
+bool is_positive_definite(Index order, PanelSource<Scalar> fill, FunctionRef<bool()> may_continue);
+
 }  // namespace barrier_ot::detail

@@ -21,17 +21,22 @@ struct Entries {
   Index column = 0;
 };
 
-/// Refuses an entry that is not finite. `name` is called only for that error.
+/// `name` is called only for the error.
+template <class Scalar>
+void require_finite(Scalar entry, Index row, Index column, FunctionRef<std::string()> name) {
+  if (std::isfinite(std::real(entry)) && std::isfinite(std::imag(entry))) return;
+  refuse(name(), ": found ", entry, " at [", row, ", ", column,
+         "], but every entry must be finite, with no NaN");
+}
+
+/// Refuses an entry that is not finite.
 template <class Scalar>
 Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()> name) {
   Entries entries;
   for (Index row = 0; row < matrix.rows(); ++row) {
     for (Index column = 0; column < matrix.rows(); ++column) {
       const Scalar entry = matrix(column, row);
-      if (!std::isfinite(std::real(entry)) || !std::isfinite(std::imag(entry))) {
-        refuse(name(), ": found ", entry, " at [", row, ", ", column,
-               "], but every entry must be finite, with no NaN");
-      }
+      require_finite(entry, row, column, name);
       entries.largest = std::max(entries.largest, largest_part(entry));
       if (column > row) continue;
       const double asymmetry = largest_part(entry - Eigen::numext::conj(matrix(row, column)));
@@ -42,10 +47,15 @@ Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()>
 }
 
 template <class Scalar>
+std::string describe_asymmetry(Index row, Index column, Scalar entry, Scalar mirrored) {
+  return message("entry [", row, ", ", column, "] is ", entry, " and entry [", column, ", ", row,
+                 "] is ", mirrored, ", but the matrix must be Hermitian");
+}
+
+template <class Scalar>
 std::string describe_asymmetry(const ConstView<Scalar>& matrix, const Entries& entries) {
   const auto [largest, asymmetry, row, column] = entries;
-  return message("entry [", row, ", ", column, "] is ", matrix(column, row), " and entry [", column,
-                 ", ", row, "] is ", matrix(row, column), ", but the matrix must be Hermitian");
+  return describe_asymmetry(row, column, matrix(column, row), matrix(row, column));
 }
 
 /// The diagonal if all else is zero, and otherwise an empty vector.

@@ -1,6 +1,8 @@
 // Products with a Kronecker product, one factor at a time.
 #pragma once
 
+#include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "linalg/products.hpp"
@@ -38,15 +40,41 @@ MatrixOf<Scalar> multiply_by_product(const ConstView<Scalar>& matrix,
   return product;
 }
 
-/// W^H matrix^H W, for the Kronecker product W of `factors`, which need not be square.
+template <class Scalar>
+MatrixOf<Scalar> adjoint_copy(const ConstView<Scalar>& matrix) {
+  MatrixOf<Scalar> turned(matrix.cols(), matrix.rows());
+  adjoint_of<Scalar>(matrix, turned);
+  return turned;
+}
+
+/// W^H matrix W for a Hermitian matrix, where W is the Kronecker product of `factors`, which need
+/// not be square.
 template <class Scalar>
 MatrixOf<Scalar> congruence(const ConstView<Scalar>& matrix,
                             const std::vector<MatrixOf<Scalar>>& factors) {
-  MatrixOf<Scalar> half = multiply_by_product(matrix, factors);
-  auto turned = allocate<Scalar>(half.cols(), half.rows());
-  adjoint_of<Scalar>(half, turned);
-  half.resize(0, 0);
-  return multiply_by_product(turned, factors);
+  constexpr Index largest_in_one_piece = 256;
+  if (matrix.rows() <= largest_in_one_piece)
+    return multiply_by_product(adjoint_copy<Scalar>(multiply_by_product(matrix, factors)), factors);
+
+  // A panel stays in cache through all the factors, and the second pass needs no second matrix.
+  constexpr Index panel = 32;
+  const auto in_panels = [&](Index size, const auto& turn) {
+    parallel_for((size + panel - 1) / panel, infinity,
+                 [&](Index part) { turn(part * panel, std::min(panel, size - part * panel)); });
+  };
+  Index order = 1;
+  for (const auto& factor : factors) order *= factor.cols();
+  auto turned = allocate<Scalar>(order, std::max(order, matrix.cols()));
+  in_panels(matrix.cols(), [&](Index first, Index count) {
+    const auto rows = adjoint_copy<Scalar>(matrix.middleCols(first, count));
+    adjoint_of<Scalar>(multiply_by_product(rows, factors), turned.middleCols(first, count));
+  });
+  in_panels(order, [&](Index first, Index count) {
+    const MatrixOf<Scalar> rows = turned.block(first, 0, count, matrix.cols());
+    turned.block(first, 0, count, order) = multiply_by_product(rows, factors);
+  });
+  turned.conservativeResize(order, order);
+  return turned;
 }
 
 }  // namespace barrier_ot::detail

@@ -2,6 +2,8 @@
 // imaginary part of a multiplier are summed apart, and combined once at the end.
 #include "linalg/small_products.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cstring>
 
 #include "runtime/vectorize.hpp"
@@ -25,37 +27,60 @@ template <class Pack>
   }
 }
 
-/// Sets `count` packs of one column of the product, from the `first` double on. Returns the next.
-template <class Pack, int count, class Scalar>
+/// Sets `count` packs of `columns` columns of the product at a time, from the `first` double on.
+/// Returns the next.
+template <class Pack, int count, int columns, class Scalar>
 [[gnu::always_inline]] inline Index combine_columns(const SmallProduct<Scalar>& p, Index column,
                                                     Index first) {
   constexpr Index width = sizeof(Pack) / 8;
   const bool conjugate = p.adjoint == Adjoint::right;
-  const Scalar* multiplier = p.right + column * (conjugate ? 1 : p.right_stride);
+  const Index across = conjugate ? 1 : p.right_stride;
   const Index step = conjugate ? p.right_stride : 1;
   for (; first + count * width <= p.rows * doubles_in<Scalar>; first += count * width) {
-    Pack sums[count] = {};    // NOLINT(*-c-arrays): a template argument would lose the alignment.
-    Pack turned[count] = {};  // NOLINT(*-c-arrays)
+    // NOLINTBEGIN(*-c-arrays): a template argument would lose the alignment.
+    Pack sums[columns][count] = {};
+    Pack turned[columns][count] = {};
+    // NOLINTEND(*-c-arrays)
     for (Index k = 0; k < p.depth; ++k) {
       const double* source = reinterpret_cast<const double*>(p.left + k * p.left_stride) + first;
-      for (int i = 0; i < count; ++i) {
-        Pack entries;
-        std::memcpy(&entries, source + i * width, sizeof entries);
-        sums[i] += entries * std::real(multiplier[k * step]);
-        if constexpr (is_complex<Scalar>) turned[i] += entries * multiplier[k * step].imag();
+      for (int j = 0; j < columns; ++j) {
+        const Scalar multiplier = p.right[(column + j) * across + k * step];
+        for (int i = 0; i < count; ++i) {
+          Pack entries;
+          std::memcpy(&entries, source + i * width, sizeof entries);
+          sums[j][i] += entries * std::real(multiplier);
+          if constexpr (is_complex<Scalar>) turned[j][i] += entries * multiplier.imag();
+        }
       }
     }
-    double* target = reinterpret_cast<double*>(p.out + column * p.out_stride) + first;
-    for (int i = 0; i < count; ++i) {
-      if constexpr (is_complex<Scalar>)
-        add_times_i<Pack>(conjugate ? -turned[i] : turned[i], sums[i]);
-      Pack result = {};
-      if (p.kept != 0) std::memcpy(&result, target + i * width, sizeof result);
-      result = p.weight * sums[i] + p.kept * result;
-      std::memcpy(target + i * width, &result, sizeof result);
+    for (int j = 0; j < columns; ++j) {
+      double* target = reinterpret_cast<double*>(p.out + (column + j) * p.out_stride) + first;
+      for (int i = 0; i < count; ++i) {
+        if constexpr (is_complex<Scalar>)
+          add_times_i<Pack>(conjugate ? -turned[j][i] : turned[j][i], sums[j][i]);
+        Pack result = p.weight * sums[j][i];
+        if (p.kept != 0) {
+          Pack old;
+          std::memcpy(&old, target + i * width, sizeof old);
+          result += p.kept * old;
+        }
+        std::memcpy(target + i * width, &result, sizeof result);
+      }
     }
   }
   return first;
+}
+
+/// Eight sums at a time fill the pipeline, and still fit in the registers.
+template <int columns, class Scalar>
+[[gnu::always_inline]] inline void set_columns(const SmallProduct<Scalar>& p, Index column) {
+  Index first = 0;
+  if constexpr (columns * doubles_in<Scalar> <= 2)
+    first = combine_columns<Four, 4, columns>(p, column, first);
+  first = combine_columns<Four, 2, columns>(p, column, first);
+  first = combine_columns<Four, 1, columns>(p, column, first);
+  first = combine_columns<Two, 1, columns>(p, column, first);
+  if constexpr (!is_complex<Scalar>) combine_columns<double, 1, columns>(p, column, first);
 }
 
 template <class Scalar>
@@ -96,21 +121,19 @@ template <class Scalar>
 
 template <class Scalar>
 [[gnu::always_inline]] inline void compute(const SmallProduct<Scalar> p) {
+  if (p.adjoint != Adjoint::left) {
+    Index column = 0;
+    for (; column + 2 <= p.columns; column += 2) set_columns<2>(p, column);
+    if (column < p.columns) set_columns<1>(p, column);
+    return;
+  }
   for (Index column = 0; column < p.columns; ++column) {
-    if (p.adjoint == Adjoint::left) {
-      for (Index row = 0; row < p.rows; ++row) {
-        Scalar& entry = p.out[row + column * p.out_stride];
-        const Scalar sum =
-            conjugate_dot(p.left + row * p.left_stride, p.right + column * p.right_stride, p.depth);
-        entry = p.weight * sum + (p.kept != 0 ? p.kept * entry : Scalar(0));
-      }
-      continue;
+    for (Index row = 0; row < p.rows; ++row) {
+      Scalar& entry = p.out[row + column * p.out_stride];
+      const Scalar sum =
+          conjugate_dot(p.left + row * p.left_stride, p.right + column * p.right_stride, p.depth);
+      entry = p.weight * sum + (p.kept != 0 ? p.kept * entry : Scalar(0));
     }
-    Index first = combine_columns<Four, 4>(p, column, 0);
-    first = combine_columns<Four, 2>(p, column, first);
-    first = combine_columns<Four, 1>(p, column, first);
-    first = combine_columns<Two, 1>(p, column, first);
-    if constexpr (!is_complex<Scalar>) combine_columns<double, 1>(p, column, first);
   }
 }
 
@@ -125,7 +148,23 @@ template <Index rows, Index depth, class Scalar>
 /// In the products of a pair of qubits, loops of unknown length would cost more than the
 /// arithmetic.
 template <class Scalar>
-[[gnu::always_inline]] inline void compute_any(const SmallProduct<Scalar>& p) {
+[[gnu::always_inline]] inline void compute_any(SmallProduct<Scalar> p) {
+  // Each dot product ends in a sum across its pack. With several columns it is cheaper to copy the
+  // adjoint out, and combine its columns.
+  constexpr Index least_copied_side = 6;
+  constexpr Index most_copied = 1024;
+  alignas(64) std::array<double, most_copied * doubles_in<Scalar>> room;  // NOLINT(*-member-init)
+  if (p.adjoint == Adjoint::left && std::min(p.rows, p.columns) >= least_copied_side &&
+      p.rows * p.depth <= most_copied) {
+    auto* copy = reinterpret_cast<Scalar*>(room.data());
+    for (Index row = 0; row < p.rows; ++row) {
+      for (Index k = 0; k < p.depth; ++k)
+        copy[row + p.rows * k] = Eigen::numext::conj(p.left[k + p.left_stride * row]);
+    }
+    p.left = copy;
+    p.left_stride = p.rows;
+    p.adjoint = Adjoint::neither;
+  }
   if (!(compute_if_shaped<4, 4>(p) || compute_if_shaped<4, 2>(p) || compute_if_shaped<2, 4>(p) ||
         compute_if_shaped<8, 2>(p) || compute_if_shaped<2, 8>(p)))
     compute(p);

@@ -6,7 +6,7 @@
 namespace barrier_ot::detail {
 namespace {
 
-void check_method(const Options& options, Kind kind) {
+void check_method(const Options& options, std::optional<Kind> kind) {
   const auto require = [&](bool condition, const char* rule) {
     if (!condition) refuse("method: '", name_of(options.method), "' ", rule);
   };
@@ -15,6 +15,8 @@ void check_method(const Options& options, Kind kind) {
   } else if (options.method != Method::automatic) {
     require(!options.epsilon, "solves the exact problem, so epsilon must be left out");
   }
+  require(kind != Kind::classical || options.method != Method::low_rank,
+          "is for quantum problems only");
   if (kind == Kind::quantum) {
     require(options.method != Method::working_set, "is for classical problems only");
     require(options.method != Method::sinkhorn || is_entropic(options),
@@ -25,8 +27,8 @@ void check_method(const Options& options, Kind kind) {
 }  // namespace
 
 std::string_view name_of(Method method) {
-  constexpr std::array names{"auto",   "primal-dual", "short-step",
-                             "newton", "sinkhorn",    "working-set"};
+  constexpr std::array names{"auto",     "primal-dual", "short-step", "newton",
+                             "sinkhorn", "working-set", "low-rank"};
   return names.at(static_cast<std::size_t>(method));
 }
 
@@ -35,7 +37,7 @@ std::string_view name_of(Regularizer regularizer) {
   return names.at(static_cast<std::size_t>(regularizer));
 }
 
-void check_options(const Options& options, Kind kind) {
+void check_options(const Options& options, std::optional<Kind> kind) {
   const auto require_positive = [](const char* name, double value) {
     if (!(value > 0 && std::isfinite(value))) {
       refuse(name, ": found ", value, ", but it must be positive and finite");

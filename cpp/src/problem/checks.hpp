@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
 #include "barrier_ot/options.hpp"
@@ -22,7 +23,8 @@ inline bool is_entropic(const Options& options) {
   return options.regularizer != Regularizer::barrier;
 }
 
-void check_options(const Options& options, Kind kind);
+/// Without a kind, any method passes that suits one of them.
+void check_options(const Options& options, std::optional<Kind> kind);
 
 /// Checks the number of marginals, and the warm start against them.
 template <class Scalar>

@@ -27,19 +27,22 @@ double Monitor::elapsed() const {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
 }
 
-bool Monitor::has_time() {
+double Monitor::seconds_left() {
   if (options_.interrupt) {
     const DenormalMode mode(caller_flushes_);
     options_.interrupt();
   }
-  if (!ending_ && options_.time_limit && elapsed() >= *options_.time_limit) {
-    ending_ = Status::time_limit;
-  }
+  return options_.time_limit ? *options_.time_limit - elapsed() : infinity;
+}
+
+bool Monitor::has_time() {
+  if (seconds_left() <= 0) call_time();
   return !ending_;
 }
 
 bool Monitor::may_continue() {
-  if (!ending_ && std::ssize(history_) >= limit_) ending_ = Status::max_iter;
+  const std::int64_t counted = std::ssize(history_) - (options_.max_iter ? 0 : uncounted_);
+  if (!ending_ && counted >= limit_) ending_ = Status::max_iter;
   return has_time();
 }
 
@@ -79,11 +82,15 @@ void Monitor::record(const Progress& progress) {
   if (options_.callback(history_.back())) ending_ = Status::stopped;
 }
 
+double Monitor::aim(const Progress& progress) {
+  return tolerance_.aim(units_.scale * progress.gap, units_.cost(progress.cost), units_.range) /
+         units_.scale;
+}
+
 double Monitor::shortfall(const Progress& progress) {
-  const double gap = units_.scale * progress.gap;
-  if (std::isnan(gap + progress.marginal_error)) return infinity;
-  const double aim = tolerance_.aim(gap, units_.cost(progress.cost), units_.range);
-  return std::max(gap > 0 ? gap / aim : 0, progress.marginal_error / options_.tol);
+  if (std::isnan(progress.gap + progress.marginal_error)) return infinity;
+  return std::max(progress.gap > 0 ? progress.gap / aim(progress) : 0,
+                  progress.marginal_error / options_.tol);
 }
 
 double Monitor::whole_gap(const Progress& progress) const {

@@ -37,11 +37,18 @@ class Monitor {
 
   /// Names the running method, and the iterations it gets if the caller set no limit.
   void begin(Method method, std::int64_t default_limit = std::numeric_limits<std::int64_t>::max());
+  /// The iterations so far do not count against the default limit of the next method.
+  void renew_default_limit() { uncounted_ = std::ssize(history_); }
 
   /// Whether another iteration may start. Gives the caller a chance to interrupt.
   bool may_continue();
   /// The same without the iteration limit, for use inside a long iteration.
   bool has_time();
+  /// Infinite without a time limit. It too gives the caller a chance to interrupt.
+  double seconds_left();
+  /// Ends the solve as if its time were up, to keep the rest for the proof.
+  void call_time() { ending_ = ending_.value_or(Status::time_limit); }
+  [[nodiscard]] double elapsed() const;
 
   /// Ends an iteration.
   void record(const Progress& progress);
@@ -53,6 +60,8 @@ class Monitor {
   /// `bound`, in reduced units.
   void bound_reduced(double lower, double upper);
 
+  /// The gap that a method should aim at, in reduced units.
+  [[nodiscard]] double aim(const Progress& progress);
   /// The larger of the gap and the marginal error, each over what a method should aim at.
   [[nodiscard]] double shortfall(const Progress& progress);
   /// Whether the point would be called optimal. It may be, though short of the aim. A `margin`
@@ -65,7 +74,6 @@ class Monitor {
   void finish(Progress returned, Summary& summary);
 
  private:
-  [[nodiscard]] double elapsed() const;
   [[nodiscard]] double best_upper() const;
   void keep_bounds(const Progress& progress);
   /// Per unit of mass, with what the method cannot see.
@@ -78,6 +86,7 @@ class Monitor {
   Tolerance tolerance_;
   Method method_ = Method::automatic;
   std::int64_t limit_ = 0;
+  std::int64_t uncounted_ = 0;
   double lower_ = -infinity;
   double upper_ = infinity;
   double refutable_upper_ = infinity;

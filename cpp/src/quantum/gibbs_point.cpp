@@ -29,7 +29,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
         schedule_(blocks_.template schedule<Scalar>()),
         lift_(blocks_),
         traces_(blocks_, schedule_.runs()),
-        metric_(pairwise_means<Scalar>(constraints_, blocks_,
+        metric_(pairwise_means<Scalar>(constraints_.target(), blocks_,
                                        [](double a, double b) {
                                          return logarithmic_mean(std::max(a, b),
                                                                  std::abs(std::log(a / b)));

@@ -3,29 +3,47 @@
 // the plan X with it keeps the plan feasible and the regularizer as it is, and changes the cost by
 // 2 Re Tr(K X C). So the gradient is U + G + G^H, with G = (I - rho rho^+) Tr_others(C X) rho^+.
 #include "methods/gradient.hpp"
+#include "costs/operator_sum.hpp"
 #include "linalg/products.hpp"
 #include "problem/axes.hpp"
 #include "quantum/input.hpp"
+#include "quantum/plan.hpp"
 #include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-/// G + G^H.
+/// Tr_others(C X). It takes the n columns of C and of X that differ only in this factor at a time.
 template <class Scalar>
-MatrixOf<Scalar> turning_term(const ConstView<Scalar>& cost, const ConstView<Scalar>& plan,
-                              const Axis& axis, const State<Scalar>& state, double mass) {
-  // Adjacent columns that share this factor's index are read as one long column.
-  const Index length = cost.rows() * axis.inner;
+MatrixOf<Scalar> trace_with_plan(const QuantumCost<Scalar>& cost, const Result<Scalar>& result,
+                                 std::span<const Scalar> plan, const Axis& axis) {
+  const Index order = cost.order;
+  const auto adjoint =
+      as_matrix(result.plan_factor.data(), std::ssize(result.plan_factor) / order, order);
   MatrixOf<Scalar> traced = MatrixOf<Scalar>::Zero(axis.size, axis.size);
-  for (Index high = 0; high < axis.outer; ++high) {
-    const Index first = high * axis.size * length;
-    multiply<Scalar>(as_matrix(cost.data() + first, length, axis.size),
-                     as_matrix(plan.data() + first, length, axis.size), traced, Adjoint::left, 1,
-                     1);
-  }
+  MatrixOf<Scalar> cost_columns(order, axis.size);
+  MatrixOf<Scalar> plan_columns(order, axis.size);
+  CostScratch<Scalar> scratch;
+  for_each_fibre(axis, [&](Index first) {
+    const auto fibre = Eigen::seqN(first, axis.size, axis.inner);
+    for (Index c = 0; c < axis.size; ++c)
+      cost_columns.col(c) = as_matrix(cost.column(first + c * axis.inner, scratch), order, 1);
+    if (plan.empty()) {
+      const MatrixOf<Scalar> own = adjoint(Eigen::seqN(0, adjoint.rows()), fibre);
+      multiply<Scalar>(adjoint, own, plan_columns, Adjoint::left);
+    } else {
+      plan_columns = as_square(plan)(Eigen::seqN(0, order), fibre);
+    }
+    multiply<Scalar>(cost_columns, plan_columns, traced, Adjoint::left, 1, 1);
+  });
+  return traced;
+}
+
+/// G + G^H, from Tr_others(C X).
+template <class Scalar>
+MatrixOf<Scalar> turning_term(MatrixOf<Scalar> traced, const State<Scalar>& state, double mass) {
   const Index rank = state.weights.size();
-  MatrixOf<Scalar> outward(axis.size, rank);
+  MatrixOf<Scalar> outward(traced.rows(), rank);
   MatrixOf<Scalar> within(rank, rank);
   multiply<Scalar>(traced, state.basis, outward);
   multiply<Scalar>(state.basis, outward, within, Adjoint::left);
@@ -44,10 +62,15 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
                                                    const Result<Scalar>& result) {
   const SerialBlas serial_blas;
   const States<Scalar> states = read_states(problem, options);
-  std::vector<Index> sizes;
-  sizes.reserve(states.factors.size());
-  for (const auto& state : states.factors) sizes.push_back(state.basis.rows());
+  const std::vector<Index> sizes = states.sizes();
   const std::vector<Axis> axes = axes_of(sizes);
+  std::unique_ptr<QuantumCost<Scalar>> cost;
+  std::vector<Scalar> formed;
+  if (sizes != states.ranks()) {
+    cost = read_cost(problem, sizes);
+    if (!result.plan_blocks.orders.empty()) formed = plan_of_blocks(result.plan_blocks, sizes);
+  }
+  const std::span<const Scalar> plan = formed.empty() ? result.plan : formed;
 
   auto gradients = result.potentials;
   for (Index k = 0; k < std::ssize(sizes); ++k) {
@@ -59,8 +82,7 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
     });
     gradient += state.embed(added.cast<Scalar>().asDiagonal());
     if (state.weights.size() == sizes[k]) continue;
-    gradient += turning_term<Scalar>(as_square(problem.cost), as_square<Scalar>(result.plan),
-                                     axes[k], state, states.mass);
+    gradient += turning_term(trace_with_plan(*cost, result, plan, axes[k]), state, states.mass);
   }
   return gradients;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "costs/operator_sum.hpp"
 #include "linalg/entries.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
@@ -135,7 +136,15 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
   for (const auto& marginal : problem.marginals) {
     states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
   }
-  require_memory(rotation_bytes(states));  // Before any slow eigendecomposition.
+  // Before any slow eigendecomposition. Even a cost that is not stored is read entry by entry.
+  if (has_stored_cost(problem)) require_memory(rotation_bytes(states));
+  constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
+  require_lapack_index(lapack_workspace * states.order * states.order, rotation_bytes(states));
+  const auto factor =
+      as_matrix(problem.warm_start_factor.data(), std::ssize(problem.warm_start_factor), 1);
+  if (factor.size() > 0 &&
+      (std::fmod(real(factor.size()), states.order) != 0 || !factor.allFinite()))
+    refuse("warm_start: its plan's factor must be finite, with ", states.order, " rows");
 
   const Index count = std::ssize(problem.marginals);
   const auto matrix = [&](Index k) { return as_square(problem.marginals[k].values); };

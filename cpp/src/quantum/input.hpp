@@ -4,7 +4,6 @@
 // conjugate answer, so no array is transposed on the way in or out.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "barrier_ot/options.hpp"
@@ -31,18 +30,33 @@ struct States {
   double input_error = 0;
   double order = 1;  ///< Of the cost. A double, since it is not yet known to be of sane size.
 
+  [[nodiscard]] std::vector<Index> sizes() const {
+    return each<Index>([](const auto& basis) { return basis.rows(); });
+  }
   [[nodiscard]] std::vector<Index> ranks() const {
-    std::vector<Index> found(factors.size());
-    std::ranges::transform(factors, found.begin(),
-                           [](auto& state) { return state.weights.size(); });
-    return found;
+    return each<Index>([](const auto& basis) { return basis.cols(); });
+  }
+  [[nodiscard]] std::vector<MatrixOf<Scalar>> bases() const {
+    return each<MatrixOf<Scalar>>([](const auto& basis) -> const auto& { return basis; });
+  }
+  [[nodiscard]] std::vector<MatrixOf<Scalar>> adjoints() const {
+    return each<MatrixOf<Scalar>>([](const auto& basis) { return basis.adjoint(); });
+  }
+
+ private:
+  template <class Value, class OfBasis>
+  [[nodiscard]] std::vector<Value> each(const OfBasis& of_basis) const {
+    std::vector<Value> values;
+    values.reserve(factors.size());
+    for (const auto& state : factors) values.emplace_back(of_basis(state.basis));
+    return values;
   }
 };
 
-/// The memory for turning the cost into the eigenbases, and the plan back.
+/// The memory for turning a stored cost into the eigenbases, or a plan back.
 template <class Scalar>
 double rotation_bytes(const States<Scalar>& states) {
-  return 3 * sizeof(Scalar) * states.order * states.order;
+  return 2 * sizeof(Scalar) * states.order * states.order;
 }
 
 template <class Scalar>

@@ -28,6 +28,16 @@ void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* ou
   });
 }
 
+Vector nearest_lift(const Constraints& constraints, Vector marginals) {
+  const double order = real(constraints.cells());
+  const double factors = real(constraints.factors());
+  const double mean = marginals.dot(constraints.identity()) / (factors * order);
+  for (Index k = 0; k < constraints.factors(); ++k)
+    constraints.block(marginals, k) *= real(constraints.size(k)) / order;
+  marginals -= mean * (1 - 1 / factors) * constraints.identity();
+  return marginals;
+}
+
 template <class Scalar>
 void Lift<Scalar>::set(const Vector& potentials) {
   for (const Sector& sector : blocks_.sectors()) {
@@ -62,6 +72,15 @@ template <class Scalar>
 void Lift<Scalar>::add_to(BlockMatrix<Scalar>& matrix, double weight) const {
   for (Index block = 0; block < blocks_.count(); ++block)
     add_to(block, blocks_.of(matrix, block).data(), weight);
+}
+
+template <class Scalar>
+void Lift<Scalar>::add_column(const Tile& tile, Index column, Scalar* out, double weight) const {
+  for (const Leg& leg : std::span(tile.legs, blocks_.factors())) {
+    const Index d = leg.axis.digit(column);
+    for (Index c = 0; c < leg.axis.size; ++c)
+      out[column + (c - d) * leg.axis.inner] += weight * term(leg)(c, d);
+  }
 }
 
 template <class Scalar>

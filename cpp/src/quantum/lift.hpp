@@ -1,6 +1,7 @@
 // lift(U) and its adjoint, the partial traces, at a cost of at most N^2 (n_1 + ... + n_d).
 #pragma once
 
+#include "problem/constraints.hpp"
 #include "quantum/blocks.hpp"
 
 namespace barrier_ot::detail {
@@ -9,6 +10,9 @@ namespace barrier_ot::detail {
 /// its columns.
 template <class Scalar>
 void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* out);
+
+/// The potentials whose lift is nearest to a matrix with these marginals.
+Vector nearest_lift(const Constraints& constraints, Vector marginals);
 
 /// Holds one small matrix for each sector. A pointer is to the entries of the block that is named.
 template <class Scalar>
@@ -23,6 +27,8 @@ class Lift {
   /// matrix += weight * lift(U).
   void add_to(Index block, Scalar* matrix, double weight) const;
   void add_to(BlockMatrix<Scalar>& matrix, double weight) const;
+  /// out += weight * a column of lift(U) on a tile.
+  void add_column(const Tile& tile, Index column, Scalar* out, double weight) const;
   /// out = lift(U) * vector.
   void apply(Index block, const Scalar* vector, Scalar* out) const;
   /// out = left * lift(U) + kept * out, for matrices of `rows` rows.

@@ -7,7 +7,6 @@
 #include "linalg/conjugate_gradients.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
-#include "quantum/coordinates.hpp"
 
 namespace barrier_ot::detail {
 
@@ -15,22 +14,6 @@ bool interior_point_is_cheap(const Blocks& blocks) {
   constexpr double most_unknowns_per_row = 3;  // Two marginals of one size have 2.
   return real(blocks.coordinates()) <= std::max(most_unknowns_per_row * blocks.equivalent_order(),
                                                 real(ConjugateGradients::most_steps));
-}
-
-template <class Scalar>
-Vector pairwise_means(const Constraints& constraints, const Blocks& blocks,
-                      FunctionRef<double(double, double)> mean) {
-  Vector means(constraints.dimension());
-  for (const Sector& sector : blocks.sectors()) {
-    const auto weight = [&](Index c) {
-      return constraints
-          .target()[sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c)];
-    };
-    for_each_coordinate<Scalar>(sector.size, [&](Index coordinate, Index c, Index d) {
-      means[sector.first_coordinate + coordinate] = mean(weight(c), weight(d));
-    });
-  }
-  return means;
 }
 
 template <class Scalar>
@@ -43,9 +26,7 @@ QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, const Blocks&
       monitor_(monitor),
       lift_(blocks),
       traces_(blocks),
-      relative_(pairwise_means<Scalar>(constraints, blocks,
-                                       [](double a, double b) { return 1 / std::sqrt(a * b); })),
-      missing_(constraints.dimension()),
+      repairer_(constraints, blocks),
       column_(blocks.rows()) {
   lift_.set(constraints.target());
   independent_cost_ = product_cost();
@@ -78,36 +59,15 @@ Range QuantumSpace<Scalar>::slack_range(const Vector& potentials) {
 
 template <class Scalar>
 double QuantumSpace<Scalar>::marginal_error(const Vector& marginals) const {
-  double error = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k) {
-    const auto residual =
-        constraints_.block(marginals, k) - constraints_.block(constraints_.target(), k);
-    error = std::max(std::sqrt(real(constraints_.size(k))) * residual.norm(), error);
-  }
-  return error;
+  return trace_norm_error(constraints_, marginals);
 }
 
-// With r = A(X) - b and delta >= |b^-1/2 r b^-1/2|, each (delta b - r) / (1 + delta) is positive
-// semidefinite, and it is what X / (1 + delta) leaves of that marginal.
+/// Leaves the missing states in `lift_`.
 template <class Scalar>
-auto QuantumSpace<Scalar>::find_repair(const Vector& marginals) -> Repair {
-  missing_ = constraints_.target() - marginals;
-  double delta = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k) {
-    delta = std::max(
-        constraints_.block(missing_, k).cwiseProduct(constraints_.block(relative_, k)).norm(),
-        delta);
-  }
-  constexpr double safety = 1 + 1e-6;  // Keeps what is missing definite, despite round-off.
-  delta = safety * delta + round_off_of(1);
-  missing_ += delta * constraints_.target();
-  double trace = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k) {
-    trace = constraints_.block(missing_, k).dot(constraints_.block(constraints_.identity(), k));
-    constraints_.block(missing_, k) /= trace;
-  }
-  lift_.set(missing_);
-  return {.kept = 1 / (1 + delta), .added = trace / (1 + delta)};
+Repair QuantumSpace<Scalar>::find_repair(const Vector& marginals) {
+  const Repair repair = repairer_.find(marginals);
+  lift_.set(repairer_.missing());
+  return repair;
 }
 
 /// Calls visit(first, column) for each tile's columns of the product held in `lift_`. `first` is
@@ -179,9 +139,5 @@ void QuantumSpace<Scalar>::set_product_plan() {
 
 template class QuantumSpace<double>;
 template class QuantumSpace<Complex>;
-template Vector pairwise_means<double>(const Constraints&, const Blocks&,
-                                       FunctionRef<double(double, double)>);
-template Vector pairwise_means<Complex>(const Constraints&, const Blocks&,
-                                        FunctionRef<double(double, double)>);
 
 }  // namespace barrier_ot::detail

@@ -5,6 +5,7 @@
 #include "methods/space.hpp"
 #include "problem/monitor.hpp"
 #include "quantum/lift.hpp"
+#include "quantum/repair.hpp"
 
 namespace barrier_ot::detail {
 
@@ -34,12 +35,6 @@ class QuantumSpace final : public Space {
   bool has_time() { return monitor_.has_time(); }
 
  private:
-  /// The plan kept * X + added * (the product held in `lift_`) is feasible.
-  struct Repair {
-    double kept;
-    double added;
-  };
-
   Repair find_repair(const Vector& marginals);
   template <class Visit>
   void for_each_product_column(const Visit& visit);
@@ -53,8 +48,7 @@ class QuantumSpace final : public Space {
   Monitor& monitor_;
   Lift<Scalar> lift_;
   Traces<Scalar> traces_;
-  Vector relative_;  // 1 / sqrt(b_c b_d) for each E_cd.
-  Vector missing_;
+  Repairer<Scalar> repairer_;
   VectorOf<Scalar> column_;
   double independent_cost_ = 0;
 };
@@ -66,10 +60,5 @@ std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space);
 
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
 bool interior_point_is_cheap(const Blocks& blocks);
-
-/// mean(b_c, b_d) for each coordinate E_cd.
-template <class Scalar>
-Vector pairwise_means(const Constraints& constraints, const Blocks& blocks,
-                      FunctionRef<double(double, double)> mean);
 
 }  // namespace barrier_ot::detail

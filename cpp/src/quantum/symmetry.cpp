@@ -38,9 +38,9 @@ template <class Scalar>
 DisjointSets join_coupled_rows(const QuantumCost<Scalar>& cost, const Vector& scales,
                                double threshold) {
   DisjointSets rows(cost.order);
-  VectorOf<Scalar> buffer;
+  CostScratch<Scalar> scratch;
   for (Index j = cost.order - 1; j >= 0 && rows.count() > 1; --j) {
-    const Scalar* column = cost.column(j, buffer);
+    const Scalar* column = cost.column(j, scratch);
     const double least = threshold * threshold / scales[j];
     for (Index i = 0; i < cost.order; ++i) {
       if (Eigen::numext::abs2(column[i]) * scales[i] > least) rows.unite(i, j);
@@ -85,7 +85,7 @@ std::vector<Index> list_cells(const Blocks& blocks, const std::vector<Index>& le
 }
 
 /// The finest blocks and sectors that keep these rows together.
-Symmetry close(DisjointSets& rows, const std::vector<Index>& sizes, bool complex) {
+Symmetry finest_blocks(DisjointSets& rows, const std::vector<Index>& sizes, bool complex) {
   const std::vector<Axis> axes = axes_of(sizes);
   std::vector<DisjointSets> joined(sizes.begin(), sizes.end());
   for (Index before = 0; before != rows.count();) {
@@ -117,7 +117,28 @@ Symmetry close(DisjointSets& rows, const std::vector<Index>& sizes, bool complex
   return {std::move(blocks), std::move(levels), std::move(cells)};
 }
 
-/// What `close` gives when all rows are joined, without its search.
+template <class Scalar>
+double measure_dropped(const QuantumCost<Scalar>& cost, const Symmetry& symmetry,
+                       const Vector& scales) {
+  Vector squares(cost.order);
+  const Blocks& blocks = symmetry.blocks;
+  const Schedule schedule(blocks.count(), [&](Index block) {
+    return operations_per_move * real(blocks[block].order * cost.order);
+  });
+  schedule.run([&](Index block, Index /*run*/) {
+    Vector outside = scales;
+    outside(symmetry.cells_of(block)).setZero();
+    CostScratch<Scalar> scratch;
+    for (const Index j : symmetry.cells_of(block)) {
+      const auto column = as_matrix(cost.column(j, scratch), cost.order, 1);
+      squares[j] = column.col(0).cwiseAbs2().dot(outside);
+    }
+  });
+  return std::sqrt(squares.dot(scales));
+}
+
+}  // namespace
+
 template <class Scalar>
 Symmetry one_block(const States<Scalar>& states, Index order) {
   std::vector<Sector> sectors;
@@ -137,35 +158,13 @@ Symmetry one_block(const States<Scalar>& states, Index order) {
 }
 
 template <class Scalar>
-double measure_dropped(const QuantumCost<Scalar>& cost, const Symmetry& symmetry,
-                       const Vector& scales) {
-  Vector squares(cost.order);
-  const Blocks& blocks = symmetry.blocks;
-  const Schedule schedule(blocks.count(), [&](Index block) {
-    return operations_per_move * real(blocks[block].order * cost.order);
-  });
-  schedule.run([&](Index block, Index /*run*/) {
-    Vector outside = scales;
-    outside(symmetry.cells_of(block)).setZero();
-    VectorOf<Scalar> buffer;
-    for (const Index j : symmetry.cells_of(block)) {
-      const auto column = as_matrix(cost.column(j, buffer), cost.order, 1);
-      squares[j] = column.col(0).cwiseAbs2().dot(outside);
-    }
-  });
-  return std::sqrt(squares.dot(scales));
-}
-
-}  // namespace
-
-template <class Scalar>
 Symmetry find_symmetry(const QuantumCost<Scalar>& cost, const States<Scalar>& states,
                        double allowance) {
   const Vector scales = row_scales(states, cost.order);
   for (double threshold = allowance / threshold_cut;;) {
     DisjointSets rows = join_coupled_rows(cost, scales, threshold);
     if (rows.count() == 1) return one_block(states, cost.order);
-    Symmetry symmetry = close(rows, states.ranks(), is_complex<Scalar>);
+    Symmetry symmetry = finest_blocks(rows, states.ranks(), is_complex<Scalar>);
     symmetry.dropped = measure_dropped(cost, symmetry, scales);
     if (!(symmetry.dropped > allowance)) return symmetry;
     threshold *= allowance / symmetry.dropped / threshold_cut;
@@ -176,11 +175,11 @@ template <class Scalar>
 BlockMatrix<Scalar> gather_blocks(const QuantumCost<Scalar>& cost, const Symmetry& symmetry) {
   const Blocks& blocks = symmetry.blocks;
   BlockMatrix<Scalar> gathered = blocks.make_matrix<Scalar>();
-  VectorOf<Scalar> buffer;
+  CostScratch<Scalar> scratch;
   for (Index block = 0; block < blocks.count(); ++block) {
     Scalar* out = blocks.of(gathered, block).data();
     for (const Index j : symmetry.cells_of(block)) {
-      const Scalar* column = cost.column(j, buffer);
+      const Scalar* column = cost.column(j, scratch);
       for (const Index i : symmetry.cells_of(block)) *out++ = column[i];
     }
     make_hermitian<Scalar>(blocks.of(gathered, block));
@@ -204,6 +203,8 @@ std::string describe(const Blocks& blocks) {
 
 template Symmetry find_symmetry(const QuantumCost<double>&, const States<double>&, double);
 template Symmetry find_symmetry(const QuantumCost<Complex>&, const States<Complex>&, double);
+template Symmetry one_block(const States<double>&, Index);
+template Symmetry one_block(const States<Complex>&, Index);
 template BlockMatrix<double> gather_blocks(const QuantumCost<double>&, const Symmetry&);
 template BlockMatrix<Complex> gather_blocks(const QuantumCost<Complex>&, const Symmetry&);
 

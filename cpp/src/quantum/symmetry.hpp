@@ -40,6 +40,10 @@ inline double lowering_weight(double eigenvalue, Index size, Index factors) {
   return (1 + 1 / (real(size) * eigenvalue)) / real(2 * factors);
 }
 
+/// No symmetry at all. `order` is the product of the ranks.
+template <class Scalar>
+Symmetry one_block(const States<Scalar>& states, Index order);
+
 /// `cost` is in the eigenbases of `states`. What is dropped stays within `allowance`.
 template <class Scalar>
 Symmetry find_symmetry(const QuantumCost<Scalar>& cost, const States<Scalar>& states,

@@ -5,6 +5,8 @@
 
 #include "linalg/conjugate_gradients.hpp"
 #include "problem/checks.hpp"
+#include "quantum/factor_rank.hpp"
+#include "quantum/low_rank.hpp"
 #include "quantum/space.hpp"
 
 namespace barrier_ot::detail {
@@ -22,7 +24,17 @@ constexpr double quantum_matrices = 8;
 // Besides, each block has its own objects, and the vectors of two Lanczos iterations.
 constexpr double bytes_per_block = 2000;
 constexpr double vectors_per_block = 70;
-constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
+constexpr double low_rank_factors = 18;  // Matrices of the shape of V that the method holds.
+
+// The work of an exact interior point.
+constexpr double usual_iterations = 13;
+constexpr double products_per_iteration = 4.5;
+// The low-rank method is tried only if an easy problem would take at most this share of that work.
+// Below the order that follows, it never does.
+constexpr double dearest_trial = 0.35;
+constexpr Index least_low_rank_order = 64;
+// Its rounds are many and cheap. A lower `max_iter` than this is meant for an interior point.
+constexpr std::int64_t least_limit_for_rounds = 1000;
 
 Method dense_method(const Options& options) {
   if (options.method != Method::automatic || is_entropic(options)) return options.method;
@@ -35,6 +47,50 @@ double working_set_bytes(const Weights& weights) {
   const double basis = weights.unit.factors() > 2 ? 3 * indices * indices : 0;
   return sizeof(double) * (subsample_share * weights.cells + basis) +
          working_bytes_per_index * indices;
+}
+
+template <class Scalar>
+Choice choose_in_blocks(const QuantumShape<Scalar>& shape, const Options& options) {
+  const auto& [states, turned, blocks, forms_plan] = shape;
+  const double unknowns = real(blocks.coordinates());
+  const double matrix = sizeof(Scalar) * real(blocks.entries());
+  const double point = quantum_matrices * matrix + bytes_per_block * real(blocks.count()) +
+                       sizeof(Scalar) * vectors_per_block * real(blocks.rows());
+  const double residuals =
+      sizeof(double) * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
+  double method = is_entropic(options) ? point + residuals : 0;
+  // With only one factor above size 1, the product is the answer, and no point is made.
+  const auto is_mixed = [](const State<Scalar>& state) { return state.weights.size() > 1; };
+  if (std::ranges::count_if(states.factors, is_mixed) > 1 &&
+      (!is_entropic(options) || interior_point_is_cheap(blocks))) {
+    const double systems = options.method == Method::short_step ? 3 : 1;
+    // The products from which the Newton matrix is gathered: one, or as many as are its size.
+    const double products =
+        blocks.count() == 1 ? std::pow(real(blocks.largest_sector()), 4) : unknowns * unknowns;
+    const double newton =
+        sizeof(Scalar) * products + sizeof(double) * systems * unknowns * unknowns;
+    method = std::max(method, point + newton);
+  }
+  const double turning = forms_plan || blocks.count() == 1 ? rotation_bytes(states) : matrix;
+  return {dense_method(options), 2 * matrix + std::max(method, turning), unknowns};
+}
+
+template <class Scalar>
+Choice choose_low_rank(const QuantumShape<Scalar>& shape) {
+  const double order = real(shape.turned.order);
+  const double whole = shape.states.order;
+  const double factor = whole * real(highest_rank(shape.states.ranks()));
+  const double proof = order * order / 2;
+  const double entries =
+      low_rank_factors * factor + std::max(proof, shape.forms_plan ? whole * whole : 0);
+  return {Method::low_rank, sizeof(Scalar) * entries, whole};
+}
+
+template <class Scalar>
+double interior_point_operations(const Blocks& blocks) {
+  const double products = operations_per_term<Scalar> * std::pow(blocks.equivalent_order(), 3);
+  return usual_iterations *
+         (products_per_iteration * products + std::pow(real(blocks.coordinates()), 3) / 3);
 }
 
 }  // namespace
@@ -70,31 +126,25 @@ Choice choose_with_vertex(const Weights& weights, const Options& options) {
 }
 
 template <class Scalar>
-Choice choose(const States<Scalar>& states, const Blocks& blocks, const Options& options) {
-  const double unknowns = real(blocks.coordinates());
-  const double matrix = sizeof(Scalar) * real(blocks.entries());
-  const double point = quantum_matrices * matrix + bytes_per_block * real(blocks.count()) +
-                       sizeof(Scalar) * vectors_per_block * real(blocks.rows());
-  const double residuals =
-      sizeof(double) * unknowns * std::min(unknowns, real(ConjugateGradients::most_steps));
-  double method = is_entropic(options) ? point + residuals : 0;
-  // With only one factor above size 1, the product is the answer, and no point is made.
-  const auto is_mixed = [](const State<Scalar>& state) { return state.weights.size() > 1; };
-  if (std::ranges::count_if(states.factors, is_mixed) > 1 &&
-      (!is_entropic(options) || interior_point_is_cheap(blocks))) {
-    const double systems = options.method == Method::short_step ? 3 : 1;
-    // The products from which the Newton matrix is gathered: one, or as many as are its size.
-    const double products =
-        blocks.count() == 1 ? std::pow(real(blocks.largest_sector()), 4) : unknowns * unknowns;
-    const double newton =
-        sizeof(Scalar) * products + sizeof(double) * systems * unknowns * unknowns;
-    method = std::max(method, point + newton);
-  }
-  return {dense_method(options), 2 * matrix + std::max(method, rotation_bytes(states)),
-          lapack_workspace * states.order * states.order};
+QuantumChoice choose(const QuantumShape<Scalar>& shape, const Options& options) {
+  const Choice in_blocks = choose_in_blocks(shape, options);
+  const bool asked = options.method == Method::low_rank;
+  if (!asked && (options.method != Method::automatic || options.epsilon ||
+                 shape.turned.order < least_low_rank_order))
+    return {in_blocks, std::nullopt, infinity};
+  const Choice low_rank = choose_low_rank(shape);
+  if (asked || (!fits_in_memory(in_blocks.bytes) && low_rank.bytes < in_blocks.bytes))
+    return {in_blocks, low_rank, infinity};
+  const double rival = interior_point_operations<Scalar>(shape.blocks);
+  const double least = least_low_rank_operations(shape.turned, shape.states.ranks());
+  if (least > dearest_trial * rival ||
+      options.max_iter.value_or(least_limit_for_rounds) < least_limit_for_rounds ||
+      !fits_in_memory(low_rank.bytes))
+    return {in_blocks, std::nullopt, infinity};
+  return {in_blocks, low_rank, rival};
 }
 
-template Choice choose(const States<double>&, const Blocks&, const Options&);
-template Choice choose(const States<Complex>&, const Blocks&, const Options&);
+template QuantumChoice choose(const QuantumShape<double>&, const Options&);
+template QuantumChoice choose(const QuantumShape<Complex>&, const Options&);
 
 }  // namespace barrier_ot::detail

@@ -127,6 +127,7 @@ barrier_ot::Result<double> barrier_ot::solve_classical(const Problem<double>& pr
                                                        const Options& options) {
   using namespace detail;
   check_options(options, Kind::classical);
+  if (!has_stored_cost(problem)) refuse("cost: terms and sparse entries are for quantum problems");
   Solve solve(options);
   const Weights weights = read_weights(problem, options);
   const Choice choice = choose(weights, options);

@@ -1,4 +1,5 @@
 // A diagonal quantum problem is a classical one, so it is handed over before any quantum presolve.
+#include <numeric>
 #include <vector>
 
 #include "linalg/entries.hpp"
@@ -13,13 +14,26 @@ std::vector<Scalar> diagonal_matrix(const Vector& diagonal) {
   return entries_of<Scalar>(diagonal.cast<Scalar>().asDiagonal());
 }
 
+template <class Scalar>
+PlanBlocks<Scalar> diagonal_blocks(const std::vector<double>& plan,
+                                   const std::vector<Index>& sizes) {
+  PlanBlocks<Scalar> blocks{.bases = {},
+                            .orders = std::vector<std::int64_t>(plan.size(), 1),
+                            .rows = std::vector<std::int64_t>(plan.size()),
+                            .entries = {plan.begin(), plan.end()}};
+  std::iota(blocks.rows.begin(), blocks.rows.end(), 0);
+  for (const Index size : sizes)
+    blocks.bases.push_back(diagonal_matrix<Scalar>(Vector::Ones(size)));
+  return blocks;
+}
+
 }  // namespace
 
 template <class Scalar>
 std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem,
                                                 const States<Scalar>& states, const Vector& cost,
                                                 Options options) {
-  if (cost.size() == 0) return std::nullopt;
+  if (cost.size() == 0 || options.method == Method::low_rank) return std::nullopt;
   Problem<double> classical{.cost = std::span(cost.data(), cost.size()), .marginals = {}};
   std::vector<Vector> diagonals;  // Moving a vector leaves its entries where they are.
   const auto keep = [&](Vector diagonal) {
@@ -48,7 +62,11 @@ std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem,
   Result<Scalar> result;
   static_cast<Summary&>(result) = solved;
   result.input_error = std::max(solved.input_error, states.input_error);
-  result.plan = diagonal_matrix<Scalar>(as_vector<double>(solved.plan));
+  if (forms_plan(problem, states)) {
+    result.plan = diagonal_matrix<Scalar>(as_vector<double>(solved.plan));
+  } else {
+    result.plan_blocks = diagonal_blocks<Scalar>(solved.plan, states.sizes());
+  }
   // Quantum potentials vanish off the supports, and have equal traces on them.
   Constraints supports;
   for (const auto& entries : solved.marginals) {

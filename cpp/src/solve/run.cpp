@@ -37,30 +37,42 @@ double penalty_at_mass(const Outcome& outcome, const Constraints& constraints,
   return mass * (outcome.penalty - outcome.marginals.dot(constraints.log_target()));
 }
 
+/// Where the reduced potentials are zero. An entropic plan's mass is part of its potentials.
+Vector origin_of(Vector shift, const Constraints& constraints, const Monitor& monitor) {
+  const Options& options = monitor.options();
+  if (is_entropic(options))
+    constraints.raise(shift, options.epsilon.value_or(0) * std::log(monitor.units().mass));
+  return shift;
+}
+
 }  // namespace
+
+std::optional<Vector> reduce_warm_start(std::optional<Vector> potentials, const Vector& origin,
+                                        const Constraints& constraints, const Units& units) {
+  if (!potentials) return potentials;
+  *potentials = (*potentials - origin) / units.scale;
+  constraints.pin(*potentials);
+  if (!(potentials->array().abs() < wildest_warm_start).all()) potentials.reset();
+  return potentials;
+}
 
 Answer run_method(Method method, Space& space, Monitor& monitor, const Vector& shift,
                   std::optional<Vector> warm_start, Summary& summary) {
   const Constraints& constraints = space.constraints();
   const Units& units = monitor.units();
   const Options& options = monitor.options();
-  const double epsilon = options.epsilon.value_or(0);
-
-  // The reduced potentials are zero at `origin`. An entropic plan's mass is part of its potentials.
-  Vector origin = shift;
-  if (is_entropic(options)) constraints.raise(origin, epsilon * std::log(units.mass));
+  const Vector origin = origin_of(shift, constraints, monitor);
   const Vector reduced_origin = origin / units.scale;
-  Task task{space, monitor, reduced_origin, std::nullopt, std::move(warm_start)};
-  if (options.epsilon) task.epsilon = std::max(epsilon / units.epsilon, weakest_barrier);
-  if (task.warm_start) {
-    Vector& potentials = *task.warm_start;
-    potentials = (potentials - origin) / units.scale;
-    constraints.pin(potentials);
-    if (!(potentials.array().abs() < wildest_warm_start).all()) task.warm_start.reset();
-  }
+  Task task{space, monitor, reduced_origin, std::nullopt,
+            reduce_warm_start(std::move(warm_start), origin, constraints, units)};
+  if (options.epsilon) task.epsilon = std::max(*options.epsilon / units.epsilon, weakest_barrier);
+  return conclude(dispatch(method, task), constraints, monitor, shift, summary);
+}
 
-  Outcome outcome = dispatch(method, task);
-
+Answer conclude(Outcome outcome, const Constraints& constraints, const Monitor& monitor,
+                const Vector& shift, Summary& summary) {
+  const Units& units = monitor.units();
+  const Options& options = monitor.options();
   // A plan whose marginals are off pays for the shift differently.
   const double stray = (outcome.marginals - constraints.target()).dot(shift);
   if (!options.epsilon) {
@@ -70,9 +82,10 @@ Answer run_method(Method method, Space& space, Monitor& monitor, const Vector& s
   summary.value = summary.value_linear;
   if (options.epsilon) {
     summary.value +=
-        epsilon * penalty_at_mass(outcome, constraints, options.regularizer, units.mass);
+        *options.epsilon * penalty_at_mass(outcome, constraints, options.regularizer, units.mass);
   }
-  return {units.scale * outcome.potentials + origin, outcome.progress};
+  outcome.potentials = units.scale * outcome.potentials + origin_of(shift, constraints, monitor);
+  return {std::move(outcome.potentials), outcome.progress};
 }
 
 }  // namespace barrier_ot::detail

@@ -60,7 +60,7 @@ def verify(
     settings = read_settings(input_tol=input_tol)
     problem = read_problem(cost, marginals, None, settings, quantum=is_quantum)
     _core.check([problem], settings, 0)
-    cost, given = problem.cost.array, [marginal.array for marginal in problem.marginals]
+    cost, given = problem.cost.dense(), [marginal.array for marginal in problem.marginals]
     found, wanted = (
         [array.shape for array in arrays] for arrays in ([plan, *potentials], [cost, *given])
     )

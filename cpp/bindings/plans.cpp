@@ -1,0 +1,63 @@
+#include "plans.hpp"
+
+#include <pybind11/complex.h>
+#include <pybind11/stl.h>
+
+#include "quantum/plan.hpp"
+#include "results.hpp"
+#include "runtime/blas.hpp"
+
+namespace barrier_ot::bindings {
+namespace {
+
+namespace py = pybind11;
+
+template <class Entry>
+using Flat = py::array_t<Entry, py::array::c_style>;
+
+template <class Entry>
+std::vector<Entry> copy_of(const Flat<Entry>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+/// Runs `form` on every core and without the GIL, and returns its entries as a flat array.
+template <class Form>
+py::array formed(const Form& form) {
+  decltype(form()) entries;
+  {
+    const py::gil_scoped_release released;
+    const detail::Team team(std::nullopt);
+    const detail::SerialBlas serial_blas;
+    entries = form();
+  }
+  return to_flat_array(std::move(entries));
+}
+
+template <class Scalar>
+void define_for(py::module_& module) {
+  module.def("plan_of_factor", [](const Flat<Scalar>& factor) {
+    const std::span<const Scalar> entries(factor.data(), factor.size());
+    return formed([&, order = factor.shape(0)] { return detail::plan_of_factor(entries, order); });
+  });
+  module.def("factor_of_plan", [](const Flat<Scalar>& plan, double share) {
+    const std::span<const Scalar> entries(plan.data(), plan.size());
+    return formed([&] { return detail::factor_of_plan(entries, share); });
+  });
+  module.def("plan_of_blocks",
+             [](const std::vector<Flat<Scalar>>& bases, const Flat<std::int64_t>& orders,
+                const Flat<std::int64_t>& rows, const Flat<Scalar>& entries,
+                const std::vector<detail::Index>& sizes) {
+               PlanBlocks<Scalar> blocks{{}, copy_of(orders), copy_of(rows), copy_of(entries)};
+               for (const auto& basis : bases) blocks.bases.push_back(copy_of(basis));
+               return formed([&] { return detail::plan_of_blocks(blocks, sizes); });
+             });
+}
+
+}  // namespace
+
+void define_plans(py::module_& module) {
+  define_for<double>(module);
+  define_for<detail::Complex>(module);
+}
+
+}  // namespace barrier_ot::bindings

@@ -1,0 +1,199 @@
+// Like every quantum array, the cost is read as its transpose. That of P (A (x) B) is
+// (A^T (x) B^T) P, and the sparse matrix's rows and columns change places.
+#include "costs/operator_sum.hpp"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "costs/sparse_operator.hpp"
+#include "linalg/kronecker_product.hpp"
+#include "linalg/random_matrix.hpp"
+#include "problem/admission.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+template <class Scalar>
+using Terms = std::vector<KroneckerProduct<Scalar>>;
+
+template <class Scalar>
+class OperatorSum final : public QuantumCost<Scalar> {
+ public:
+  OperatorSum(Index size, Terms<Scalar> terms, std::optional<SparseOperator<Scalar>> sparse)
+      : terms_(std::move(terms)), sparse_(std::move(sparse)) {
+    this->order = size;
+    this->operations = sparse_ ? sparse_->operations() : 0;
+    for (const auto& term : terms_) this->operations += term.operations();
+  }
+
+  void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const override {
+    const double operations = this->operations * real(columns.cols());
+    parallel_ranges(columns.cols(), operations, [&](Index first, Index count) {
+      CostScratch<Scalar> scratch;
+      for (Index j = first; j < first + count; ++j) {
+        double kept = 0;
+        for (const auto& term : terms_)
+          term.apply(columns.col(j).data(), &out(0, j), std::exchange(kept, 1), scratch.products);
+        if (sparse_) sparse_->apply(columns.col(j).data(), &out(0, j), kept, scratch);
+      }
+    });
+  }
+
+  const Scalar* column(Index index, CostScratch<Scalar>& scratch) const override {
+    scratch.column.setZero(this->order);
+    for (const auto& term : terms_) term.add_column(index, scratch.column.data(), scratch.products);
+    if (sparse_) sparse_->add_column(index, scratch.column.data(), scratch);
+    return scratch.column.data();
+  }
+
+  [[nodiscard]] Vector as_diagonal() const override {
+    if (!std::ranges::all_of(terms_, &KroneckerProduct<Scalar>::is_diagonal)) return {};
+    if (sparse_ && !sparse_->is_diagonal()) return {};
+    VectorOf<Scalar> sums(this->order);
+    multiply(VectorOf<Scalar>::Ones(this->order), sums);
+    return sums.real();
+  }
+
+  [[nodiscard]] std::unique_ptr<QuantumCost<Scalar>> in_bases(std::vector<MatrixOf<Scalar>> bases,
+                                                              double root) const override {
+    Index size = 1;
+    for (const auto& basis : bases) size *= basis.cols();
+    const double scale = 1 / (root * root);
+    Terms<Scalar> terms;
+    terms.reserve(terms_.size());
+    for (const auto& term : terms_) terms.push_back(term.in_bases(bases, scale));
+    std::optional<SparseOperator<Scalar>> sparse;
+    if (sparse_) sparse = sparse_->in_bases(bases, scale);
+    return std::make_unique<OperatorSum>(size, std::move(terms), std::move(sparse));
+  }
+
+ private:
+  Terms<Scalar> terms_;
+  std::optional<SparseOperator<Scalar>> sparse_;
+};
+
+template <class Scalar>
+KroneckerProduct<Scalar> read_term(const KroneckerTerm<Scalar>& term, Index index,
+                                   const std::vector<Index>& sizes, double share) {
+  const Index count = std::ssize(sizes);
+  if (std::ssize(term.factors) != count) {
+    refuse("cost: term ", index, " has ", term.factors.size(), " factors, but there are ", count,
+           " marginals");
+  }
+  std::vector<MatrixOf<Scalar>> factors(count);
+  bool finite = std::isfinite(term.weight);
+  for (Index k = 0; k < count; ++k) {
+    if (term.factors[k].empty()) continue;
+    if (std::ssize(term.factors[k]) != sizes[k] * sizes[k]) {
+      refuse("cost: factor ", k, " of term ", index, " has ", term.factors[k].size(),
+             " entries, but its marginal needs a matrix of order ", sizes[k]);
+    }
+    factors[k] = as_square(term.factors[k]);
+    finite = finite && factors[k].allFinite();
+  }
+  if (!finite) refuse("cost: term ", index, " has NaN or infinity, but every entry must be finite");
+  if (term.swap) {
+    const auto [low, high] = std::ranges::minmax(*term.swap);
+    if (low < 0 || low == high || high >= count || sizes[low] != sizes[high])
+      refuse("cost: term ", index, " must swap two different factors of one size");
+  }
+  return {share * term.weight, std::move(factors), sizes, term.swap};
+}
+
+/// Compares the sum with its adjoint on a random vector. Returns their largest difference, over the
+/// size of the products that went into it.
+template <class Scalar>
+double measure_asymmetry(const Terms<Scalar>& terms, Index order) {
+  Random random;
+  const VectorOf<Scalar> probe = random_matrix<Scalar>(order, 1, random);
+  VectorOf<Scalar> difference = VectorOf<Scalar>::Zero(order);
+  VectorOf<Scalar> image(order);
+  MatrixOf<Scalar> scratch;
+  double size = 0;
+  for (const auto& term : terms) {
+    term.apply(probe.data(), image.data(), 0, scratch);
+    size += image.template lpNorm<Eigen::Infinity>();
+    image = -image;
+    term.adjoint().apply(probe.data(), image.data(), 1, scratch);
+    difference += image;
+  }
+  return size > 0 ? difference.template lpNorm<Eigen::Infinity>() / size : 0;
+}
+
+/// Terms need not be Hermitian one by one. If only a coarse type excuses their sum, it is replaced
+/// by its Hermitian part.
+template <class Scalar>
+Terms<Scalar> read_terms(const Problem<Scalar>& problem, const std::vector<Index>& sizes,
+                         Index order) {
+  const auto read_all = [&](double share) {
+    Terms<Scalar> terms;
+    terms.reserve(problem.cost_terms.size());
+    for (const auto& term : problem.cost_terms)
+      terms.push_back(read_term(term, std::ssize(terms), sizes, share));
+    return terms;
+  };
+  Terms<Scalar> terms = read_all(1);
+  const double asymmetry = measure_asymmetry(terms, order);
+  if (asymmetry <= round_off_of(1)) return terms;
+  if (!(asymmetry <= 2 * sum_allowance(problem.cost_precision, order))) {
+    refuse("cost: its terms differ from their adjoints by ", message_with_digits(2, asymmetry),
+           " of their size, but their sum must be Hermitian");
+  }
+  terms = read_all(0.5);
+  for (Index t = 0; t < std::ssize(problem.cost_terms); ++t) terms.push_back(terms[t].adjoint());
+  return terms;
+}
+
+/// Costs from physics are often mostly zero, even where they come as a matrix.
+template <class Scalar>
+std::unique_ptr<QuantumCost<Scalar>> read_stored(const Problem<Scalar>& problem, Index order) {
+  constexpr Index least_sparse_order = 128;
+  constexpr std::size_t cells_per_entry = 64;  // In a fuller matrix, a sparse copy gains little.
+  auto cost = std::make_unique<DenseOperator<Scalar>>(problem.cost, order, problem.cost_precision);
+  if (order < least_sparse_order) return cost;
+  std::vector<std::int64_t> rows;
+  std::vector<std::int64_t> columns;
+  std::vector<Scalar> values;
+  for (Index cell = 0; cell < order * order; ++cell) {
+    if (problem.cost[cell] == Scalar(0)) continue;
+    if (values.size() * cells_per_entry > problem.cost.size()) return cost;
+    rows.push_back(cell / order);
+    columns.push_back(cell % order);
+    values.push_back(problem.cost[cell]);
+  }
+  SparseOperator<Scalar> sparse({rows, columns, values}, order, problem.cost_precision);
+  cost->offer_shortcut(
+      std::make_unique<OperatorSum<Scalar>>(order, Terms<Scalar>(), std::move(sparse)));
+  return cost;
+}
+
+}  // namespace
+
+template <class Scalar>
+std::unique_ptr<QuantumCost<Scalar>> read_cost(const Problem<Scalar>& problem,
+                                               const std::vector<Index>& sizes) {
+  Index order = 1;
+  for (const Index size : sizes) order *= size;
+  if (has_stored_cost(problem)) return read_stored(problem, order);
+  if (!problem.cost.empty()) refuse("cost: found both a matrix and parts, but it must be one");
+
+  Terms<Scalar> terms = read_terms(problem, sizes, order);
+  std::optional<SparseOperator<Scalar>> sparse;
+  if (!problem.cost_entries.values.empty())
+    sparse.emplace(problem.cost_entries, order, problem.cost_precision);
+  double largest = sparse ? sparse->largest() : 0;
+  for (const auto& term : terms) largest += term.largest();
+  if (!std::isfinite(largest)) refuse("cost: its terms overflow; rescale the problem");
+  auto cost = std::make_unique<OperatorSum<Scalar>>(order, std::move(terms), std::move(sparse));
+  cost->largest = largest;
+  cost->precision = problem.cost_precision;
+  return cost;
+}
+
+template std::unique_ptr<QuantumCost<double>> read_cost(const Problem<double>&,
+                                                        const std::vector<Index>&);
+template std::unique_ptr<QuantumCost<Complex>> read_cost(const Problem<Complex>&,
+                                                         const std::vector<Index>&);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "linalg/types.hpp"
+#include "runtime/random.hpp"
+
+namespace barrier_ot::detail {
+
+/// Each real and imaginary part is uniform between -1/2 and 1/2.
+template <class Scalar>
+MatrixOf<Scalar> random_matrix(Index rows, Index columns, Random& random) {
+  MatrixOf<Scalar> matrix(rows, columns);
+  for (Index i = 0; i < matrix.size(); ++i) {
+    matrix(i) = random.uniform() - 0.5;
+    if constexpr (is_complex<Scalar>) matrix(i).imag(random.uniform() - 0.5);
+  }
+  return matrix;
+}
+
+}  // namespace barrier_ot::detail

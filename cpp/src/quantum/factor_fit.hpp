@@ -1,0 +1,17 @@
+// Gives V V^H the right marginals, by multiplying V on the left.
+//
+// A change of V that mends an error e of the marginals costs what the potentials say, up to terms
+// in e^2. So the fitted plan is optimal long before the method has made its marginals right.
+#pragma once
+
+#include "quantum/frame.hpp"
+
+namespace barrier_ot::detail {
+
+/// Fits until the error relative to the marginals is at most `goal`, or that stops helping. Returns
+/// the marginals.
+template <class Scalar>
+Vector fit_marginals(const Frame<Scalar>& frame, double goal, FunctionRef<bool()> has_time,
+                     MatrixOf<Scalar>& factor);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,210 @@
+#include "quantum/factor_point.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace barrier_ot::detail {
+namespace {
+
+// A round ends once a step gains less than this share of the penalty, which is what moving u gains.
+constexpr double least_worthwhile_gain = 0.05;
+constexpr Index least_steps = 5;
+constexpr Index most_steps = 20;
+constexpr Index lbfgs_memory = 3;  // Two needs a tenth more steps, and more than three no fewer.
+// A row is scaled by the inverse of its diagonal slack, taken as at least this.
+constexpr double least_diagonal_slack = 0.2;
+// The penalty's curvature over that of the slack. At 4, light eigenvalues can start to swing.
+constexpr double penalty_strength = 1.5;
+// C V and R are updated step by step, and formed afresh before their round-off adds up.
+constexpr Index rounds_between_refreshes = 10;
+
+/// The first minimum for t > 0 of a quartic, given the coefficients of its derivative from the
+/// constant up. That constant is negative. Returns zero if there is none.
+double first_minimum(const std::array<double, 4>& slope) {
+  constexpr int most_trials = 200;
+  constexpr double accuracy = 1e-10;
+  double low = 0;
+  double high = infinity;
+  double t = slope[1] > 0 ? -slope[0] / slope[1] : 1;
+  for (int trial = 0; trial < most_trials; ++trial) {
+    const double value = slope[0] + t * (slope[1] + t * (slope[2] + t * slope[3]));
+    const double change = value / (slope[1] + t * (2 * slope[2] + 3 * t * slope[3]));
+    if (std::abs(change) <= accuracy * t) return t;
+    (value < 0 ? low : high) = t;
+    t -= change;
+    if (!(low < t && t < high)) t = high < infinity ? (low + high) / 2 : 2 * low;
+  }
+  return high < infinity ? low : 0;
+}
+
+template <class Scalar>
+double lift_operations(const std::vector<Index>& sizes, Index order) {
+  return operations_per_term<Scalar> * real(order * std::reduce(sizes.begin(), sizes.end()));
+}
+
+}  // namespace
+
+template <class Scalar>
+FactorPoint<Scalar>::FactorPoint(SlackOperator<Scalar>& slack, MatrixOf<Scalar> factor,
+                                 Vector potentials)
+    : slack_(slack),
+      constraints_(slack.constraints()),
+      slabs_(1, 0),
+      lbfgs_(lbfgs_memory),
+      crossed_(constraints_.sizes()),
+      squared_(constraints_.sizes()),
+      potentials_(std::move(potentials)) {
+  for (Vector* vector : {&residual_, &stiffness_, &first_order_, &second_order_})
+    vector->setZero(constraints_.dimension());
+  reshape(std::move(factor));
+  choose_metric();
+}
+
+// A step has two passes for the partial traces, one for the lift, and some twenty light ones.
+template <class Scalar>
+double FactorPoint<Scalar>::operations_per_step(const QuantumCost<Scalar>& turned,
+                                                const std::vector<Index>& sizes, Index rank) {
+  const double light = 5 * operations_per_term<Scalar> * real(turned.order);
+  return real(rank) *
+         (turned.operations + 3 * lift_operations<Scalar>(sizes, turned.order) + light);
+}
+
+template <class Scalar>
+double FactorPoint<Scalar>::step_operations() const {
+  return operations_per_step(slack_.turned(), constraints_.sizes(), v_.cols());
+}
+
+template <class Scalar>
+void FactorPoint<Scalar>::reshape(MatrixOf<Scalar> factor) {
+  v_ = std::move(factor);
+  slabs_ = Slabs(v_.cols(), step_operations());
+  crossed_ = squared_ = ColumnTraces<Scalar>(constraints_.sizes(), slabs_.count());
+  for (auto* matrix : {&cost_v_, &gradient_, &old_gradient_, &direction_, &cost_direction_})
+    matrix->resizeLike(v_);
+  lbfgs_.forget();
+  refresh();
+  slack_.set(potentials_);
+  form_gradient();
+}
+
+template <class Scalar>
+void FactorPoint<Scalar>::form_gradient() {
+  slabs_.for_each(
+      [&](Index j, Index /*slab*/) { slack_.apply(&v_(0, j), &cost_v_(0, j), &gradient_(0, j)); });
+}
+
+template <class Scalar>
+void FactorPoint<Scalar>::refresh() {
+  slack_.turned().multiply(v_, cost_v_);
+  slabs_.for_each([&](Index j, Index slab) { squared_.add(slab, &v_(0, j), &v_(0, j)); });
+  squared_.collect(residual_);
+  residual_ -= constraints_.target();
+  rounds_since_refresh_ = 0;
+}
+
+template <class Scalar>
+std::optional<double> FactorPoint<Scalar>::fresh_cost() const {
+  if (rounds_since_refresh_ > 0) return std::nullopt;
+  return slack_.plan_cost(v_, cost_v_, constraints_.target() + residual_);
+}
+
+// With the scaling P, and a_c its mean over the plan's slice c, a change of V that moves R_cd has
+// the curvature W_cd (a_c b_d + a_d b_c). Making that the same for all keeps graded spectra easy.
+template <class Scalar>
+void FactorPoint<Scalar>::choose_metric() {
+  scaling_ = (slack_.cost_diagonal() - slack_.lifted_diagonal(potentials_))
+                 .cwiseMax(least_diagonal_slack)
+                 .cwiseInverse();
+  lbfgs_.set_scaling(scaling_);
+  Vector masses = Vector::Zero(v_.rows());
+  for (Index j = 0; j < v_.cols(); ++j) masses += v_.col(j).cwiseAbs2();
+  masses = masses.cwiseMax(std::numeric_limits<double>::min());
+  const std::vector<Axis> axes = axes_of(constraints_.sizes());
+  for (Index k = 0; k < constraints_.factors(); ++k) {
+    const Axis axis = axes[k];
+    Vector slices = Vector::Zero(axis.size);
+    Vector means = Vector::Zero(axis.size);
+    for_each_fibre(axis, [&](Index first) {
+      for (Index c = 0; c < axis.size; ++c) {
+        const Index row = first + c * axis.inner;
+        slices[c] += masses[row];
+        means[c] += masses[row] * scaling_[row];
+      }
+    });
+    means.array() /= slices.array();
+    const Vector& weights = slack_.frame().states().factors[k].weights;
+    for_each_coordinate<Scalar>(axis.size, [&](Index coordinate, Index c, Index d) {
+      stiffness_[constraints_.offset(k) + coordinate] =
+          penalty_strength / (means[c] * weights[d] + means[d] * weights[c]);
+    });
+  }
+}
+
+template <class Scalar>
+void FactorPoint<Scalar>::set_slack() {
+  estimate_ = potentials_ - stiffness_.cwiseProduct(residual_);
+  slack_.set(estimate_);
+}
+
+template <class Scalar>
+double FactorPoint<Scalar>::run_round(FunctionRef<bool()> has_time) {
+  choose_metric();
+  set_slack();
+  form_gradient();
+  Index count = 0;
+  for (double gain = infinity; count < most_steps && has_time(); ++count) {
+    if (count >= least_steps && gain <= least_worthwhile_gain * penalty()) break;
+    gain = step();
+    if (gain == 0) lbfgs_.forget();
+  }
+  potentials_ = estimate_;
+  if (++rounds_since_refresh_ == rounds_between_refreshes) refresh();
+  return real(count + 1) * step_operations();
+}
+
+template <class Scalar>
+double FactorPoint<Scalar>::step() {
+  lbfgs_.find_direction(gradient_, slabs_, direction_);
+  slack_.turned().multiply(direction_, cost_direction_);
+  const double slope = slabs_.sum([&](Index j, Index slab) {
+    crossed_.add(slab, &v_(0, j), &direction_(0, j));
+    squared_.add(slab, &direction_(0, j), &direction_(0, j));
+    return inner_product<Scalar>(gradient_.col(j), direction_.col(j));
+  });
+  const double cost_curvature = slabs_.sum([&](Index j, Index /*slab*/) {
+    return inner_product<Scalar>(direction_.col(j), cost_direction_.col(j));
+  });
+  crossed_.collect(first_order_);
+  first_order_ *= 2;
+  squared_.collect(second_order_);
+  if (!(slope < 0)) return 0;
+
+  const auto weigh = [&](const Vector& a, const Vector& b) {
+    return a.dot(stiffness_.cwiseProduct(b));
+  };
+  const double curvature =
+      slack_.scale() * cost_curvature - (estimate_ + slack_.shift()).dot(second_order_);
+  const double length = first_minimum({2 * slope, 2 * curvature + weigh(first_order_, first_order_),
+                                       3 * weigh(first_order_, second_order_),
+                                       2 * weigh(second_order_, second_order_)});
+  if (!(length > 0 && length < infinity)) return 0;
+
+  residual_ += length * (first_order_ + length * second_order_);
+  set_slack();
+  gradient_.swap(old_gradient_);
+  slabs_.for_each([&](Index j, Index /*slab*/) {
+    v_.col(j) += length * direction_.col(j);
+    cost_v_.col(j) += length * cost_direction_.col(j);
+    slack_.apply(&v_(0, j), &cost_v_(0, j), &gradient_(0, j));
+  });
+  lbfgs_.remember(gradient_, length, slabs_, direction_, old_gradient_);
+  return -slope * length;
+}
+
+template class FactorPoint<double>;
+template class FactorPoint<Complex>;
+
+}  // namespace barrier_ot::detail

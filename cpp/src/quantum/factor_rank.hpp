@@ -1,0 +1,74 @@
+// How many columns a plan's factor has.
+//
+// A factor that is stationary, and has a column to spare, is optimal. So the rank grows while every
+// column carries weight, and shrinks when several have faded.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "linalg/types.hpp"
+
+namespace barrier_ot::detail {
+
+/// No optimum needs a higher rank than this, for marginals of these ranks: Barvinok and Pataki's
+/// bound, and one to spare.
+inline Index highest_rank(const std::vector<Index>& ranks) {
+  double order = 1;
+  double squares = 0;
+  for (const Index rank : ranks) {
+    order *= real(rank);
+    squares += real(rank * (rank + 1));
+  }
+  return std::lround(std::min(order, std::sqrt(squares) + 1));
+}
+
+/// A little above the rank of a generic optimum.
+inline Index first_rank(const std::vector<Index>& ranks) {
+  constexpr double generic_share = 0.35;  // Of the highest rank.
+  constexpr Index margin = 3;
+  // A marginal's rank is at most that of the plan times the size of the other factors.
+  double needed = std::pow(real(std::ranges::max(ranks)), 2);
+  for (const Index rank : ranks) needed /= real(rank);
+  const Index highest = highest_rank(ranks);
+  return std::min<Index>(highest,
+                         std::lround(std::max(needed, generic_share * real(highest))) + margin);
+}
+
+class RankControl {
+ public:
+  explicit RankControl(Index highest) : highest_(highest) {}
+
+  /// A column is spare if it is lighter than this, at this estimate of the gap.
+  static double spare_weight(double gap) { return std::min(heaviest_spare, gap); }
+
+  /// The rank after another round, given the increasing weights of the columns.
+  Index next(const Vector& weights, double gap) {
+    const Index rank = weights.size();
+    if (++rounds_ % rounds_between_checks != 0) return rank;
+    const Index spare = (weights.array() < spare_weight(gap)).count();
+    const bool fading = weights[0] < fading_ratio * lightest_;
+    Index wanted = rank;
+    if (spare > most_spare) wanted = rank - spare + 1;
+    if (spare == 0 && !fading)
+      wanted = std::max(rank, std::min(rank + std::max(least_growth, rank / 4), highest_));
+    lightest_ = wanted == rank ? weights[0] : infinity;
+    return wanted;
+  }
+
+ private:
+  static constexpr Index rounds_between_checks = 5;  // A change costs L-BFGS its memory.
+  static constexpr double heaviest_spare = 1e-4;
+  static constexpr Index most_spare = 2;
+  // A column that falls by this from one check to the next is on its way to being spare.
+  static constexpr double fading_ratio = 0.7;
+  static constexpr Index least_growth = 2;
+
+  Index highest_;
+  Index rounds_ = 0;
+  double lightest_ = infinity;  // At the last check.
+};
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,172 @@
+#include "quantum/frame.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/kronecker.hpp"
+#include "linalg/spectrum.hpp"
+#include "quantum/column_traces.hpp"
+#include "quantum/coordinates.hpp"
+#include "quantum/lift.hpp"
+#include "quantum/plan.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// Potentials get equal traces, unless that shifts them by this many times their weighted size.
+constexpr double largest_shift = 1e10;
+
+template <class Scalar>
+Constraints make_constraints(const States<Scalar>& states, const Symmetry& symmetry) {
+  Constraints constraints;
+  Eigen::Matrix<double, Eigen::Dynamic, 2> both;  // The marginals and the identities.
+  both.setZero(symmetry.blocks.coordinates(), 2);
+  const auto& sectors = symmetry.blocks.sectors();
+  for (const Sector& sector : sectors) {
+    for (Index c = 0; c < sector.size; ++c) {
+      const Index coordinate = sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c);
+      both(coordinate, 0) = states.factors[sector.factor].weights[symmetry.levels_of(sector)[c]];
+      both(coordinate, 1) = 1;
+    }
+    if (&sector != &sectors.back() && (&sector + 1)->factor == sector.factor) continue;
+    const Index first = constraints.dimension();
+    const auto own = both.middleRows(first, sector.first_coordinate + sector.coordinates - first);
+    constraints.add_factor(own.col(0), own.col(1));
+  }
+  return constraints;
+}
+
+}  // namespace
+
+template <class Scalar>
+Frame<Scalar>::Frame(const States<Scalar>& states, Symmetry symmetry)
+    : states_(states),
+      symmetry_(std::move(symmetry)),
+      constraints_(make_constraints(states, symmetry_)) {}
+
+template <class Scalar>
+Vector Frame<Scalar>::lowering_weights() const {
+  Vector weights(constraints_.dimension());
+  for (Index k = 0; k < constraints_.factors(); ++k) {
+    const Vector all = constraints_.of_target([&](double eigenvalue) {
+      return lowering_weight(eigenvalue, constraints_.size(k), constraints_.factors());
+    });
+    constraints_.block(weights, k) = constraints_.block(all, k);
+  }
+  return weights;
+}
+
+template <class Scalar>
+Vector Frame<Scalar>::restrict(const std::vector<std::span<const Scalar>>& potentials) const {
+  std::vector<MatrixOf<Scalar>> turned;
+  turned.reserve(potentials.size());
+  for (Index k = 0; k < constraints_.factors(); ++k)
+    turned.push_back(congruence<Scalar>(as_square(potentials[k]), {states_.factors[k].basis}));
+  Vector flat(constraints_.dimension());
+  for (const Sector& sector : blocks().sectors()) {
+    const auto levels = symmetry_.levels_of(sector);
+    const MatrixOf<Scalar> own = turned[sector.factor](levels, levels);
+    to_coordinates(own.data(), sector.size, &flat[sector.first_coordinate]);
+  }
+  return flat;
+}
+
+// The caller's row-major factor, read as column-major, is the adjoint of ours.
+template <class Scalar>
+MatrixOf<Scalar> Frame<Scalar>::restrict_factor(std::span<const Scalar> factor) const {
+  const Index order = std::lround(states_.order);
+  const auto adjoint = as_matrix(factor.data(), std::ssize(factor) / order, order);
+  return adjoint_copy<Scalar>(multiply_by_product<Scalar>(adjoint, states_.bases())) /
+         std::sqrt(states_.mass);
+}
+
+template <class Scalar>
+MatrixOf<Scalar> Frame<Scalar>::embed(Index factor, const Vector& coordinates) const {
+  const Index size = constraints_.size(factor);
+  MatrixOf<Scalar> local = MatrixOf<Scalar>::Zero(size, size);
+  for (const Sector& sector : blocks().sectors()) {
+    if (sector.factor != factor) continue;
+    MatrixOf<Scalar> own(sector.size, sector.size);
+    from_coordinates(&coordinates[sector.first_coordinate], sector.size, own.data());
+    local(symmetry_.levels_of(sector), symmetry_.levels_of(sector)) = own;
+  }
+  return states_.factors[factor].embed(local);
+}
+
+template <class Scalar>
+void Frame<Scalar>::write_potentials(Vector potentials, const Units& units,
+                                     Result<Scalar>& result) const {
+  if (units.dropped > 0) potentials -= units.dropped * lowering_weights();
+  constraints_.normalize(potentials,
+                         largest_shift * (units.scale + constraints_.weighted_size(potentials)));
+  result.input_error = states_.input_error;
+  result.potentials.reserve(constraints_.factors());
+  result.marginals.reserve(constraints_.factors());
+  for (Index k = 0; k < constraints_.factors(); ++k) {
+    result.potentials.push_back(entries_of<Scalar>(embed(k, potentials)));
+    result.marginals.push_back(entries_of<Scalar>(states_.mass * states_.factors[k].matrix()));
+  }
+}
+
+/// marginal(k) is that of the plan at unit mass.
+template <class Scalar>
+template <class Marginal>
+void Frame<Scalar>::measure_error(const Marginal& marginal, Result<Scalar>& result) const {
+  result.marginal_error = 0;
+  for (Index k = 0; k < constraints_.factors(); ++k) {
+    MatrixOf<Scalar> residual = marginal(k);
+    residual -= (1 / states_.mass) * as_square<Scalar>(result.marginals[k]);
+    result.marginal_error =
+        std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), result.marginal_error);
+  }
+}
+
+template <class Scalar>
+void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
+                               Result<Scalar>& result) const {
+  if (!formed) {
+    PlanBlocks<Scalar>& kept = result.plan_blocks;
+    for (const auto& state : states_.factors)
+      kept.bases.push_back(entries_of<Scalar>(state.basis.conjugate()));
+    for (Index block = 0; block < blocks().count(); ++block)
+      kept.orders.push_back(blocks()[block].order);
+    kept.rows.assign(symmetry_.cells.begin(), symmetry_.cells.end());
+    kept.entries = entries_of<Scalar>(states_.mass * plan);
+    Vector marginals(constraints_.dimension());
+    Traces<Scalar>(blocks()).of(plan, marginals);
+    measure_error([&](Index k) { return embed(k, marginals); }, result);
+    return;
+  }
+  const MatrixOf<Scalar> whole = turn_blocks_back<Scalar>(
+      plan.data(), symmetry_.cells, [&](Index block) { return blocks()[block].order; },
+      states_.adjoints());
+  Axis axis{.outer = 1, .size = 1, .inner = whole.rows()};
+  const auto next_marginal = [&](Index k) {
+    const Index size = states_.factors[k].basis.rows();
+    axis = {axis.outer * axis.size, size, axis.inner / size};
+    MatrixOf<Scalar> marginal = MatrixOf<Scalar>::Zero(size, size);
+    add_partial_trace(whole.data(), whole.rows(), axis, marginal.data());
+    return marginal;
+  };
+  measure_error(next_marginal, result);
+  result.plan = entries_of<Scalar>(states_.mass * whole);
+}
+
+template <class Scalar>
+void Frame<Scalar>::write_factor(const MatrixOf<Scalar>& factor, bool formed,
+                                 Result<Scalar>& result) const {
+  const auto adjoint =
+      multiply_by_product<Scalar>(adjoint_copy<Scalar>(factor), states_.adjoints());
+  const MatrixOf<Scalar> whole = adjoint_copy<Scalar>(adjoint);
+  ColumnTraces<Scalar> traces(states_.sizes());
+  for (Index j = 0; j < whole.cols(); ++j) traces.add(0, &whole(0, j), &whole(0, j));
+  measure_error([&](Index k) { return traces.take(k); }, result);
+  result.plan_factor = entries_of<Scalar>(std::sqrt(states_.mass) * adjoint);
+  if (formed) result.plan = plan_of_factor<Scalar>(result.plan_factor, whole.rows());
+}
+
+template class Frame<double>;
+template class Frame<Complex>;
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,74 @@
+#include "quantum/repair.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "quantum/coordinates.hpp"
+
+namespace barrier_ot::detail {
+
+template <class Scalar>
+Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
+                      FunctionRef<double(double, double)> mean) {
+  Vector means(diagonals.size());
+  for (const Sector& sector : blocks.sectors()) {
+    const auto weight = [&](Index c) {
+      return diagonals[sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c)];
+    };
+    for_each_coordinate<Scalar>(sector.size, [&](Index coordinate, Index c, Index d) {
+      means[sector.first_coordinate + coordinate] = mean(weight(c), weight(d));
+    });
+  }
+  return means;
+}
+
+double trace_norm_error(const Constraints& constraints, const Vector& marginals) {
+  double error = 0;
+  for (Index k = 0; k < constraints.factors(); ++k) {
+    const auto residual =
+        constraints.block(marginals, k) - constraints.block(constraints.target(), k);
+    error = std::max(std::sqrt(real(constraints.size(k))) * residual.norm(), error);
+  }
+  return error;
+}
+
+template <class Scalar>
+Repairer<Scalar>::Repairer(const Constraints& constraints, const Blocks& blocks)
+    : constraints_(constraints),
+      relative_(pairwise_means<Scalar>(constraints.target(), blocks,
+                                       [](double a, double b) { return 1 / std::sqrt(a * b); })),
+      missing_(constraints.dimension()) {}
+
+template <class Scalar>
+double Repairer<Scalar>::relative_error(const Vector& marginals) const {
+  const auto relative = (constraints_.target() - marginals).cwiseProduct(relative_);
+  double error = 0;
+  for (Index k = 0; k < constraints_.factors(); ++k)
+    error = std::max(constraints_.block(relative, k).norm(), error);
+  return error;
+}
+
+// With r = A(X) - b and delta >= |b^-1/2 r b^-1/2|, each (delta b - r) / (1 + delta) is positive
+// semidefinite, and it is what X / (1 + delta) leaves of that marginal.
+template <class Scalar>
+Repair Repairer<Scalar>::find(const Vector& marginals) {
+  missing_ = constraints_.target() - marginals;
+  constexpr double safety = 1 + 1e-6;  // Keeps what is missing definite, despite round-off.
+  const double delta = safety * relative_error(marginals) + round_off_of(1);
+  missing_ += delta * constraints_.target();
+  double trace = 0;
+  for (Index k = 0; k < constraints_.factors(); ++k) {
+    trace = constraints_.block(missing_, k).dot(constraints_.block(constraints_.identity(), k));
+    constraints_.block(missing_, k) /= trace;
+  }
+  return {.kept = 1 / (1 + delta), .added = trace / (1 + delta)};
+}
+
+template class Repairer<double>;
+template class Repairer<Complex>;
+template Vector pairwise_means<double>(const Vector&, const Blocks&,
+                                       FunctionRef<double(double, double)>);
+template Vector pairwise_means<Complex>(const Vector&, const Blocks&,
+                                        FunctionRef<double(double, double)>);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,40 @@
+// How far a plan's marginals are from b, and what makes them b.
+#pragma once
+
+#include "problem/constraints.hpp"
+#include "quantum/blocks.hpp"
+
+namespace barrier_ot::detail {
+
+/// mean(b_c, b_d) for each coordinate E_cd, where b holds the coordinates of diagonal matrices.
+template <class Scalar>
+Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
+                      FunctionRef<double(double, double)> mean);
+
+/// At least the largest trace-norm distance of these marginals from b.
+double trace_norm_error(const Constraints& constraints, const Vector& marginals);
+
+/// The plan kept * X + added * (the product of the missing states) is feasible.
+struct Repair {
+  double kept;
+  double added;
+};
+
+template <class Scalar>
+class Repairer {
+ public:
+  Repairer(const Constraints& constraints, const Blocks& blocks);
+
+  /// At least the norm of b^-1/2 (marginal - b) b^-1/2, for every factor.
+  [[nodiscard]] double relative_error(const Vector& marginals) const;
+  Repair find(const Vector& marginals);
+  /// The states of the last repair, one for each factor.
+  [[nodiscard]] const Vector& missing() const { return missing_; }
+
+ private:
+  const Constraints& constraints_;
+  Vector relative_;  // 1 / sqrt(b_c b_d) for each E_cd.
+  Vector missing_;
+};
+
+}  // namespace barrier_ot::detail

@@ -16,7 +16,6 @@ import peers
 import physical
 import timing
 
-
 _LARGEST_TIMED_PRODUCT = 2048  # The time of a larger one is scaled from it.
 
 

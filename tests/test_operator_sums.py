@@ -1,5 +1,6 @@
 """Quantum costs that are never stored."""
 
+import dataclasses
 import functools
 import pickle
 
@@ -12,6 +13,7 @@ import instances
 import peers
 import physical
 import proof
+from barrier_ot import _plans
 from support import QUANTUM_METHODS
 
 costs = bo.costs
@@ -173,6 +175,27 @@ def test_a_large_plan_is_formed_on_first_use(rng, kind):
     for found, state in zip(peers.marginals_of(plan, states), states, strict=True):
         np.testing.assert_allclose(found, state, atol=1e-9)
     assert np.trace(cost @ plan).real == pytest.approx(result.value, abs=1e-12)
+
+
+def test_verify_checks_a_factor_without_forming_the_plan(rng):
+    cost, states, options = large_problem(rng, "factor")
+    result = bo.solve_quantum(cost, states, **options)
+    certificate = bo.verify(cost, states, result)
+    assert len(pickle.dumps(result)) < 8 * cost.shape[0] ** 2 / 10
+    assert certificate.marginal_error < 1e-9
+    assert certificate.lower_bound <= result.value <= certificate.lower_bound + 1e-8
+    assert certificate.upper_bound == pytest.approx(result.value, abs=1e-8)
+
+
+def test_verify_sees_through_large_potentials_that_are_too_high(rng):
+    cost = costs.antisymmetric(33, dense=False)
+    states = [np.diag(instances.weights(rng, 33)) for _ in "ab"]
+    result = bo.solve_quantum(cost, states)
+    factor = np.zeros((33 * 33, 1))
+    for raised in (0, 1e-3):
+        potentials = [result.potentials[0] + raised * np.eye(33), result.potentials[1]]
+        claim = dataclasses.replace(result, potentials=potentials, plan=_plans.Factor(factor))
+        assert 0 <= result.value - bo.verify(cost, states, claim).lower_bound < 1e-8
 
 
 def test_sectors_are_found_from_the_terms(capsys):

@@ -115,6 +115,49 @@ const Test block_threads_test("blocks are spread over threads, and agree with on
   }
 });
 
+const Test low_rank_threads_test("low rank starts threads, and agrees with one", [] {
+  const auto instance = quantum_instance<Complex>({15, 15});
+  Options method = options_for(Method::low_rank);
+  method.max_iter = 1;
+  expect_threads_to_agree(
+      method, [&](const Options& options) { return solve_quantum(instance.view(), options); });
+});
+
+const Test terms_test("a cost in parts is solved like its matrix", [] {
+  // SWAP (A (x) A^H) is Hermitian for any A, and so is a pair of mirrored entries.
+  constexpr Index n = 3;
+  auto instance = quantum_instance<Complex>({n, n});
+  Random random;
+  const MatrixOf<Complex> first = random_matrix<Complex>(n, n, random);
+  const MatrixOf<Complex> second = first.adjoint();
+  for (Index row = 0; row < n * n; ++row) {  // Row-major arrays read as their transposes.
+    for (Index column = 0; column < n * n; ++column)
+      instance.cost(column, row) = 2.0 * first(column / n, row % n) * second(column % n, row / n);
+  }
+  const std::vector<std::int64_t> rows{1, 5};
+  const std::vector<std::int64_t> columns{5, 1};
+  const std::vector<Complex> values{{0, 0.3}, {0, -0.3}};
+  instance.cost(5, 1) += values[0];
+  instance.cost(1, 5) += values[1];
+
+  Problem<Complex> problem = instance.view();
+  const auto stored = solve_quantum(problem);
+  problem.cost_terms = {
+      {{std::span(first.data(), n * n), std::span(second.data(), n * n)}, 2, {{0, 1}}}};
+  problem.cost_entries = {rows, columns, values};
+  expect(throws<std::invalid_argument>([&] { solve_quantum(problem); }));
+  problem.cost = {};
+  expect_same_optimum(stored, solve_quantum(problem));
+  auto factored = solve_quantum(problem, options_for(Method::low_rank));
+  expect_same_optimum(stored, factored);
+  factored.plan.clear();
+  expect_near((as_vector<Complex>(dense_plan(factored)) - as_vector<Complex>(stored.plan)).norm(),
+              0, 1e-3);
+
+  problem.cost_terms[0].swap = {0, 2};
+  expect(throws<std::invalid_argument>([&] { solve_quantum(problem); }));
+});
+
 const Test errors_test("bad input throws", [] {
   auto instance = classical_instance({3, 3});
   Problem<double> problem = instance.view();

@@ -39,7 +39,8 @@ def solve_quantum(
     Parameters
     ----------
     cost
-        A Hermitian N×N matrix, where N = n₁⋯n_d and the factors are in `numpy.kron` order.
+        A Hermitian N×N matrix, where N = n₁⋯n_d and the factors are in `numpy.kron` order. It may
+        be sparse, or come from `costs` with `dense=False`, and is then never stored.
     marginals
         Two or more positive semidefinite matrices of equal trace. A ket stands for its projector.
         Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve.
@@ -49,8 +50,8 @@ def solve_quantum(
         "barrier" adds −ε log det X, and "entropy" adds ε Tr X log X. "kl" has the plan and the
         potentials of "entropy", and adds ε times the relative entropy from the product coupling.
     method
-        "auto"; "primal-dual" or "short-step" for the exact problem; "newton" for a relaxation;
-        "sinkhorn" for the entropy.
+        "auto"; "primal-dual", "low-rank" or "short-step" for the exact problem; "newton" for a
+        relaxation; "sinkhorn" for the entropy.
     tol
         The bound on the marginal error, and on the gap over the mass times the scale of the cost
         that the plan pays. The reference manual has the rule.

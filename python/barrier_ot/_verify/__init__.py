@@ -5,6 +5,7 @@ arithmetic with the solver.
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Array, as_list, read_array
+from .._plans import Factor
 from .._problem import read_problem
 from .._settings import read_settings
 from . import classical, quantum
@@ -48,10 +50,12 @@ def verify(
     But only eigenvalues that are round-off in double precision count as zero. To check the bounds
     of a solve in a coarser type, pass `result.marginals`.
     """
-    if not (hasattr(result, "plan") and hasattr(result, "potentials")):
+    held: Any = getattr(result, "__dict__", {}).get("plan")
+    is_factor = isinstance(held, Factor)  # Such a plan need not be formed.
+    if not ((is_factor or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
         raise ValueError(f"result: found a {kind}, but it must have a plan and potentials")
-    plan = read_array(result.plan, "result.plan", quantum=True).array
+    plan = read_array(held.factor if is_factor else result.plan, "result.plan", quantum=True).array
     potentials = [
         read_array(potential, f"result.potentials[{k}]", quantum=True).array
         for k, potential in enumerate(as_list(result.potentials, "result.potentials"))
@@ -64,6 +68,8 @@ def verify(
     found, wanted = (
         [array.shape for array in arrays] for arrays in ([plan, *potentials], [cost, *given])
     )
+    if is_factor:
+        found[0] = (len(plan),) * 2
     if found != wanted:
         raise ValueError(
             f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
@@ -74,12 +80,13 @@ def verify(
         (b.precision, abs(mass - 1)) for b, mass in zip(problem.marginals, masses, strict=True)
     ]
     mass = masses[ranks.index(min(ranks))]
-    space = quantum if is_quantum else classical
+    space: Any = quantum if is_quantum else classical
+    form: Any = Factor if is_factor else np.asarray
     with np.errstate(all="ignore"):  # A result may hold anything.
-        plan = plan / mass
-        error = space.marginal_error(given, plan) if np.isfinite(plan).all() else np.inf
+        plan = plan / (math.sqrt(mass) if is_factor else mass)
+        error = space.marginal_error(given, form(plan)) if np.isfinite(plan).all() else np.inf
         potentials = [_usable(potential) for potential in potentials]
-        lower, upper = space.bounds(cost, given, _usable(plan), potentials)
+        lower, upper = space.bounds(cost, given, form(_usable(plan)), potentials)
     return Certificate(mass * float(lower), mass * float(upper), float(error))
 
 

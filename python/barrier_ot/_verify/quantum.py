@@ -10,10 +10,13 @@ import math
 import numpy as np
 
 from .._arrays import DOUBLE_PRECISION, Array
+from .._plans import Factor
 from . import classical
 
 # An eigenvalue or a trace is off by up to this many roundings of the norm, times √(order).
 _ROUNDINGS = 4
+# Above this order it avoids eigenvalues where it can, at the price of slightly wider margins.
+_LARGE_ORDER = 1024
 
 
 def _hermitian(matrix: Array) -> Array:
@@ -27,37 +30,44 @@ def _support(state: Array) -> tuple[Array, Array]:
     return (values[kept] / values[kept].sum())[::-1], vectors[:, kept][:, ::-1]
 
 
-def _marginal(plan: Array, sizes: list[int], k: int) -> Array:
+def _marginal(plan: Array | Factor, sizes: list[int], k: int) -> Array:
     shape = (math.prod(sizes[:k]), sizes[k], math.prod(sizes[k + 1 :]))
+    if isinstance(plan, Factor):
+        rows = plan.factor.reshape(*shape[:2], -1).swapaxes(0, 1).reshape(sizes[k], -1)
+        return np.asarray(rows @ rows.conj().T)
     return np.asarray(np.einsum("iajibj->ab", plan.reshape(shape * 2)))
 
 
-def _transform(matrix: Array, sizes: list[int], k: int, local: Array) -> Array:
-    """T matrix Tᴴ, where T is `local` on factor k and the identity on the others."""
-    for _ in range(2):
-        product = local @ matrix.reshape(math.prod(sizes[:k]), sizes[k], -1)
-        matrix = product.reshape(-1, matrix.shape[1]).conj().T
-    return matrix
+def _act(locals_: list[Array], columns: Array) -> Array:
+    """The Kronecker product of the local matrices, times the columns."""
+    count, before = columns.shape[1], 1
+    for local in locals_:
+        columns = local @ columns.reshape(before, local.shape[1], -1)
+        before *= len(local)
+    return columns.reshape(-1, count)
 
 
 def _restrict(matrix: Array, bases: list[Array]) -> Array:
-    sizes = [len(basis) for basis in bases]
-    for k, basis in enumerate(bases):
-        matrix = _transform(matrix, sizes, k, basis.conj().T)
-        sizes[k] = basis.shape[1]
-    return _hermitian(matrix)
+    adjoints = [basis.conj().T for basis in bases]
+    return _hermitian(_act(adjoints, _act(adjoints, matrix).conj().T))
+
+
+def _root(matrix: Array) -> Array:
+    """A factor of its positive part."""
+    values, vectors = np.linalg.eigh(_hermitian(matrix))
+    return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
 def _positive_part(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(_hermitian(matrix))
-    return np.asarray((vectors * values.clip(0)) @ vectors.conj().T)
+    root = _root(matrix)
+    return np.asarray(root @ root.conj().T)
 
 
 def _is_diagonal(matrix: Array) -> bool:
     return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
-def marginal_error(given: list[Array], plan: Array) -> float:
+def marginal_error(given: list[Array], plan: Array | Factor) -> float:
     sizes = [len(state) for state in given]
     residuals = [
         _marginal(plan, sizes, k) - (basis * weights) @ basis.conj().T
@@ -69,26 +79,44 @@ def marginal_error(given: list[Array], plan: Array) -> float:
 
 
 def bounds(
-    cost: Array, given: list[Array], plan: Array, potentials: list[Array]
+    cost: Array, given: list[Array], plan: Array | Factor, potentials: list[Array]
 ) -> tuple[float, float]:
     if all(map(_is_diagonal, [cost, *given])):  # Entry by entry, a huge level costs no accuracy.
         shape = [len(state) for state in given]
+        masses = (np.abs(plan.factor) ** 2).sum(1) if isinstance(plan, Factor) else plan.diagonal()
         return classical.bounds(
             cost.diagonal().real.reshape(shape),
             [state.diagonal().real for state in given],
-            plan.diagonal().reshape(shape),
+            masses.reshape(shape),
             [potential.diagonal() for potential in potentials],
         )
     spectra, bases = map(list, zip(*map(_support, given), strict=True))
-    norm = np.abs(np.linalg.eigvalsh(_hermitian(cost))).max()
+    is_large = len(cost) > _LARGE_ORDER
+    norm = (
+        np.linalg.norm(cost, 1) if is_large else np.abs(np.linalg.eigvalsh(_hermitian(cost))).max()
+    )
     margin = _ROUNDINGS * math.sqrt(len(cost)) * DOUBLE_PRECISION * norm
     cost = _restrict(cost, bases)
     potentials = [_restrict(u, [basis]) for u, basis in zip(potentials, bases, strict=True)]
-    lower = max(np.linalg.eigvalsh(cost)[0], _lower_bound(cost, spectra, potentials))
-    # No entry of a coupling exceeds 1, so a plan with much larger ones is of no use.
-    plan = _restrict(plan, bases) if np.abs(plan).max() < 2 else np.zeros_like(cost)
-    upper = np.vdot(cost, _repair(spectra, plan)).real
+    least = -norm if is_large else np.linalg.eigvalsh(cost)[0]
+    lower = max(least, _lower_bound(cost, spectra, potentials))
+    # No entry of a coupling or of its factor exceeds 1, so one with much larger ones is of no use.
+    if not np.abs(plan.factor if isinstance(plan, Factor) else plan).max() < 2:
+        factor = np.zeros((len(cost), 1))
+    elif isinstance(plan, Factor):
+        factor = _act([basis.conj().T for basis in bases], plan.factor)
+    else:
+        factor = _root(_restrict(plan, bases))
+    factor, missing = _repair(spectra, factor)
+    upper = np.vdot(factor, cost @ factor).real + np.vdot(cost, missing).real
     return lower - margin, upper + margin
+
+
+def _has_cholesky_factor(matrix: Array) -> bool:
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix).diagonal()).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def _lower_bound(cost: Array, spectra: list[Array], potentials: list[Array]) -> float:
@@ -113,32 +141,37 @@ def _lower_bound(cost: Array, spectra: list[Array], potentials: list[Array]) -> 
         np.add.outer, [np.abs(u).sum(axis=1) for u in potentials]
     ).ravel()
     moves = []
+    is_feasible = len(cost) > _LARGE_ORDER and _has_cholesky_factor(slack)
     # Both directions have ⟨b, W⟩ = 1.
     for direction in (np.ones(len(cost)), functools.reduce(np.add.outer, reciprocals).ravel()):
         scaling = direction**-0.5
-        values = np.linalg.eigvalsh(scaling[:, None] * slack * scaling)
+        if is_feasible:  # The factorisation errs in proportion to the diagonal.
+            values = np.array([0, (slack.diagonal().real / direction).max()])
+        else:
+            values = np.linalg.eigvalsh(scaling[:, None] * slack * scaling)
         size = max(np.abs(values).max(), (sizes_of_terms / direction).max())
         moves.append(values[0] - rounding * size)
     return float(terms.sum() - rounding * np.abs(terms).sum() + max(moves))
 
 
-def _repair(spectra: list[Array], plan: Array) -> Array:
-    """Contracts each factor until its marginal is at most the target, and adds the product of what
-    is then missing.
+def _repair(spectra: list[Array], factor: Array) -> tuple[Array, Array]:
+    """Contracts each factor until its marginal is at most the target, and finds the product of
+    what is then missing. The plan is given by its factor.
 
     With the excess E, the contraction is b^½ L⁻¹, where LLᴴ = b + E. Unlike a scalar one, it takes
     little from heavy eigenvectors for an error in light ones.
     """
     sizes = [len(weights) for weights in spectra]
-    plan = _positive_part(plan)
     for k, weights in enumerate(spectra):
-        ceiling = np.diag(weights) + _positive_part(_marginal(plan, sizes, k) - np.diag(weights))
+        ceiling = np.diag(weights) + _positive_part(
+            _marginal(Factor(factor), sizes, k) - np.diag(weights)
+        )
         # Round-off in a large excess must not make the ceiling indefinite.
         ceiling += _ROUNDINGS * len(weights) * DOUBLE_PRECISION * np.diag(ceiling.diagonal().real)
         contraction = np.sqrt(weights)[:, None] * np.linalg.inv(np.linalg.cholesky(ceiling))
-        plan = _transform(plan, sizes, k, contraction)
+        factor = _act([contraction if j == k else np.eye(n) for j, n in enumerate(sizes)], factor)
     missing = [
-        _positive_part(np.diag(weights) - _marginal(plan, sizes, k))
+        _positive_part(np.diag(weights) - _marginal(Factor(factor), sizes, k))
         + DOUBLE_PRECISION * np.diag(weights)
         for k, weights in enumerate(spectra)
     ]
@@ -146,4 +179,4 @@ def _repair(spectra: list[Array], plan: Array) -> Array:
     product = functools.reduce(
         np.kron, [part / trace for part, trace in zip(missing, traces, strict=True)]
     )
-    return np.asarray(plan + max(traces) * product)
+    return factor, max(traces) * product

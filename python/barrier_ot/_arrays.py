@@ -19,6 +19,7 @@ Array = NDArray[Any]
 
 DOUBLE_PRECISION = float(np.finfo(np.float64).eps)
 _NATIVE = (np.dtype(np.float64), np.dtype(np.complex128))
+_NATIVE_SET = frozenset(_NATIVE)  # Hashing a dtype is faster than comparing it.
 _PLAIN_NUMBERS = frozenset({bool, int, float, complex})
 _MOST_AXES = 64  # NumPy's limit.
 
@@ -53,7 +54,7 @@ class Operand:
 
 def is_ready(value: Any) -> bool:
     """Whether the core can read `value` in place."""
-    if type(value) is not np.ndarray or value.dtype not in _NATIVE:
+    if type(value) is not np.ndarray or value.dtype not in _NATIVE_SET:
         return False
     flags = value.flags
     return flags.c_contiguous and flags.aligned

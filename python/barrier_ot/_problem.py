@@ -15,6 +15,7 @@ from ._arrays import (
     Operand,
     as_list,
     is_ready,
+    is_square,
     read_array,
     read_operator,
     read_state,
@@ -110,12 +111,13 @@ class Reader:
         self._settings = settings
         self._pending = None
         self._fitting: list[Any] | None = None
-        small = is_ready(cost) or math.prod(getattr(cost, "shape", ())) <= _LARGE_COST
-        in_parts = quantum and (not small or isinstance(cost, _operators.OperatorSum))
-        if in_parts and (parts := unstored_cost(cost, name)):
+        if is_ready(cost) and quantum:
+            self.cost = Operand(cost, name)
+            self.shape: tuple[int, ...] = cost.shape
+        elif quantum and _stays_in_parts(cost) and (parts := unstored_cost(cost, name)):
             self.cost = Operand.of_parts(parts, name)
-            self.shape: tuple[int, ...] = parts.shape
-        elif small:
+            self.shape = parts.shape
+        elif is_ready(cost) or not _is_large(cost):
             self.cost = read_array(cost, name, quantum=quantum)
             self.shape = self.cost.shape
         else:
@@ -151,7 +153,10 @@ class Reader:
                 raise _no_uniform_state(name)
             return [None] * len(self.shape)
         return [
-            self.marginal(value, f"{name}[{k}]", flatten=flatten)
+            # Reading clean states the long way would be a twentieth of a qubit solve.
+            Operand(value, f"{name}[{k}]")
+            if self.quantum and is_ready(value) and is_square(value.shape)
+            else self.marginal(value, f"{name}[{k}]", flatten=flatten)
             for k, value in enumerate(as_list(values, name))
         ]
 
@@ -224,6 +229,14 @@ class Reader:
         converted = read_array(self._pending, self.cost.name, quantum=self.quantum)
         self.cost.array, self.cost.precision = converted.array, converted.precision
         self._pending = None
+
+
+def _is_large(cost: Any) -> bool:
+    return bool(math.prod(getattr(cost, "shape", ())) > _LARGE_COST)
+
+
+def _stays_in_parts(cost: Any) -> bool:
+    return isinstance(cost, _operators.OperatorSum) or _is_large(cost)
 
 
 def _no_uniform_state(name: str) -> ValueError:

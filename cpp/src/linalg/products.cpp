@@ -108,8 +108,10 @@ void multiply_upper_by_adjoint(const ConstView<Scalar>& upper, View<Scalar> out)
 template <class Scalar>
 void multiply_hermitian(const ConstView<Scalar>& matrix, const Scalar* vector, Scalar* out) {
   const Index order = matrix.rows();
-  if (order <= largest_cached_order) {  // In cache, the general kernel is the faster.
-    multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1), Adjoint::left);
+  if (order <= largest_cached_order) {  // In cache, the general kernels are the faster.
+    const bool small = real(matrix.size()) <= largest_small_product;
+    multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1),
+                     small ? Adjoint::neither : Adjoint::left);
     return;
   }
   const Scalar one = 1;

@@ -24,7 +24,9 @@ class ConeFactor {
 
   bool factor() {
     if (!cholesky_.factor()) return false;
-    if (whitener_.size() > 0) cholesky_.invert_adjoint(whitener_);
+    if (whitener_.size() == 0) return true;
+    cholesky_.invert_adjoint(whitener_);
+    if (whitener_.rows() >= least_split_order) lower_inverse_ = whitener_.adjoint();
     return true;
   }
 
@@ -48,14 +50,14 @@ class ConeFactor {
         // The whitener is triangular, and two blocks of columns skip half of its zeros.
         const Index head = whitener_.rows() / 2;
         const Index tail = whitener_.rows() - head;
-        const auto corner = whitener_.topLeftCorner(head, head);
         multiply<Scalar>(whitener_.rightCols(tail), vector.bottomRows(tail), work_.col(0));
-        multiply<Scalar>(corner, vector.topRows(head), work_.col(0).head(head), Adjoint::neither, 1,
-                         1);
+        multiply<Scalar>(whitener_.topLeftCorner(head, head), vector.topRows(head),
+                         work_.col(0).head(head), Adjoint::neither, 1, 1);
         direction(&work_(0, 0), &work_(0, 1));
-        multiply<Scalar>(corner, work_.col(1).head(head), as_matrix(out, head, 1), Adjoint::left);
-        multiply<Scalar>(whitener_.rightCols(tail), work_.col(1), as_matrix(out + head, tail, 1),
-                         Adjoint::left);
+        multiply<Scalar>(lower_inverse_.leftCols(head), work_.col(1).head(head),
+                         as_matrix(out, head + tail, 1));
+        multiply<Scalar>(lower_inverse_.bottomRightCorner(tail, tail), work_.col(1).tail(tail),
+                         as_matrix(out + head, tail, 1), Adjoint::neither, 1, 1);
       } else {
         work_.col(0) = vector;
         cholesky_.solve_upper(work_.data());
@@ -72,8 +74,7 @@ class ConeFactor {
   /// The same step, for tiny orders. `whitened` may be the direction's own storage.
   void find_longest_step(Square direction, double sign, double accuracy, Square scratch,
                          Square whitened) {
-    multiply<Scalar>(direction, whitener_, scratch);
-    multiply<Scalar>(whitener_, scratch, whitened, Adjoint::left);
+    whiten(direction, scratch, whitened);
     const auto apply = [&](const Scalar* in, Scalar* out) {
       multiply<Scalar>(whitened, as_matrix(in, whitened.rows(), 1),
                        as_matrix(out, whitened.rows(), 1));
@@ -88,12 +89,35 @@ class ConeFactor {
   // Up to here, triangular solves are so short that multiplying by an inverse is faster.
   static constexpr Index small_order = 64;
 
+  // From here up, it pays to skip the whitener's zeros, and to keep its adjoint.
+  static constexpr Index least_split_order = 12;
+
+  void whiten(const Square& direction, Square& scratch, Square& whitened) const {
+    const Index order = direction.rows();
+    if (order < least_split_order) {
+      multiply<Scalar>(direction, whitener_, scratch);
+      multiply<Scalar>(whitener_, scratch, whitened, Adjoint::left);
+      return;
+    }
+    const Index head = order / 2;
+    const Index tail = order - head;
+    multiply<Scalar>(direction.leftCols(head), whitener_.topLeftCorner(head, head),
+                     scratch.leftCols(head));
+    multiply<Scalar>(direction, whitener_.rightCols(tail), scratch.rightCols(tail));
+    multiply<Scalar>(lower_inverse_.topLeftCorner(head, head), scratch.topRows(head),
+                     whitened.topRows(head));
+    multiply<Scalar>(lower_inverse_.bottomRows(tail), scratch.rightCols(tail),
+                     whitened.bottomRightCorner(tail, tail));
+    whitened.bottomLeftCorner(tail, head) = whitened.topRightCorner(head, tail).adjoint();
+  }
+
   static double step_to_boundary(double least) { return least < 0 ? -1 / least : infinity; }
 
   Cholesky<Scalar> cholesky_;
   Lanczos<Scalar> lanczos_;
   MatrixOf<Scalar> work_;
-  MatrixOf<Scalar> whitener_;  // L^-H, for small orders.
+  MatrixOf<Scalar> whitener_;       // L^-H, for small orders.
+  MatrixOf<Scalar> lower_inverse_;  // Its adjoint, since a product by columns is the faster.
   double longest_step_ = 0;
 };
 

@@ -87,6 +87,10 @@ MatrixOf<Scalar> Frame<Scalar>::embed(Index factor, const Vector& coordinates) c
   MatrixOf<Scalar> local = MatrixOf<Scalar>::Zero(size, size);
   for (const Sector& sector : blocks().sectors()) {
     if (sector.factor != factor) continue;
+    if (sector.size == size) {  // Its levels are then in order.
+      from_coordinates(&coordinates[sector.first_coordinate], size, local.data());
+      break;
+    }
     MatrixOf<Scalar> own(sector.size, sector.size);
     from_coordinates(&coordinates[sector.first_coordinate], sector.size, own.data());
     local(symmetry_.levels_of(sector), symmetry_.levels_of(sector)) = own;

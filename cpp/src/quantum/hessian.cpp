@@ -56,17 +56,25 @@ void reshape(const Scalar* matrix, Index stride, auto n, Axis rows, Axis columns
 
 /// For k = l on one tile, a reshaped Hermitian matrix is determined by the real one with the
 /// entries Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
-void fold(const Complex* reshaped, Index size, auto n, double* out) {
-  parallel_ranges(size / (n * n), operations_per_move * real(size), [&](Index begin, Index count) {
-    for (Index first = begin * n * n; first < (begin + count) * n * n; first += n * n) {
-      const Complex* source = reshaped + first;
-      for (Index c = 0; c < n; ++c) {
-        for (Index a = 0; a < n; ++a) {
-          out[first + a + n * c] = source[a + n * c].imag() + source[c + n * a].real();
-        }
-      }
-    }
-  });
+void fold(const Complex* matrix, Index stride, auto n, Axis axis, double* out) {
+  const Index fibres = axis.outer * axis.inner;
+  const Index across = stride * axis.inner;
+  parallel_ranges(fibres, operations_per_move * real(n * n * fibres * fibres),
+                  [&](Index begin, Index count) {
+                    double* target = out + begin * fibres * n * n;
+                    for (Index s = begin; s < begin + count; ++s) {
+                      const Complex* columns =
+                          matrix + stride * (s / axis.inner * n * axis.inner + s % axis.inner);
+                      for_each_fibre(axis, [&](Index first) {
+                        const Complex* source = columns + first;
+                        for (Index c = 0; c < n; ++c) {
+                          for (Index a = 0; a < n; ++a)
+                            *target++ = source[a * axis.inner + c * across].imag() +
+                                        source[c * axis.inner + a * across].real();
+                        }
+                      });
+                    }
+                  });
 }
 
 /// Runs fill(c, d, column) for the column of each E_cd, in parallel.
@@ -138,10 +146,8 @@ void add_folded(const TilePair<Complex>& pair, auto n, Axis axis, Part part) {
   auto* left = reinterpret_cast<double*>(pair.scratch);
   auto* right = left + pair.size();
   auto* product = reinterpret_cast<double*>(pair.product);
-  reshape(pair.x, pair.stride, n, axis, axis, pair.more_scratch);
-  fold(pair.more_scratch, pair.size(), n, left);
-  reshape(pair.z, pair.stride, n, axis, axis, pair.more_scratch);
-  fold(pair.more_scratch, pair.size(), n, right);
+  fold(pair.x, pair.stride, n, axis, left);
+  fold(pair.z, pair.stride, n, axis, right);
   multiply_reshaped(left, right, pair.size(), n * n, product);
   make_hermitian<double>(as_matrix(product, n * n, n * n));
   gather_folded(product, n, part);

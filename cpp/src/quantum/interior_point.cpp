@@ -27,6 +27,8 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
       : space_(space),
         constraints_(space.constraints()),
         blocks_(space.blocks()),
+        steady_(products_in_an_iteration * operations_per_term<Scalar> * real(blocks_.entries()) *
+                real(blocks_[0].order)),
         schedule_(blocks_.template schedule<Scalar>()),
         x_(space.plan()),
         groups_(constraints_, blocks_),
@@ -240,6 +242,7 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   QuantumSpace<Scalar>& space_;
   const Constraints& constraints_;
   const Blocks& blocks_;
+  SteadyWork steady_;
   Schedule schedule_;
   BlockMatrix<Scalar>& x_;
   BlockMatrix<Scalar> s_;

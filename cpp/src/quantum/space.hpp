@@ -58,6 +58,9 @@ std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Scalar>& space);
 template <class Scalar>
 std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space);
 
+/// The work of an interior point's iteration, in products of its blocks.
+inline constexpr double products_in_an_iteration = 4.5;
+
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
 bool interior_point_is_cheap(const Blocks& blocks);
 

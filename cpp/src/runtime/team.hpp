@@ -22,6 +22,11 @@ using Index = std::ptrdiff_t;
 /// The number of threads to use when the caller asks for `requested`.
 int thread_count(std::optional<int> requested);
 
+// In operations: about the time that waking a thread takes, and that of handing a task to one which
+// is still polling.
+inline constexpr double waking_grain = 2e6;
+inline constexpr double polling_grain = 3e5;
+
 /// While it exists, `parallel_for` on the constructing thread uses it. Workers start on first use.
 class Team {
  public:
@@ -36,15 +41,20 @@ class Team {
   int size();
   /// How many threads it has started, besides its own.
   [[nodiscard]] Index workers() const { return std::ssize(workers_); }
+  /// The least operations that are worth giving to a thread.
+  [[nodiscard]] double grain() const { return grain_; }
   void run(Index count, FunctionRef<void(Index)> task);
 
  private:
+  friend class SteadyWork;
+
   void start_workers();
   void serve();
   void take_tasks();
 
   std::optional<int> requested_;
   int size_ = 0;
+  double grain_ = waking_grain;
   Team* outer_;
   std::vector<std::thread> workers_;
   const FunctionRef<void(Index)>* task_ = nullptr;
@@ -57,16 +67,34 @@ class Team {
   std::exception_ptr failure_;
 };
 
+/// While it exists, jobs follow each other so closely that the workers never sleep, and so smaller
+/// ones are worth sharing. That needs a loop with enough `operations` in each turn.
+class SteadyWork {
+ public:
+  explicit SteadyWork(double operations)
+      : team_(operations >= 4 * waking_grain ? Team::current() : nullptr) {
+    if (team_ != nullptr) team_->grain_ = polling_grain;
+  }
+  ~SteadyWork() {
+    if (team_ != nullptr) team_->grain_ = waking_grain;
+  }
+  SteadyWork(const SteadyWork&) = delete;
+  SteadyWork& operator=(const SteadyWork&) = delete;
+
+ private:
+  Team* team_;
+};
+
 /// Moving an entry through memory takes about as long as this many operations in a product.
 inline constexpr double operations_per_move = 20;
 
 /// How many threads are worth waking for `operations` floating-point operations. It is 1 inside a
 /// parallel task.
 inline Index useful_threads(double operations) {
-  constexpr double operations_per_thread = 2e6;  // About the time that waking one takes.
-  if (operations < 2 * operations_per_thread || Team::current() == nullptr) return 1;
-  return static_cast<Index>(
-      std::min<double>(Team::current()->size(), operations / operations_per_thread));
+  if (operations < 2 * polling_grain) return 1;
+  Team* team = Team::current();
+  if (team == nullptr || operations < 2 * team->grain()) return 1;
+  return static_cast<Index>(std::min<double>(team->size(), operations / team->grain()));
 }
 
 /// Runs task(0), ..., task(count - 1), in parallel if they total enough `operations`.

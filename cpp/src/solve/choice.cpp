@@ -26,9 +26,7 @@ constexpr double bytes_per_block = 2000;
 constexpr double vectors_per_block = 70;
 constexpr double low_rank_factors = 18;  // Matrices of the shape of V that the method holds.
 
-// The work of an exact interior point.
-constexpr double usual_iterations = 13;
-constexpr double products_per_iteration = 4.5;
+constexpr double usual_iterations = 13;  // Of an exact interior point.
 // The low-rank method is tried only if an easy problem would take at most this share of that work.
 // Below the order that follows, it never does.
 constexpr double dearest_trial = 0.35;
@@ -90,7 +88,7 @@ template <class Scalar>
 double interior_point_operations(const Blocks& blocks) {
   const double products = operations_per_term<Scalar> * std::pow(blocks.equivalent_order(), 3);
   return usual_iterations *
-         (products_per_iteration * products + std::pow(real(blocks.coordinates()), 3) / 3);
+         (products_in_an_iteration * products + std::pow(real(blocks.coordinates()), 3) / 3);
 }
 
 }  // namespace

@@ -155,6 +155,8 @@ def large_problem(rng, kind):
     if kind == "factor":
         states = [instances.state(rng, n, 8, real=True) for _ in "ab"]
         return costs.antisymmetric(n, dense=False), states, {"method": "low-rank"}
+    if kind == "pure":
+        return costs.antisymmetric(n, dense=False), [instances.state(rng, n, r) for r in (1, n)], {}
     basis = instances.unitary(rng, n) if kind == "blocks" else np.eye(n)
     states = [(basis * instances.weights(rng, n)) @ basis.conj().T for _ in "ab"]
     if kind == "blocks":
@@ -164,7 +166,7 @@ def large_problem(rng, kind):
     return scipy.sparse.diags_array(rng.random(n * n)), states, {}
 
 
-@pytest.mark.parametrize("kind", ["factor", "blocks", "diagonal", "zero"])
+@pytest.mark.parametrize("kind", ["factor", "pure", "blocks", "diagonal", "zero"])
 def test_a_large_plan_is_formed_on_first_use(rng, kind):
     cost, states, options = large_problem(rng, kind)
     result = bo.solve_quantum(cost, states, **options)

@@ -8,6 +8,12 @@
 #include "problem/admission.hpp"
 
 namespace barrier_ot::detail {
+
+struct Eigenvalues {
+  Vector values;
+  bool complete = false;  // Otherwise they are Ritz values, which show only the range.
+};
+
 namespace {
 
 // Equal eigenvalues come apart by up to this many roundings of the largest, times sqrt(N).
@@ -17,11 +23,6 @@ constexpr double roundings_of_a_level = 8;
 constexpr double least_meant_entry = 1e-6;
 // A cost that is not stored is formed for its eigenvalues only up to this order.
 constexpr Index largest_formed_order = 1024;
-
-struct Eigenvalues {
-  Vector values;
-  bool complete = false;  // Otherwise they are Ritz values, which show only the range.
-};
 
 /// Most costs from physics have few distinct eigenvalues, and then Lanczos finds them all.
 template <class Scalar>

@@ -94,8 +94,8 @@ double Monitor::shortfall(const Progress& progress) {
 }
 
 double Monitor::whole_gap(const Progress& progress) const {
-  const double unseen = units_.noise - last_digits * std::abs(units_.cost(progress.cost));
-  return units_.scale * progress.gap + std::max(unseen, 0.0) + units_.dropped;
+  const double unseen = units_.noise + units_.dropped - last_digits * std::abs(units_.cost(progress.cost));
+  return units_.scale * progress.gap + std::max(unseen, 0.0);
 }
 
 bool Monitor::accepts(const Progress& progress, double margin) {

@@ -136,11 +136,11 @@ class LowRank {
       stray += product.col(j).cwiseAbs2().dot(point_.scaling());
     const double gap = std::abs(complementarity - columns_.least_slack) + point_.penalty() +
                        stray / usual_spectral_gap;
-    progress_ = {.gap = std::isnan(gap) ? infinity : gap,
+    progress_ = {.lower_bound = -task_.slack.norm() - noise(task_.slack.norm()),
+                 .upper_bound = upper_bound(point_.fresh_cost().value_or(infinity), marginals),
+                 .gap = std::isnan(gap) ? infinity : gap,
                  .cost = complementarity + constraints_.target().dot(point_.potentials()),
                  .marginal_error = trace_norm_error(constraints_, marginals)};
-    if (const auto cost = point_.fresh_cost())
-      progress_.upper_bound = upper_bound(*cost, marginals);
   }
 
   /// The shift is subtracted anew in every product, so its round-off counts in both bounds.

@@ -69,7 +69,7 @@ Choice choose_in_blocks(const QuantumShape<Scalar>& shape, const Options& option
         sizeof(Scalar) * products + sizeof(double) * systems * unknowns * unknowns;
     method = std::max(method, point + newton);
   }
-  const double turning = forms_plan || blocks.count() == 1 ? rotation_bytes(states) : matrix;
+  const double turning = forms_plan ? rotation_bytes(states) : matrix;
   return {dense_method(options), 2 * matrix + std::max(method, turning), unknowns};
 }
 

@@ -85,8 +85,7 @@ class QuantumSolve {
   /// Returns nothing if the blocks have dropped too much for the answer to be optimal.
   std::optional<Result<Scalar>> in_blocks(QuantumPresolve<Scalar>& presolve,
                                           const Frame<Scalar>& frame, Method method) {
-    const bool splits = frame.blocks().count() > 1;
-    if (options_.log && splits) options_.log(describe(frame.blocks()));
+    if (options_.log && frame.blocks().count() > 1) options_.log(describe(frame.blocks()));
     QuantumSpace<Scalar> space = presolve.make_space(frame);
     Result<Scalar> result;
     Answer answer =
@@ -99,7 +98,7 @@ class QuantumSolve {
       return std::nullopt;
     }
     frame.write_potentials(std::move(answer.potentials), monitor_.units(), result);
-    frame.write_plan(space.plan(), forms_plan(problem_, states_) || !splits, result);
+    frame.write_plan(space.plan(), forms_plan(problem_, states_), result);
     monitor_.finish(answer.progress, result);
     return result;
   }

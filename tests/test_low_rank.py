@@ -8,6 +8,7 @@ import pytest
 
 import barrier_ot as bo
 import instances
+import mixed
 import physical
 import proof
 from support import assert_brackets, proven
@@ -37,6 +38,22 @@ def test_qubits_have_their_closed_form():
 def test_graded_and_singular_states(rng, spectrum, swap):
     cost = bo.costs.antisymmetric(6) if swap else instances.hermitian(rng, 36)
     proven(cost, [instances.state_with_spectrum(rng, spectrum) for _ in "ab"], **LOW_RANK)
+
+
+@pytest.mark.parametrize("share", [1e-6, 1e-9, 1e-12])
+def test_nearly_pure_states(rng, share):
+    for _ in range(8):
+        states = [
+            (1 - share) * instances.state(rng, 5, 1) + share * instances.state(rng, 5) for _ in "ab"
+        ]
+        proven(bo.costs.de_palma_trevisan(physical.quadratures(5)), states, **LOW_RANK)
+
+
+def test_a_cost_of_rank_one_does_not_make_it_cycle():
+    """At the first strength of the penalty, the gap of this problem swings around 0.06 for ever."""
+    case = mixed.case(9969)
+    assert case.label.startswith("quantum low rank, uniform")
+    proven(case.cost, case.marginals, **LOW_RANK)
 
 
 def test_a_pure_state_or_a_lift_leaves_the_product(rng):

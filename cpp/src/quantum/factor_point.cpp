@@ -14,7 +14,8 @@ constexpr double least_worthwhile_gain = 0.05;
 constexpr Index least_steps = 5;
 constexpr Index most_steps = 20;
 constexpr Index lbfgs_memory = 3;  // Two needs a tenth more steps, and more than three no fewer.
-// A row is scaled by the inverse of its diagonal slack, taken as at least this.
+// A row is scaled by the inverse size of its diagonal slack, taken as at least this. A light row
+// can have a huge slack of either sign on the way.
 constexpr double least_diagonal_slack = 0.2;
 // The penalty's curvature over that of the slack. At 4, light eigenvalues can start to swing.
 constexpr double penalty_strength = 1.5;
@@ -116,6 +117,7 @@ std::optional<double> FactorPoint<Scalar>::fresh_cost() const {
 template <class Scalar>
 void FactorPoint<Scalar>::choose_metric() {
   scaling_ = (slack_.cost_diagonal() - slack_.lifted_diagonal(potentials_))
+                 .cwiseAbs()
                  .cwiseMax(least_diagonal_slack)
                  .cwiseInverse();
   lbfgs_.set_scaling(scaling_);
@@ -138,7 +140,7 @@ void FactorPoint<Scalar>::choose_metric() {
     const Vector& weights = slack_.frame().states().factors[k].weights;
     for_each_coordinate<Scalar>(axis.size, [&](Index coordinate, Index c, Index d) {
       stiffness_[constraints_.offset(k) + coordinate] =
-          penalty_strength / (means[c] * weights[d] + means[d] * weights[c]);
+          softness_ * penalty_strength / (means[c] * weights[d] + means[d] * weights[c]);
     });
   }
 }

@@ -36,6 +36,8 @@ class FactorPoint {
 
   /// Replaces V, by one of any rank.
   void reshape(MatrixOf<Scalar> factor);
+  /// Weakens the penalty, and so the moves of u, by this factor.
+  void soften(double factor) { softness_ *= factor; }
   /// `has_time` is asked at every step. Returns the operations that it took.
   double run_round(FunctionRef<bool()> has_time);
 
@@ -70,6 +72,7 @@ class FactorPoint {
   Vector scaling_;
   Vector first_order_;  // R changes by t * first + t^2 * second along the direction.
   Vector second_order_;
+  double softness_ = 1;
   Index rounds_since_refresh_ = 0;
 };
 

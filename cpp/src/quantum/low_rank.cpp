@@ -17,6 +17,11 @@ namespace {
 
 constexpr int default_rounds = 5000;
 constexpr int stall_patience = 400;
+// Rounds without progress, this far from the optimum, mean that V and u are chasing each other. A
+// softer penalty ends that.
+constexpr int cycle_patience = 30;
+constexpr double least_cycling_gap = 1e-3;
+constexpr double softening = 0.7;
 constexpr double steps_of_an_easy_problem = 300;
 constexpr double usual_fitting_steps = 30;  // Fitting the marginals takes the work of this many.
 
@@ -56,6 +61,7 @@ class LowRank {
 
   LowRankOutcome<Scalar> run() {
     Stall stall(stall_patience);
+    Stall cycle(cycle_patience);
     assess();
     double bar = infinity;  // The estimate at which a proof is worth another try.
     while (has_time() && monitor_.may_continue()) {
@@ -73,6 +79,10 @@ class LowRank {
         if (task_.rival_operations == infinity || !monitor_.may_continue()) break;
         return {
             {.potentials = lowered_by(handover_depth), .marginals = {}, .progress = {}}, {}, true};
+      }
+      if (cycle.observe(progress_.gap, false) && progress_.gap > least_cycling_gap) {
+        point_.soften(softening);
+        cycle = Stall(cycle_patience);
       }
       adapt_rank();
     }

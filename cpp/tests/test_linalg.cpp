@@ -46,7 +46,7 @@ const Test inverse_test("the inverse from a Cholesky factor multiplies back", []
     MatrixOf<Complex> upper(order, order);
     MatrixOf<Complex> inverse(order, order);
     cholesky.invert_adjoint(upper);
-    multiply_upper_by_adjoint(upper, inverse);
+    multiply_upper_by_adjoint<Complex>(upper, inverse);
     multiply<Complex>(matrix, inverse, upper);
     expect(upper.isIdentity(1e-11));
     cholesky.matrix() = -matrix;

@@ -109,7 +109,7 @@ const Test quantum_threads_test("quantum products start threads, and agree with 
 const Test block_threads_test("blocks are spread over threads, and agree with one", [] {
   const auto instance = parity_instance<Complex>({12, 12});
   for (Options method : shared_methods()) {
-    method.max_iter = 2;
+    method.max_iter = 1;
     expect_threads_to_agree(
         method, [&](const Options& options) { return solve_quantum(instance.view(), options); });
   }

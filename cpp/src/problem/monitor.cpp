@@ -94,7 +94,8 @@ double Monitor::shortfall(const Progress& progress) {
 }
 
 double Monitor::whole_gap(const Progress& progress) const {
-  const double unseen = units_.noise + units_.dropped - last_digits * std::abs(units_.cost(progress.cost));
+  const double unseen =
+      units_.noise + units_.dropped - last_digits * std::abs(units_.cost(progress.cost));
   return units_.scale * progress.gap + std::max(unseen, 0.0);
 }
 

@@ -133,7 +133,7 @@ bool Spectrum<Scalar>::decompose_by_parts() {
   }
   std::vector<Index> increasing(order);
   std::iota(increasing.begin(), increasing.end(), 0);
-  std::ranges::stable_sort(increasing, {}, [&](Index i) { return values[i]; });
+  std::ranges::sort(increasing, {}, [&](Index i) { return std::pair(values[i], i); });
   values_ = values(increasing);
   if (vectors.size() > 0) matrix_ = vectors(Eigen::seqN(0, order), increasing);
   return true;

@@ -31,7 +31,7 @@ class ConeFactor {
   }
 
   /// The whole inverse. `scratch` has the same shape.
-  void invert(Square inverse, Square scratch) {
+  void invert(View<Scalar> inverse, View<Scalar> scratch) {
     if (whitener_.size() > 0) {
       multiply_upper_by_adjoint<Scalar>(whitener_, inverse);
       return;
@@ -72,7 +72,7 @@ class ConeFactor {
   static constexpr Index tiny_order = 16;
 
   /// The same step, for tiny orders. `whitened` may be the direction's own storage.
-  void find_longest_step(Square direction, double sign, double accuracy, Square scratch,
+  void find_longest_step(const Square& direction, double sign, double accuracy, Square scratch,
                          Square whitened) {
     whiten(direction, scratch, whitened);
     const auto apply = [&](const Scalar* in, Scalar* out) {

@@ -243,12 +243,10 @@ class LowRank {
                   proof_.seek_least_slack(point_.potentials(), point_.scaling(), missed));
     Vector potentials = proof_.safe_potentials();
     const double room = constraints_.target().dot(point_.potentials() - potentials);
-    for (double margin = std::abs(least) / 2 + noise_floor; margin - least < room;
-         margin *= retry_gain) {
-      if (!proof_.is_feasible(lowered_by(margin - least))) continue;
-      potentials = lowered_by(margin - least);
-      break;
-    }
+    double margin = std::abs(least) / 2 + noise_floor;
+    while (margin - least < room && !proof_.is_feasible(lowered_by(margin - least)))
+      margin *= retry_gain;
+    if (margin - least < room) potentials = lowered_by(margin - least);
     set_potentials(std::move(potentials), settled.outcome);
     return settled;
   }

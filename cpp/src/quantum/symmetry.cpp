@@ -107,7 +107,7 @@ Symmetry finest_blocks(DisjointSets& rows, const std::vector<Index>& sizes, bool
     }
   }
   auto sets = rows.sets();
-  std::ranges::stable_sort(sets, std::greater(), &std::vector<Index>::size);
+  std::ranges::sort(sets, {}, [](const auto& set) { return std::pair(-std::ssize(set), set[0]); });
   std::vector<Index> ranks(axes[0].size * axes[0].inner);
   for (Index rank = 0; rank < std::ssize(sets); ++rank) ranks[sets[rank][0]] = rank;
   for (Index& corner : corners) corner = ranks[rows.leader(corner)];

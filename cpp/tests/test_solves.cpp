@@ -99,8 +99,12 @@ const Test classical_threads_test("classical passes start threads, and agree wit
 });
 
 const Test quantum_threads_test("quantum products start threads, and agree with one", [] {
-  const auto instance = quantum_instance<Complex>({11, 11});
-  for (const Options& method : shared_methods()) {
+  for (Options method : shared_methods()) {
+    // An interior point shares smaller jobs. Two entropic steps run every pass.
+    const bool entropic = method.regularizer == Regularizer::entropy;
+    const Index size = entropic ? 11 : 8;
+    const auto instance = quantum_instance<Complex>({size, size});
+    if (entropic) method.max_iter = 2;
     expect_threads_to_agree(
         method, [&](const Options& options) { return solve_quantum(instance.view(), options); });
   }
@@ -116,7 +120,7 @@ const Test block_threads_test("blocks are spread over threads, and agree with on
 });
 
 const Test low_rank_threads_test("low rank starts threads, and agrees with one", [] {
-  const auto instance = quantum_instance<Complex>({15, 15});
+  const auto instance = quantum_instance<Complex>({14, 14});
   Options method = options_for(Method::low_rank);
   method.max_iter = 1;
   expect_threads_to_agree(

@@ -70,7 +70,7 @@ def symmetry() -> None:
             if levels > 32 and "squeezed" in name:
                 continue
             with contextlib.redirect_stdout(io.StringIO()) as log:
-                bo.solve_quantum(*problem, verbose=True, callback=lambda _: True)
+                bo.solve_quantum(*problem, method="primal-dual", verbose=True, callback=bool)
             seconds = timing.timed(functools.partial(ours, *problem)).seconds
             cells = log.getvalue().split()[1], timing.duration(seconds), f"{seconds / product:.2g}"
             timing.row(f"{levels} levels, {name}", *cells)
@@ -134,8 +134,10 @@ def choice() -> None:
     families = {name: make() for name, make in random_families(16).items()}
     for name, problem in (families | physical.high_rank_families(16)).items():
         solve = functools.partial(bo.solve_quantum, *problem)
-        rival = timing.timed(functools.partial(solve, method="primal-dual")).seconds
-        seconds, auto = timing.timed(solve)
+        # The two take turns, since the speed of a shared machine drifts.
+        turns = [(solve(method="primal-dual"), solve()) for _ in range(5)]
+        rival, seconds = (min(turn[k].solve_time for turn in turns) for k in (0, 1))
+        auto = turns[0][1]
         with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
             alone = solve(method="low-rank", time_limit=3 * rival)
         ratios = [f"{time / rival:.2f}×" for time in (seconds, alone.solve_time)]

@@ -33,9 +33,8 @@ class Operand:
     precision: float = DOUBLE_PRECISION  # The machine epsilon of the type that it came from.
     labels: tuple[_libraries.Labels, ...] | None = None
     subsystems: tuple[int, ...] | None = None
-    parts: OperatorSum | None = (
-        None  # Of a cost that is not stored. `array` then packs its numbers.
-    )
+    # Of a cost that is not stored. `array` then packs its numbers.
+    parts: OperatorSum | None = None
 
     @classmethod
     def of_parts(cls, cost: OperatorSum, name: str) -> "Operand":

@@ -25,8 +25,6 @@ class FactorProof {
   FactorProof(SlackOperator<Scalar>& slack, Monitor& monitor);
 
   [[nodiscard]] const Vector& lowering() const { return lowering_; }
-  /// The diagonal of W^1/2.
-  [[nodiscard]] const Vector& roots() const { return roots_; }
   /// About the work of one factorisation.
   [[nodiscard]] double operations() const;
   /// Whether there is time left, or this much work is so brief that it is done anyway.
@@ -53,7 +51,7 @@ class FactorProof {
   Monitor& monitor_;
   Repairer<Scalar> repairer_;
   Vector lowering_;
-  Vector roots_;
+  Vector roots_;  // The diagonal of W^1/2.
   double independent_cost_;
 };
 

@@ -129,20 +129,25 @@ def largest() -> None:
     _large_rows(128, ["quadratic", "antisymmetric"], 1e-6)
 
 
-def choice() -> None:
-    timing.header("problem", "primal-dual", "auto", "ends in", "low-rank", "its gap")
-    families = {name: make() for name, make in random_families(16).items()}
-    for name, problem in (families | physical.high_rank_families(16)).items():
+def _choice_rows(n: int, families: dict[str, instances.Instance], turns: int) -> None:
+    for name, problem in families.items():
         solve = functools.partial(bo.solve_quantum, *problem)
         # The two take turns, since the speed of a shared machine drifts.
-        turns = [(solve(method="primal-dual"), solve()) for _ in range(5)]
-        rival, seconds = (min(turn[k].solve_time for turn in turns) for k in (0, 1))
-        auto = turns[0][1]
+        pairs = [(solve(method="primal-dual"), solve()) for _ in range(turns)]
+        rival, seconds = (min(pair[k].solve_time for pair in pairs) for k in (0, 1))
+        auto = pairs[0][1]
         with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
             alone = solve(method="low-rank", time_limit=3 * rival)
         ratios = [f"{time / rival:.2f}×" for time in (seconds, alone.solve_time)]
         cells = ratios[0], auto.method, ratios[1], f"{alone.gap:.0e}"
-        timing.row(f"16×16, {name}", timing.duration(rival), *cells)
+        timing.row(f"{n}×{n}, {name}", timing.duration(rival), *cells)
+
+
+def choice() -> None:
+    timing.header("problem", "primal-dual", "auto", "ends in", "low-rank", "its gap")
+    families = {name: make() for name, make in random_families(16).items()}
+    _choice_rows(16, families | physical.high_rank_families(16), 5)
+    _choice_rows(32, physical.high_rank_families(32), 2)
 
 
 def conditioning() -> None:

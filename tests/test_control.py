@@ -17,8 +17,9 @@ class TestEveryMethod:
     def problem(self, rng, quantum, options):
         if quantum:
             return instances.quantum(rng, (3, 3))
-        # The working set needs a larger problem to take a second round.
-        return instances.clouds(rng, (200, 200) if options == {"method": "auto"} else (8, 8))
+        if options == {"method": "auto"}:  # The working set needs more to take a second round.
+            return instances.classical(rng, (25, 25, 25))
+        return instances.clouds(rng, (8, 8))
 
     @pytest.mark.parametrize(
         ("limit", "status", "iterations"),

@@ -18,6 +18,7 @@ ROOT = pathlib.Path(__file__).parent.parent
         ("fit_state", "torch", r"trace distance to the target: (\S+)", 0, 0.02),
         ("cavity_relaxation", "qutip", r"departure from the theory: (\S+)", 0, 0.02),
         ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.32, 0.35),
+        ("balanced_clusters", "matplotlib", r"sizes by transport: (\S+)", 0, 0),
         ("dask_batch", "distributed", r"outside the fidelity bounds: (\S+)", 0, 0),
     ],
 )

@@ -166,11 +166,13 @@ def test_one_closed_cell_needs_no_dense_basis(rng, closed, options):
     assert "epsilon" in options or certificate.upper_bound - certificate.lower_bound < 1e-8
 
 
-def test_a_basis_that_is_needed_but_cannot_fit_is_refused_with_its_size():
-    cost = np.ones((2, 2, 400_000))
+def test_cells_that_are_forced_empty_are_found_along_a_long_axis():
+    cost = np.ones((2, 2, 2000))
     cost[0, :, ::2] = np.inf  # Forces the other cells of cost[1] to be empty.
-    with pytest.raises(MemoryError, match="GiB"):
-        bo.solve_classical(cost, epsilon=1)
+    result = bo.solve_classical(cost, epsilon=1)
+    assert result.status == "optimal"
+    assert not result.plan[1, :, 1::2].any()
+    np.testing.assert_allclose(result.plan[1, :, ::2], 1 / 4000)
 
 
 @pytest.mark.parametrize("epsilon", [0.1, 1e-2, 1e-4])

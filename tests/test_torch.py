@@ -214,3 +214,36 @@ def test_what_needs_only_first_derivatives_of_the_value_is_right():
     cost = torch.tensor(SMALL_COST)
     slope = torch.autograd.functional.jvp(small_value, cost, cost)[1]
     assert slope.item() == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+@pytest.mark.parametrize("sizes", [(4, 5), (3, 4, 2)])
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0.1, "regularizer": "kl", "tol": 1e-12}])
+def test_gradients_in_the_points(rng, sizes, metric, options):
+    def value(logits, *clouds):
+        weights = [logits.softmax(0), *[None] * (len(sizes) - 1)]
+        return values.classical_value(bo.costs.points(clouds, metric), weights, **options)
+
+    inputs = [rng.random(sizes[0]), *(rng.random((n, 2)) for n in sizes)]
+    assert torch.autograd.gradcheck(value, [torch.tensor(x, requires_grad=True) for x in inputs])
+
+
+def test_points_under_transforms(rng):
+    target, moving = rng.random(5), torch.tensor(rng.random((3, 5)))
+
+    def value(cloud):
+        return values.classical_value(bo.costs.points([target, cloud]))
+
+    matched = torch.tensor(np.sort(target))[moving.argsort().argsort()]
+    torch.testing.assert_close(
+        torch.vmap(torch.func.grad(value))(moving), 2 * (moving - matched) / 5
+    )
+    with pytest.raises(ValueError, match=r"barrier_ot\.torch"):
+        bo.solve_classical(bo.costs.points([target, moving[0].requires_grad_()]))
+
+
+def test_coinciding_points_in_single_precision_get_no_gradient():
+    cloud = torch.tensor([[0.0, 1.0], [2.0, 0.0]], requires_grad=True)
+    value = values.classical_value(bo.costs.points([cloud, cloud.detach()], "euclidean"))
+    value.backward()
+    assert (value.dtype, cloud.grad.abs().sum()) == (torch.float32, 0)

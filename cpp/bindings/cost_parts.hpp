@@ -11,6 +11,14 @@
 
 namespace barrier_ot::bindings {
 
+/// Something else must keep the array alive.
+inline std::span<const std::int64_t> view_indices(const pybind11::object& indices) {
+  if (!pybind11::array_t<std::int64_t, pybind11::array::c_style>::check_(indices))
+    throw pybind11::type_error("the core takes contiguous int64 indices");
+  const auto array = indices.cast<pybind11::array>();
+  return {static_cast<const std::int64_t*>(array.data()), static_cast<std::size_t>(array.size())};
+}
+
 /// How the packed numbers of the Python layer's OperatorSum divide into its parts.
 class CostParts {
  public:
@@ -23,14 +31,8 @@ class CostParts {
       for (const pybind11::handle factor : term.attr("factors"_name))
         own.lengths.push_back(factor.is_none() ? 0 : factor.cast<pybind11::array>().size());
     }
-    const auto indices = [&](pybind11::handle name) {
-      const auto array = cost.attr("_entries"_name).attr(name).cast<pybind11::array>();
-      if (!pybind11::array_t<std::int64_t, pybind11::array::c_style>::check_(array))
-        throw pybind11::type_error("the core takes contiguous int64 indices");
-      return std::span(static_cast<const std::int64_t*>(array.data()), array.size());
-    };
-    rows_ = indices("rows"_name);
-    columns_ = indices("columns"_name);
+    rows_ = view_indices(cost.attr("_entries"_name).attr("rows"_name));
+    columns_ = view_indices(cost.attr("_entries"_name).attr("columns"_name));
   }
 
   /// Moves the packed numbers from the problem's `cost` to its parts.

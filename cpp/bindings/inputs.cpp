@@ -54,9 +54,22 @@ Array::Array(py::handle operand)
   }
 }
 
-void Array::read_parts(py::handle operand) {
+void Array::read_parts(py::handle operand, bool quantum) {
   const py::object parts = operand.attr("parts"_name);
-  if (!parts.is_none()) parts_ = std::make_unique<CostParts>(parts);
+  if (parts.is_none()) return;
+  if (quantum) {
+    parts_ = std::make_unique<CostParts>(parts);
+  } else {
+    classical_parts_ = std::make_unique<ClassicalParts>(parts);
+  }
+}
+
+template <class Scalar>
+void Array::unpack(Problem<Scalar>& problem) const {
+  if (parts_) parts_->unpack(problem);
+  if constexpr (!detail::is_complex<Scalar>) {
+    if (classical_parts_) classical_parts_->unpack(problem);
+  }
 }
 
 template <class Scalar>
@@ -92,7 +105,7 @@ Problems::Problems(const py::list& problems) {
     entry.quantum = problem.attr("quantum"_name).cast<bool>();
     const py::object cost = problem.attr("cost"_name);
     entry.has_new_cost = use(cost, may_share);
-    if (entry.has_new_cost && entry.quantum) arrays_.back().read_parts(cost);
+    if (entry.has_new_cost) arrays_.back().read_parts(cost, entry.quantum);
     for (const py::handle operand : py::list(problem.attr("marginals"_name)))
       use(operand, may_share);
     entry.warm_start = std::ssize(uses_);
@@ -142,7 +155,7 @@ Problem<Scalar> Problems::get(Index index) const {
   }
   if (entry.warm_factor < entry.end)
     problem.warm_start_factor = arrays_[uses_[entry.warm_factor]].values<Scalar>();
-  if (cost.parts() != nullptr) cost.parts()->unpack(problem);
+  cost.unpack(problem);
   return problem;
 }
 

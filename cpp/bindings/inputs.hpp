@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
+#include "classical_parts.hpp"
 #include "cost_parts.hpp"
 #include "linalg/types.hpp"
 
@@ -28,9 +29,11 @@ class Array {
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }
   [[nodiscard]] bool has_imaginary_part() const { return has_imaginary_part_; }
   [[nodiscard]] double precision() const { return precision_; }
-  /// Null unless the array holds the packed numbers of a cost that is not stored.
-  [[nodiscard]] const CostParts* parts() const { return parts_.get(); }
-  void read_parts(py::handle operand);
+  /// If the array packs the numbers of a cost that is not stored, these two divide it into its
+  /// parts.
+  void read_parts(py::handle operand, bool quantum);
+  template <class Scalar>
+  void unpack(Problem<Scalar>& problem) const;
 
   /// Converts if need be, so it needs the GIL.
   template <class Scalar>
@@ -44,6 +47,7 @@ class Array {
   bool has_complex_type_;
   bool has_imaginary_part_ = false;
   std::unique_ptr<CostParts> parts_;
+  std::unique_ptr<ClassicalParts> classical_parts_;
   std::vector<double> real_;
   std::vector<Complex> complex_;
 };

@@ -74,18 +74,20 @@ py::dict solve(py::handle problem, py::handle settings) {
   return to_python(std::move(result), presentation_of(problems, 0));
 }
 
-/// The result, and the gradient of its value in each marginal.
+/// The result, and the gradients of its value in each marginal and in each cloud of points.
 py::tuple differentiate(py::handle problem, py::handle settings) {
   const Problems problems(only(problem));
   const Options options = read_options(settings);
   AnyResult result;
   AnyFactors gradients;
+  AnyFactors in_points;
   {
     const py::gil_scoped_release released;
     explaining_refusals(problem, [&] { result = solve_one(problems, 0, options); });
     gradients = dispatch<AnyFactors>(
         problems, 0,
         [&](const Problem<double>& given) {
+          in_points = detail::point_gradients(given, std::get<Result<double>>(result));
           return detail::classical_gradients(given, options, std::get<Result<double>>(result));
         },
         [&]<class Scalar>(const Problem<Scalar>& given) {
@@ -94,7 +96,8 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
   }
   const Presentation presentation = presentation_of(problems, 0);
   return py::make_tuple(to_python(std::move(result), presentation),
-                        to_python(std::move(gradients), presentation));
+                        to_python(std::move(gradients), presentation),
+                        to_python(std::move(in_points), presentation));
 }
 
 void check(const py::list& list, py::handle settings, double extra_bytes) {
@@ -111,10 +114,7 @@ void check(const py::list& list, py::handle settings, double extra_bytes) {
     explaining_refusals(problems.source(index), [&] {
       dispatch<void>(
           problems, index,
-          [&](auto given) {
-            if (!with_cost) given.cost = {};
-            detail::check_classical(given, options, extra);
-          },
+          [&](const auto& given) { detail::check_classical(given, options, extra, with_cost); },
           [&](const auto& given) { detail::check_quantum(given, options, extra, with_cost); });
     });
   }
@@ -187,6 +187,7 @@ void define(py::module_& module) {
   module.def("solve_all", &solve_all);
   module.def("values_of_all", &values_of_all);
   define_plans(module);
+  module.def("fits_in_memory", &detail::fits_in_memory);
   module.def("thread_count", &detail::thread_count);
   module.def("starting_levels", &detail::starting_levels);
   module.def("ball_radius", &detail::ball_radius);

@@ -13,6 +13,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from . import _libraries
+from ._classical_costs import ClassicalCost
 from ._operators import Entries, OperatorSum
 
 Array = NDArray[Any]
@@ -34,10 +35,13 @@ class Operand:
     labels: tuple[_libraries.Labels, ...] | None = None
     subsystems: tuple[int, ...] | None = None
     # Of a cost that is not stored. `array` then packs its numbers.
-    parts: OperatorSum | None = None
+    parts: OperatorSum | ClassicalCost | None = None
 
     @classmethod
-    def of_parts(cls, cost: OperatorSum, name: str) -> "Operand":
+    def of_parts(cls, cost: OperatorSum | ClassicalCost, name: str) -> "Operand":
+        if isinstance(cost, ClassicalCost):
+            read = cost._read(name)
+            return cls(read._pack(), name, read._precision, read._labels, None, read)
         return cls(cost._packed, name, cost._precision, None, cost._sizes, cost)
 
     @property
@@ -119,7 +123,7 @@ def _densify(value: Any, name: str, *, quantum: bool) -> Any:
     if not quantum:
         raise ValueError(
             f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
-            "pass a dense array, with np.inf on the forbidden cells of a cost"
+            "pass a dense array, or costs.sparse(array) for a cost that forbids them"
         )
     return value.to_dense() if is_tensor else value.toarray()
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, overload
@@ -34,7 +35,11 @@ def _solve_all(
 def _result_bytes(problems: Sequence[AnyProblem], settings: Settings) -> float:
     """The memory of the dense plans. A vertex takes next to none."""
     all_dense = settings.epsilon is not None or settings.method not in ("auto", "working-set")
-    return sum(problem.cost.array.nbytes for problem in problems if all_dense or problem.quantum)
+    return sum(
+        problem.cost.array.nbytes if problem.quantum else 8.0 * math.prod(problem.cost.shape)
+        for problem in problems
+        if all_dense or problem.quantum
+    )
 
 
 def _run(

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from . import _libraries
 from ._arrays import is_ket, is_square, read_array
+from ._classical_costs import ClassicalCost
 
 Kind = Literal["classical", "quantum"]
 
@@ -31,6 +32,8 @@ def looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool:
     Where both fit, vectors are weights and matrices are states. Bad input decides nothing here:
     the reader refuses it later, by name.
     """
+    if isinstance(cost, ClassicalCost):
+        return False
     guess = None
     for marginals in marginal_sets:
         if marginals is None or any(marginal is None for marginal in marginals):

@@ -15,6 +15,9 @@ class Labels(NamedTuple):
     entries: list[object] | None
 
 
+NO_LABELS = Labels(None, None)
+
+
 @functools.lru_cache(maxsize=256)
 def _ancestry(kind: type) -> frozenset[tuple[str, str]]:
     return frozenset((base.__module__.partition(".")[0], base.__name__) for base in kind.__mro__)
@@ -33,6 +36,12 @@ def is_sparse_tensor(value: Any) -> bool:
     return is_tensor(value) and "sparse" in str(value.layout)
 
 
+def tensor_precision(tensor: Any) -> float | None:
+    """The machine epsilon of its type, if that rounds."""
+    rounds = tensor.is_floating_point() or tensor.is_complex()
+    return float(sys.modules["torch"].finfo(tensor.dtype).eps) if rounds else None
+
+
 def tensor_entries(tensor: Any, name: str) -> tuple[Any, float | None]:
     """A PyTorch tensor as an array, with its machine epsilon if NumPy lacks its type."""
     torch = sys.modules["torch"]
@@ -41,11 +50,9 @@ def tensor_entries(tensor: Any, name: str) -> tuple[Any, float | None]:
             f"{name}: found a tensor that needs a gradient, which would be lost here. Pass it to a "
             "function of barrier_ot.torch as one whole tensor, or call .detach()"
         )
-    precision = None
-    if tensor.is_floating_point() or tensor.is_complex():
-        precision = float(torch.finfo(tensor.dtype).eps)
-        if precision > np.finfo(np.float32).eps:
-            tensor = tensor.to(torch.complex64 if tensor.is_complex() else torch.float32)
+    precision = tensor_precision(tensor)
+    if precision and precision > np.finfo(np.float32).eps:
+        tensor = tensor.to(torch.complex64 if tensor.is_complex() else torch.float32)
     try:
         return tensor.numpy(force=True), precision
     except (RuntimeError, TypeError) as error:

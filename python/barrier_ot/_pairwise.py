@@ -13,7 +13,9 @@ import numpy as np
 
 from . import _core, _dispatch
 from ._arrays import DOUBLE_PRECISION, Array, Operand, as_list
+from ._classical_costs import ClassicalCost
 from ._kind import Kind, looks_quantum, read_kind
+from ._operators import OperatorSum
 from ._problem import AnyProblem, Problem, Reader, check_batch
 from ._results import STATUSES, Status, short_solves, warn_if_any_short
 from ._settings import Settings, default_threads, read_settings
@@ -64,12 +66,16 @@ def pairwise(
 
 def _is_symmetric(problem: Problem) -> bool:
     """Whether swapping the two factors leaves the cost as it is."""
-    cost, labels = problem.cost.array, problem.cost.labels
+    cost, labels, parts = problem.cost.array, problem.cost.labels, problem.cost.parts
     if not problem.quantum:
         same_labels = not labels or labels[0].entries == labels[1].entries
-        return same_labels and np.array_equal(cost, cost.T)
+        return same_labels and (
+            parts._is_symmetric()
+            if isinstance(parts, ClassicalCost)
+            else np.array_equal(cost, cost.T)
+        )
     n = problem.sizes[0]
-    if parts := problem.cost.parts:  # A random vector shows any difference.
+    if isinstance(parts, OperatorSum):  # A random vector shows any difference.
         probe = np.random.default_rng(0).random((n, n)) - 0.5
         image, mirrored = ((parts @ x.ravel()).reshape(n, n) for x in (probe, probe.T))
         noise = 8 * n * DOUBLE_PRECISION * np.abs(image).max()

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from . import _core
+from . import _core, _memory
 from ._arrays import Array, read_operator
 
 
@@ -27,6 +27,7 @@ class Vertex(Deferred):
     masses: Array
 
     def _form(self) -> Array:
+        _memory.require_room(self.shape, "a dense plan", "Read result.sparse_plan instead")
         plan = np.zeros(self.shape)
         plan.reshape(-1)[self.cells] = self.masses
         return plan
@@ -52,3 +53,12 @@ class Blocks(Deferred):
 def factor_of(plan: Array, tol: float) -> Array:
     matrix = read_operator(plan, "plan").array
     return _core.factor_of_plan(matrix, tol / 2).reshape(len(matrix), -1)
+
+
+def onto_pair(plan: Array | Vertex, pair: tuple[int, ...]) -> Array:
+    """A classical plan, summed over its other axes."""
+    if not isinstance(plan, Vertex):
+        return np.asarray(np.einsum(plan, range(plan.ndim), pair))
+    indices, shape = np.unravel_index(plan.cells, plan.shape), tuple(plan.shape[k] for k in pair)
+    cells, places = np.unique(indices[pair[0]] * shape[1] + indices[pair[1]], return_inverse=True)
+    return Vertex(shape, cells, np.bincount(places, plan.masses)).dense

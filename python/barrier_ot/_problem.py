@@ -22,6 +22,7 @@ from ._arrays import (
     read_vector,
     unstored_cost,
 )
+from ._classical_costs import ClassicalCost
 from ._labels import Matcher
 from ._results import Result, stored_factor
 from ._settings import Settings
@@ -114,10 +115,15 @@ class Reader:
         if is_ready(cost) and quantum:
             self.cost = Operand(cost, name)
             self.shape: tuple[int, ...] = cost.shape
+        elif isinstance(cost, ClassicalCost):
+            if quantum:
+                raise ValueError(f"{name}: found a classical cost, but the problem is quantum")
+            self.cost = Operand.of_parts(cost, name)
+            self.shape = cost.shape
         elif quantum and _stays_in_parts(cost) and (parts := unstored_cost(cost, name)):
             self.cost = Operand.of_parts(parts, name)
             self.shape = parts.shape
-        elif is_ready(cost) or not _is_large(cost):
+        elif is_ready(cost) or type(cost) is Operand or not _is_large(cost):
             self.cost = read_array(cost, name, quantum=quantum)
             self.shape = self.cost.shape
         else:
@@ -176,7 +182,7 @@ class Reader:
                 _subsystems.check_factors(self.cost, problem.marginals)
             except ValueError as error:
                 raise ValueError(f"{problem.prefix}{error}") from None
-        if self.cost.parts:
+        if isinstance(self.cost.parts, _operators.OperatorSum):
             problem.cost = self._fit_parts(self.cost.parts, tuple(problem.sizes))
         if self._pending is not None:
             self._convert_cost(problem)

@@ -1,7 +1,8 @@
 """Costs by name.
 
-With `dense=False`, a quantum cost comes as an `OperatorSum`, which is never stored. Every function
-that takes a cost takes one.
+With `dense=False`, a quantum cost comes as an `OperatorSum` and a classical one as a
+`ClassicalCost`, as do points and sparse costs. Neither is ever stored as a whole, and every
+function that takes a cost takes them.
 """
 
 import itertools
@@ -10,18 +11,22 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from . import _arrays, _labels, _libraries, _operators, _subsystems, _tensor
+from . import _arrays, _classical_input, _labels, _libraries, _operators, _subsystems, _tensor
 from ._arrays import Array
+from ._classical_costs import ClassicalCost
 from ._operators import Entries, OperatorSum, Term
 
 __all__ = [
+    "ClassicalCost",
     "OperatorSum",
     "antisymmetric",
     "classical_pair_sum",
     "de_palma_trevisan",
     "golse_mouhot_paul",
     "kronecker_sum",
+    "points",
     "quantum_pair_sum",
+    "sparse",
     "weighted_antisymmetric",
 ]
 
@@ -168,14 +173,34 @@ def _read_pairs(
         yield pair, operand
 
 
-def classical_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> Array:
-    """The tensor C[i₁, …, i_d] = Σ C_kl[i_k, i_l].
+def points(clouds: Iterable[Any], metric: str = "sqeuclidean") -> ClassicalCost:
+    """The distances between points. With three or more clouds, their sum over all pairs.
 
-    `pair_costs` maps pairs of axes (k, l) to matrices, or is one matrix for every pair k < l.
-    Labelled matrices are matched by label, and each axis has the order of the first that meets it.
+    Parameters
+    ----------
+    clouds
+        For each marginal, an array of shape (nᵢ, dimension), or a vector of points on a line. The
+        labels of their rows are matched to labelled weights, and those of their columns to each
+        other. Arrays are copied. PyTorch tensors are read at each solve, and
+        `barrier_ot.torch.classical_value` is differentiable in them.
+    metric
+        "sqeuclidean", "euclidean" or "cityblock".
     """
-    sizes = _tensor.read_sizes(sizes, "sizes")
-    total = np.zeros(())
+    return _classical_input.read_points(clouds, metric)
+
+
+def sparse(array: Any) -> ClassicalCost:
+    """The cost that allows only the cells which a SciPy sparse array stores.
+
+    A stored zero is an allowed cell. Entries in one place add up, as they do in SciPy. The array
+    may have any number of axes.
+    """
+    return _classical_input.read_sparse(array)
+
+
+def _matched_pairs(
+    pair_costs: Any, sizes: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
     axis_labels: dict[int, _libraries.Labels] = {}
     for pair, operand in _read_pairs(pair_costs, sizes, quantum=False):
         cost = operand.array
@@ -183,8 +208,30 @@ def classical_pair_sum(pair_costs: Any, sizes: Sequence[int]) -> Array:
             wanted = axis_labels.setdefault(axis, labels)
             if order := _labels.find_order(wanted, labels, (f"axis {axis}", operand.name)):
                 cost = cost.take(order, side)
-        total = total + _tensor.embed_array(cost, sizes, pair)
-    return total
+        yield pair, operand.holding(cost)
+
+
+@overload
+def classical_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: Literal[True] = ...
+) -> Array: ...
+@overload
+def classical_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: Literal[False]
+) -> ClassicalCost: ...
+def classical_pair_sum(
+    pair_costs: Any, sizes: Sequence[int], *, dense: bool = True
+) -> Array | ClassicalCost:
+    """The tensor C[i₁, …, i_d] = Σ C_kl[i_k, i_l].
+
+    `pair_costs` maps pairs of axes (k, l) to matrices, or is one matrix for every pair k < l.
+    Labelled matrices are matched by label, and each axis has the order of the first that meets it.
+    """
+    sizes = _tensor.read_sizes(sizes, "sizes")
+    pairs = _matched_pairs(pair_costs, sizes)
+    if dense:
+        return np.asarray(sum(_tensor.embed_array(c.array, sizes, pair) for pair, c in pairs))
+    return _classical_input.read_pair_sum(pairs, sizes)
 
 
 @overload
@@ -210,4 +257,6 @@ def quantum_pair_sum(
 
 
 def _in_parts(cost: _arrays.Operand) -> OperatorSum:
-    return cost.parts or OperatorSum(cost.shape[:1], (), Entries.of(cost.array), cost.precision)
+    if isinstance(cost.parts, OperatorSum):
+        return cost.parts
+    return OperatorSum(cost.shape[:1], (), Entries.of(cost.array), cost.precision)

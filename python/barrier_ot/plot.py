@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import _arrays, _results, _tensor
+from . import _arrays, _plans, _results, _tensor
 
 try:
     import matplotlib.pyplot as plt
@@ -61,7 +61,7 @@ def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
     if quantum:
         _draw_quantum(figure, result, factors)
     else:
-        _draw_classical(figure, np.einsum(result.plan, range(result.plan.ndim), factors), factors)
+        _draw_classical(figure, _plans.onto_pair(vars(result)["plan"], factors), factors)
     return figure
 
 

@@ -9,6 +9,9 @@ At a singular quantum marginal the gradient is valid along changes of constant r
 that turn the support. There is none along other changes, since the value moves like √λ as an
 eigenvalue λ leaves zero.
 
+A cost from `costs.points` is differentiable in those of its clouds that are tensors. Where two
+points of a distance that is not squared coincide, they get no gradient from each other.
+
 Reverse mode works, also under `torch.func.grad` and `torch.vmap`. Forward mode and second
 derivatives raise a `RuntimeError`.
 """
@@ -20,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from . import _arrays, _core, _problem, _results, _settings
+from ._classical_costs import Points
 
 try:
     import torch
@@ -40,7 +44,9 @@ class _Call:
     """A solve that waits for its tensors, which PyTorch unwraps before it hands them back."""
 
     quantum: bool
-    arguments: list[Any]  # The cost, then the marginals, with None in the place of each tensor.
+    # The cost or its clouds, then the marginals, with None in the place of each tensor.
+    arguments: list[Any]
+    points: Points | None  # The cost that the clouds come from, without them.
     places: list[int]  # Of the tensors.
     has_marginals: bool
     options: dict[str, Any]
@@ -53,18 +59,26 @@ class _Call:
         options = dict(self.options)
         warm_start = options.pop("warm_start", None)
         settings = _settings.read_settings(**options)
-        marginals = arguments[1:] if self.has_marginals else None
-        problem = _problem.read_problem(
-            arguments[0], marginals, warm_start, settings, quantum=self.quantum
-        )
-        fields, slopes = _core.differentiate(problem, settings)
+        first_marginal = self.points.ndim if self.points else 1
+        cost = arguments[0]
+        if self.points:
+            cost = dataclasses.replace(self.points, _clouds=tuple(arguments[:first_marginal]))
+        marginals = arguments[first_marginal:] if self.has_marginals else None
+        problem = _problem.read_problem(cost, marginals, warm_start, settings, quantum=self.quantum)
+        fields, slopes, in_points = _core.differentiate(problem, settings)
         result = _results.wrap(fields, problem.cost.shape, settings.tol, quantum=self.quantum)
         _results.warn_if_short(result)
 
         # Named dimensions may have moved the marginals, so they are found by name.
         by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
+
+        def gradient(place: int, tensor: torch.Tensor) -> _arrays.Array:
+            if place >= first_marginal:
+                return by_name[f"marginals[{place - first_marginal}]"]
+            return in_points[place].reshape(tensor.shape) if self.points else result.plan
+
         gradients = [
-            _gradient_like(tensor, by_name[f"marginals[{place - 1}]"] if place else result.plan)
+            _gradient_like(tensor, gradient(place, tensor))
             for place, tensor in zip(self.places, tensors, strict=True)
         ]
         given = [b for b in problem.marginals if b.name != _problem.UNIFORM]
@@ -137,14 +151,16 @@ def _apply(call: _Call, tensors: list[torch.Tensor]) -> tuple[torch.Tensor, ...]
 def _value(
     cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any], *, quantum: bool
 ) -> torch.Tensor:
-    arguments = [cost, *([] if marginals is None else _arrays.as_list(marginals, "marginals"))]
-    places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
+    listed = [] if marginals is None else _arrays.as_list(marginals, "marginals")
     # PyTorch turns gradients off inside a Function, where one in a list would be lost unseen.
-    for k, argument in enumerate(arguments):
+    for k, argument in enumerate([cost, *listed]):
         if isinstance(argument, list | tuple):
             _arrays.read_array(argument, f"marginals[{k - 1}]" if k else "cost", quantum=quantum)
+    points = dataclasses.replace(cost, _clouds=()) if isinstance(cost, Points) else None
+    arguments = [*(cost._clouds if points else [cost]), *listed]
+    places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
     others = [None if k in places else argument for k, argument in enumerate(arguments)]
-    call = _Call(quantum, others, places, marginals is not None, options)
+    call = _Call(quantum, others, points, places, marginals is not None, options)
     return _apply(call, [arguments[place] for place in places])[0]
 
 

@@ -36,6 +36,28 @@ struct SparseEntries {
   std::span<const Scalar> values;
 };
 
+enum class Metric : std::uint8_t { sqeuclidean, euclidean, cityblock };
+
+/// A classical cost that is the distance between points, summed over all pairs of marginals.
+struct PointClouds {
+  /// For each marginal, `dimension` coordinates for each of its weights.
+  std::vector<std::span<const double>> clouds;
+  std::int64_t dimension = 1;
+  Metric metric = Metric::sqeuclidean;
+};
+
+/// A part of a classical cost: a matrix, whose rows and columns go with two of the marginals.
+struct PairCost {
+  std::array<int, 2> axes{};
+  std::span<const double> values;
+};
+
+/// A classical cost that forbids every cell but these.
+struct AllowedCells {
+  std::span<const std::int64_t> cells;  ///< Distinct row-major indices, in any order.
+  std::span<const double> costs;
+};
+
 template <class Scalar>
 struct Problem {
   /// Classical: n_1 ... n_d cells, where +inf forbids a cell. Quantum: a Hermitian matrix of that
@@ -50,6 +72,10 @@ struct Problem {
   SparseEntries<Scalar> cost_entries{};
   /// The `plan_factor` that goes with `warm_start`, if there is one.
   std::span<const Scalar> warm_start_factor{};
+  /// In place of `cost`, a classical cost may be one of these three. The pairs add up.
+  PointClouds cost_points{};
+  std::vector<PairCost> cost_pairs{};
+  std::optional<AllowedCells> cost_cells{};
 };
 
 }  // namespace barrier_ot

@@ -70,17 +70,4 @@ Weights read_weights(const Problem<double>& problem, const Options& options) {
   return weights;
 }
 
-CostSummary check_cost(const ClassicalCost& cost) {
-  const CostSummary summary = cost.summarize();
-  if (!summary.has_nan && summary.least > -infinity) return summary;
-  Index bad = 0;
-  while (cost.at(bad) > -infinity) ++bad;
-  std::string place;
-  for (Index k = 0; k < cost.grid.constraints().factors(); ++k) {
-    place += message(k == 0 ? "" : ", ", cost.grid.axis(k).digit(bad));
-  }
-  refuse("cost: found ", cost.at(bad), " at [", place,
-         "], but every entry must be finite or +inf, with no NaN");
-}
-
 }  // namespace barrier_ot::detail

@@ -1,9 +1,9 @@
-// Checks classical input, and repairs the marginals.
+// Checks classical marginals, and repairs them.
 #pragma once
 
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
-#include "costs/classical_cost.hpp"
+#include "problem/constraints.hpp"
 
 namespace barrier_ot::detail {
 
@@ -16,7 +16,5 @@ struct Weights {
 };
 
 Weights read_weights(const Problem<double>& problem, const Options& options);
-
-CostSummary check_cost(const ClassicalCost& cost);
 
 }  // namespace barrier_ot::detail

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "classical/open_cells.hpp"
+#include "costs/scanned_cost.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -69,7 +70,7 @@ ClassicalPresolve::ClassicalPresolve(const ClassicalCost& whole, const CostSumma
       support_(select_support(whole.grid, monitor.options())),
       grid_(support_.grid()),
       constraints_(grid_.constraints()),
-      cost_{.cells = support_.gather(whole)},
+      cost_{.cells = gather(whole, support_)},
       summary_(grid_.cells() == whole.grid.cells()
                    ? summary
                    : DenseCells(grid_, cost_.cells.data()).summarize()),

@@ -5,6 +5,7 @@
 
 #include "classical/open_cells.hpp"
 #include "costs/classical_cost.hpp"
+#include "costs/scanned_cost.hpp"
 
 namespace barrier_ot::detail {
 

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "costs/scanned_cost.hpp"
 #include "linalg/products.hpp"
 #include "problem/limits.hpp"
 #include "runtime/random.hpp"
@@ -23,16 +24,24 @@ constexpr double lift_in_the_span = 1e-10;
 
 /// The span of some cells' constraint columns, as random potentials orthogonal to it. Their lift
 /// vanishes on the span, and almost surely nowhere else.
+///
+/// The first cell of each index of the longest axis only fixes that index's potential. A later one
+/// constrains the other axes by its difference from the first, so the basis has rows for those
+/// alone.
 class Span {
  public:
-  explicit Span(const Grid& grid) : grid_(grid), normal_(grid.constraints().dimension()) {
+  explicit Span(const Grid& grid)
+      : grid_(grid), axis_(grid.longest_axis()), normal_(grid.constraints().dimension()) {
     Random random;
     for (double& entry : normal_) entry = random.uniform();
     if (is_graph()) {
       component_.resize(normal_.size());
       std::iota(component_.begin(), component_.end(), 0);
     } else {
-      basis_.resize(normal_.size(), normal_.size());
+      first_cells_.assign(grid.axis(axis_).size, -1);
+      const Index order = normal_.size() - grid.axis(axis_).size;
+      require_memory(sizeof(double) * real(order * order));
+      basis_.resize(order, order);
     }
   }
 
@@ -41,8 +50,12 @@ class Span {
       component_[root(grid_.coordinate(cell, 0))] = root(grid_.coordinate(cell, 1));
       return;
     }
-    Vector column = Vector::Zero(normal_.size());
-    for (Index k = 0; k < grid_.constraints().factors(); ++k) column[grid_.coordinate(cell, k)] = 1;
+    Index& first = first_cells_[grid_.axis(axis_).digit(cell)];
+    if (first < 0) first = cell;
+    if (first == cell) return;
+    Vector column = Vector::Zero(basis_.rows());
+    for_each_row_of(cell, [&](Index row) { column[row] += 1; });
+    for_each_row_of(first, [&](Index row) { column[row] -= 1; });
     Vector overlaps(rank_);
     for (int pass = 0; pass < 2 && rank_ > 0; ++pass) {
       multiply<double>(basis_.leftCols(rank_), column, overlaps, Adjoint::left);
@@ -50,12 +63,13 @@ class Span {
     }
     if (column.norm() < in_the_span) return;
     basis_.col(rank_) = column.normalized();
-    normal_ -= basis_.col(rank_).dot(normal_) * basis_.col(rank_);
+    auto own = normal_.head(basis_.rows());
+    own -= basis_.col(rank_).dot(own) * basis_.col(rank_);
     ++rank_;
   }
 
   Vector normal() {
-    if (!is_graph()) return normal_;
+    if (!is_graph()) return tensor_normal();
     Vector levels(normal_.size());
     for (Index node = 0; node < levels.size(); ++node) {
       levels[node] = real(node < grid_.constraints().size(0) ? root(node) : -root(node));
@@ -67,13 +81,36 @@ class Span {
   /// With two marginals, the span of some edges is their connected components.
   [[nodiscard]] bool is_graph() const { return grid_.constraints().factors() == 2; }
 
+  template <class Visit>
+  void for_each_row_of(Index cell, const Visit& visit) const {
+    for (Index k = 0; k < grid_.constraints().factors(); ++k) {
+      if (k != axis_) visit(grid_.coordinate(cell, k) - (k > axis_ ? grid_.axis(axis_).size : 0));
+    }
+  }
+
+  /// `normal_` has the longest axis last. This puts it in its place.
+  [[nodiscard]] Vector tensor_normal() const {
+    Vector own = normal_.tail(std::ssize(first_cells_));
+    for (Index i = 0; i < own.size(); ++i) {
+      if (first_cells_[i] < 0) continue;
+      own[i] = 0;
+      for_each_row_of(first_cells_[i], [&](Index row) { own[i] -= normal_[row]; });
+    }
+    const Index before = grid_.constraints().offset(axis_);
+    Vector normal(normal_.size());
+    normal << normal_.head(before), own, normal_.segment(before, basis_.rows() - before);
+    return normal;
+  }
+
   Index root(Index node) {
     while (component_[node] != node) node = component_[node] = component_[component_[node]];
     return node;
   }
 
   const Grid& grid_;
+  Index axis_;
   Vector normal_;
+  std::vector<Index> first_cells_;
   std::vector<Index> component_;
   Matrix basis_;
   Index rank_ = 0;

@@ -6,6 +6,39 @@
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
+namespace {
+
+constexpr Index entries_in_a_read = 1024;
+// A cost that is not stored shows its range in a sample, and its step only if it has at most this
+// many cells. Understating either makes the rule stricter.
+constexpr Index cells_for_the_range = 255;
+constexpr Index most_cells_for_a_step = Index{1} << 26;
+
+double find_step(const ClassicalCost& cost, double paid) {
+  const Index count = cost.candidates();
+  if (!cost.is_stored() && count > most_cells_for_a_step) return 0;
+  std::vector<Index> offsets(std::min(count, entries_in_a_read));
+  std::iota(offsets.begin(), offsets.end(), 0);
+  std::vector<double> entries(offsets.size());
+  return step_near(paid, 0, [&](const auto& visit) {
+    for (Index first = 0; first < count; first += entries_in_a_read) {
+      const Index length = std::min(entries_in_a_read, count - first);
+      cost.read_candidates(first, std::span(offsets).first(length), entries.data());
+      std::for_each_n(entries.begin(), length, visit);
+    }
+  });
+}
+
+}  // namespace
+
+Vector gather(const ClassicalCost& cost, const Selection& selection) {
+  const Grid& grid = selection.grid();
+  Vector selected = grid.allocate_cells();
+  grid.for_each_row([&](Index /*part*/, Index row) {
+    cost.read(selection.first_cell(row), selection.offsets(), grid.row(selected, row).data());
+  });
+  return selected;
+}
 
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials) {
   for (Index k = 0; k < cost.grid.constraints().factors(); ++k) {
@@ -26,13 +59,13 @@ void restore_feasibility(const ClassicalCost& cost, double base, Vector& potenti
 }
 
 std::vector<double> sample_heights(const ClassicalCost& cost, double least, Index count) {
-  const Index cells = cost.grid.cells();
+  const Index cells = cost.candidates();
   std::vector<Index> places(std::min(count, cells));
   Random random;
   for (Index i = 0; i < std::ssize(places); ++i)
     places[i] = count >= cells ? i : random.below(cells);
   std::vector<double> heights(places.size());
-  cost.read(0, places, heights.data());
+  cost.read_candidates(0, places, heights.data());
   std::erase(heights, infinity);
   for (double& height : heights) height -= least;
   return heights;
@@ -40,19 +73,16 @@ std::vector<double> sample_heights(const ClassicalCost& cost, double least, Inde
 
 Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, double tol,
                          double blur) {
-  const auto measure = [&cost, &summary](double paid) {
-    std::vector<Index> offsets(cost.grid.width());
-    std::iota(offsets.begin(), offsets.end(), 0);
-    std::vector<double> entries(offsets.size());
-    const double step = step_near(paid, 0, [&](const auto& visit) {
-      for (Index row = 0; row < cost.grid.rows(); ++row) {
-        cost.read(row * cost.grid.width(), offsets, entries.data());
-        std::ranges::for_each(entries, visit);
-      }
-    });
-    return Levels{summary.least, summary.range(), step};
+  Levels levels{summary.least, cost.is_stored() ? summary.range() : 0};
+  if (!cost.is_stored()) {
+    for (const double height : sample_heights(cost, summary.least, cells_for_the_range)) {
+      levels.range = std::max(levels.range, height);
+    }
+  }
+  const auto measure = [&cost, levels](double paid) {
+    return Levels{levels.least, levels.range, find_step(cost, paid)};
   };
-  return {tol, blur, {summary.least, summary.range()}, summary.range(), measure};
+  return {tol, blur, levels, summary.range(), measure};
 }
 
 }  // namespace barrier_ot::detail

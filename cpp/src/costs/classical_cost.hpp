@@ -1,9 +1,11 @@
 // Where the entries of a classical cost come from. An entry of +inf forbids its cell.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
+#include "costs/selection.hpp"
 #include "problem/grid.hpp"
 #include "problem/tolerance.hpp"
 
@@ -11,7 +13,7 @@ namespace barrier_ot::detail {
 
 struct CostSummary {
   double least = infinity;
-  double greatest = -infinity;  ///< Of the finite entries.
+  double greatest = -infinity;  ///< Of the finite entries. Only a bound, unless they are stored.
   bool has_forbidden = false;
   bool has_nan = false;
 
@@ -27,8 +29,8 @@ struct PricingRequest {
 };
 
 struct Priced {
-  std::vector<Index> cells;  ///< Distinct, and in random order.
-  double least_reduced_cost;
+  std::vector<Index> cells;   ///< Distinct, and in random order.
+  double least_reduced_cost;  ///< Over all cells, if it is negative.
 };
 
 class ClassicalCost : public Interface {
@@ -45,6 +47,17 @@ class ClassicalCost : public Interface {
   /// A potential of -inf hides its cells.
   [[nodiscard]] virtual Vector slice_minima(Vector potentials, Index axis) const = 0;
 
+  /// The cost on a selection that keeps the order of the axes, and outlives the result.
+  [[nodiscard]] virtual std::unique_ptr<ClassicalCost> select(const Selection& selection) const = 0;
+
+  /// Whether the entries are held one by one, so that a pass over them all is affordable.
+  [[nodiscard]] virtual bool is_stored() const { return false; }
+  /// How many cells may be allowed. `read_candidates` numbers only those.
+  [[nodiscard]] virtual Index candidates() const { return grid.cells(); }
+  virtual void read_candidates(Index first, std::span<const Index> offsets, double* out) const {
+    read(first, offsets, out);
+  }
+
   [[nodiscard]] double at(Index cell) const {
     double entry = 0;
     read(0, {&cell, 1}, &entry);
@@ -54,19 +67,8 @@ class ClassicalCost : public Interface {
   const Grid& grid;
 };
 
-/// A row-major array of all the cells, which it does not own.
-class DenseCells final : public ClassicalCost {
- public:
-  DenseCells(const Grid& cells, const double* entries) : ClassicalCost(cells), entries_(entries) {}
-
-  void read(Index first, std::span<const Index> offsets, double* out) const override;
-  [[nodiscard]] CostSummary summarize() const override;
-  [[nodiscard]] Priced price(const PricingRequest& request) const override;
-  [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override;
-
- private:
-  const double* entries_;
-};
+/// The entries on a selection, as a row-major array.
+Vector gather(const ClassicalCost& cost, const Selection& selection);
 
 /// Replaces each potential of -inf by the largest feasible value less `margin`.
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials);

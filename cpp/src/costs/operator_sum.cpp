@@ -175,6 +175,9 @@ std::unique_ptr<QuantumCost<Scalar>> read_cost(const Problem<Scalar>& problem,
                                                const std::vector<Index>& sizes) {
   Index order = 1;
   for (const Index size : sizes) order *= size;
+  if (has_classical_parts(problem)) {
+    refuse("cost: points, pairs and allowed cells are for classical problems");
+  }
   if (has_stored_cost(problem)) return read_stored(problem, order);
   if (!problem.cost.empty()) refuse("cost: found both a matrix and parts, but it must be one");
 

@@ -15,6 +15,12 @@ bool has_stored_cost(const Problem<Scalar>& problem) {
   return problem.cost_terms.empty() && problem.cost_entries.values.empty();
 }
 
+/// Whether it gives its cost in a way that only a classical problem can.
+template <class Scalar>
+bool has_classical_parts(const Problem<Scalar>& problem) {
+  return !problem.cost_points.clouds.empty() || !problem.cost_pairs.empty() || problem.cost_cells;
+}
+
 /// The problem's cost, however it is given, on factors of these sizes. Refuses one that is not
 /// finite and Hermitian, or does not fit them. It may keep a view of the problem's arrays.
 template <class Scalar>

@@ -1,9 +1,10 @@
-// Single passes over a stored tensor.
+#include "costs/scanned_cost.hpp"
+
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
-#include "costs/classical_cost.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
@@ -49,6 +50,15 @@ void lower_to_row(const double* cost, double outer, Index length, double* minima
 
 }  // namespace
 
+CostSummary summarize_entries(std::span<const double> entries) {
+  return summarize_range(entries.data(), std::ssize(entries));
+}
+
+void DenseCells::visit_rows(std::span<const Index> rows, Vector& /*scratch*/,
+                            RowVisitor visit) const {
+  for (const Index row : rows) visit(row, entries_ + row * grid.width());
+}
+
 void DenseCells::read(Index first, std::span<const Index> offsets, double* out) const {
   for (const Index offset : offsets) *out++ = entries_[first + offset];
 }
@@ -66,7 +76,21 @@ CostSummary DenseCells::summarize() const {
   return whole;
 }
 
-Vector DenseCells::slice_minima(Vector potentials, Index axis) const {
+void ScannedCost::scan(Index first, Index end, Index stride, RowVisitor visit) const {
+  const Index count = end - first;
+  std::array<Index, rows_in_a_batch> rows{};
+  Vector scratch;
+  for (Index done = 0, row = 0; done < count; done += rows_in_a_batch) {
+    const auto batch = std::span(rows).first(std::min(rows_in_a_batch, count - done));
+    for (Index& entry : batch) {
+      entry = first + row;
+      row += row + stride < count ? stride : stride - count;
+    }
+    visit_rows(batch, scratch, visit);
+  }
+}
+
+Vector ScannedCost::slice_minima(Vector potentials, Index axis) const {
   const Constraints& constraints = grid.constraints();
   constraints.block(potentials, axis).setZero();
   Vector inner;
@@ -74,16 +98,17 @@ Vector DenseCells::slice_minima(Vector potentials, Index axis) const {
   const bool by_rows = axis < grid.first_inner_axis();
   const Index length = by_rows ? constraints.size(axis) : grid.width();
   Matrix minima = Matrix::Constant(length, grid.parts(), infinity);
-  grid.for_each_row([&](Index part, Index row) {
-    const double outer = grid.outer_sum(potentials, row);
-    const double* cells = entries_ + row * grid.width();
-    if (outer == -infinity) return;
-    if (by_rows) {
-      double& least = minima(grid.coordinates(row)[axis] - constraints.offset(axis), part);
-      least = std::min(least, least_difference(cells, inner.data(), grid.width()) - outer);
-    } else {
-      lower_to_row(cells, outer, grid.width(), &minima(0, part));
-    }
+  grid.for_each_part([&](Index part, Index first, Index end) {
+    scan(first, end, 1, [&](Index row, const double* cells) {
+      const double outer = grid.outer_sum(potentials, row);
+      if (outer == -infinity) return;
+      if (by_rows) {
+        double& least = minima(grid.coordinates(row)[axis] - constraints.offset(axis), part);
+        least = std::min(least, least_difference(cells, inner.data(), grid.width()) - outer);
+      } else {
+        lower_to_row(cells, outer, grid.width(), &minima(0, part));
+      }
+    });
   });
   if (by_rows) return minima.rowwise().minCoeff();
   Vector least = Vector::Constant(constraints.size(axis), infinity);

@@ -7,9 +7,9 @@
 #include <cstdint>
 #include <cstring>
 #include <numeric>
-#include <utility>
 
-#include "costs/classical_cost.hpp"
+#include "costs/scanned_cost.hpp"
+#include "costs/shortlists.hpp"
 #include "runtime/random.hpp"
 #include "runtime/vectorize.hpp"
 
@@ -20,8 +20,6 @@ constexpr Index lanes = 32;  // Enough running minima to fill the widest vector 
 // Each row reads the noise from another start. Both are primes, so the starts do not soon repeat.
 constexpr Index jitter_period = 1021;
 constexpr Index jitter_stride = 389;
-// Breaks ties that the round-off of a large cost has split.
-constexpr double relative_jitter = 1e-6;
 constexpr double golden_section = 0.618;
 
 struct Row {
@@ -34,8 +32,7 @@ struct Row {
   Index length;
 };
 
-/// Writes the reduced costs, each raised by a little noise: without it, all the indices would pick
-/// the same few partners among ties. Returns the least one without the noise.
+/// Writes the keys, and returns the least reduced cost.
 BARRIER_OT_VECTORIZED
 double rank_row(Row row, double* keys) {
   double least = infinity;
@@ -43,7 +40,7 @@ double rank_row(Row row, double* keys) {
   for (Index j = 0; j < row.length; ++j) {
     const double reduced = (row.cost[j] - row.base) - (row.outer + row.inner[j]);
     least = reduced < least ? reduced : least;
-    keys[j] = reduced + row.jitter[j] * (row.tolerance + relative_jitter * std::abs(reduced));
+    keys[j] = key_of(reduced, row.jitter[j], row.tolerance);
   }
   return least;
 }
@@ -69,72 +66,25 @@ void flag_row(const double* keys, const double* bars, double row_bar, Index leng
   }
 }
 
-/// Many short lists, each in increasing order of key.
-class Shortlists {
- public:
-  Shortlists(Index count, Index length, double threshold)
-      : length_(length), entries_(count * length, {threshold, -1}), bars_(count, threshold) {}
-
-  /// The key that a cell must beat to join each list.
-  [[nodiscard]] const double* bars() const { return bars_.data(); }
-
-  void offer(Index list, double key, Index cell) {
-    if (!(key < bars_[list])) return;
-    Entry* entries = &entries_[list * length_];
-    Index place = length_ - 1;
-    for (; place > 0 && entries[place - 1].key > key; --place) entries[place] = entries[place - 1];
-    entries[place] = {key, cell};
-    bars_[list] = entries[length_ - 1].key;
-  }
-
-  void merge(const Shortlists& other) {
-    for (Index i = 0; i < std::ssize(entries_); ++i) {
-      offer(i / length_, other.entries_[i].key, other.entries_[i].cell);
-    }
-  }
-
-  [[nodiscard]] std::vector<Index> cells() const {
-    std::vector<Index> cells;
-    for (const Entry& entry : entries_) {
-      if (entry.cell >= 0) cells.push_back(entry.cell);
-    }
-    std::ranges::sort(cells);
-    cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
-    return cells;
-  }
-
- private:
-  struct Entry {
-    double key;
-    Index cell;
-  };
-
-  Index length_;
-  std::vector<Entry> entries_;
-  std::vector<double> bars_;
-};
-
 /// One thread's share of the pass. Lists 0 to width - 1 belong to the positions in a row, and the
 /// rest to the outer coordinates.
 class alignas(64) RowPricer {
  public:
-  RowPricer(const Grid& grid, const double* cost, const PricingRequest& request)
+  RowPricer(const Grid& grid, const PricingRequest& request)
       : grid_(grid),
-        cost_(cost),
         request_(request),
         lists_(grid.width() + grid.constraints().offset(grid.first_inner_axis()), request.per_index,
                request.threshold),
         keys_(grid.width()),
         flags_(grid.width() + 8) {}
 
-  void price_row(Index row, const Vector& inner, const Vector& jitter) {
+  void price_row(Index row, const double* cost, const Vector& inner, const Vector& jitter) {
     const Index width = grid_.width();
     const double outer = grid_.outer_sum(request_.potentials, row);
     if (outer == -infinity) return;
-    const double least =
-        rank_row({cost_ + row * width, inner.data(), &jitter[row * jitter_stride % jitter_period],
-                  request_.base, outer, request_.tolerance, width},
-                 keys_.data());
+    const double least = rank_row({cost, inner.data(), &jitter[row * jitter_stride % jitter_period],
+                                   request_.base, outer, request_.tolerance, width},
+                                  keys_.data());
     least_ = std::min(least_, least);
     if (!(least < request_.threshold)) return;
 
@@ -171,7 +121,6 @@ class alignas(64) RowPricer {
   }
 
   const Grid& grid_;
-  const double* cost_;
   const PricingRequest& request_;
   Shortlists lists_;
   Vector keys_;
@@ -181,22 +130,22 @@ class alignas(64) RowPricer {
 
 }  // namespace
 
-Priced DenseCells::price(const PricingRequest& request) const {
+Priced ScannedCost::price(const PricingRequest& request) const {
   Vector inner;
   grid.inner_sums(request.potentials, inner);
   Random random;
   Vector jitter(grid.width() + jitter_period);
   for (double& entry : jitter) entry = random.uniform();
-  std::vector<RowPricer> pricers(grid.parts(), RowPricer(grid, entries_, request));
+  std::vector<RowPricer> pricers(grid.parts(), RowPricer(grid, request));
   grid.for_each_part([&](Index part, Index first, Index end) {
     // Taken in order, each row of a smooth cost would displace the last one from the lists. A
     // stride near the golden section visits them in a well-spread order.
     const Index count = end - first;
     Index stride = std::lround(golden_section * real(count));
     while (std::gcd(stride, count) != 1) ++stride;
-    for (Index done = 0, row = 0; done < count; ++done, row = (row + stride) % count) {
-      pricers[part].price_row(first + row, inner, jitter);
-    }
+    scan(first, end, stride, [&](Index row, const double* cells) {
+      pricers[part].price_row(row, cells, inner, jitter);
+    });
   });
 
   double least = infinity;
@@ -204,9 +153,7 @@ Priced DenseCells::price(const PricingRequest& request) const {
     least = std::min(least, pricer.least());
     if (&pricer != pricers.data()) pricers[0].lists().merge(pricer.lists());
   }
-  std::vector<Index> cells = pricers[0].lists().cells();
-  for (Index i = std::ssize(cells) - 1; i > 0; --i) std::swap(cells[i], cells[random.below(i + 1)]);
-  return {std::move(cells), least};
+  return {pricers[0].lists().cells(), least};
 }
 
 }  // namespace barrier_ot::detail

@@ -5,7 +5,7 @@ namespace barrier_ot::detail {
 Selection::Selection(const Grid& whole, const Vector& weights, std::span<const Index> order)
     : steps_((weights.array() > 0).count()),
       constraints_(select(whole, weights, order)),
-      grid_(constraints_) {
+      grid_(constraints_, whole.lists_rows()) {
   Vector inner;
   grid_.inner_sums(steps_, inner);
   offsets_.assign(inner.begin(), inner.end());
@@ -20,6 +20,7 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
       if (!(weights[place] > 0)) continue;
       steps_[std::ssize(places_)] = real(i * whole.axis(k).inner);
       places_.push_back(place);
+      indices_.push_back(i);
     }
     const Vector marginal = weights(std::span(places_).subspan(first));
     selected.add_factor(marginal, Vector::Ones(marginal.size()));
@@ -27,18 +28,9 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
   return selected;
 }
 
-Vector Selection::gather(const ClassicalCost& whole) const {
-  Vector selected = grid_.allocate_cells();
-  grid_.for_each_row([&](Index /*part*/, Index row) {
-    whole.read(static_cast<Index>(grid_.outer_sum(steps_, row)), offsets_,
-               grid_.row(selected, row).data());
-  });
-  return selected;
-}
-
 void Selection::scatter(const Vector& selected, double factor, double* whole) const {
   grid_.for_each_row([&](Index /*part*/, Index row) {
-    double* target = whole + static_cast<Index>(grid_.outer_sum(steps_, row));
+    double* target = whole + first_cell(row);
     const double* cells = selected.data() + row * grid_.width();
     for (const Index offset : offsets_) target[offset] = factor * *cells++;
   });

@@ -1,6 +1,9 @@
 #pragma once
 
-#include "costs/classical_cost.hpp"
+#include <span>
+#include <vector>
+
+#include "problem/grid.hpp"
 
 namespace barrier_ot::detail {
 
@@ -16,18 +19,28 @@ class Selection {
   [[nodiscard]] const Grid& grid() const { return grid_; }
   /// The whole tensor's flat coordinate for each of ours.
   [[nodiscard]] const std::vector<Index>& places() const { return places_; }
+  /// The indices that one of our axes has on its axis of the whole tensor.
+  [[nodiscard]] std::span<const Index> indices(Index axis) const {
+    return std::span(indices_).subspan(constraints_.offset(axis), constraints_.size(axis));
+  }
 
-  [[nodiscard]] Vector gather(const ClassicalCost& whole) const;
+  /// In the whole tensor, a row's cells are its first one plus the offsets.
+  [[nodiscard]] Index first_cell(Index row) const {
+    return static_cast<Index>(grid_.outer_sum(steps_, row));
+  }
+  [[nodiscard]] const std::vector<Index>& offsets() const { return offsets_; }
+
   void scatter(const Vector& selected, double factor, double* whole) const;
 
  private:
   Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
 
   std::vector<Index> places_;
+  std::vector<Index> indices_;
   Vector steps_;  // For each of our coordinates, its index times the stride of its whole axis.
   Constraints constraints_;
   Grid grid_;
-  std::vector<Index> offsets_;  // Of the cells of a row in the whole tensor.
+  std::vector<Index> offsets_;
 };
 
 }  // namespace barrier_ot::detail

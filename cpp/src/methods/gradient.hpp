@@ -28,7 +28,11 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
                                                      const Options& options,
                                                      const Result<double>& result);
 
-/// The quantum one holds along changes of constant rank.
+/// The gradient in the coordinates of each cloud, or nothing if the cost is not made of points.
+std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
+                                                 const Result<double>& result);
+
+/// The quantum gradient in the marginals holds along changes of constant rank.
 template <class Scalar>
 std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& problem,
                                                    const Options& options,

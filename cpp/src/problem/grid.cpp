@@ -34,13 +34,14 @@ void combine_inner(const Grid& grid, const Vector& flat, Combine combine, Vector
 
 }  // namespace
 
-Grid::Grid(const Constraints& constraints)
+Grid::Grid(const Constraints& constraints, bool lists_rows)
     : constraints_(constraints),
       axes_(axes_of(constraints.sizes())),
       split_(find_split(axes_)),
       width_(axes_[split_ - 1].inner),
       rows_(axes_[split_].outer),
       parts_(std::min(useful_threads(operations_per_cell * real(cells())), axes_[0].size)) {
+  if (!lists_rows) return;
   coordinates_.reserve(rows_ * split_);
   for (Index row = 0; row < rows_; ++row) {
     for (Index k = 0; k < split_; ++k) {

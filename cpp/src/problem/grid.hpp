@@ -4,6 +4,7 @@
 // lift is one number from the outer axes plus one vector that all rows share.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -15,13 +16,18 @@ namespace barrier_ot::detail {
 
 class Grid {
  public:
-  explicit Grid(const Constraints& constraints);
+  /// A pass over the rows needs a list of them, which a tensor that is never stored may not afford.
+  explicit Grid(const Constraints& constraints, bool lists_rows = true);
 
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
   [[nodiscard]] const Axis& axis(Index k) const { return axes_[k]; }
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index width() const { return width_; }
   [[nodiscard]] Index cells() const { return rows_ * width_; }
+  [[nodiscard]] bool lists_rows() const { return !coordinates_.empty(); }
+  [[nodiscard]] Index longest_axis() const {
+    return std::ranges::max_element(constraints_.sizes()) - constraints_.sizes().begin();
+  }
   /// The axes before this one number the rows.
   [[nodiscard]] Index first_inner_axis() const { return split_; }
   /// The rows that share an index of the first axis are consecutive. This is their number.

@@ -3,6 +3,10 @@
 //
 // Flows are integers, which makes ties exact, and the tree is kept strongly feasible: every empty
 // tree arc points up. Cunningham showed that such trees cannot cycle.
+//
+// If one marginal is much longer than the other, nearly all its indices are leaves of the tree.
+// Those are parked: each keeps its height relative to its parent, so that a pivot need not visit
+// it.
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -16,9 +20,15 @@ namespace {
 
 using Flow = std::int64_t;
 constexpr double flow_unit = 0x1p-62;  // The whole mass then fits a Flow, with room to spare.
-constexpr Index pivots_between_refreshes = 1000;
+// A refresh of the heights visits every node, so a large tree gets more pivots between two.
+constexpr Index least_pivots_between_refreshes = 1000;
+constexpr Index nodes_per_pivot = 100;
+constexpr Index least_ratio_for_parking = 3;  // Of the sizes of the marginals.
+// A tree of more nodes is renumbered once this many have been lifted for each arc that must follow.
+constexpr Index cached_nodes = 4000;
+constexpr Index lifts_per_arc = 10;
 // The search for an entering arc takes this many times the root of their number at a time.
-constexpr double block_per_root = 0.7;
+constexpr double block_per_root = 0.5;
 constexpr Index least_block = 16;
 constexpr double trickle = 1e-9;  // Of an arc's capacity.
 
@@ -28,32 +38,44 @@ class NetworkSimplex final : public Simplex {
       : weights_(grid.constraints().target()),
         sources_(static_cast<Node>(grid.constraints().size(0))),
         nodes_(static_cast<Node>(weights_.size())),
-        tree_(nodes_),
+        tree_({}, {}),
         heights_(nodes_ + 1) {
+    const Node sinks = nodes_ - sources_;
+    if (std::max(sources_, sinks) >= least_ratio_for_parking * std::min(sources_, sinks)) {
+      for (Node node = 0; node <= nodes_; ++node) rests_.push_back({0, node});
+    }
     for (Node node = 0; node < nodes_; ++node) {
       arcs_.push_back(is_source(node) ? Arc{node, nodes_, 0} : Arc{nodes_, node, 0});
+      coordinates_.push_back(node);
       links_.push_back({node, static_cast<Flow>(std::ceil(weights_[node] / flow_unit))});
     }
   }
 
   void add_cell(Index cell, double cost) override {
     const Index sinks = nodes_ - sources_;
-    arcs_.push_back(
-        {static_cast<Node>(cell / sinks), static_cast<Node>(sources_ + cell % sinks), cost});
+    arcs_.push_back({node_of(cell / sinks), node_of(sources_ + cell % sinks), cost});
   }
 
   void set_prices(const Vector& prices) override {
-    for (Node node = 0; node < nodes_; ++node) arcs_[node].cost = prices[node];
+    for (Node node = 0; node < nodes_; ++node) {
+      arcs_[node].cost = prices[node];
+      if (parks() && rests_[node].on == nodes_) rests_[node].rise = rise_from_parent(node);
+    }
   }
 
   void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
+    if (tree_.root() == 0) plant_tree();
     // Updates leave round-off in the heights, so only a search from fresh ones can end the solve.
     while (true) {
+      if (!parks() && nodes_ > cached_nodes && lifted_ > lifts_per_arc * std::ssize(arcs_))
+        renumber();
       refresh_heights();
       if (!keep_going()) return;
       Index pivots = 0;
-      for (; pivots < pivots_between_refreshes; ++pivots) {
-        const Index entering = find_entering(tolerance);
+      for (; pivots < std::max(least_pivots_between_refreshes, nodes_ / nodes_per_pivot);
+           ++pivots) {
+        const Index entering =
+            parks() ? find_entering<true>(tolerance) : find_entering<false>(tolerance);
         if (entering < 0) break;
         pivot(entering);
       }
@@ -62,7 +84,10 @@ class NetworkSimplex final : public Simplex {
   }
 
   [[nodiscard]] Vector potentials() const override {
-    Vector potentials = heights_.head(nodes_);
+    Vector potentials(nodes_);
+    for (Node node = 0; node < nodes_; ++node) {
+      potentials[coordinates_[node]] = parks() ? height<true>(node) : heights_[node];
+    }
     potentials.tail(nodes_ - sources_) *= -1;
     return potentials;
   }
@@ -71,7 +96,8 @@ class NetworkSimplex final : public Simplex {
     std::vector<Shipment> plan;
     for (const auto& [arc, flow] : links_) {
       if (arc < nodes_) continue;
-      const auto [tail, head, cost] = arcs_[arc];
+      const Node tail = coordinates_[arcs_[arc].tail];
+      const Node head = coordinates_[arcs_[arc].head];
       const double capacity = std::min(weights_[tail], weights_[head]);
       const double mass = std::min(static_cast<double>(flow) * flow_unit, capacity);
       // Where two partial sums of weights differ only by rounding, an arc carries the difference.
@@ -103,21 +129,114 @@ class NetworkSimplex final : public Simplex {
     Flow flow;
   };
 
+  /// A parked node lies this far above its parent. Any other rests on itself.
+  struct Rest {
+    double rise;
+    Node on;
+  };
+
   [[nodiscard]] bool is_source(Node node) const { return node < sources_; }
   [[nodiscard]] double round_off() const { return round_off_of(1) + nodes_ * flow_unit; }
+  [[nodiscard]] Node node_of(Index coordinate) const {
+    return coordinate < sources_ ? arcs_[coordinate].tail : arcs_[coordinate].head;
+  }
+  [[nodiscard]] bool parks() const { return !rests_.empty(); }
+  [[nodiscard]] double rise_from_parent(Node node) const {
+    const double cost = arcs_[links_[node].arc].cost;
+    return is_source(node) ? cost : -cost;
+  }
+
+  template <bool may_be_parked>
+  [[nodiscard]] double height(Node node) const {
+    return may_be_parked ? heights_[rests_[node].on] + rests_[node].rise : heights_[node];
+  }
+  template <bool may_be_parked = false>
   [[nodiscard]] double reduced_cost(const Arc& arc) const {
-    return arc.cost - heights_[arc.tail] + heights_[arc.head];
+    return arc.cost - height<may_be_parked>(arc.tail) + height<may_be_parked>(arc.head);
+  }
+
+  [[nodiscard]] bool is_on_long_side(Node node) const {
+    return node < nodes_ && is_source(node) == (2 * sources_ > nodes_);
+  }
+
+  void park_if_leaf(Node node) {
+    if (!is_on_long_side(node) || tree_.size(node) > 1 || rests_[node].on != node) return;
+    tree_.take_out(node);
+    rests_[node] = {rise_from_parent(node), tree_.parent(node)};
+  }
+
+  void unpark(Node node) {
+    if (node == nodes_ || rests_[node].on == node) return;
+    heights_[node] = height<true>(node);
+    rests_[node] = {0, node};
+    tree_.put_back(node);
+  }
+
+  /// For each node, its arc of least cost less the prices, or -1.
+  [[nodiscard]] std::vector<Index> find_best_arcs() const {
+    std::vector<double> least(nodes_, infinity);
+    std::vector<Index> best(nodes_, -1);
+    for (Index i = nodes_; i < std::ssize(arcs_); ++i) {
+      const auto [tail, head, cost] = arcs_[i];
+      const double reduced = cost - arcs_[tail].cost - arcs_[head].cost;
+      for (const Node end : {tail, head}) {
+        if (reduced < least[end]) best[end] = i;
+        least[end] = std::min(least[end], reduced);
+      }
+    }
+    return best;
+  }
+
+  /// The first basis fills those arcs greedily. Each uses up one of its ends, which then hangs from
+  /// the other.
+  void plant_tree() {
+    std::vector<Node> parents(nodes_, nodes_);
+    std::vector<Node> upwards;
+    for (const Index i : find_best_arcs()) {
+      if (i < 0) continue;
+      const auto [tail, head, cost] = arcs_[i];
+      if (parents[tail] != nodes_ || parents[head] != nodes_) continue;
+      // In a tie the sink is used up, so that the empty arc which is left points up.
+      const auto [child, parent] =
+          links_[tail].flow < links_[head].flow ? std::pair(tail, head) : std::pair(head, tail);
+      if (child == head && links_[head].flow == 0) continue;
+      links_[parent].flow -= links_[child].flow;
+      links_[child].arc = i;
+      parents[child] = parent;
+      upwards.push_back(child);
+    }
+    for (Node node = 0; node < nodes_; ++node) {
+      if (parents[node] == nodes_) upwards.push_back(node);
+    }
+    tree_ = SpanningTree(std::move(parents), upwards);
+    for (Node node = 0; parks() && node < nodes_; ++node) park_if_leaf(node);
+  }
+
+  /// Numbers the sources and the sinks in the order of the ring, so that a walk along it stays in
+  /// the cache. The heights are out of date after it.
+  void renumber() {
+    std::vector<Node> numbers(nodes_ + 1, nodes_);
+    Node source = 0;
+    Node sink = sources_;
+    for (Node node = tree_.next(tree_.root()); node != tree_.root(); node = tree_.next(node)) {
+      numbers[node] = is_source(node) ? source++ : sink++;
+    }
+    tree_.renumber(numbers);
+    move_to(numbers, links_);
+    move_to(numbers, coordinates_);
+    for (Arc& arc : arcs_) arc = {numbers[arc.tail], numbers[arc.head], arc.cost};
+    lifted_ = 0;
   }
 
   void refresh_heights() {
     heights_[tree_.root()] = 0;
     for (Node node = tree_.next(tree_.root()); node != tree_.root(); node = tree_.next(node)) {
-      const double cost = arcs_[links_[node].arc].cost;
-      heights_[node] = heights_[tree_.parent(node)] + (is_source(node) ? cost : -cost);
+      heights_[node] = heights_[tree_.parent(node)] + rise_from_parent(node);
     }
   }
 
   /// The best arc of the next block that has a candidate, or -1.
+  template <bool may_be_parked>
   Index find_entering(double tolerance) {
     const Index count = std::ssize(arcs_);
     const Index block =
@@ -127,7 +246,7 @@ class NetworkSimplex final : public Simplex {
     for (Index seen = 0; seen < count && best < 0;) {
       const Index end = std::min(cursor_ + block, count);
       for (Index arc = cursor_; arc < end; ++arc) {
-        const double reduced = reduced_cost(arcs_[arc]);
+        const double reduced = reduced_cost<may_be_parked>(arcs_[arc]);
         if (reduced < least) {
           least = reduced;
           best = arc;
@@ -179,7 +298,12 @@ class NetworkSimplex final : public Simplex {
 
   void pivot(Index entering) {
     const Arc arc = arcs_[entering];
+    if (parks()) {
+      unpark(arc.tail);
+      unpark(arc.head);
+    }
     const Cycle cycle = trace_cycle(arc.tail, arc.head);
+    const Node old_parent = tree_.parent(cycle.leaving);
     if (cycle.flow > 0) {
       push_up(arc.head, cycle.junction, cycle.flow);
       push_up(arc.tail, cycle.junction, -cycle.flow);
@@ -193,16 +317,25 @@ class NetworkSimplex final : public Simplex {
     links_[cycle.leaving] = carried;
     tree_.rehang(cycle.leaving, entry, anchor, cycle.junction);
     lift_subtree(entry, cycle.leaves_on_tail_side ? reduced_cost(arc) : -reduced_cost(arc));
+    if (!parks()) return;
+    for (const Node node : {arc.tail, arc.head, cycle.leaving, old_parent}) park_if_leaf(node);
   }
 
   /// Only differences of heights matter, so it moves the smaller side.
   void lift_subtree(Node top, double rise) {
-    const Node after = tree_.next(tree_.last(top));
     const bool inside = 2 * tree_.size(top) <= nodes_;
-    const Node end = inside ? after : top;
-    for (Node node = inside ? top : after; node != end; node = tree_.next(node)) {
-      heights_[node] += inside ? rise : -rise;
+    lifted_ += std::min(tree_.size(top), nodes_ - tree_.size(top));
+    Node front = inside ? top : tree_.next(tree_.last(top));
+    Node back = inside ? tree_.last(top) : tree_.previous(top);
+    const double change = inside ? rise : -rise;
+    // Each step waits for the last one's link, so two walks from the ends take half the time.
+    for (; front != back; back = tree_.previous(back)) {
+      heights_[front] += change;
+      front = tree_.next(front);
+      if (front == back) break;
+      heights_[back] += change;
     }
+    heights_[front] += change;
   }
 
   const Vector& weights_;
@@ -211,7 +344,11 @@ class NetworkSimplex final : public Simplex {
   SpanningTree tree_;
   std::vector<Arc> arcs_;  // The first `nodes_` of them join the root.
   std::vector<Link> links_;
-  Vector heights_;  // A source's potential, or minus a sink's.
+  Vector heights_;           // A source's potential, or minus a sink's.
+  std::vector<Rest> rests_;  // Empty if no node is ever parked.
+  std::vector<Node>
+      coordinates_;   // Of each node in the problem. The root's arcs are in their order.
+  Index lifted_ = 0;  // Nodes, since they were last numbered.
   Index cursor_ = 0;
 };
 

@@ -1,52 +1,37 @@
-// The primal simplex method with a dense inverse of the basis and steepest-edge pricing.
+// The primal simplex method with sparse factors of the basis and steepest-edge pricing.
 //
 // Transport problems are highly degenerate. Ties in the ratio test are broken as if b had a random
 // infinitesimal added, so that each pivot makes progress and none can cycle.
-#include <Eigen/LU>
+#include "simplex/revised_simplex.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <numeric>
 #include <utility>
 
-#include "problem/limits.hpp"
 #include "runtime/random.hpp"
-#include "runtime/vectorize.hpp"
-#include "simplex/simplex.hpp"
+#include "simplex/sparse_lu.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
 constexpr double least_pivot = 1e-9;  // A smaller entry of a direction is the round-off of a zero.
-constexpr double tie_width = lost_in_a_sum / 10;  // Masses this close count as equal.
-constexpr double largest_residual = 1e-11;        // Beyond this, the inverse is computed anew.
+constexpr double largest_residual = 1e-11;  // Beyond this, the basis is factorised anew.
+constexpr Index most_noisy_masses = 4096;   // The round-off of more mostly cancels.
 constexpr Index pivots_between_refinements = 100;
 // Far more than any solve takes: only round-off could keep it going for so long.
 constexpr Index most_refreshes_per_row = 2;
 constexpr Index spare_refreshes = 100;
 constexpr Index columns_per_row = 6;  // How many cells stay in the working set.
-constexpr Index sparse_ratio = 10;    // Indexing an entry costs about this many vectorised ones.
 
-/// Returns <column, direction>, and then sets column -= multiple * direction.
-BARRIER_OT_VECTORIZED
-double eliminate(const double* direction, double multiple, Index length, double* column) {
-  double overlap = 0;
-#pragma omp simd reduction(+ : overlap) simdlen(16)
-  for (Index i = 0; i < length; ++i) {
-    overlap += column[i] * direction[i];
-    column[i] -= multiple * direction[i];
-  }
-  return overlap;
-}
-
-class RevisedSimplex final : public Simplex {
+class RevisedSimplex final : public ListedSimplex {
  public:
-  explicit RevisedSimplex(const Grid& grid)
-      : grid_(grid),
+  RevisedSimplex(const Grid& grid, const std::vector<Basic>& start)
+      : ListedSimplex(grid),
         rows_(grid.constraints().dimension()),
         factors_(grid.constraints().factors()),
         basis_(rows_),
-        inverse_(Matrix::Identity(rows_, rows_)),
         masses_(grid.constraints().target()),
         nudges_(rows_),
         direction_(rows_),
@@ -57,16 +42,17 @@ class RevisedSimplex final : public Simplex {
     for (double& nudge : nudges_) nudge = fresh_nudge();
     // The column of an unshipped mass has one entry. The spare row `rows_` pads it.
     for (Index row = 0; row < rows_; ++row) {
-      columns_.push_back({.cell = -1, .cost = 0, .length = 2, .basic = true});
+      columns_.push_back({.cell = unshipped_at(row), .cost = 0, .length = 2, .basic = true});
       entries_.push_back(static_cast<std::int32_t>(row));
       entries_.insert(entries_.end(), factors_ - 1, static_cast<std::int32_t>(rows_));
     }
+    if (!start.empty()) start_from(start);
+    factorize();
+    lu_.solve(masses_);
   }
 
   void add_cell(Index cell, double cost) override {
-    for (Index k = 0; k < factors_; ++k) {
-      entries_.push_back(static_cast<std::int32_t>(grid_.coordinate(cell, k)));
-    }
+    add_entries(cell);
     find_direction(std::ssize(columns_));
     columns_.push_back({.cell = cell, .cost = cost, .length = 1 + direction_.squaredNorm()});
   }
@@ -90,20 +76,14 @@ class RevisedSimplex final : public Simplex {
 
   [[nodiscard]] Vector potentials() const override { return potentials_.head(rows_); }
 
-  [[nodiscard]] std::vector<Shipment> plan() const override {
-    std::vector<Shipment> plan;
+  [[nodiscard]] std::vector<Basic> basis() const override {
+    std::vector<Basic> basis;
+    basis.reserve(rows_);
     for (Index row = 0; row < rows_; ++row) {
-      const Index cell = columns_[basis_[row]].cell;
-      if (cell >= 0 && masses_[row] > tie_width) plan.push_back({cell, masses_[row]});
+      const Column& column = columns_[basis_[row]];
+      basis.push_back({column.cell, column.cost, masses_[row], nudges_[row]});
     }
-    return plan;
-  }
-
-  [[nodiscard]] double unshipped() const override {
-    double left = 0;
-    for (Index row = 0; row < rows_; ++row) left += basis_[row] < rows_ ? masses_[row] : 0;
-    left /= real(factors_);
-    return left > 4 * tie_width * real(rows_) ? left : 0;
+    return basis;
   }
 
  private:
@@ -114,6 +94,26 @@ class RevisedSimplex final : public Simplex {
     double reduced_cost = 0;
     bool basic = false;
   };
+
+  void add_entries(Index cell) {
+    for (Index k = 0; k < factors_; ++k) {
+      entries_.push_back(static_cast<std::int32_t>(grid().coordinate(cell, k)));
+    }
+  }
+
+  void start_from(const std::vector<Basic>& start) {
+    for (Column& column : columns_) column.basic = false;
+    for (Index row = 0; row < rows_; ++row) {
+      const Basic& basic = start[row];
+      basis_[row] = basic.cell < 0 ? unshipped_at(basic.cell) : std::ssize(columns_);
+      if (basic.cell >= 0) {
+        add_entries(basic.cell);
+        columns_.push_back({.cell = basic.cell, .cost = basic.cost, .length = 2});
+      }
+      columns_[basis_[row]].basic = true;
+      nudges_[row] = basic.nudge;
+    }
+  }
 
   double fresh_nudge() { return 0.5 + random_.uniform(); }
 
@@ -130,34 +130,42 @@ class RevisedSimplex final : public Simplex {
   void find_direction(Index column) {
     direction_.setZero();
     for (const auto row : entries(column)) {
-      if (row < rows_) direction_ += inverse_.col(row);
+      if (row < rows_) direction_[row] = 1;
     }
+    if (lu_.is_stale()) factorize();
+    lu_.solve(direction_);
   }
 
   /// One step of iterative refinement on the masses and the potentials. Returns the residual that
   /// the masses had.
   double refine() {
-    work_ = grid_.constraints().target();
+    work_ = grid().constraints().target();
     for (Index row = 0; row < rows_; ++row) {
       for (const auto entry : entries(basis_[row])) {
         if (entry < rows_) work_[entry] -= masses_[row];
       }
-      direction_[row] = reduced_cost(basis_[row]);
+      updates_.col(row) << reduced_cost(basis_[row]), 0;
     }
-    masses_.noalias() += inverse_ * work_;
-    potentials_.head(rows_).noalias() += inverse_.transpose() * direction_;
-    return work_.cwiseAbs().maxCoeff();
+    const double residual = work_.cwiseAbs().maxCoeff();
+    lu_.solve(work_);
+    masses_ += work_;
+    lu_.solve_transposed(updates_.leftCols(rows_));
+    potentials_ += updates_.row(0).transpose();
+    return residual;
+  }
+
+  void factorize() {
+    std::vector<std::int32_t> ones;
+    ones.reserve(rows_ * factors_);
+    for (const Index column : basis_) {
+      ones.insert(ones.end(), entries(column).begin(), entries(column).end());
+    }
+    lu_.factorize(ones, factors_);
   }
 
   void refresh() {
     if (refine() > largest_residual) {
-      inverse_.setZero();
-      for (Index row = 0; row < rows_; ++row) {
-        for (const auto entry : entries(basis_[row])) {
-          if (entry < rows_) inverse_(entry, row) = 1;
-        }
-      }
-      inverse_ = inverse_.partialPivLu().inverse();
+      factorize();
       refine();
     }
     refine();
@@ -218,28 +226,11 @@ class RevisedSimplex final : public Simplex {
     }
   }
 
-  void update_inverse(Index leaving) {
-    moved_rows_.clear();
-    for (Index row = 0; row < rows_; ++row) {
-      if (direction_[row] != 0) moved_rows_.push_back(row);
-    }
-    // With one axis far longer than the others, a pivot moves only a few masses.
-    const bool sparse = sparse_ratio * std::ssize(moved_rows_) < rows_;
-    for (Index j = 0; j < rows_; ++j) {
-      double* column = &inverse_(0, j);
-      const double multiple = column[leaving] / direction_[leaving];
-      double overlap = 0;
-      if (sparse) {
-        for (const Index row : moved_rows_) {
-          overlap += column[row] * direction_[row];
-          column[row] -= multiple * direction_[row];
-        }
-      } else {
-        overlap = eliminate(direction_.data(), multiple, rows_, column);
-      }
-      updates_(0, j) = column[leaving] = multiple;
-      updates_(1, j) = overlap;
-    }
+  void find_updates(Index leaving) {
+    updates_.row(0).setZero();
+    updates_(0, leaving) = 1 / direction_[leaving];
+    updates_.row(1).head(rows_) = direction_;
+    lu_.solve_transposed(updates_.leftCols(rows_));
   }
 
   /// Returns the next column to enter, or -1.
@@ -251,7 +242,8 @@ class RevisedSimplex final : public Simplex {
 
     const double pivot = direction_[leaving];
     const double length = 1 + direction_.squaredNorm();
-    update_inverse(leaving);
+    find_updates(leaving);
+    lu_.replace_column(leaving, direction_);
     const double reduced = columns_[entering].reduced_cost;
     potentials_ += reduced * updates_.row(0).transpose();
     columns_[entering].basic = true;
@@ -287,15 +279,13 @@ class RevisedSimplex final : public Simplex {
     return best;
   }
 
-  const Grid& grid_;
   Index rows_;
   Index factors_;
   Random random_;
   std::vector<Column> columns_;
   std::vector<std::int32_t> entries_;
   std::vector<Index> basis_;
-  std::vector<Index> moved_rows_;
-  Matrix inverse_;
+  SparseLu lu_;
   Vector masses_;
   Vector nudges_;  // The infinitesimal parts of the masses.
   Vector direction_;
@@ -306,8 +296,25 @@ class RevisedSimplex final : public Simplex {
 
 }  // namespace
 
-std::unique_ptr<Simplex> make_revised_simplex(const Grid& grid) {
-  return std::make_unique<RevisedSimplex>(grid);
+std::vector<Shipment> ListedSimplex::plan() const {
+  std::vector<Shipment> plan;
+  for (const Basic& basic : basis()) {
+    if (basic.cell >= 0 && basic.mass > tie_width) plan.push_back({basic.cell, basic.mass});
+  }
+  return plan;
+}
+
+double ListedSimplex::unshipped() const {
+  const Constraints& all = grid_.constraints();
+  double left = 0;
+  for (const Basic& basic : basis()) left += basic.cell < 0 ? basic.mass : 0;
+  left /= real(all.factors());
+  return left > 4 * tie_width * real(std::min(all.dimension(), most_noisy_masses)) ? left : 0;
+}
+
+std::unique_ptr<ListedSimplex> make_revised_simplex(const Grid& grid,
+                                                    const std::vector<Basic>& start) {
+  return std::make_unique<RevisedSimplex>(grid, start);
 }
 
 }  // namespace barrier_ot::detail

@@ -35,7 +35,8 @@ class Simplex : public Interface {
 
 /// For two marginals.
 std::unique_ptr<Simplex> make_network_simplex(const Grid& grid);
-/// For any number.
-std::unique_ptr<Simplex> make_revised_simplex(const Grid& grid);
+
+/// For any number. It parks indices if one axis is long enough for that to pay.
+std::unique_ptr<Simplex> make_tensor_simplex(const Grid& grid);
 
 }  // namespace barrier_ot::detail

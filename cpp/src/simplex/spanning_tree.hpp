@@ -9,31 +9,68 @@ namespace barrier_ot::detail {
 
 using Node = std::int32_t;
 
+/// Moves what each node has to the place of its new number.
+template <class Value>
+void move_to(const std::vector<Node>& numbers, std::vector<Value>& values) {
+  std::vector<Value> moved(values.size());
+  for (std::size_t node = 0; node < values.size(); ++node) moved[numbers[node]] = values[node];
+  values = std::move(moved);
+}
+
 /// A rooted tree whose nodes are linked in a ring in preorder, so that a subtree is a stretch of
 /// the ring. Moving a subtree takes time in proportion to the path that is reversed.
+///
+/// A leaf may be taken out of the ring. It keeps its parent, and still counts in the sizes.
 class SpanningTree {
  public:
-  /// Nodes 0 to `leaves` - 1 hang from the root, which is node `leaves`.
-  explicit SpanningTree(Node leaves)
-      : parent_(leaves + 1, leaves),
-        next_(leaves + 1),
-        previous_(leaves + 1),
-        last_(leaves + 1),
-        size_(leaves + 1, 1) {
-    for (Node node = 0; node <= leaves; ++node) link(node, (node + 1) % (leaves + 1));
+  /// The root is the node after those that `parents` lists. In `upwards`, each of them comes before
+  /// its parent.
+  SpanningTree(std::vector<Node> parents, const std::vector<Node>& upwards)
+      : parent_(std::move(parents)),
+        next_(parent_.size() + 1),
+        previous_(next_),
+        last_(next_),
+        size_(next_.size(), 1) {
+    parent_.push_back(no_node);
     std::iota(last_.begin(), last_.end(), 0);
-    parent_[leaves] = no_node;
-    last_[leaves] = leaves - 1;
-    size_[leaves] = leaves + 1;
+    for (const Node node : upwards) {
+      const Node parent = parent_[node];
+      link(last_[parent], node);
+      last_[parent] = last_[node];
+      size_[parent] += size_[node];
+    }
+    link(last_[root()], root());
   }
 
   [[nodiscard]] Node root() const { return static_cast<Node>(parent_.size()) - 1; }
   [[nodiscard]] Node parent(Node node) const { return parent_[node]; }
   [[nodiscard]] Node next(Node node) const { return next_[node]; }
+  [[nodiscard]] Node previous(Node node) const { return previous_[node]; }
   /// The last node of a subtree.
   [[nodiscard]] Node last(Node node) const { return last_[node]; }
   /// The number of nodes in a subtree.
   [[nodiscard]] Node size(Node node) const { return size_[node]; }
+
+  /// Gives each node its new number. The root keeps its own.
+  void renumber(const std::vector<Node>& numbers) {
+    for (auto* nodes : {&parent_, &next_, &previous_, &last_}) {
+      for (Node& node : *nodes) node = node == no_node ? no_node : numbers[node];
+      move_to(numbers, *nodes);
+    }
+    move_to(numbers, size_);
+  }
+
+  void take_out(Node leaf) {
+    replace_last(parent_[leaf], leaf, previous_[leaf]);
+    link(previous_[leaf], next_[leaf]);
+  }
+
+  void put_back(Node leaf) {
+    const Node parent = parent_[leaf];
+    link(leaf, next_[parent]);
+    link(parent, leaf);
+    replace_last(parent, parent, leaf);
+  }
 
   /// Cuts off the subtree of `top`, makes its node `entry` its root, and hangs it from `anchor`.
   /// `junction` is the deepest common ancestor of `top` and `anchor`.
@@ -42,10 +79,7 @@ class SpanningTree {
     const Node old_end = last_[top];
     const Node before = previous_[top];
     for (Node node = parent_[top]; node != junction; node = parent_[node]) size_[node] -= moved;
-    for (Node node = parent_[top]; node != no_node && last_[node] == old_end;
-         node = parent_[node]) {
-      last_[node] = before;
-    }
+    replace_last(parent_[top], old_end, before);
     link(before, next_[old_end]);
 
     const Node end = reroot(top, entry);
@@ -53,9 +87,7 @@ class SpanningTree {
     link(end, next_[anchor]);
     link(anchor, entry);
     for (Node node = anchor; node != junction; node = parent_[node]) size_[node] += moved;
-    for (Node node = anchor; node != no_node && last_[node] == anchor; node = parent_[node]) {
-      last_[node] = end;
-    }
+    replace_last(anchor, anchor, end);
   }
 
  private:
@@ -65,6 +97,12 @@ class SpanningTree {
     next_[first] = second;
     previous_[second] = first;
   }
+
+  /// In the subtrees of `node` and its ancestors.
+  void replace_last(Node node, Node old_last, Node new_last) {
+    for (; node != no_node && last_[node] == old_last; node = parent_[node]) last_[node] = new_last;
+  }
+
   /// The new order is the subtree of `entry`, then for each ancestor in turn what it had before the
   /// child on the path, and what it had after. Returns the new last node.
   Node reroot(Node top, Node entry) {

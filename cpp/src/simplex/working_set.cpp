@@ -8,9 +8,10 @@
 #include <numeric>
 #include <utility>
 
-#include "costs/selection.hpp"
 #include "problem/limits.hpp"
 #include "runtime/random.hpp"
+#include "simplex/assignment.hpp"
+#include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
 
 namespace barrier_ot::detail {
@@ -27,14 +28,15 @@ constexpr double pricing_roundings = 128;
 constexpr double usual_share_of_tolerance = 1.0 / 256;
 // Beyond one for each index, only round-off brings cells back.
 constexpr Index spare_rounds = 1000;
-// The cells that a round adds for each index. A revised pivot visits them all, so it gets fewer.
-constexpr Index network_cells_per_index = 6;
-constexpr Index revised_cells_per_index = 3;
-// A subsample gives the first potentials if there are this many cells for each index, and some axis
-// is long. It thins the axes from half that length on.
-constexpr Index least_cells_per_index = 40;
-constexpr Index long_axis = 64;
-constexpr Index rough_ratio = 4;  // Its solve stops once fewer than one index in this finds a cell.
+/// How many cells a round finds for each index.
+struct Helpings {
+  Index first;
+  Index later;
+};
+constexpr Helpings network_helpings{9, 6};
+constexpr Helpings tensor_helpings{5, 3};  // A revised pivot visits every cell.
+// A coarser problem's solve stops once fewer than one index in this finds a cell.
+constexpr Index rough_ratio = 4;
 // A vertex is refined until its gap is a tenth of the tolerance, but within these limits.
 constexpr double finest_resolution = 1e-12;
 constexpr double coarsest_resolution = 1e-10;
@@ -50,31 +52,33 @@ double first_penalty(const LinearProgram& program) {
 
 class ColumnGeneration {
  public:
-  /// `guess` is relative to the least cost, and -inf where unknown.
-  ColumnGeneration(const LinearProgram& program, Monitor& monitor, Vector guess, double penalty)
+  ColumnGeneration(const LinearProgram& program, Monitor& monitor, Start start, double penalty)
       : program_(program),
         cost_(program.cost),
         constraints_(cost_.grid.constraints()),
         monitor_(monitor),
         base_(program.summary.least),
-        is_network_(constraints_.factors() == 2),
-        simplex_(is_network_ ? make_network_simplex(cost_.grid) : make_revised_simplex(cost_.grid)),
-        guess_(std::move(guess)),
-        penalty_(std::min(penalty, largest_penalty)) {
-    complete_guess();
+        cells_per_index_(is_network() ? network_helpings : tensor_helpings),
+        simplex_(is_network() ? make_network_simplex(cost_.grid) : make_tensor_simplex(cost_.grid)),
+        guess_(std::move(start.guess)),
+        penalty_(std::min(penalty, largest_penalty)),
+        priced_{std::move(start.cells), 0} {
+    const bool has_plan = !priced_.cells.empty();
+    if (!has_plan) complete_guess();
     set_prices();
     potentials_ = guess_;
-    price_cells(infinity, 2);
+    if (!has_plan) price_cells(infinity, cells_per_index_.first);
   }
 
   /// With `must_ship` false it only seeks rough potentials, and keeps the first penalty.
   Basis run(bool reports, bool must_ship) {
     const auto keep_going = [&] { return monitor_.has_time(); };
     for (Index round = 0; reports ? monitor_.may_continue() : keep_going(); ++round) {
-      for (const Index cell : priced_.cells) simplex_->add_cell(cell, cost_.at(cell) - base_);
+      if (round == 0) ship_gradually(std::exchange(priced_.cells, {}), keep_going);
+      for (const Index cell : priced_.cells) add_cell(cell);
       simplex_->optimize(tolerance_, keep_going);
       potentials_ = simplex_->potentials();
-      price_cells(-2 * tolerance_, 1);
+      price_cells(-2 * tolerance_, cells_per_index_.later);
       if (reports) report();
       if (!must_ship && std::ssize(priced_.cells) < constraints_.dimension() / rough_ratio) break;
       if (round > spare_rounds + constraints_.dimension()) break;
@@ -93,6 +97,40 @@ class ColumnGeneration {
   }
 
  private:
+  [[nodiscard]] bool is_network() const { return constraints_.factors() == 2; }
+  void add_cell(Index cell) { simplex_->add_cell(cell, cost_.at(cell) - base_); }
+
+  /// The full penalty would ship the mass by any route, and leave many long pivots to mend that. So
+  /// the penalty starts small, and rises only until the mass is shipped. While it is p, no cell can
+  /// gain whose slack at the guess is over 2p, so the cells come in order of slack, in doubling
+  /// batches.
+  void ship_gradually(const std::vector<Index>& cells, FunctionRef<bool()> keep_going) {
+    using Slack = std::pair<double, Index>;
+    std::vector<Slack> waiting;
+    for (const Index cell : cells) {
+      const double slack = cost_.at(cell) - base_ - cost_.grid.lift_at(guess_, cell);
+      if (slack > tolerance_) {
+        waiting.emplace_back(slack, cell);
+      } else {
+        add_cell(cell);
+      }
+    }
+    // Along a long axis, only the indices near a boundary between the others' shares must move.
+    const Index longest = std::ranges::max(constraints_.sizes());
+    Index batch = std::lround(std::sqrt(real(longest * (constraints_.dimension() - longest))));
+    for (auto next = waiting.begin(); next != waiting.end() && keep_going(); batch *= 2) {
+      const auto last = next + std::min<Index>(batch, waiting.end() - next) - 1;
+      std::ranges::nth_element(next, last, waiting.end(), {}, &Slack::first);
+      const double penalty = last->first / 2;
+      if (penalty >= penalty_) break;
+      for (; next <= last; ++next) add_cell(next->second);
+      simplex_->set_prices(guess_.array() + penalty);
+      simplex_->optimize(tolerance_, keep_going);
+      if (simplex_->unshipped() == 0) break;
+    }
+    set_prices();
+  }
+
   [[nodiscard]] Vector hide_zero_weights(const Vector& potentials) const {
     return (constraints_.target().array() > 0).select(potentials, -infinity);
   }
@@ -101,8 +139,10 @@ class ColumnGeneration {
   void complete_guess() {
     for (Index k = 0; k < constraints_.factors(); ++k) {
       const Vector minima = cost_.slice_minima(hide_zero_weights(guess_), k).array() - base_;
-      // A potential above the penalty would come from a slice of huge cells, and spoil the others.
-      constraints_.block(guess_, k) = minima.cwiseMin(penalty_);
+      // A potential far above the penalty would come from a slice of huge cells, and spoil the
+      // others.
+      constraints_.block(guess_, k) =
+          (minima.array() < penalty_growth * penalty_).select(minima, penalty_);
     }
     guess_ = (constraints_.target().array() > 0).select(guess_, 0);
   }
@@ -113,12 +153,10 @@ class ColumnGeneration {
                  (penalty_ + guess_.cwiseAbs().maxCoeff());
   }
 
-  void price_cells(double threshold, Index helpings) {
-    const Index wanted =
-        helpings * (is_network_ ? network_cells_per_index : revised_cells_per_index);
-    const Index slice = cost_.grid.cells() / std::ranges::max(constraints_.sizes());
+  void price_cells(double threshold, Index wanted) {
+    const Index slice = (cost_.candidates() - 1) / std::ranges::max(constraints_.sizes()) + 1;
     priced_ = cost_.price({base_, hide_zero_weights(potentials_), threshold, tolerance_ / 2,
-                           std::min(wanted, slice)});
+                           std::clamp<Index>(slice, 1, wanted)});
   }
 
   /// If forbidden cells split the problem into parts, each part's marginals have equal masses only
@@ -164,7 +202,7 @@ class ColumnGeneration {
   const Constraints& constraints_;
   Monitor& monitor_;
   double base_;
-  bool is_network_;
+  Helpings cells_per_index_;
   std::unique_ptr<Simplex> simplex_;
   Vector guess_;
   double penalty_;
@@ -172,49 +210,6 @@ class ColumnGeneration {
   Vector potentials_;
   Priced priced_;
 };
-
-/// New weights, which on each long axis are one draw from each stratum of equal mass. The draws are
-/// few enough to keep under a sixth of the cells.
-Vector subsample(const Constraints& all) {
-  Vector shares = all.target();
-  Random random;
-  for (Index k = 0; k < all.factors(); ++k) {
-    const Index draws = all.factors() == 2 ? all.size(k) * 2 / 5 : all.size(k) / 2;
-    double next = random.uniform();
-    if (all.size(k) < long_axis / 2) continue;
-    double reached = 0;
-    Index drawn = 0;
-    for (double& share : all.block(shares, k)) {
-      reached += std::exchange(share, 0) * real(draws);
-      for (; drawn < draws && next < reached; ++drawn) {
-        share += 1;
-        next = real(drawn + 1) + random.uniform();
-      }
-    }
-    all.block(shares, k) /= real(drawn);
-  }
-  return shares;
-}
-
-/// The potentials of a subsample, itself started from a smaller one.
-Vector guess_potentials(const LinearProgram& program, Monitor& monitor, double penalty) {
-  const Grid& whole = program.cost.grid;
-  const Constraints& all = whole.constraints();
-  if (whole.cells() < least_cells_per_index * all.dimension() ||
-      std::ranges::max(all.sizes()) < long_axis) {
-    return Vector::Zero(all.dimension());
-  }
-  std::vector<Index> axes(all.factors());
-  std::iota(axes.begin(), axes.end(), 0);
-  const Selection sample(whole, subsample(all), axes);
-  const Vector entries = sample.gather(program.cost);
-  const DenseCells cost(sample.grid(), entries.data());
-  const LinearProgram smaller{cost, program.summary, program.precision};
-  ColumnGeneration solver(smaller, monitor, guess_potentials(smaller, monitor, penalty), penalty);
-  Vector guess = Vector::Constant(all.dimension(), -infinity);
-  guess(sample.places()) = solver.run(false, false).potentials;
-  return guess;
-}
 
 /// Only differences within a marginal matter, and larger ones than the penalty would only mislead.
 Vector centred_and_clipped(const Constraints& all, Vector potentials, double penalty) {
@@ -224,6 +219,25 @@ Vector centred_and_clipped(const Constraints& all, Vector potentials, double pen
   return potentials.cwiseMin(penalty).cwiseMax(-penalty);
 }
 
+/// The potentials of a coarser problem, itself started from a coarser one.
+Start find_start(const LinearProgram& program, Monitor& monitor, double penalty) {
+  const Grid& whole = program.cost.grid;
+  const Constraints& all = whole.constraints();
+  if (auto matched = match_if_assignment(program)) return std::move(*matched);
+  const std::optional<Vector> weights = coarse_weights(program.cost);
+  if (!weights) return {Vector::Zero(all.dimension())};
+  std::vector<Index> axes(all.factors());
+  std::iota(axes.begin(), axes.end(), 0);
+  const Selection sample(whole, *weights, axes);
+  const auto cost = program.cost.select(sample);
+  const LinearProgram smaller{*cost, program.summary, program.precision};
+  ColumnGeneration solver(smaller, monitor, find_start(smaller, monitor, penalty), penalty);
+  Vector guess = Vector::Constant(all.dimension(), -infinity);
+  guess(sample.places()) = centred_and_clipped(sample.grid().constraints(),
+                                               solver.run(false, false).potentials, infinity);
+  return {std::move(guess)};
+}
+
 }  // namespace
 
 Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexRequest& request) {
@@ -231,15 +245,16 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
     throw InfeasibleError("cost: every cell is forbidden (+inf), which leaves no plan");
   }
   const Constraints& all = program.cost.grid.constraints();
-  const auto solve = [&](Vector guess, double penalty) {
+  const auto solve = [&](Start start, double penalty) {
     return finish(
         program,
-        ColumnGeneration(program, monitor, std::move(guess), penalty).run(request.reports, true));
+        ColumnGeneration(program, monitor, std::move(start), penalty).run(request.reports, true));
   };
   const double penalty = first_penalty(program);
-  Vertex vertex = solve(request.warm_start ? centred_and_clipped(all, *request.warm_start, penalty)
-                                           : guess_potentials(program, monitor, penalty),
-                        penalty);
+  Vertex vertex =
+      solve(request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
+                               : find_start(program, monitor, penalty),
+            penalty);
   // If most cells are huge, so was the penalty, and its round-off hid the costs that the plan pays.
   // It then solves again with a penalty of their size, as long as that gains a digit.
   const double resolution =
@@ -250,7 +265,7 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
          (request.reports ? monitor.may_continue() : monitor.has_time())) {
     const double scale = monitor.tolerance().scale(found.cost);
     if (!(found.gap > resolution * scale && scale > 0)) break;
-    Vertex finer = solve(Vector::Zero(all.dimension()), scale);
+    Vertex finer = solve({Vector::Zero(all.dimension())}, scale);
     const bool gained_a_digit = finer.progress.gap < found.gap / 10;
     if (finer.progress.gap < found.gap) vertex = std::move(finer);
     if (!gained_a_digit) break;

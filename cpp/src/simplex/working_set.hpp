@@ -17,6 +17,13 @@ struct LinearProgram {
   double precision;  ///< Of the weights.
 };
 
+/// Where column generation begins.
+struct Start {
+  Vector guess;  ///< Of the potentials, relative to the least cost, and -inf where unknown.
+  /// The cells of a plan, if one is known. The guess is then feasible, and tight on them.
+  std::vector<Index> cells{};
+};
+
 struct Vertex {
   std::vector<Shipment> plan;  ///< In the order of the cells.
   Vector potentials;           ///< Finite, and feasible on every cell.

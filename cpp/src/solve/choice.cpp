@@ -8,16 +8,16 @@
 #include "quantum/factor_rank.hpp"
 #include "quantum/low_rank.hpp"
 #include "quantum/space.hpp"
+#include "simplex/coarsening.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// With three or more marginals a pivot costs the square of their total size, and beyond this an
-// interior point is the faster.
-constexpr Index largest_dense_basis = 4096;
-// The working set holds subsamples of a fifth of the cells in all, and this much for each index.
-constexpr double subsample_share = 0.2;
-constexpr double working_bytes_per_index = 2000;
+// The working set holds lists of candidates for each index, and the cells that it has taken from
+// them.
+constexpr double working_bytes_per_index = 600;
+constexpr double working_bytes_per_cell = 35;
+constexpr double working_cells_per_index = 40;
 constexpr double flat_vectors = 80;  // That a dense classical method holds.
 // That a quantum point holds, besides the cost and the plan.
 constexpr double quantum_matrices = 8;
@@ -39,12 +39,14 @@ Method dense_method(const Options& options) {
   return options.epsilon ? Method::newton : Method::primal_dual;
 }
 
-double working_set_bytes(const Weights& weights) {
+double working_set_bytes(const Weights& weights, const CostSize& cost) {
   const double indices = real(weights.unit.dimension());
-  // The revised simplex holds a dense inverse, and two more matrices while it renews that.
-  const double basis = weights.unit.factors() > 2 ? 3 * indices * indices : 0;
-  return sizeof(double) * (subsample_share * weights.cells + basis) +
-         working_bytes_per_index * indices;
+  const double cells = std::min(working_cells_per_index * indices, cost.candidates);
+  // A cost that is not dense is copied, and its coarser copies take less than that again.
+  const double copies = cost.is_dense
+                            ? sizeof(double) * cells_in_coarser_problems(weights.unit.sizes())
+                            : 2 * cost.bytes;
+  return copies + working_bytes_per_index * indices + working_bytes_per_cell * cells;
 }
 
 template <class Scalar>
@@ -93,12 +95,20 @@ double interior_point_operations(const Blocks& blocks) {
 
 }  // namespace
 
-Choice choose(const Weights& weights, const Options& options) {
+void Choice::require_room(double extra_bytes) const {
+  try {
+    require_memory(bytes + extra_bytes);
+    require_lapack_index(longest_blas_array, bytes + extra_bytes);
+  } catch (const MemoryError& error) {
+    throw MemoryError(message(error.what(), advice));
+  }
+}
+
+Choice choose(const Weights& weights, const CostSize& cost, const Options& options) {
   const Constraints& all = weights.unit;
-  const bool suits_simplex = all.factors() == 2 || all.dimension() <= largest_dense_basis;
   if (options.method == Method::working_set ||
-      (options.method == Method::automatic && !options.epsilon && suits_simplex)) {
-    return {Method::working_set, working_set_bytes(weights), real(all.dimension())};
+      (options.method == Method::automatic && !options.epsilon)) {
+    return {Method::working_set, working_set_bytes(weights, cost), real(all.dimension())};
   }
   double cells = 1;
   double unknowns = 0;
@@ -115,12 +125,17 @@ Choice choose(const Weights& weights, const Options& options) {
   const double newton = copies * (unknowns - longest) * unknowns + dense + flat_vectors * unknowns;
   // The cost and the plan stay. The point's two arrays are freed before the whole plan is made.
   const double doubles = 2 * cells + std::max(2 * cells + newton, weights.cells);
-  return {dense_method(options), sizeof(double) * doubles, real(all.dimension())};
+  if (cost.is_dense)
+    return {dense_method(options), sizeof(double) * doubles, real(all.dimension())};
+  return {dense_method(options), sizeof(double) * (doubles + weights.cells) + cost.bytes,
+          real(all.dimension()),
+          ". This method forms the cost as a dense array; the exact method 'working-set' does not"};
 }
 
 Choice choose_with_vertex(const Weights& weights, const Options& options) {
   // The gathered cost is in memory by then, and the vertex is freed before the method starts.
-  return {dense_method(options), working_set_bytes(weights), real(weights.unit.dimension())};
+  const CostSize cost{true, weights.cells, sizeof(double) * weights.cells};
+  return {dense_method(options), working_set_bytes(weights, cost), real(weights.unit.dimension())};
 }
 
 template <class Scalar>

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "classical/input.hpp"
+#include "classical/cost_input.hpp"
 #include "costs/quantum_cost.hpp"
 #include "quantum/blocks.hpp"
 #include "quantum/input.hpp"
@@ -15,15 +15,14 @@ struct Choice {
   Method method;
   double bytes;
   double longest_blas_array;
+  /// What a refusal suggests in place of this method.
+  const char* advice = "";
 
   /// Throws MemoryError unless the solve fits, with `extra_bytes` more.
-  void require_room(double extra_bytes = 0) const {
-    require_memory(bytes + extra_bytes);
-    require_lapack_index(longest_blas_array, bytes + extra_bytes);
-  }
+  void require_room(double extra_bytes = 0) const;
 };
 
-Choice choose(const Weights& weights, const Options& options);
+Choice choose(const Weights& weights, const CostSize& cost, const Options& options);
 
 /// For a dense method whose presolve must run the working set.
 Choice choose_with_vertex(const Weights& weights, const Options& options);

@@ -1,6 +1,9 @@
+#include <numeric>
 #include <utility>
 
+#include "classical/cost_input.hpp"
 #include "classical/presolve.hpp"
+#include "costs/scanned_cost.hpp"
 #include "problem/checks.hpp"
 #include "solve/choice.hpp"
 #include "solve/solve.hpp"
@@ -11,12 +14,12 @@ namespace {
 // Solving again from the vertex pays if the range that the method sees can shrink by this factor.
 constexpr double worthwhile_zoom = 100;
 
-/// The grid of the weights, once the cost is known to be of its size.
-Grid grid_for(const Problem<double>& problem, const Weights& weights) {
-  if (real(std::ssize(problem.cost)) != weights.cells) {
-    refuse("cost: found ", problem.cost.size(), " cells, but the marginals need ", weights.cells);
-  }
-  return Grid(weights.unit);
+/// The cost as an array, for the methods that hold a number for each cell anyway.
+std::unique_ptr<ClassicalCost> form_dense(const ClassicalCost& cost) {
+  std::vector<Index> axes(cost.grid.constraints().factors());
+  std::iota(axes.begin(), axes.end(), 0);
+  const Selection all(cost.grid, Vector::Ones(cost.grid.constraints().dimension()), axes);
+  return std::make_unique<DenseCells>(cost.grid, gather(cost, all));
 }
 
 class ClassicalSolve {
@@ -113,12 +116,17 @@ class ClassicalSolve {
 
 }  // namespace
 
-void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes) {
+void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes,
+                     bool with_cost) {
   check_options(options, Kind::classical);
   const Weights weights = read_weights(problem, options);
-  choose(weights, options).require_room(extra_bytes);
-  if (!problem.cost.empty())
-    check_cost(DenseCells(grid_for(problem, weights), problem.cost.data()));
+  const CostSize size = size_of_cost(problem, weights);
+  choose(weights, size, options).require_room(extra_bytes);
+  if (!with_cost || (size.is_dense && problem.cost.empty())) return;
+  check_cost_shape(problem, weights);
+  const Grid grid(weights.unit, size.is_dense || weights.unit.factors() == 2);
+  const auto cost = read_classical_cost(problem, grid);
+  if (size.is_dense) check_cost(*cost);
 }
 
 }  // namespace barrier_ot::detail
@@ -127,14 +135,17 @@ barrier_ot::Result<double> barrier_ot::solve_classical(const Problem<double>& pr
                                                        const Options& options) {
   using namespace detail;
   check_options(options, Kind::classical);
-  if (!has_stored_cost(problem)) refuse("cost: terms and sparse entries are for quantum problems");
   Solve solve(options);
   const Weights weights = read_weights(problem, options);
-  const Choice choice = choose(weights, options);
+  check_cost_shape(problem, weights);
+  const CostSize size = size_of_cost(problem, weights);
+  const Choice choice = choose(weights, size, options);
   choice.require_room();
-  const Grid grid = grid_for(problem, weights);
-  const DenseCells cost(grid, problem.cost.data());
+  const bool forms_cost = !size.is_dense && choice.method != Method::working_set;
+  const Grid grid(weights.unit, size.is_dense || forms_cost || weights.unit.factors() == 2);
+  auto cost = read_classical_cost(problem, grid);
+  if (forms_cost) cost = form_dense(*cost);
   std::optional<Vector> warm_start;
   if (!problem.warm_start.empty()) warm_start = weights.unit.join(problem.warm_start);
-  return ClassicalSolve(cost, weights, solve.monitor).run(choice.method, warm_start);
+  return ClassicalSolve(*cost, weights, solve.monitor).run(choice.method, warm_start);
 }

@@ -5,18 +5,20 @@ arithmetic with the solver.
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._arrays import Array, as_list, read_array
-from .._plans import Factor
+from .._classical_costs import ClassicalCost
+from .._plans import Factor, Vertex
 from .._problem import read_problem
 from .._settings import read_settings
-from . import classical, quantum
+from . import classical, listed, quantum
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,11 +53,10 @@ def verify(
     of a solve in a coarser type, pass `result.marginals`.
     """
     held: Any = getattr(result, "__dict__", {}).get("plan")
-    is_factor = isinstance(held, Factor)  # Such a plan need not be formed.
-    if not ((is_factor or hasattr(result, "plan")) and hasattr(result, "potentials")):
+    is_compact = isinstance(held, Factor | Vertex)  # Such a plan need not be formed.
+    if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
         raise ValueError(f"result: found a {kind}, but it must have a plan and potentials")
-    plan = read_array(held.factor if is_factor else result.plan, "result.plan", quantum=True).array
     potentials = [
         read_array(potential, f"result.potentials[{k}]", quantum=True).array
         for k, potential in enumerate(as_list(result.potentials, "result.potentials"))
@@ -64,12 +65,11 @@ def verify(
     settings = read_settings(input_tol=input_tol)
     problem = read_problem(cost, marginals, None, settings, quantum=is_quantum)
     _core.check([problem], settings, 0)
-    cost, given = problem.cost.dense(), [marginal.array for marginal in problem.marginals]
-    found, wanted = (
-        [array.shape for array in arrays] for arrays in ([plan, *potentials], [cost, *given])
-    )
-    if is_factor:
-        found[0] = (len(plan),) * 2
+    given, parts = [marginal.array for marginal in problem.marginals], problem.cost.parts
+    is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
+    plan, shape, form = _read_plan(result, held, is_listed=is_listed)
+    found = [shape, *(potential.shape for potential in potentials)]
+    wanted = [problem.cost.shape, *(b.shape for b in given)]
     if found != wanted:
         raise ValueError(
             f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
@@ -80,14 +80,31 @@ def verify(
         (b.precision, abs(mass - 1)) for b, mass in zip(problem.marginals, masses, strict=True)
     ]
     mass = masses[ranks.index(min(ranks))]
-    space: Any = quantum if is_quantum else classical
-    form: Any = Factor if is_factor else np.asarray
+    space: Any = quantum if is_quantum else listed if is_listed else classical
+    cost = parts if is_listed else problem.cost.dense()
     with np.errstate(all="ignore"):  # A result may hold anything.
         plan = plan / (math.sqrt(mass) if is_factor else mass)
         error = space.marginal_error(given, form(plan)) if np.isfinite(plan).all() else np.inf
         potentials = [_usable(potential) for potential in potentials]
         lower, upper = space.bounds(cost, given, form(_usable(plan)), potentials)
     return Certificate(mass * float(lower), mass * float(upper), float(error))
+
+
+def _read_plan(
+    result: Any, held: Any, *, is_listed: bool
+) -> tuple[Array, tuple[int, ...], Callable[[Array], Any]]:
+    """The plan's numbers, its shape, and what makes a plan from such numbers."""
+    if isinstance(held, Factor):
+        factor = read_array(held.factor, "result.plan", quantum=True).array
+        return factor, (len(factor),) * 2, Factor
+    # Once a vertex has been formed, the caller may have written to it.
+    if is_listed and isinstance(held, Vertex) and "dense" not in vars(held):
+        return held.masses, held.shape, functools.partial(Vertex, held.shape, held.cells)
+    plan = read_array(result.plan, "result.plan", quantum=True).array
+    if not is_listed:
+        return plan, plan.shape, np.asarray
+    cells = np.flatnonzero(plan)
+    return plan.ravel()[cells], plan.shape, functools.partial(Vertex, plan.shape, cells)
 
 
 _LARGEST_USABLE = 1e300  # Sums of a few such numbers do not overflow.

@@ -10,15 +10,15 @@ from .._arrays import DOUBLE_PRECISION, Array
 
 # A plan counts as feasible once each of its weights is right to this relative error, which is about
 # the round-off of a long sum.
-_FEASIBLE = 1e-13
-_MOST_PROJECTIONS = 30
+FEASIBLE = 1e-13
+MOST_PROJECTIONS = 30
 # Keeps the Newton matrix, whose diagonal is 1, regular along the constants that a lift ignores.
-_RIDGE = 1e-14
+RIDGE = 1e-14
 # A repair that adds less than this share of the plan's cost is as good as none.
 _NEGLIGIBLE = 1e-12
 
 
-def _unit_weights(given: list[Array]) -> list[Array]:
+def unit_weights(given: list[Array]) -> list[Array]:
     return [b.clip(0) / b.clip(0).sum() for b in given]
 
 
@@ -32,14 +32,14 @@ def _along(vector: Array, axis: int, count: int) -> Array:
 
 def marginal_error(given: list[Array], plan: Array) -> float:
     return max(
-        float(np.abs(_sum_onto(plan, k) - b).sum()) for k, b in enumerate(_unit_weights(given))
+        float(np.abs(_sum_onto(plan, k) - b).sum()) for k, b in enumerate(unit_weights(given))
     )
 
 
 def bounds(
     cost: Array, given: list[Array], plan: Array, potentials: list[Array]
 ) -> tuple[float, float]:
-    weights = _unit_weights(given)
+    weights = unit_weights(given)
     support = np.ix_(*(b > 0 for b in weights))
     potentials = [u.real[b > 0] for u, b in zip(potentials, weights, strict=True)]
     weights = [b[b > 0] for b in weights]
@@ -56,24 +56,37 @@ def _lower_bound(cost: Array, weights: list[Array], start: list[Array]) -> float
     for k in range(count):
         others = sum(_along(u, axis, count) for axis, u in enumerate(potentials) if axis != k)
         potentials[k] = (cost - others).min(axis=tuple(set(range(count)) - {k}))
-    terms = np.concatenate([b * u for b, u in zip(weights, potentials, strict=True)])
+    return dual_value(
+        np.concatenate([b * u for b, u in zip(weights, potentials, strict=True)]), count
+    )
+
+
+def dual_value(terms: Array, count: int) -> float:
+    """From below, given each weight times its feasible potential, and the number of marginals."""
     if not np.isfinite(terms).all():
         return -math.inf
     # Lowering each potential by a few roundings of itself covers the rounding in every slack.
     return math.fsum(terms - (count + 2) * DOUBLE_PRECISION * np.abs(terms))
 
 
-def _cost_of(cost: Array, plan: Array, relative_error: float = 0) -> float:
-    """From above, with the round-off of the sum and that of the plan's marginals."""
-    terms = plan[plan > 0] * cost[plan > 0]
-    margin = plan.ndim * (relative_error + 8 * DOUBLE_PRECISION) * np.abs(terms).sum()
+def sum_from_above(terms: Array, count: int, relative_error: float) -> float:
+    """A plan's cost, with the round-off of the sum and that of its `count` marginals."""
+    margin = count * (relative_error + 8 * DOUBLE_PRECISION) * np.abs(terms).sum()
     return float(terms.sum() + margin)
 
 
+def _cost_of(cost: Array, plan: Array, relative_error: float = 0) -> float:
+    return sum_from_above(plan[plan > 0] * cost[plan > 0], plan.ndim, relative_error)
+
+
+def is_cheap_repair(lower: float, paid: float, upper: float) -> bool:
+    """Whether the repair adds no more to the gap than the plan had."""
+    return upper - paid <= max(paid - lower, _NEGLIGIBLE * abs(paid)) and upper < math.inf
+
+
 def _upper_bound(cost: Array, weights: list[Array], plan: Array, lower: float) -> float:
-    paid = _cost_of(cost, plan)
     upper = _cost_of(cost, _add_what_is_missing(weights, plan))
-    if upper - paid <= max(paid - lower, _NEGLIGIBLE * abs(paid)) and upper < math.inf:
+    if is_cheap_repair(lower, _cost_of(cost, plan), upper):
         return upper
     return min(upper, _cost_after_projection(cost, weights, plan))
 
@@ -93,12 +106,12 @@ def _add_what_is_missing(weights: list[Array], plan: Array) -> Array:
 
 def _cost_after_projection(cost: Array, weights: list[Array], plan: Array) -> float:
     """Mends the marginals on the cells that the plan already uses."""
-    for _ in range(_MOST_PROJECTIONS):
+    for _ in range(MOST_PROJECTIONS):
         found = [_sum_onto(plan, k) for k in range(plan.ndim)]
         if not all((marginal > 0).all() for marginal in found):
             break
         error = max(np.abs(a / b - 1).max() for a, b in zip(found, weights, strict=True))
-        if error <= _FEASIBLE:
+        if error <= FEASIBLE:
             return _cost_of(cost, plan, error)
         try:
             changes = _newton_changes(plan, found, weights)
@@ -125,7 +138,7 @@ def _newton_changes(plan: Array, found: list[Array], weights: list[Array]) -> li
     schur = np.block([[blocks[k, axis] for axis in rest] for k in rest]) - coupling @ coupling.T
     residuals = [(b - a) / root for a, b, root in zip(found, weights, roots, strict=True)]
     right_side = np.concatenate([residuals[k] for k in rest]) - coupling @ residuals[longest]
-    solution = np.linalg.solve(schur + _RIDGE * np.eye(len(schur)), right_side)
+    solution = np.linalg.solve(schur + RIDGE * np.eye(len(schur)), right_side)
     parts = np.split(solution, np.cumsum([plan.shape[k] for k in rest])[:-1])
     parts.insert(longest, residuals[longest] - solution @ coupling)
     return [part / root for part, root in zip(parts, roots, strict=True)]

@@ -1,0 +1,187 @@
+#include "classical/cost_input.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string>
+#include <utility>
+
+#include "costs/operator_sum.hpp"
+#include "costs/scanned_cost.hpp"
+#include "costs/unstored.hpp"
+#include "problem/checks.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr double most_cells = 0x1p53;       // A cell's number must be exact in double precision.
+constexpr double copies_of_a_point = 5;     // In its cloud, in tiles, and in a tree with its boxes.
+constexpr double largest_distance = 1e290;  // Sums over the pairs must not overflow.
+
+std::string place_of(const Grid& grid, Index cell) {
+  std::string place;
+  for (Index k = 0; k < grid.constraints().factors(); ++k) {
+    place += message(k == 0 ? "" : ", ", grid.axis(k).digit(cell));
+  }
+  return place;
+}
+
+[[noreturn]] void refuse_entry(double entry, const std::string& place, const std::string& of = "") {
+  refuse("cost: found ", entry, " at [", place, "]", of,
+         ", but every entry must be finite or +inf, with no NaN");
+}
+
+void check_clouds(const PointClouds& points, const Constraints& all) {
+  if (std::ssize(points.clouds) != all.factors()) {
+    refuse("cost: found ", points.clouds.size(), " clouds for ", all.factors(), " marginals");
+  }
+  if (points.dimension < 1 || points.metric > Metric::cityblock) {
+    refuse("cost: points need a dimension of at least 1, and one of the metrics");
+  }
+  for (Index k = 0; k < all.factors(); ++k) {
+    if (real(std::ssize(points.clouds[k])) == real(points.dimension) * real(all.size(k))) continue;
+    refuse("cost: found ", points.clouds[k].size(), " coordinates in cloud ", k, ", but marginals[",
+           k, "] needs ", all.size(k), " points of dimension ", points.dimension);
+  }
+}
+
+void check_pair(const PairCost& pair, const Constraints& all) {
+  const auto [first, second] = pair.axes;
+  if (first == second || std::min(first, second) < 0 || std::max(first, second) >= all.factors()) {
+    refuse("cost: found a pair on the axes ", first, " and ", second, ", but it needs two of the ",
+           all.factors(), " axes");
+  }
+  if (std::ssize(pair.values) != all.size(first) * all.size(second)) {
+    refuse("cost: found ", pair.values.size(), " entries on the axes ", first, " and ", second,
+           ", but their marginals need ", all.size(first) * all.size(second));
+  }
+}
+
+std::vector<Matrix> read_clouds(const PointClouds& points) {
+  std::vector<Matrix> clouds;
+  Vector low = Vector::Constant(points.dimension, infinity);
+  Vector high = -low;
+  for (const auto given : points.clouds) {
+    const auto bad = std::ranges::find_if(given, [](double x) { return !std::isfinite(x); });
+    if (bad != given.end()) {
+      refuse("cost: found ", *bad, " in point ", (bad - given.begin()) / points.dimension,
+             " of cloud ", clouds.size(), ", but coordinates must be finite, with no NaN");
+    }
+    clouds.emplace_back(
+        as_matrix(given.data(), points.dimension, std::ssize(given) / points.dimension));
+    low = low.cwiseMin(clouds.back().rowwise().minCoeff());
+    high = high.cwiseMax(clouds.back().rowwise().maxCoeff());
+  }
+  if (!((high - low).squaredNorm() < largest_distance)) {
+    refuse(
+        "cost: its points are so far apart that their distances are near overflow; rescale them");
+  }
+  return clouds;
+}
+
+std::vector<PairTable> read_tables(const std::vector<PairCost>& pairs, const Constraints& all) {
+  std::map<std::array<Index, 2>, Matrix> sums;
+  double reach = 0;
+  for (const auto& [axes, values] : pairs) {
+    const auto given = as_matrix(values.data(), all.size(axes[1]), all.size(axes[0]));
+    const auto bad = std::ranges::find_if(values, [](double x) { return !(x > -infinity); });
+    if (bad != values.end()) {
+      const Index place = bad - values.begin();
+      refuse_entry(*bad, message(place / given.rows(), ", ", place % given.rows()),
+                   message(" of the pair (", axes[0], ", ", axes[1], ")"));
+    }
+    reach += given.array().isFinite().select(given.array().abs(), 0).maxCoeff();
+    Matrix entries = axes[0] < axes[1] ? Matrix(given) : Matrix(given.transpose());
+    Matrix& sum = sums[{std::min(axes[0], axes[1]), std::max(axes[0], axes[1])}];
+    if (sum.size() > 0) entries += sum;
+    sum = std::move(entries);
+  }
+  if (reach == infinity) refuse("cost: the sum of its pairs may overflow; rescale them");
+  std::vector<PairTable> tables;
+  tables.reserve(sums.size());
+  for (auto& [axes, entries] : sums) tables.push_back({axes, std::move(entries)});
+  return tables;
+}
+
+std::vector<CellCost> read_allowed(const AllowedCells& given, const Grid& grid) {
+  std::vector<CellCost> allowed;
+  allowed.reserve(given.cells.size());
+  for (Index i = 0; i < std::ssize(given.cells); ++i) {
+    const CellCost entry{given.cells[i], given.costs[i]};
+    if (entry.cell < 0 || entry.cell >= grid.cells()) {
+      refuse("cost: found the cell ", entry.cell, ", but the marginals have ", grid.cells());
+    }
+    if (!(entry.cost > -infinity)) refuse_entry(entry.cost, place_of(grid, entry.cell));
+    allowed.push_back(entry);
+  }
+  if (!std::ranges::is_sorted(given.cells)) std::ranges::sort(allowed, {}, &CellCost::cell);
+  const auto repeat = std::ranges::adjacent_find(allowed, {}, &CellCost::cell);
+  if (repeat != allowed.end()) {
+    refuse("cost: found [", place_of(grid, repeat->cell), "] twice, but a cell has one cost");
+  }
+  std::erase_if(allowed, [](const CellCost& entry) { return entry.cost == infinity; });
+  return allowed;
+}
+
+}  // namespace
+
+CostSize size_of_cost(const Problem<double>& problem, const Weights& weights) {
+  const Constraints& all = weights.unit;
+  if (problem.cost_cells) {
+    const double count = real(std::ssize(problem.cost_cells->cells));
+    return {false, count, (sizeof(CellCost) + sizeof(std::int32_t) * real(all.factors())) * count};
+  }
+  if (!has_classical_parts(problem)) return {true, weights.cells, sizeof(double) * weights.cells};
+  double entries = 0;
+  for (const PairCost& pair : problem.cost_pairs) entries += 2 * real(std::ssize(pair.values));
+  for (const auto cloud : problem.cost_points.clouds) {
+    entries += copies_of_a_point * real(std::ssize(cloud));
+  }
+  // Three or more clouds are held as the matrices of their pairs, each with its transpose.
+  for (Index k = 0; problem.cost_points.clouds.size() > 2 && k < all.factors(); ++k) {
+    entries += 2 * real(all.size(k)) * real(all.offset(k));
+  }
+  return {false, weights.cells, sizeof(double) * entries};
+}
+
+void check_cost_shape(const Problem<double>& problem, const Weights& weights) {
+  if (!has_stored_cost(problem)) refuse("cost: terms and sparse entries are for quantum problems");
+  const std::array forms{!problem.cost.empty(), !problem.cost_points.clouds.empty(),
+                         !problem.cost_pairs.empty(), problem.cost_cells.has_value()};
+  if (std::ranges::count(forms, true) > 1) {
+    refuse("cost: give only one of a tensor, points, pairs and allowed cells");
+  }
+  if (!has_classical_parts(problem) && real(std::ssize(problem.cost)) != weights.cells) {
+    refuse("cost: found ", problem.cost.size(), " cells, but the marginals need ", weights.cells);
+  }
+  if (weights.cells > most_cells) {
+    refuse("cost: found ", weights.cells, " cells, but at most 2^53 can be numbered");
+  }
+  if (!problem.cost_points.clouds.empty()) check_clouds(problem.cost_points, weights.unit);
+  for (const PairCost& pair : problem.cost_pairs) check_pair(pair, weights.unit);
+  if (const auto& given = problem.cost_cells; given && given->cells.size() != given->costs.size()) {
+    refuse("cost: found ", given->costs.size(), " costs for ", given->cells.size(), " cells");
+  }
+}
+
+std::unique_ptr<ClassicalCost> read_classical_cost(const Problem<double>& problem,
+                                                   const Grid& grid) {
+  if (problem.cost_cells) return make_sparse_cost(grid, read_allowed(*problem.cost_cells, grid));
+  if (!problem.cost_pairs.empty()) {
+    return make_pair_sum(grid, read_tables(problem.cost_pairs, grid.constraints()));
+  }
+  if (!problem.cost_points.clouds.empty()) {
+    return make_point_cost(grid, read_clouds(problem.cost_points), problem.cost_points.metric);
+  }
+  return std::make_unique<DenseCells>(grid, problem.cost.data());
+}
+
+CostSummary check_cost(const ClassicalCost& cost) {
+  const CostSummary summary = cost.summarize();
+  if (!summary.has_nan && summary.least > -infinity) return summary;
+  Index bad = 0;
+  while (cost.at(bad) > -infinity) ++bad;
+  refuse_entry(cost.at(bad), place_of(cost.grid, bad));
+}
+
+}  // namespace barrier_ot::detail

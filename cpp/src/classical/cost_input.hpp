@@ -1,0 +1,30 @@
+// Checks a classical cost, however the problem gives it.
+#pragma once
+
+#include <memory>
+
+#include "barrier_ot/problem.hpp"
+#include "classical/input.hpp"
+#include "costs/classical_cost.hpp"
+
+namespace barrier_ot::detail {
+
+/// What is known of a cost before it is read.
+struct CostSize {
+  bool is_dense = true;
+  double candidates = 0;  ///< The cells that may be allowed.
+  double bytes = 0;       ///< Of the cost as it is held. Only a dense one is the caller's own.
+};
+
+CostSize size_of_cost(const Problem<double>& problem, const Weights& weights);
+
+/// Refuses a cost that does not fit the weights. It is safe to make their grid after this.
+void check_cost_shape(const Problem<double>& problem, const Weights& weights);
+
+/// It may keep a view of the problem's arrays. A dense cost's entries are left to `check_cost`.
+std::unique_ptr<ClassicalCost> read_classical_cost(const Problem<double>& problem,
+                                                   const Grid& grid);
+
+CostSummary check_cost(const ClassicalCost& cost);
+
+}  // namespace barrier_ot::detail

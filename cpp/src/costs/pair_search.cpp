@@ -1,0 +1,120 @@
+#include "costs/pair_search.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr Index most_ties = 200;  // In one slice.
+
+double largest_finite(const Eigen::Ref<const Vector>& values) {
+  return values.array().isFinite().select(values.array().abs(), 0).maxCoeff();
+}
+
+}  // namespace
+
+PairSearch::PairSearch(const Constraints& all, const std::vector<PairTable>& tables,
+                       const Vector& potentials, double base, Index root)
+    : all_(all), base_(base), own_(-potentials), shares_(own_) {
+  find_order(tables, root);
+  double size = std::abs(base);
+  for (Index depth = all.factors() - 1; depth >= 0; --depth) {
+    const auto later = order_.begin() + depth;
+    size += largest_finite(all.block(own_, *later)) + largest_finite(all.block(potentials, *later));
+    const auto leads_here = [&](const PairTable& table) {
+      return table.axes[1] == *later && std::find(order_.begin(), later, table.axes[0]) != later;
+    };
+    const Index partners = std::ranges::count_if(tables, leads_here);
+    if (partners > 0) {
+      auto share = all.block(shares_, *later);
+      share = all.block(own_, *later) / real(partners);
+      all.block(own_, *later).setZero();
+      for (const PairTable& table : tables) {
+        if (!leads_here(table)) continue;
+        links_.push_back({&table, (table.entries.colwise() + share).colwise().minCoeff()});
+        all.block(own_, table.axes[0]) += links_.back().passed;
+        size += largest_finite(links_.back().passed);
+      }
+    }
+  }
+  round_off_ = round_off_of(size);
+}
+
+// Breadth first, so that in a tree each axis has one earlier partner.
+void PairSearch::find_order(const std::vector<PairTable>& tables, Index root) {
+  const auto append = [&](Index axis) {
+    if (std::ranges::find(order_, axis) == order_.end()) order_.push_back(axis);
+  };
+  append(root);
+  for (Index done = 0, next = 0; done < all_.factors(); ++done) {
+    while (done == std::ssize(order_)) append(next++);
+    for (const PairTable& table : tables) {
+      if (table.axes[0] == order_[done]) append(table.axes[1]);
+    }
+  }
+}
+
+double PairSearch::limit(const State& state) const {
+  if (state.ties < most_ties || state.cutoff == infinity) return state.cutoff + round_off_;
+  return state.cutoff - state.tie_width - round_off_;
+}
+
+void PairSearch::visit_slice(Index index, double cutoff, double tie_width, State& state,
+                             Visitor visit) const {
+  state.cutoff = cutoff;
+  state.tie_width = tie_width;
+  state.ties = 0;
+  auto terms = state.terms.col(0);
+  for (Index depth = 1; depth < all_.factors(); ++depth) {
+    all_.block(terms, order_[depth]) = all_.block(own_, order_[depth]);
+  }
+  const double fixed = all_.block(own_, order_[0])[index] - base_;
+  if (fixed < infinity) descend(0, index, fixed, state, visit);
+}
+
+// The axes up to this depth add `fixed` to the reduced cost.
+void PairSearch::descend(Index depth, Index index, double fixed, State& state,
+                         Visitor visit) const {
+  const Index axis = order_[depth];
+  state.indices[axis] = index;
+  if (depth + 1 == all_.factors()) {
+    const bool is_tie = fixed + state.tie_width + round_off_ >= state.cutoff;
+    state.ties += is_tie ? 1 : 0;
+    state.cutoff = visit(state.indices);
+    return;
+  }
+  auto before = state.terms.col(depth);
+  auto after = state.terms.col(depth + 1);
+  for (Index later = depth + 1; later < all_.factors(); ++later) {
+    all_.block(after, order_[later]) = all_.block(before, order_[later]);
+  }
+  for (const auto& [table, passed] : links_) {
+    if (table->axes[0] != axis) continue;
+    all_.block(after, table->axes[1]).array() +=
+        (table->entries.col(index) + all_.block(shares_, table->axes[1])).array() - passed[index];
+  }
+  branch(depth + 1, fixed, state, visit);
+}
+
+void PairSearch::branch(Index depth, double fixed, State& state, Visitor visit) const {
+  auto column = state.terms.col(depth);
+  double bound = fixed;
+  for (Index later = depth + 1; later < all_.factors(); ++later) {
+    bound += all_.block(column, order_[later]).minCoeff();
+  }
+  const auto terms = all_.block(column, order_[depth]);
+  const double least = terms.minCoeff();
+  if (!(bound + least < limit(state))) return;
+  // The best index goes first, since it lowers the cutoff the most.
+  const Index best = std::find(terms.begin(), terms.end(), least) - terms.begin();
+  descend(depth, best, fixed + least, state, visit);
+  double room = limit(state) - bound;
+  for (Index i = 0; i < terms.size(); ++i) {
+    if (!(terms[i] < room) || i == best) continue;
+    descend(depth, i, fixed + terms[i], state, visit);
+    room = limit(state) - bound;
+  }
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,66 @@
+// Finds the cells of low reduced cost in a sum of matrices on pairs of axes, by branch and bound.
+//
+// A search fixes the axes one by one, from a root, and needs a lower bound on what the others can
+// add. So the reduced cost is first rewritten as a sum of non-negative tables. From the last axis
+// back, each axis shares its own term, which starts as minus its potential, among its tables with
+// earlier axes. Each of those passes the least entry of each column on to the earlier axis. If the
+// pairs form a tree, this is dynamic programming, and the bound is exact.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "costs/unstored.hpp"
+#include "runtime/function_ref.hpp"
+
+namespace barrier_ot::detail {
+
+class PairSearch {
+ public:
+  /// Takes a cell's index on each axis, and returns the reduced cost that later cells must beat.
+  using Visitor = FunctionRef<double(std::span<const Index>)>;
+
+  /// `tables` has each pair in both orders. Costs count from `base`, and a potential of -inf hides
+  /// its cells.
+  PairSearch(const Constraints& all, const std::vector<PairTable>& tables, const Vector& potentials,
+             double base, Index root);
+
+  /// One thread's place in the search.
+  struct State {
+    explicit State(const Constraints& all)
+        : terms(all.dimension(), all.factors()), indices(all.factors()) {}
+
+    Matrix terms;  ///< Column t has what each index adds, once the first t axes are fixed.
+    std::vector<Index> indices;
+    double cutoff = infinity;
+    double tie_width = 0;
+    Index ties = 0;
+  };
+
+  /// Visits at least the cells of one index of the root that are below the cutoff. Ties can be
+  /// countless, so after many it skips those within `tie_width` or round-off of the cutoff.
+  void visit_slice(Index index, double cutoff, double tie_width, State& state, Visitor visit) const;
+
+ private:
+  /// A table from an earlier axis to a later one. Its entry (j, i) is rewritten as
+  /// entry + shares[j] - passed[i].
+  struct Link {
+    const PairTable* table;
+    Vector passed;
+  };
+
+  void find_order(const std::vector<PairTable>& tables, Index root);
+  void branch(Index depth, double fixed, State& state, Visitor visit) const;
+  void descend(Index depth, Index index, double fixed, State& state, Visitor visit) const;
+  [[nodiscard]] double limit(const State& state) const;
+
+  const Constraints& all_;
+  double base_;
+  std::vector<Index> order_;
+  std::vector<Link> links_;
+  Vector own_;  // What is left on the axes that have no earlier partner.
+  Vector shares_;
+  double round_off_ = 0;
+};
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,134 @@
+// A sum of matrices on pairs of axes. Each axis is searched in turn, as the root of a PairSearch.
+#include <algorithm>
+#include <utility>
+
+#include "costs/pair_search.hpp"
+#include "costs/scanned_cost.hpp"
+#include "costs/shortlists.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr double operations_per_entry = 200;  // Of a search, for each entry of the tables.
+
+class PairSum final : public ClassicalCost {
+ public:
+  PairSum(const Grid& cells, std::vector<PairTable> tables)
+      : ClassicalCost(cells),
+        all_(cells.constraints()),
+        count_(std::ssize(tables)),
+        both_ways_(std::move(tables)) {
+    both_ways_.reserve(2 * count_);
+    for (const auto& [axes, entries] : given())
+      both_ways_.push_back({{axes[1], axes[0]}, entries.transpose()});
+  }
+
+  void read(Index first, std::span<const Index> offsets, double* out) const override {
+    for (const Index offset : offsets) {
+      *out++ = entry([&](Index k) { return grid.axis(k).digit(first + offset); });
+    }
+  }
+
+  [[nodiscard]] CostSummary summarize() const override {
+    CostSummary summary{slice_minima(Vector::Zero(all_.dimension()), 0).minCoeff(), 0};
+    for (const PairTable& table : given()) {
+      const CostSummary own =
+          summarize_entries(std::span(table.entries.data(), table.entries.size()));
+      summary.greatest += own.greatest;
+      summary.has_forbidden = summary.has_forbidden || own.has_forbidden;
+    }
+    return summary;
+  }
+
+  [[nodiscard]] Priced price(const PricingRequest& request) const override {
+    Shortlists lists(all_.dimension(), request.per_index, request.threshold);
+    Vector least = Vector::Zero(all_.size(0));
+    for (Index axis = 0; axis < all_.factors(); ++axis) {
+      const PairSearch search(all_, both_ways_, request.potentials, request.base, axis);
+      for_each_index(axis, [&](Index index, PairSearch::State& state) {
+        const Index list = all_.offset(axis) + index;
+        // The searches from the first axis meet every cell, so they alone seek the least.
+        const auto cutoff = [&] {
+          return std::max(lists.bars()[list], axis == 0 ? least[index] : -infinity);
+        };
+        search.visit_slice(
+            index, cutoff(), request.tolerance, state, [&](std::span<const Index> indices) {
+              const double reduced = reduced_cost(indices, request.base, request.potentials);
+              Index cell = 0;
+              for (Index k = 0; k < all_.factors(); ++k) cell = cell * all_.size(k) + indices[k];
+              if (axis == 0) least[index] = std::min(least[index], reduced);
+              lists.offer(list, reduced + noise_of(cell) * request.tolerance, cell);
+              return cutoff();
+            });
+      });
+    }
+    return {lists.cells(), least.minCoeff()};
+  }
+
+  [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {
+    all_.block(potentials, axis).setZero();
+    Vector minima = Vector::Constant(all_.size(axis), infinity);
+    const PairSearch search(all_, both_ways_, potentials, 0, axis);
+    for_each_index(axis, [&](Index index, PairSearch::State& state) {
+      search.visit_slice(index, infinity, 0, state, [&](std::span<const Index> indices) {
+        return minima[index] = std::min(minima[index], reduced_cost(indices, 0, potentials));
+      });
+    });
+    return minima;
+  }
+
+  [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
+    std::vector<PairTable> tables;
+    tables.reserve(count_);
+    for (const auto& [axes, entries] : given()) {
+      tables.push_back({axes, entries(selection.indices(axes[1]), selection.indices(axes[0]))});
+    }
+    return make_pair_sum(selection.grid(), std::move(tables));
+  }
+
+ private:
+  [[nodiscard]] std::span<const PairTable> given() const {
+    return std::span(both_ways_).first(count_);
+  }
+
+  template <class Digit>
+  [[nodiscard]] double entry(const Digit& digit) const {
+    double sum = 0;
+    for (const auto& [axes, entries] : given()) sum += entries(digit(axes[1]), digit(axes[0]));
+    return sum;
+  }
+
+  /// A search only finds cells. Their costs come from the tables as given.
+  [[nodiscard]] double reduced_cost(std::span<const Index> indices, double base,
+                                    const Vector& potentials) const {
+    double lift = 0;
+    for (Index k = 0; k < all_.factors(); ++k) lift += potentials[all_.offset(k) + indices[k]];
+    return (entry([&](Index k) { return indices[k]; }) - base) - lift;
+  }
+
+  void for_each_index(Index axis, FunctionRef<void(Index, PairSearch::State&)> visit) const {
+    double entries = 0;
+    for (const PairTable& table : given()) entries += real(table.entries.size());
+    parallel_ranges(all_.size(axis), operations_per_entry * entries,
+                    [&](Index first, Index length) {
+                      PairSearch::State state(all_);
+                      for (Index index = first; index < first + length; ++index)
+                        visit(index, state);
+                    });
+  }
+
+  const Constraints& all_;
+  Index count_;
+  std::vector<PairTable> both_ways_;  // The tables as given, and then their transposes.
+};
+
+}  // namespace
+
+std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables) {
+  if (grid.constraints().factors() == 2) {
+    return std::make_unique<DenseCells>(grid, Vector(tables[0].entries.reshaped()));
+  }
+  return std::make_unique<PairSum>(grid, std::move(tables));
+}
+
+}  // namespace barrier_ot::detail

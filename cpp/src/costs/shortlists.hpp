@@ -1,0 +1,92 @@
+// What a search for cells of low reduced cost collects.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "linalg/types.hpp"
+
+namespace barrier_ot::detail {
+
+/// A cell's reduced cost, raised by a little `noise` from [0, 1]. Without that, all the indices
+/// would pick the same few partners among ties.
+inline double key_of(double reduced, double noise, double tolerance) {
+  constexpr double relative_noise = 1e-6;  // For ties that the round-off of a large cost has split.
+  return reduced + noise * (tolerance + relative_noise * std::abs(reduced));
+}
+
+/// Bits that look random, of which the leading ones are the best.
+inline std::uint64_t scrambled(Index cell) {
+  constexpr std::uint64_t golden_fraction = 0x9E3779B97F4A7C15;
+  const std::uint64_t once = static_cast<std::uint64_t>(cell) * golden_fraction;
+  return (once ^ (once >> 32U)) * golden_fraction;
+}
+
+/// From [0, 1), and always the same for one cell.
+inline double noise_of(Index cell) {
+  return static_cast<double>(scrambled(cell) >> 11U) * 0x1p-53;
+}
+
+/// Many short lists of cells, each in increasing order of key. Threads may share them if each list
+/// has one owner.
+class Shortlists {
+ public:
+  Shortlists(Index count, Index length, double threshold)
+      : length_(length), entries_(count * length, {threshold, -1}), bars_(count, threshold) {}
+
+  /// The key that a cell must beat to join each list.
+  [[nodiscard]] const double* bars() const { return bars_.data(); }
+
+  void offer(Index list, double key, Index cell) {
+    if (!(key < bars_[list])) return;
+    Entry* entries = &entries_[list * length_];
+    Index place = length_ - 1;
+    for (; place > 0 && entries[place - 1].key > key; --place) entries[place] = entries[place - 1];
+    entries[place] = {key, cell};
+    bars_[list] = entries[length_ - 1].key;
+  }
+
+  void merge(const Shortlists& other) {
+    for (Index list = 0; list < std::ssize(bars_); ++list) {
+      for (Index i = list * length_; i < (list + 1) * length_; ++i) {
+        offer(list, other.entries_[i].key, other.entries_[i].cell);
+      }
+    }
+  }
+
+  /// Distinct, and in random order. A hash table gives both.
+  [[nodiscard]] std::vector<Index> cells() const {
+    const auto count = static_cast<std::uint64_t>(
+        std::ranges::count_if(entries_, [](const Entry& entry) { return entry.cell >= 0; }));
+    std::vector<Index> table(std::bit_ceil(count + count / 2 + 2), -1);
+    const std::uint64_t last = table.size() - 1;
+    for (const Entry& entry : entries_) {
+      if (entry.cell < 0) continue;
+      std::uint64_t place = scrambled(entry.cell) >> std::countl_zero(last);
+      while (table[place] >= 0 && table[place] != entry.cell) place = (place + 1) & last;
+      table[place] = entry.cell;
+    }
+    std::size_t kept = 0;
+    for (const Index cell : table) {  // A branch here could not be predicted.
+      table[kept] = cell;
+      kept += cell >= 0 ? 1 : 0;
+    }
+    table.resize(kept);
+    return table;
+  }
+
+ private:
+  struct Entry {
+    double key;
+    Index cell;
+  };
+
+  Index length_;
+  std::vector<Entry> entries_;
+  std::vector<double> bars_;
+};
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,34 @@
+// The classical costs that hold less than an entry for each cell. Their input has been checked.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "barrier_ot/problem.hpp"
+#include "costs/classical_cost.hpp"
+
+namespace barrier_ot::detail {
+
+/// A matrix on two axes, with a column for each index of the first.
+struct PairTable {
+  std::array<Index, 2> axes;
+  Matrix entries;
+};
+
+/// The sum of tables on distinct pairs, each in increasing order.
+std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables);
+
+/// Each cloud has a column for each point.
+std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Matrix> clouds,
+                                               Metric metric);
+
+struct CellCost {
+  Index cell;
+  double cost;
+};
+
+/// The cells come in increasing order, and their costs are finite.
+std::unique_ptr<ClassicalCost> make_sparse_cost(const Grid& grid, std::vector<CellCost> allowed);
+
+}  // namespace barrier_ot::detail

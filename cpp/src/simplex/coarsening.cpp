@@ -1,0 +1,137 @@
+// A random sample would move mass over long distances, and the potentials with it. So indices are
+// grouped by their costs in a few random cells, which serve as coordinates: if the cost comes from
+// points in few dimensions, a group is a set of neighbours, whether or not the points are known.
+#include "simplex/coarsening.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "runtime/random.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+constexpr Index features = 8;
+constexpr Index usual_group =
+    3;  // With 4 the guess costs more pivots than the smaller problem saves.
+// An axis this many times as long as the others together only has to find their few potentials.
+constexpr Index very_long_ratio = 100;
+constexpr Index large_group = 8;
+// A problem is coarsened if some axis is this long. An axis stays whole if it is under half that,
+// or so much shorter than the longest that its potentials are what matters.
+constexpr Index long_axis = 64;
+constexpr Index lopsided_ratio = 8;
+// With fewer allowed cells for each index, too few would be left between the groups.
+constexpr Index least_cells_per_index = 40;
+
+Index group_size(const std::vector<Index>& sizes, Index axis) {
+  const Index size = sizes[axis];
+  const Index longest = std::ranges::max(sizes);
+  if (longest < long_axis || 2 * size < long_axis || lopsided_ratio * size < longest) return 1;
+  const Index others = std::reduce(sizes.begin(), sizes.end()) - size;
+  return size < very_long_ratio * others ? usual_group : large_group;
+}
+
+struct Item {
+  Eigen::Array<float, features, 1> profile;
+  Index index;
+};
+
+/// The indices of positive weight on one axis.
+std::vector<Item> profile_axis(const ClassicalCost& cost, Index k, Random& random) {
+  const Axis axis = cost.grid.axis(k);
+  const auto weights = cost.grid.constraints().block(cost.grid.constraints().target(), k);
+  std::vector<Index> offsets;
+  for (Index i = 0; i < axis.size; ++i) {
+    if (weights[i] > 0) offsets.push_back(i * axis.inner);
+  }
+  Eigen::Array<double, Eigen::Dynamic, features> entries(std::ssize(offsets), features);
+  for (Index f = 0; f < features; ++f) {
+    // The fibres are spread out, so that few are alike even if there are few to choose from.
+    const auto fibre =
+        static_cast<Index>((real(f) + random.uniform()) / features * real(axis.outer * axis.inner));
+    cost.read(fibre / axis.inner * axis.size * axis.inner + fibre % axis.inner, offsets,
+              &entries(0, f));
+  }
+  // What an index adds to all its cells goes into its potential, and says nothing about its place.
+  entries = entries.isFinite().select(entries / features, 0);
+  entries.colwise() -= entries.rowwise().mean().eval();
+  entries /= std::max(entries.abs().maxCoeff(), std::numeric_limits<double>::min());
+  std::vector<Item> items(offsets.size());
+  for (Index i = 0; i < std::ssize(items); ++i)
+    items[i] = {entries.row(i).cast<float>(), offsets[i] / axis.inner};
+  return items;
+}
+
+/// The index nearest to a group's centre of mass.
+Index most_central(std::span<const Item> items, const double* weights) {
+  double total = 0;
+  for (const Item& item : items) total += weights[item.index];
+  decltype(Item::profile) centre = decltype(Item::profile)::Zero();
+  for (const Item& item : items)
+    centre += static_cast<float>(weights[item.index] / total) * item.profile;
+  const auto off_centre = [&](const Item& item) { return (item.profile - centre).square().sum(); };
+  return std::ranges::min(items, {}, off_centre).index;
+}
+
+/// Halves the items along their widest feature until they are a group.
+void merge_groups(std::span<Item> items, Index group, double* weights) {
+  const Index count = std::ssize(items);
+  if (count <= group) {
+    const Index chosen = most_central(items, weights);
+    for (const Item& item : items) {
+      if (item.index != chosen) weights[chosen] += std::exchange(weights[item.index], 0);
+    }
+    return;
+  }
+  auto low = items[0].profile;
+  auto high = low;
+  for (const Item& item : items) {
+    low = low.min(item.profile);
+    high = high.max(item.profile);
+  }
+  Index widest = 0;
+  (high - low).maxCoeff(&widest);
+  const Index half = (count + group - 1) / group / 2 * group;
+  std::ranges::nth_element(items, items.begin() + half, {},
+                           [&](const Item& item) { return item.profile[widest]; });
+  merge_groups(items.first(half), group, weights);
+  merge_groups(items.subspan(half), group, weights);
+}
+
+}  // namespace
+
+double cells_in_coarser_problems(std::vector<Index> sizes) {
+  double total = 0;
+  while (std::ranges::max(sizes) >= long_axis) {
+    const std::vector<Index> finer = sizes;
+    double cells = 1;
+    for (Index k = 0; k < std::ssize(sizes); ++k) {
+      sizes[k] = (finer[k] - 1) / group_size(finer, k) + 1;
+      cells *= real(sizes[k]);
+    }
+    total += cells;
+  }
+  return total;
+}
+
+std::optional<Vector> coarse_weights(const ClassicalCost& cost) {
+  const Constraints& all = cost.grid.constraints();
+  const Index longest = std::ranges::max(all.sizes());
+  const Index enough = std::min(least_cells_per_index * all.dimension(), cost.grid.cells());
+  if (longest < long_axis || cost.candidates() < enough) return std::nullopt;
+  Vector weights = all.target();
+  Random random;
+  for (Index k = 0; k < all.factors(); ++k) {
+    const Index group = group_size(all.sizes(), k);
+    if (group == 1) continue;
+    std::vector<Item> items = profile_axis(cost, k, random);
+    merge_groups(items, group, &weights[all.offset(k)]);
+  }
+  return weights;
+}
+
+}  // namespace barrier_ot::detail

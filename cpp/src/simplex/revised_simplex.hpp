@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "problem/limits.hpp"
+#include "simplex/simplex.hpp"
+
+namespace barrier_ot::detail {
+
+inline constexpr double tie_width = lost_in_a_sum / 10;  // Masses this close count as equal.
+
+/// A variable of a basis.
+struct Basic {
+  Index cell;  ///< Or, for the unshipped mass of a coordinate, `unshipped_at` of that.
+  double cost;
+  double mass;
+  double nudge;  ///< The infinitesimal part of the mass.
+};
+
+/// It is its own inverse.
+inline Index unshipped_at(Index coordinate) {
+  return -1 - coordinate;
+}
+
+/// A simplex method whose basis is a list.
+class ListedSimplex : public Simplex {
+ public:
+  explicit ListedSimplex(const Grid& grid) : grid_(grid) {}
+
+  [[nodiscard]] virtual std::vector<Basic> basis() const = 0;
+  [[nodiscard]] std::vector<Shipment> plan() const final;
+  [[nodiscard]] double unshipped() const final;
+
+ protected:
+  [[nodiscard]] const Grid& grid() const { return grid_; }
+
+ private:
+  const Grid& grid_;
+};
+
+/// It starts with nothing shipped, or from a feasible basis, whose masses it computes itself.
+std::unique_ptr<ListedSimplex> make_revised_simplex(const Grid& grid,
+                                                    const std::vector<Basic>& start = {});
+
+}  // namespace barrier_ot::detail

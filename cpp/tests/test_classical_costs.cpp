@@ -1,0 +1,87 @@
+// The classical costs that are not stored, against the same costs as arrays.
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "barrier_ot/barrier_ot.hpp"
+#include "harness.hpp"
+#include "runtime/random.hpp"
+
+namespace barrier_ot::testing {
+namespace {
+
+std::vector<double> random_entries(detail::Random& random, std::size_t count) {
+  std::vector<double> entries(count);
+  for (double& entry : entries) entry = random.uniform();
+  return entries;
+}
+
+double optimal_value(const Problem<double>& problem) {
+  Options options;
+  options.threads = 2;
+  const auto result = solve_classical(problem, options);
+  expect(result.status == Status::optimal);
+  return result.value;
+}
+
+const Test points_test("points, and a list of all their cells, have the optimum of their array",
+                       [] {
+                         detail::Random random;
+                         constexpr std::size_t count = 260;  // Enough for trees, and for threads.
+                         const auto from = random_entries(random, 2 * count);
+                         const auto to = random_entries(random, 2 * count);
+                         const std::vector<double> weights(count, 1.0 / count);
+                         std::vector<double> uneven = weights;
+                         uneven[0] += std::exchange(uneven[1], 0);
+                         std::vector<double> costs;
+                         std::vector<std::int64_t> cells;
+                         for (std::size_t i = 0; i < from.size(); i += 2) {
+                           for (std::size_t j = 0; j < to.size(); j += 2) {
+                             cells.push_back(std::ssize(costs));
+                             costs.push_back(std::hypot(from[i] - to[j], from[i + 1] - to[j + 1]));
+                           }
+                         }
+                         for (const auto& second : {weights, uneven}) {
+                           Problem<double> problem{costs, {{weights}, {second}}};
+                           const double optimum = optimal_value(problem);
+                           problem.cost_points = {{from, to}, 2, Metric::euclidean};
+                           expect(throws<std::invalid_argument>([&] { solve_classical(problem); }));
+                           problem.cost = {};
+                           expect_near(optimal_value(problem), optimum, 1e-13);
+                           problem.cost_points = {};
+                           problem.cost_cells = AllowedCells{cells, costs};
+                           expect_near(optimal_value(problem), optimum, 1e-13);
+                         }
+                       });
+
+const Test chain_test("a chain of pairs along a long axis pays the sum of its links", [] {
+  detail::Random random;
+  const std::vector<double> few{0.2, 0.3, 0.5};
+  const std::vector<double> many(150, 1.0 / 150);
+  const auto first = random_entries(random, few.size() * many.size());
+  const auto second = random_entries(random, few.size() * many.size());
+  Problem<double> chain{{}, {{few}, {many}, {few}}};
+  chain.cost_pairs = {{{0, 1}, first}, {{2, 1}, second}};
+  const double links =
+      optimal_value({first, {{few}, {many}}}) + optimal_value({second, {{few}, {many}}});
+  expect_near(optimal_value(chain), links, 1e-13);
+  chain.cost_pairs[1].axes = {3, 1};
+  expect(throws<std::invalid_argument>([&] { solve_classical(chain); }));
+});
+
+const Test allowed_test("allowed cells must be distinct, and carry a plan", [] {
+  const std::vector<double> halves{0.5, 0.5};
+  const std::vector<double> costs{0, 0};
+  const auto solve_on = [&](const std::vector<std::int64_t>& cells) {
+    Problem<double> problem{{}, {{halves}, {halves}}};
+    problem.cost_cells = AllowedCells{cells, costs};
+    return optimal_value(problem);
+  };
+  expect_near(solve_on({3, 0}), 0, 0);
+  expect(throws<InfeasibleError>([&] { solve_on({0, 1}); }));
+  expect(throws<std::invalid_argument>([&] { solve_on({3, 3}); }));
+  expect(throws<std::invalid_argument>([&] { solve_on({0, 4}); }));
+});
+
+}  // namespace
+}  // namespace barrier_ot::testing

@@ -1,0 +1,179 @@
+"""Classical costs that hold less than an entry for each cell."""
+
+import abc
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _libraries, _memory
+
+Array = NDArray[Any]
+
+METRICS = ("sqeuclidean", "euclidean", "cityblock")  # In the order of the core's.
+_CELLS_IN_A_BLOCK = 2**18
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ClassicalCost(abc.ABC):
+    """A classical cost that is never stored as a tensor. The functions of `costs` make it.
+
+    `np.asarray` gives the tensor, if that fits in memory. It can be pickled.
+    """
+
+    shape: tuple[int, ...]
+    _precision: float
+    _labels: tuple[_libraries.Labels, ...] | None
+
+    dtype = np.dtype(np.float64)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @abc.abstractmethod
+    def _pack(self) -> Array:
+        """Every number that the core reads."""
+
+    @abc.abstractmethod
+    def _at(self, indices: Sequence[Array]) -> Array:
+        """The entries at these indices, which broadcast together."""
+
+    @abc.abstractmethod
+    def _dearest(self) -> float:
+        """At least every entry."""
+
+    @abc.abstractmethod
+    def _is_symmetric(self) -> bool:
+        """Of a cost with two axes."""
+
+    def _read(self, name: str) -> "ClassicalCost":
+        """The same cost, with no tensor in it."""
+        return self
+
+    def _rows(self, indices: Sequence[Array]) -> Array:
+        """The entries along the last axis, at these indices of the others."""
+        return self._at([*(index[:, None] for index in indices), np.arange(self.shape[-1])])
+
+    def _blocks(self) -> Iterator[tuple[Sequence[Array], Array]]:
+        """Every row in turn, a few at a time, with their indices."""
+        count, step = math.prod(self.shape[:-1]), 1 + _CELLS_IN_A_BLOCK // self.shape[-1]
+        for first in range(0, count, step):
+            indices = np.unravel_index(np.arange(first, min(first + step, count)), self.shape[:-1])
+            yield indices, self._rows(indices)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("this cost is not stored, so its tensor is always a new array")
+        advice = "The exact method 'working-set' takes the cost as it is"
+        _memory.require_room(self.shape, "a dense cost", advice)
+        tensor = np.empty(self.shape, dtype)
+        for indices, rows in self._read("cost")._blocks():
+            tensor[tuple(indices)] = rows
+        return tensor
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Points(ClassicalCost):
+    _clouds: tuple[Any, ...]  # Matrices, or tensors, which wait to be read until a solve.
+    _dimension: int
+    _metric: str
+
+    @property
+    def _metric_number(self) -> int:
+        return METRICS.index(self._metric)
+
+    def __repr__(self) -> str:
+        return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
+
+    def _read(self, name: str) -> "Points":
+        clouds = [
+            _libraries.tensor_entries(cloud, name)[0] if _libraries.is_tensor(cloud) else cloud
+            for cloud in self._clouds
+        ]
+        matrices = (np.asarray(cloud, float).reshape(-1, self._dimension) for cloud in clouds)
+        return dataclasses.replace(self, _clouds=tuple(matrices))
+
+    def _pack(self) -> Array:
+        return np.concatenate([cloud.ravel() for cloud in self._clouds])
+
+    def _length(self, differences: Array) -> Array:
+        if self._metric == "cityblock":
+            return np.asarray(np.abs(differences).sum(-1))
+        squares = np.asarray((differences**2).sum(-1))
+        return np.sqrt(squares) if self._metric == "euclidean" else squares
+
+    def _at(self, indices: Sequence[Array]) -> Array:
+        chosen = [cloud[index] for cloud, index in zip(self._clouds, indices, strict=False)]
+        return np.asarray(sum(self._length(x - y) for x, y in itertools.combinations(chosen, 2)))
+
+    def _rows(self, indices: Sequence[Array]) -> Array:
+        from scipy.spatial.distance import cdist  # It is slow to import.
+
+        metric: Any = self._metric
+        rows = self._at(indices).reshape(-1, 1)
+        for cloud, index in zip(self._clouds, indices, strict=False):
+            rows = rows + cdist(cloud[index], self._clouds[-1], metric)
+        return rows
+
+    def _dearest(self) -> float:
+        across = self._length(np.ptp(np.concatenate(self._clouds), axis=0))
+        return math.comb(self.ndim, 2) * float(across)
+
+    def _is_symmetric(self) -> bool:
+        return np.array_equal(self._clouds[0], self._clouds[1])
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class PairSum(ClassicalCost):
+    _pairs: tuple[tuple[int, ...], ...]  # In increasing order, each and all.
+    _tables: tuple[Array, ...]
+
+    def __repr__(self) -> str:
+        return f"<classical cost of shape {self.shape}, a sum over {len(self._pairs)} pairs>"
+
+    def _pack(self) -> Array:
+        return np.concatenate([table.ravel() for table in self._tables])
+
+    def _at(self, indices: Sequence[Array]) -> Array:
+        total = np.zeros(np.broadcast_shapes(*(index.shape for index in indices)))
+        for (first, second), table in zip(self._pairs, self._tables, strict=True):
+            total += table[indices[first], indices[second]]
+        return total
+
+    def _dearest(self) -> float:
+        return float(sum(table.max() for table in self._tables))
+
+    def _is_symmetric(self) -> bool:
+        return np.array_equal(self._tables[0], self._tables[0].T)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Sparse(ClassicalCost):
+    _cells: Array  # Row-major, and increasing.
+    _costs: Array
+
+    def __repr__(self) -> str:
+        return f"<classical cost of shape {self.shape}, with {len(self._cells)} allowed cells>"
+
+    def _pack(self) -> Array:
+        return self._costs
+
+    def _at(self, indices: Sequence[Array]) -> Array:
+        cells = np.ravel_multi_index(tuple(indices), self.shape)
+        if not self._cells.size:
+            return np.full(np.shape(cells), np.inf)
+        places = np.searchsorted(self._cells, cells).clip(max=len(self._cells) - 1)
+        return np.where(self._cells[places] == cells, self._costs[places], np.inf)
+
+    def _dearest(self) -> float:
+        return float(self._costs.max()) if len(self._cells) == math.prod(self.shape) else math.inf
+
+    def _is_symmetric(self) -> bool:
+        rows, columns = np.unravel_index(self._cells, self.shape)
+        square = self.shape[0] == self.shape[1]
+        return square and np.array_equal(self._at([columns, rows]), self._costs)

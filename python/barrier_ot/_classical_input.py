@@ -1,0 +1,108 @@
+"""Makes the classical costs that are not stored from what the caller holds."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from . import _labels, _libraries
+from ._arrays import DOUBLE_PRECISION, Array, Operand, as_list, read_array
+from ._classical_costs import METRICS, PairSum, Points, Sparse
+
+_MOST_CELLS = 2**53  # The core numbers them in double precision.
+
+
+def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
+    sizes = tuple(int(size) for size in shape)
+    if len(sizes) < 2 or min(sizes) == 0:
+        raise ValueError(f"{name}: found sizes {sizes}, but a cost needs two or more, and none 0")
+    if math.prod(sizes) > _MOST_CELLS:
+        raise ValueError(f"{name}: found sizes {sizes}, but at most 2^53 cells can be numbered")
+    return sizes
+
+
+def _read_cloud(value: Any, name: str) -> Operand:
+    """A tensor stays as it is, since it may need a gradient, or be under a transform."""
+    if _libraries.is_tensor(value) and not _libraries.is_sparse_tensor(value):
+        if value.is_complex():
+            raise ValueError(f"{name}: found complex entries, but coordinates are real")
+        cloud = Operand(value, name, _libraries.tensor_precision(value) or DOUBLE_PRECISION)
+    else:
+        cloud = read_array(value, name, quantum=False)
+        if not np.isfinite(cloud.array).all():
+            raise ValueError(f"{name}: found NaN or infinity, but coordinates must be finite")
+        cloud = cloud.holding(cloud.array.copy())
+    shape = tuple(cloud.array.shape)
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise ValueError(f"{name}: found shape {shape}, but it needs a row for each of its points")
+    return cloud
+
+
+def read_points(clouds: Any, metric: object) -> Points:
+    if not isinstance(metric, str) or metric not in METRICS:
+        known = ", ".join(map(repr, METRICS))
+        raise ValueError(f"metric: found {metric!r}, but it must be one of {known}")
+    if getattr(clouds, "ndim", 3) < 3:  # Its rows would pass for clouds on a line.
+        raise ValueError("clouds: found one array, but it must list a cloud for each marginal")
+    read = [_read_cloud(value, f"clouds[{k}]") for k, value in enumerate(as_list(clouds, "clouds"))]
+    shape = _checked_shape((len(cloud.array) for cloud in read), "clouds")
+    dimensions = [math.prod(cloud.array.shape[1:]) for cloud in read]
+    if len(set(dimensions)) > 1:
+        raise ValueError(f"clouds: found the dimensions {dimensions}, but they must be equal")
+    with_columns = [(cloud, cloud.labels[1]) for cloud in read if cloud.labels and cloud.labels[1:]]
+    for cloud, columns in with_columns[1:]:
+        model, wanted = with_columns[0]
+        if order := _labels.find_order(wanted, columns, (model.name, cloud.name)):
+            cloud.array = cloud.array[:, order]
+    labels = tuple(cloud.labels[0] if cloud.labels else _libraries.NO_LABELS for cloud in read)
+    return Points(
+        shape,
+        max(cloud.precision for cloud in read),
+        labels if any(cloud.labels for cloud in read) else None,
+        tuple(cloud.array for cloud in read),
+        dimensions[0],
+        metric,
+    )
+
+
+def _stored_entries(array: Any) -> tuple[tuple[Array, ...], Array]:
+    """The indices and values of all that a sparse array stores, zeros included."""
+    if array.format != "dia":
+        listed = array.tocoo()
+        return getattr(listed, "coords", None) or (listed.row, listed.col), listed.data
+    # SciPy drops the zeros of diagonals as it converts them, so their places are converted instead.
+    places = np.arange(1, array.data.size + 1).reshape(array.data.shape)
+    listed = scipy.sparse.dia_array((places, array.offsets), shape=array.shape).tocoo()
+    return (listed.row, listed.col), array.data.ravel()[listed.data - 1]
+
+
+def read_sparse(array: Any) -> Sparse:
+    is_sparse = scipy.sparse.issparse(array)
+    if not is_sparse:
+        raise ValueError(
+            f"array: found a {type(array).__name__}, but it must be a SciPy sparse array. A dense "
+            "cost goes straight to the solver, with np.inf on its forbidden cells"
+        )
+    shape = _checked_shape(array.shape, "array")
+    indices, values = _stored_entries(array)
+    entries = read_array(values, "array", quantum=False)
+    cells, places = np.unique(np.ravel_multi_index(indices, shape), return_inverse=True)
+    costs = np.bincount(places, entries.array, len(cells)).astype(float, copy=False)
+    return Sparse(shape, entries.precision, None, cells.astype(np.int64, copy=False), costs)
+
+
+def read_pair_sum(
+    pairs: Iterator[tuple[tuple[int, ...], Operand]], sizes: tuple[int, ...]
+) -> PairSum:
+    tables: dict[tuple[int, ...], Array] = {}
+    precision = DOUBLE_PRECISION
+    for pair, operand in pairs:
+        table = operand.array if pair[0] < pair[1] else operand.array.T
+        ordered = tuple(sorted(pair))
+        tables[ordered] = tables.get(ordered, 0.0) + table
+        precision = max(precision, operand.precision)
+    listed = tuple(sorted(tables))
+    shape = _checked_shape(sizes, "sizes")
+    return PairSum(shape, precision, None, listed, tuple(tables[pair] for pair in listed))

@@ -1,0 +1,105 @@
+"""Bounds on the classical optimum at unit mass, for a cost that is not stored. The plan is a list
+of cells, and no array has an entry for every cell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from .._arrays import DOUBLE_PRECISION, Array
+from .._classical_costs import ClassicalCost, Sparse
+from .._plans import Vertex
+from . import classical
+
+
+class _Cells(NamedTuple):
+    incidence: (
+        "scipy.sparse.csr_array[np.float64]"  # Takes masses to all the marginals, end to end.
+    )
+    costs: Array
+    factors: int
+
+
+def _incidence(
+    indices: tuple[Array, ...], shape: tuple[int, ...]
+) -> "scipy.sparse.csr_array[np.float64]":
+    offsets, count = np.cumsum([0, *shape]), len(indices[0])
+    rows = np.concatenate([index + offset for index, offset in zip(indices, offsets, strict=False)])
+    columns = np.tile(np.arange(count), len(shape))
+    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (sum(shape), count))
+
+
+def marginal_error(given: list[Array], plan: Vertex) -> float:
+    pairs = zip(
+        np.unravel_index(plan.cells, plan.shape), classical.unit_weights(given), strict=True
+    )
+    return max(float(np.abs(np.bincount(i, plan.masses.real, len(b)) - b).sum()) for i, b in pairs)
+
+
+def bounds(
+    cost: ClassicalCost, given: list[Array], plan: Vertex, potentials: list[Array]
+) -> tuple[float, float]:
+    weights = classical.unit_weights(given)
+    shown = [np.where(b > 0, u.real, -np.inf) for u, b in zip(potentials, weights, strict=True)]
+    shown[-1] = _largest_feasible(cost, shown[:-1])
+    target = np.concatenate(weights)
+    lower = classical.dual_value((target * np.concatenate(shown))[target > 0], cost.ndim)
+
+    indices = np.unravel_index(plan.cells, plan.shape)
+    costs, masses = cost._at(indices), plan.masses.real.clip(0, 2)
+    kept = (costs < np.inf) & (masses > 0)
+    for index, b in zip(indices, weights, strict=True):
+        kept &= b[index] > 0
+    indices, masses = tuple(index[kept] for index in indices), masses[kept]
+    cells = _Cells(_incidence(indices, plan.shape)[target > 0], costs[kept], cost.ndim)
+
+    shrunk = masses
+    for index, b in zip(indices, weights, strict=True):
+        shrunk = shrunk * (b / np.maximum(np.bincount(index, shrunk, len(b)), b))[index]
+    # What the shrunk plan lacks can go anywhere, so it pays the dearest cell.
+    missing = max(1 - math.fsum(shrunk), 0) + DOUBLE_PRECISION
+    upper = _cost_of(cells, shrunk) + missing * cost._dearest()
+    if classical.is_cheap_repair(lower, _cost_of(cells, masses), upper):
+        return lower, upper
+    return lower, min(upper, _cost_after_projection(cells, target[target > 0], masses))
+
+
+def _largest_feasible(cost: ClassicalCost, others: list[Array]) -> Array:
+    """The potential of the last axis that those of the others leave room for."""
+    minima = np.full(cost.shape[-1], np.inf)
+    if isinstance(cost, Sparse):
+        *indices, last = np.unravel_index(cost._cells, cost.shape)
+        lift = sum(u[index] for u, index in zip(others, indices, strict=True))
+        np.minimum.at(minima, last, cost._costs - lift)
+        return minima
+    for block, rows in cost._blocks():
+        rows -= np.sum([u[index] for u, index in zip(others, block, strict=True)], axis=0)[:, None]
+        minima = np.minimum(minima, rows.min(axis=0))
+    return minima
+
+
+def _cost_of(cells: _Cells, masses: Array, relative_error: float = 0) -> float:
+    return classical.sum_from_above(masses * cells.costs, cells.factors, relative_error)
+
+
+def _cost_after_projection(cells: _Cells, target: Array, masses: Array) -> float:
+    """Mends the marginals on the cells that the plan already uses, by Newton's method."""
+    from scipy.sparse.linalg import splu  # It is slow to import.
+
+    for _ in range(classical.MOST_PROJECTIONS):
+        found = cells.incidence @ masses
+        if not (found > 0).all():
+            break
+        error = np.abs(found / target - 1).max()
+        if error <= classical.FEASIBLE:
+            return _cost_of(cells, masses, error)
+        roots = np.sqrt(found)
+        scaled = scipy.sparse.diags(1 / roots) @ cells.incidence @ scipy.sparse.diags(masses**0.5)
+        matrix = scaled @ scaled.T + classical.RIDGE * scipy.sparse.identity(len(found))
+        try:
+            changes = splu(matrix.tocsc()).solve((target - found) / roots) / roots
+        except RuntimeError:
+            break
+        masses = masses * (1 + np.asarray(cells.incidence.T @ changes)).clip(0)
+    return math.inf

@@ -1,4 +1,4 @@
-"""Exact classical transport against POT's network simplex and HiGHS's dual simplex."""
+"""Exact classical transport against POT's network simplex, lap and HiGHS's dual simplex."""
 
 import functools
 from collections.abc import Callable
@@ -25,6 +25,9 @@ def assignment(rng: instances.Random) -> instances.Instance:
 PAIRS: dict[str, Maker] = {
     "10×10, plane": clouds(10, 10),
     "100×100, plane": clouds(100, 100),
+    "300×300, plane": clouds(300, 300),
+    "30,000×3, plane": clouds(30_000, 3),
+    "20,000×100, plane": clouds(20_000, 100),
     "1000×1000, plane": clouds(1000, 1000),
     "4000×4000, plane": clouds(4000, 4000),
     "4000×4000, plane, uniform weights": assignment,
@@ -57,6 +60,31 @@ def pot() -> None:
         timing.compare(name, ours(problem, "auto"), peer)
         if name.startswith("1000×"):
             timing.compare(f"{name}, primal-dual", ours(problem, "primal-dual"), peer)
+
+
+def assignments() -> None:
+    import lap
+
+    timing.comparison_header("`lap.lapjv`")
+    rng = np.random.default_rng(1)
+    for n in (200, 2000):
+        for name, maker in [("random costs", instances.classical), ("plane", instances.clouds)]:
+            cost = maker(rng, (n, n))[0]
+            seconds, (total, *_) = timing.timed(functools.partial(lap.lapjv, cost))
+            found = ours((cost, instances.uniform((n, n))), "auto")
+            timing.compare(f"{n}×{n}, {name}", found, timing.Timed(seconds, total / n))
+
+
+def choice() -> None:
+    timing.header("sizes", "auto, plane", "over primal-dual", "auto, random", "over primal-dual")
+    shapes = [(20_000, 2), (30_000, 3), (2000, 3, 3), (40_000, 2, 2), (5000, 10, 10), (300, 300, 3)]
+    for sizes in [*shapes, (1000, 1000, 2), (100, 100, 100)]:
+        cells = []
+        for maker in (instances.clouds, instances.classical):
+            problem = maker(np.random.default_rng(1), sizes)
+            auto, rival = (ours(problem, method).seconds for method in ("auto", "primal-dual"))
+            cells += [timing.duration(auto), f"{auto / rival:.2g}×"]
+        timing.row("×".join(map(str, sizes)), *cells)
 
 
 def highs() -> None:
@@ -116,4 +144,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    timing.run_sections(pot, highs, memory, growth)
+    timing.run_sections(pot, assignments, choice, highs, memory, growth)

@@ -73,15 +73,17 @@ def clouds(rng: Random, sizes: Sequence[int], dimension: int = 2, power: int = 2
     return cost, [weights(rng, n) for n in sizes]
 
 
+def pixels(side: int) -> Array:
+    return np.indices((side, side)).reshape(2, -1).T.astype(float)
+
+
+def image(rng: Random, side: int) -> Array:
+    """Grey levels of blobs and grain, as weights."""
+    squares = distances(pixels(side) / side, rng.random((6, 2)))
+    grey = np.exp(-squares / rng.uniform(0.005, 0.05, 6)).sum(axis=1) + 0.2 * rng.random(side**2)
+    return np.asarray(grey / grey.sum())
+
+
 def images(rng: Random, side: int) -> Instance:
-    """Two grey-level images of blobs and grain, with the squared distance between pixels."""
-    pixels = np.indices((side, side)).reshape(2, -1).T.astype(float)
-
-    def image() -> Array:
-        squares = distances(pixels / side, rng.random((6, 2)))
-        grey = np.exp(-squares / rng.uniform(0.005, 0.05, 6)).sum(axis=1) + 0.2 * rng.random(
-            side**2
-        )
-        return np.asarray(grey / grey.sum())
-
-    return distances(pixels, pixels), [image(), image()]
+    """Two of them, with the squared distance between pixels."""
+    return distances(pixels(side), pixels(side)), [image(rng, side), image(rng, side)]

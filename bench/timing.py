@@ -43,7 +43,7 @@ def timed_peer(call: Callable[[], Any], budget: float = 2.0) -> Timed:
     return min(runs)
 
 
-def optimal_value(result: bo.Result) -> float:
+def optimal_value(result: bo.Result | bo.W1Result) -> float:
     if result.status != "optimal":
         raise RuntimeError(f"a benchmark solve was not optimal: {result}")
     return result.value

@@ -77,6 +77,78 @@ def qics_solver(
     return solve
 
 
+def _hermitian_rows(order: int, *, skip_first: bool = False) -> Any:
+    """Independent sparse rows that fix a row-major Hermitian matrix, whose real and imaginary parts
+    alternate."""
+    entries: list[tuple[int, Any, float]] = []
+    count = 0
+    for a, b in zip(*np.triu_indices(order), strict=True):
+        for part, sign in ([(0, 1)] if a == b else [(0, 1), (1, -1)])[int(skip_first and b == 0) :]:
+            upper, lower = 2 * (a * order + b) + part, 2 * (b * order + a) + part
+            entries += [(count, upper, 0.5), (count, lower, 0.5 * sign)]
+            count += 1
+    rows, columns, values = np.array(entries).T
+    places = rows.astype(int), columns.astype(int)
+    return scipy.sparse.csr_array((values, places), (count, 2 * order**2))
+
+
+def _no_partial_trace(sizes: Sequence[int], site: int) -> Any:
+    order = math.prod(sizes)
+    fibres = np.moveaxis(np.arange(order).reshape(sizes), site, 0).reshape(sizes[site], -1)
+    identity = scipy.sparse.identity(order, format="csr")
+    kron: Any = scipy.sparse.kron
+    trace = sum(kron(identity[fibre], identity[fibre]) for fibre in fibres)
+    rows = _hermitian_rows(fibres.shape[1])
+    return rows @ kron(trace, scipy.sparse.identity(2))
+
+
+def _qics_program(objective: Array, matrix: Any, targets: Array, order: int, tol: float) -> Solve:
+    """Over as many positive complex matrices as the objective has room for."""
+    import qics
+
+    def solve() -> float:
+        count = len(objective) // (2 * order**2)
+        cones = [qics.cones.PosSemidefinite(order, iscomplex=True) for _ in range(count)]
+        rows = scipy.sparse.csr_matrix(matrix)
+        model = qics.Model(objective[:, None], A=rows, b=targets[:, None], cones=cones)
+        return float(qics.Solver(model, tol_gap=tol, tol_feas=tol, verbose=0).solve()["p_obj"])
+
+    return solve
+
+
+def _flat(matrix: Array) -> Array:
+    return np.ascontiguousarray(matrix, complex).view(float).ravel()
+
+
+def qics_w1_solver(rho: Array, sigma: Array, sizes: Sequence[int], tol: float = 1e-8) -> Solve:
+    """Each part is the difference of two positive matrices."""
+    order, whole = len(rho), _hermitian_rows(len(rho), skip_first=True)  # The trace is fixed below.
+    traces = [_no_partial_trace(sizes, site) for site in range(len(sizes))]
+    parts = scipy.sparse.vstack(
+        [scipy.sparse.hstack([whole] * len(sizes)), scipy.sparse.block_diag(traces)]
+    )
+    targets = np.zeros(parts.shape[0])
+    targets[: whole.shape[0]] = whole @ _flat(rho - sigma)
+    objective = np.tile(_flat(np.eye(order) / 2), 2 * len(sizes))
+    return _qics_program(objective, scipy.sparse.hstack([parts, -parts]), targets, order, tol)
+
+
+def qics_lipschitz_constant(observable: Array, sizes: Sequence[int]) -> float:
+    """Twice the greatest Tr HX, over the X of trace norm 1 that have no trace on some site."""
+    order, values = len(observable), []
+    for site in range(len(sizes)):
+        trace = _no_partial_trace(sizes, site)
+        norm = np.tile(_flat(np.eye(order)), (1, 2))
+        matrix = scipy.sparse.vstack(
+            [scipy.sparse.csr_array(norm), scipy.sparse.hstack([trace, -trace])]
+        )
+        objective = np.concatenate([-_flat(observable), _flat(observable)])
+        values.append(
+            -2 * _qics_program(objective, matrix, np.eye(matrix.shape[0])[0], order, 1e-9)()
+        )
+    return max(values)
+
+
 def cvxpy_solver(cost: Array, states: Sequence[Array], solver: str, **options: Any) -> Solve:
     import cvxpy
 

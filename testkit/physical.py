@@ -39,6 +39,11 @@ def gibbs(hamiltonian: Array, beta: float) -> Array:
     return np.asarray((basis * (weights / weights.sum())) @ basis.conj().T)
 
 
+def ising_pair(spins: int) -> list[Array]:
+    """Gibbs states on either side of the transition."""
+    return [gibbs(ising(spins, field), 1) for field in (0.6, 1.3)]
+
+
 def lowering(levels: int) -> Array:
     return np.diag(np.sqrt(np.arange(1.0, levels)), 1)
 

@@ -8,7 +8,7 @@ CPP = pathlib.Path(__file__).parent.parent / "cpp"
 LINES = [
     {"bindings"},
     {"solve"},
-    {"classical", "quantum"},
+    {"classical", "quantum", "w1"},
     {"methods", "simplex"},
     {"costs"},
     {"problem"},

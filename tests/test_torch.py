@@ -247,3 +247,16 @@ def test_coinciding_points_in_single_precision_get_no_gradient():
     value = values.classical_value(bo.costs.points([cloud, cloud.detach()], "euclidean"))
     value.backward()
     assert (value.dtype, cloud.grad.abs().sum()) == (torch.float32, 0)
+
+
+@pytest.mark.parametrize("shape", [(6, 6), (6,)])
+def test_w1_gradients(rng, shape):
+    def state(root):
+        return root / root.norm() if root.ndim == 1 else root @ root.mH / root.norm() ** 2
+
+    def value(first, second):
+        return values.w1_value(state(first), state(second), dims=(2, 3), tol=1e-11)
+
+    roots = [rng.normal(size=shape) + 1j * rng.normal(size=shape) for _ in range(2)]
+    inputs = [torch.tensor(root, requires_grad=True) for root in roots]
+    assert torch.autograd.gradcheck(value, inputs, eps=1e-4, atol=1e-5, fast_mode=True)

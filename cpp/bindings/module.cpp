@@ -100,6 +100,40 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
                         to_python(std::move(in_points), presentation));
 }
 
+/// Calls solve(problem, options) without the GIL, in the arithmetic that the problem needs.
+template <class Answer, class Solve>
+Answer solve_on_sites(const Problems& problems, py::handle settings, const Solve& solve) {
+  const Options options = read_options(settings);
+  const py::gil_scoped_release released;
+  const auto run = [&](const auto& given) { return solve(given, options); };
+  Answer answer;
+  explaining_refusals(problems.source(0),
+                      [&] { answer = dispatch<Answer>(problems, 0, run, run); });
+  return answer;
+}
+
+/// The problem has the states as its marginals, and its cost is not read.
+py::dict solve_distance(py::handle problem, const std::vector<std::int64_t>& dims,
+                        py::handle settings) {
+  const Problems problems(only(problem));
+  const auto solve = [&]<class Scalar>(const Problem<Scalar>& given, const Options& options) {
+    return solve_w1(
+        W1Problem<Scalar>{given.marginals.at(0), given.marginals.at(1), dims, given.warm_start},
+        options);
+  };
+  return to_python(solve_on_sites<AnyW1Result>(problems, settings, solve),
+                   presentation_of(problems, 0));
+}
+
+/// The problem has the observable as its cost.
+py::dict solve_lipschitz(py::handle problem, const std::vector<std::int64_t>& dims,
+                         py::handle settings) {
+  const auto solve = [&]<class Scalar>(const Problem<Scalar>& given, const Options& options) {
+    return lipschitz_constant(Marginal<Scalar>{given.cost, given.cost_precision}, dims, options);
+  };
+  return to_python(solve_on_sites<Summary>(Problems(only(problem)), settings, solve));
+}
+
 void check(const py::list& list, py::handle settings, double extra_bytes) {
   const Problems problems(list);
   const Options options = read_options(settings);
@@ -183,6 +217,8 @@ void define(py::module_& module) {
 
   module.def("solve", &solve);
   module.def("differentiate", &differentiate);
+  module.def("solve_w1", &solve_distance);
+  module.def("lipschitz_constant", &solve_lipschitz);
   module.def("check", &check);
   module.def("solve_all", &solve_all);
   module.def("values_of_all", &values_of_all);

@@ -64,6 +64,28 @@ py::dict blank_fields() {
   return py::reinterpret_steal<py::dict>(PyDict_Copy(blank.ptr()));
 }
 
+void describe(const Summary& summary, py::dict& fields) {
+  fields["value"_name] = summary.value;
+  fields["lower_bound"_name] = summary.lower_bound;
+  fields["upper_bound"_name] = summary.upper_bound;
+  fields["gap"_name] = summary.gap;
+  fields["status"_name] = static_cast<int>(summary.status);
+  fields["iterations"_name] = summary.iterations;
+  fields["solve_time"_name] = summary.solve_time;
+  fields["history"_name] = to_python(summary.history);
+  fields["input_error"_name] = summary.input_error;
+}
+
+template <class Scalar>
+py::dict convert(W1Result<Scalar> result, Presentation presentation) {
+  py::dict fields = to_python(result);
+  fields["observable"_name] = to_array(result.observable, presentation);
+  fields["parts"_name] = to_arrays(result.parts, presentation);
+  fields["shifts"_name] = to_arrays(result.shifts, presentation);
+  fields["marginals"_name] = to_arrays(result.marginals, presentation);
+  return fields;
+}
+
 template <class Scalar>
 py::dict convert(Result<Scalar> result, Presentation presentation) {
   py::dict fields = blank_fields();
@@ -76,21 +98,13 @@ py::dict convert(Result<Scalar> result, Presentation presentation) {
     fields["plan_blocks"_name] = py::make_tuple(to_arrays(bases, flat), to_array(std::move(orders)),
                                                 to_array(std::move(rows)), to_array(entries, flat));
   }
-  fields["value"_name] = result.value;
+  describe(result, fields);
   fields["value_linear"_name] = result.value_linear;
   fields["plan"_name] = to_array(result.plan, presentation);
   fields["potentials"_name] = to_arrays(result.potentials, presentation);
-  fields["lower_bound"_name] = result.lower_bound;
-  fields["upper_bound"_name] = result.upper_bound;
-  fields["gap"_name] = result.gap;
   fields["marginal_error"_name] = result.marginal_error;
-  fields["status"_name] = static_cast<int>(result.status);
   fields["method"_name] = detail::name_of(result.method);
-  fields["iterations"_name] = result.iterations;
-  fields["solve_time"_name] = result.solve_time;
-  fields["history"_name] = to_python(result.history);
   fields["marginals"_name] = to_arrays(result.marginals, presentation);
-  fields["input_error"_name] = result.input_error;
   return fields;
 }
 
@@ -125,6 +139,17 @@ py::array to_flat_array(std::vector<detail::Complex> entries) {
 py::dict to_python(AnyResult&& result, Presentation presentation) {
   return std::visit([&](auto held) { return convert(std::move(held), presentation); },
                     std::move(result));
+}
+
+py::dict to_python(AnyW1Result&& result, Presentation presentation) {
+  return std::visit([&](auto held) { return convert(std::move(held), presentation); },
+                    std::move(result));
+}
+
+py::dict to_python(const Summary& summary) {
+  py::dict fields;
+  describe(summary, fields);
+  return fields;
 }
 
 py::tuple to_python(AnyFactors factors, Presentation presentation) {

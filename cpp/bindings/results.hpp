@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "barrier_ot/result.hpp"
+#include "barrier_ot/w1.hpp"
 
 namespace barrier_ot::bindings {
 
@@ -32,6 +33,12 @@ pybind11::array to_flat_array(std::vector<std::complex<double>> entries);
 /// The fields of the Python Result by name. It adds those of "cells", "plan_factor" and
 /// "plan_blocks" that the result has, and then the plan may be empty.
 pybind11::dict to_python(AnyResult&& result, Presentation presentation);
+
+using AnyW1Result = std::variant<W1Result<double>, W1Result<std::complex<double>>>;
+
+/// The fields of the Python W1Result by name; or only those that are not arrays.
+pybind11::dict to_python(AnyW1Result&& result, Presentation presentation);
+pybind11::dict to_python(const Summary& summary);
 
 pybind11::tuple to_python(AnyFactors factors, Presentation presentation);
 

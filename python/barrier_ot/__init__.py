@@ -18,6 +18,7 @@ from ._results import (
 from ._solve import solve_classical, solve_quantum
 from ._tensor import partial_trace
 from ._verify import Certificate, verify
+from ._w1 import W1Result, solve_w1
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ __all__ = [
     "QuantumResult",
     "Result",
     "Status",
+    "W1Result",
     "costs",
     "distances",
     "pairwise",
@@ -39,5 +41,6 @@ __all__ = [
     "solve_classical",
     "solve_many",
     "solve_quantum",
+    "solve_w1",
     "verify",
 ]

@@ -222,16 +222,18 @@ def _needs_warning(status: Status) -> bool:
     return status is not Status.OPTIMAL and status is not Status.STOPPED
 
 
-def warn_if_short(result: Result) -> None:
+def warn_if_short(result: Any) -> None:
+    """It takes the result of any solver."""
     if not _needs_warning(result.status):
         return
     if (collected := short_solves.get()) is not None:
         collected.append(result.status)
         return
+    error = f", marginal error {result.marginal_error:.1e}" if isinstance(result, Result) else ""
     warn(
         f"the solve ended with status '{result.status}' after {result.iterations} iterations: "
-        f"gap {result.gap:.1e}, marginal error {result.marginal_error:.1e}. The unregularized "
-        f"optimum lies in [{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
+        f"gap {result.gap:.1e}{error}. The unregularized optimum lies in "
+        f"[{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
         ConvergenceWarning,
     )
 

@@ -1,14 +1,14 @@
 """Quantum transport distances by name.
 
-A state is a matrix or a ket. `**options` are those of `solve_quantum`.
+A state is a matrix or a ket. `**options` are those of `solve_quantum`, or of `solve_w1`.
 """
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import _arrays, _solve, _subsystems, costs
+from . import _arrays, _solve, _subsystems, _w1, costs
 
 __all__ = [
     "antisymmetric",
@@ -16,6 +16,8 @@ __all__ = [
     "de_palma_trevisan_divergence",
     "de_palma_trevisan_squared",
     "golse_mouhot_paul_squared",
+    "lipschitz_constant",
+    "w1",
 ]
 
 
@@ -92,3 +94,18 @@ def de_palma_trevisan_divergence(
         for a, b in ((rho, sigma), (rho, rho), (sigma, sigma))
     )
     return between - (first + second) / 2
+
+
+def w1(rho: Any, sigma: Any, **options: Any) -> float:
+    """The quantum Wasserstein distance of order 1: `solve_w1(rho, sigma, **options).value`."""
+    return _w1.solve_w1(rho, sigma, **options).value
+
+
+def lipschitz_constant(
+    observable: Any, *, dims: Sequence[int] | None = None, **options: Any
+) -> float:
+    """‖H‖_L = 2 maxᵢ min_K ‖H − Iᵢ⊗K‖, for which |Tr H(ρ − σ)| ≤ ‖H‖_L W1(ρ, σ).
+
+    The answer is an upper bound, within a relative `tol`. There is no warm start.
+    """
+    return _w1.find_lipschitz_constant(observable, dims, options)

@@ -17,12 +17,12 @@ derivatives raise a `RuntimeError`.
 """
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _problem, _results, _settings
+from . import _arrays, _core, _problem, _results, _settings, _w1
 from ._classical_costs import Points
 
 try:
@@ -30,7 +30,7 @@ try:
 except ImportError as error:
     raise ImportError("barrier_ot.torch needs PyTorch, from the extra 'torch'") from error
 
-__all__ = ["classical_value", "quantum_value"]
+__all__ = ["classical_value", "quantum_value", "w1_value"]
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _ONLY_REVERSE_MODE = (
@@ -40,51 +40,33 @@ _ONLY_REVERSE_MODE = (
 
 
 @dataclasses.dataclass(frozen=True)
+class _Solved:
+    value: float
+    inputs: list[_arrays.Operand]  # Those that the caller gave, whose precision the value takes.
+    gradient: Callable[[int], _arrays.Array]  # In the argument at a place.
+
+
+@dataclasses.dataclass(frozen=True)
 class _Call:
     """A solve that waits for its tensors, which PyTorch unwraps before it hands them back."""
 
-    quantum: bool
-    # The cost or its clouds, then the marginals, with None in the place of each tensor.
-    arguments: list[Any]
-    points: Points | None  # The cost that the clouds come from, without them.
+    solve: Callable[[list[Any]], _Solved]
+    arguments: list[Any]  # With None in the place of each tensor.
     places: list[int]  # Of the tensors.
-    has_marginals: bool
-    options: dict[str, Any]
 
     def differentiate(self, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tensor, ...]:
         """The value, and then its gradient in each tensor."""
         arguments = list(self.arguments)
         for place, tensor in zip(self.places, tensors, strict=True):
             arguments[place] = tensor.detach()
-        options = dict(self.options)
-        warm_start = options.pop("warm_start", None)
-        settings = _settings.read_settings(**options)
-        first_marginal = self.points.ndim if self.points else 1
-        cost = arguments[0]
-        if self.points:
-            cost = dataclasses.replace(self.points, _clouds=tuple(arguments[:first_marginal]))
-        marginals = arguments[first_marginal:] if self.has_marginals else None
-        problem = _problem.read_problem(cost, marginals, warm_start, settings, quantum=self.quantum)
-        fields, slopes, in_points = _core.differentiate(problem, settings)
-        result = _results.wrap(fields, problem.cost.shape, settings.tol, quantum=self.quantum)
-        _results.warn_if_short(result)
-
-        # Named dimensions may have moved the marginals, so they are found by name.
-        by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
-
-        def gradient(place: int, tensor: torch.Tensor) -> _arrays.Array:
-            if place >= first_marginal:
-                return by_name[f"marginals[{place - first_marginal}]"]
-            return in_points[place].reshape(tensor.shape) if self.points else result.plan
-
+        solved = self.solve(arguments)
         gradients = [
-            _gradient_like(tensor, gradient(place, tensor))
+            _gradient_like(tensor, solved.gradient(place))
             for place, tensor in zip(self.places, tensors, strict=True)
         ]
-        given = [b for b in problem.marginals if b.name != _problem.UNIFORM]
-        single = all(x.precision == _SINGLE_PRECISION for x in (problem.cost, *given))
+        single = all(x.precision == _SINGLE_PRECISION for x in solved.inputs)
         value = torch.tensor(
-            result.value,
+            solved.value,
             dtype=torch.float32 if single else torch.float64,
             device=tensors[0].device if tensors else None,
         )
@@ -148,20 +130,54 @@ def _apply(call: _Call, tensors: list[torch.Tensor]) -> tuple[torch.Tensor, ...]
     return outputs
 
 
+def _differentiable(solve: Callable[[list[Any]], _Solved], arguments: list[Any]) -> torch.Tensor:
+    places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
+    others = [None if k in places else argument for k, argument in enumerate(arguments)]
+    return _apply(_Call(solve, others, places), [arguments[place] for place in places])[0]
+
+
+def _refuse_listed_gradients(named: dict[str, Any], *, quantum: bool) -> None:
+    """PyTorch turns gradients off inside a Function, where one in a list would be lost unseen."""
+    for name, argument in named.items():
+        if isinstance(argument, list | tuple):
+            _arrays.read_array(argument, name, quantum=quantum)
+
+
 def _value(
     cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any], *, quantum: bool
 ) -> torch.Tensor:
     listed = [] if marginals is None else _arrays.as_list(marginals, "marginals")
-    # PyTorch turns gradients off inside a Function, where one in a list would be lost unseen.
-    for k, argument in enumerate([cost, *listed]):
-        if isinstance(argument, list | tuple):
-            _arrays.read_array(argument, f"marginals[{k - 1}]" if k else "cost", quantum=quantum)
-    points = dataclasses.replace(cost, _clouds=()) if isinstance(cost, Points) else None
-    arguments = [*(cost._clouds if points else [cost]), *listed]
-    places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
-    others = [None if k in places else argument for k, argument in enumerate(arguments)]
-    call = _Call(quantum, others, points, places, marginals is not None, options)
-    return _apply(call, [arguments[place] for place in places])[0]
+    named = {f"marginals[{k}]": marginal for k, marginal in enumerate(listed)}
+    _refuse_listed_gradients({"cost": cost} | named, quantum=quantum)
+    is_points = isinstance(cost, Points)
+    leading = list(cost._clouds) if is_points else [cost]
+    warm_start = options.pop("warm_start", None)
+    settings = _settings.read_settings(**options)
+
+    def solve(arguments: list[Any]) -> _Solved:
+        own, weights = arguments[: len(leading)], arguments[len(leading) :]
+        problem = _problem.read_problem(
+            dataclasses.replace(cost, _clouds=tuple(own)) if is_points else own[0],
+            None if marginals is None else weights,
+            warm_start,
+            settings,
+            quantum=quantum,
+        )
+        fields, slopes, in_points = _core.differentiate(problem, settings)
+        result = _results.wrap(fields, problem.cost.shape, settings.tol, quantum=quantum)
+        _results.warn_if_short(result)
+        # Named dimensions may have moved the marginals, so they are found by name.
+        by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
+
+        def gradient(place: int) -> _arrays.Array:
+            if place >= len(own):
+                return by_name[f"marginals[{place - len(own)}]"]
+            return in_points[place].reshape(own[place].shape) if is_points else result.plan
+
+        given = [b for b in problem.marginals if b.name != _problem.UNIFORM]
+        return _Solved(result.value, [problem.cost, *given], gradient)
+
+    return _differentiable(solve, [*leading, *listed])
 
 
 def classical_value(
@@ -174,3 +190,18 @@ def classical_value(
 def quantum_value(cost: Any, marginals: Iterable[Any], **options: Any) -> torch.Tensor:
     """`solve_quantum(cost, marginals, **options).value`, differentiable once."""
     return _value(cost, marginals, options, quantum=True)
+
+
+def w1_value(rho: Any, sigma: Any, **options: Any) -> torch.Tensor:
+    """`solve_w1(rho, sigma, **options).value`, whose gradients are the observable H and −H.
+
+    Where H is not unique, as is usual for states of low rank, they are subgradients.
+    """
+    _refuse_listed_gradients({"rho": rho, "sigma": sigma}, quantum=True)
+
+    def solve(arguments: list[Any]) -> _Solved:
+        states = list(map(_arrays.read_state, arguments, ("rho", "sigma")))
+        result = _w1.solve_w1(*states, **options)
+        return _Solved(result.value, states, lambda place: (1, -1)[place] * result.observable)
+
+    return _differentiable(solve, [rho, sigma])

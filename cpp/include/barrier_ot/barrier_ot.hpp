@@ -12,6 +12,7 @@
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
 #include "barrier_ot/result.hpp"
+#include "barrier_ot/w1.hpp"
 
 namespace barrier_ot {
 

@@ -11,8 +11,10 @@ namespace barrier_ot::detail {
 /// combination whose residuals combine to the least weighted norm.
 class Anderson {
  public:
-  explicit Anderson(const Vector& weights)
-      : root_weights_(weights.cwiseSqrt()),
+  /// It combines at most `memory` past steps, and never more than `longest_memory`.
+  explicit Anderson(const Vector& weights, int memory = longest_memory)
+      : memory_(memory),
+        root_weights_(weights.cwiseSqrt()),
         residual_(weights.size()),
         last_residual_(weights.size()),
         last_image_(weights.size()),
@@ -22,9 +24,9 @@ class Anderson {
   /// Given a point and its image, replaces the image by the next point to try.
   void mix(const Vector& point, Vector& image) {
     residual_ = root_weights_.cwiseProduct(image - point);
-    const Index count = std::min<Index>(seen_, memory);
+    const Index count = std::min<Index>(seen_, memory_);
     if (count > 0) {
-      const Index slot = (seen_ - 1) % memory;
+      const Index slot = (seen_ - 1) % memory_;
       const double length =
           (residual_ - last_residual_).norm() + std::numeric_limits<double>::min();
       residual_changes_.col(slot) = (residual_ - last_residual_) / length;
@@ -40,8 +42,9 @@ class Anderson {
     last_image_ = image;
     if (count == 0) return;
 
-    using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, memory, memory>;
-    Eigen::Matrix<double, Eigen::Dynamic, 1, 0, memory, 1> shares(count);
+    using Small =
+        Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, longest_memory, longest_memory>;
+    Eigen::Matrix<double, Eigen::Dynamic, 1, 0, longest_memory, 1> shares(count);
     for (Index slot = 0; slot < count; ++slot)
       shares[slot] = residual_changes_.col(slot).dot(residual_);
     const Eigen::LLT<Small> factor(gram_.topLeftCorner(count, count));
@@ -53,16 +56,17 @@ class Anderson {
   void forget() { seen_ = 0; }
 
  private:
-  static constexpr int memory = 24;       // How many past steps it combines.
+  static constexpr int longest_memory = 24;
   static constexpr double ridge = 1e-10;  // Successive residuals are nearly parallel.
 
+  int memory_;
   Vector root_weights_;
   Vector residual_;
   Vector last_residual_;
   Vector last_image_;
   Matrix residual_changes_;
   Matrix image_changes_;
-  Eigen::Matrix<double, memory, memory> gram_;
+  Eigen::Matrix<double, longest_memory, longest_memory> gram_;
   Index seen_ = 0;
 };
 

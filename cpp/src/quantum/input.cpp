@@ -130,31 +130,18 @@ MatrixOf<Scalar> State<Scalar>::matrix() const {
 }
 
 template <class Scalar>
-States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options) {
-  check_lists(problem);
+States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
+                             const Options& options) {
   States<Scalar> states;
-  for (const auto& marginal : problem.marginals) {
-    states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
-  }
-  // Before any slow eigendecomposition. Even a cost that is not stored is read entry by entry.
-  if (has_stored_cost(problem)) require_memory(rotation_bytes(states));
-  constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
-  require_lapack_index(lapack_workspace * states.order * states.order, rotation_bytes(states));
-  const auto factor =
-      as_matrix(problem.warm_start_factor.data(), std::ssize(problem.warm_start_factor), 1);
-  if (factor.size() > 0 &&
-      (std::fmod(real(factor.size()), states.order) != 0 || !factor.allFinite()))
-    refuse("warm_start: its plan's factor must be finite, with ", states.order, " rows");
-
-  const Index count = std::ssize(problem.marginals);
-  const auto matrix = [&](Index k) { return as_square(problem.marginals[k].values); };
+  const Index count = std::ssize(marginals);
+  const auto matrix = [&](Index k) { return as_square(marginals[k].values); };
   std::vector<GivenMarginal> given(count);
   std::vector<Removed> removed(count);
   states.factors.reserve(count);
   for (Index k = 0; k < count; ++k) {
-    states.factors.push_back(read_state(problem.marginals[k], k, removed[k]));
+    states.factors.push_back(read_state(marginals[k], k, removed[k]));
     given[k] = {.size = matrix(k).rows(),
-                .precision = problem.marginals[k].precision,
+                .precision = marginals[k].precision,
                 .mass = std::real(matrix(k).trace()),
                 .defect = removed[k].negative + removed[k].anti_hermitian};
   }
@@ -169,8 +156,30 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
   return states;
 }
 
+template <class Scalar>
+States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options) {
+  check_lists(problem);
+  States<Scalar> states;
+  for (const auto& marginal : problem.marginals) {
+    states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
+  }
+  // Before any slow eigendecomposition. Even a cost that is not stored is read entry by entry.
+  if (has_stored_cost(problem)) require_memory(rotation_bytes(states));
+  require_lapack_index(lapack_workspace * states.order * states.order, rotation_bytes(states));
+  const auto factor =
+      as_matrix(problem.warm_start_factor.data(), std::ssize(problem.warm_start_factor), 1);
+  if (factor.size() > 0 &&
+      (std::fmod(real(factor.size()), states.order) != 0 || !factor.allFinite()))
+    refuse("warm_start: its plan's factor must be finite, with ", states.order, " rows");
+  States<Scalar> repaired = repair_states(problem.marginals, options);
+  repaired.order = states.order;
+  return repaired;
+}
+
 template struct State<double>;
 template struct State<Complex>;
+template States<double> repair_states(const std::vector<Marginal<double>>&, const Options&);
+template States<Complex> repair_states(const std::vector<Marginal<Complex>>&, const Options&);
 template States<double> read_states(const Problem<double>&, const Options&);
 template States<Complex> read_states(const Problem<Complex>&, const Options&);
 

@@ -12,6 +12,8 @@
 
 namespace barrier_ot::detail {
 
+inline constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
+
 /// A marginal of unit trace on its support: basis * diag(weights) * basis^H.
 template <class Scalar>
 struct State {
@@ -59,6 +61,11 @@ double rotation_bytes(const States<Scalar>& states) {
   return 2 * sizeof(Scalar) * states.order * states.order;
 }
 
+template <class Scalar>
+States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
+                             const Options& options);
+
+/// The same, once the rest of the problem is known to fit them, and to fit in memory.
 template <class Scalar>
 States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options);
 

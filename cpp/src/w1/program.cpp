@@ -1,0 +1,84 @@
+#include "w1/program.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "linalg/spectrum.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// LAPACK is far from its peak on small matrices, where the time grows like the square of the order.
+constexpr double operations_per_cube = 30;
+constexpr double operations_per_square = 2000;
+
+}  // namespace
+
+Program::Program(const SiteBasis& site_basis, const std::vector<Index>& sites, Tie kind,
+                 Vector data)
+    : basis_(site_basis),
+      tie_(kind),
+      data_(std::move(data)),
+      acts_(basis_.dimension(), std::ssize(sites)) {
+  for (Index i = 0; i < parts(); ++i) acts_.col(i) = basis_.acting_on(sites[i]);
+  const Eigen::ArrayXd counts = acts_.cast<double>().rowwise().sum();
+  shares_ = (counts > 0).select(counts.inverse(), 0);
+}
+
+double Program::operations() const {
+  return real(acts_.size()) * (operations_per_square + operations_per_cube * real(basis_.order()));
+}
+
+void Program::project(const Eigen::Ref<const Matrix>& point, Matrix& feasible,
+                      Matrix& normal) const {
+  feasible.resize(point.rows(), parts());
+  normal.resize(point.rows(), parts());
+  Vector shared = Vector::Zero(point.rows());
+  for (Index i = 0; i < parts(); ++i) shared += acts_.col(i).select(point.col(i), 0);
+  if (tie_ == Tie::sum) {
+    shared = shares_.cwiseProduct(data_ - shared);
+  } else {
+    shared = (1 - data_.dot(shared)) * data_;
+  }
+  for (Index i = 0; i < parts(); ++i) {
+    normal.col(i) = acts_.col(i).select(shared, -point.col(i));
+    feasible.col(i) = point.col(i) + normal.col(i);
+  }
+}
+
+Vector Program::shared_part(const Matrix& dual) const {
+  Vector shared = Vector::Zero(dual.rows());
+  for (Index i = 0; i < parts(); ++i) shared = acts_.col(i).select(dual.col(i), shared);
+  return shared;
+}
+
+template <class Scalar>
+void Bracket::improve(const Program& program, const Matrix& feasible, const Matrix& normal) {
+  const Index parts = program.parts();
+  Vector norms(2 * parts);
+  parallel_for(2 * parts, program.operations(), [&](Index task) {
+    const bool is_primal = task < parts;
+    const Vector values = eigenvalues<Scalar>(program.basis().matrix_of<Scalar>(
+        is_primal ? feasible.col(task) : normal.col(task - parts)));
+    norms[task] = is_primal ? values.lpNorm<1>() : values.lpNorm<Eigen::Infinity>();
+  });
+  if (!norms.allFinite()) return;
+  const double paid = norms.head(parts).sum();
+  if (paid < upper) {
+    upper = paid;
+    primal = feasible;
+    round_off = round_off_of(paid) * std::sqrt(real(program.basis().order()));
+  }
+  const double largest = norms.tail(parts).maxCoeff();
+  const double proved = largest > 0 ? normal.cwiseProduct(primal).sum() / largest : 0;
+  if (dual.size() == 0) dual = program.zero();
+  if (proved > lower) {
+    lower = proved;
+    dual = normal / largest;
+  }
+}
+
+template void Bracket::improve<double>(const Program&, const Matrix&, const Matrix&);
+template void Bracket::improve<Complex>(const Program&, const Matrix&, const Matrix&);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,140 @@
+"""The quantum Wasserstein distance of order 1, and the Lipschitz constant that is dual to it."""
+
+import dataclasses
+import math
+import types
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _core, _subsystems, _tensor
+from ._arrays import Array, Operand, read_operator, read_state
+from ._problem import Problem
+from ._results import STATUSES, History, IterationRecord, Status, warn_if_short
+from ._settings import Callback, read_settings
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class W1Result:
+    """The distance W1(ρ, σ), with its proof.
+
+    Attributes
+    ----------
+    value
+        ½ Σ ‖Xᵢ‖₁, over the parts.
+    parts
+        The Xᵢ. They add up to ρ − σ, and each has no partial trace on its own site. So they prove
+        `upper_bound`.
+    observable, shifts
+        H, and for each site an operator that leaves it alone and is within ½ of H in operator
+        norm. So ‖H‖_L ≤ 1, and Tr H(ρ − σ) proves `lower_bound`.
+    lower_bound, upper_bound, gap
+        The bounds hold at any status, up to round-off. The gap is their distance.
+    status, iterations, solve_time, history, marginals, input_error
+        As in `Result`. The marginals are ρ and σ after repair.
+    """
+
+    value: float
+    parts: tuple[Array, ...]
+    observable: Array
+    shifts: tuple[Array, ...]
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    status: Status
+    iterations: int
+    solve_time: float
+    history: Sequence[IterationRecord]
+    marginals: tuple[Array, ...]
+    input_error: float
+
+    def __repr__(self) -> str:
+        return (
+            f"W1Result(value={self.value:.10g}, status='{self.status}', gap={self.gap:.1e}, "
+            f"iterations={self.iterations})"
+        )
+
+
+def _read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
+    """Empty for qubits. Of the sizes that the objects carry, it takes the finest."""
+    order = len(operands[0].array)
+    if dims is None:
+        carried = [x.subsystems for x in operands if x.subsystems]
+        return max((sizes for sizes in carried if math.prod(sizes) == order), key=len, default=())
+    sizes = _tensor.read_sizes(dims, "dims")
+    if math.prod(sizes) != order:
+        raise ValueError(f"dims: found {list(sizes)}, but {operands[0].name} has order {order}")
+    for operand in operands:
+        _subsystems.check_sizes(operand, sizes, "dims is")
+    return sizes
+
+
+def _dressed(fields: dict[str, Any]) -> dict[str, Any]:
+    return fields | {"status": STATUSES[fields["status"]], "history": History(fields["history"])}
+
+
+def solve_w1(
+    rho: Any,
+    sigma: Any,
+    *,
+    dims: Sequence[int] | None = None,
+    tol: float = 1e-8,
+    input_tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: W1Result | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> W1Result:
+    """The quantum Wasserstein distance of order 1, of De Palma, Marvian, Trevisan and Lloyd.
+
+    It is the least ½ Σᵢ ‖Xᵢ‖₁ with Σᵢ Xᵢ = ρ − σ and Trᵢ Xᵢ = 0, and also the greatest Tr H(ρ − σ)
+    with ‖H‖_L ≤ 1. On diagonal states it is classical transport for the Hamming distance.
+
+    The parameters that are not listed are those of `solve_quantum`.
+
+    Parameters
+    ----------
+    rho, sigma
+        Matrices or kets of equal trace.
+    dims
+        The sizes of the sites, in `numpy.kron` order. By default those of a QuTiP or Qiskit object,
+        or else qubits.
+    tol
+        The bound on the gap, over the trace. For a distance below 0.1, it is multiplied by ten
+        times the distance.
+    warm_start
+        The result for nearby states.
+    """
+    settings = read_settings(
+        tol=tol,
+        input_tol=input_tol,
+        max_iter=max_iter,
+        time_limit=time_limit,
+        threads=threads,
+        callback=callback,
+        verbose=verbose,
+    )
+    states = [read_state(rho, "rho"), read_state(sigma, "sigma")]
+    _subsystems.check_same_system(*states)
+    start = []
+    if isinstance(warm_start, W1Result):
+        matrices = [*warm_start.parts, *warm_start.shifts, warm_start.observable]
+        start = [read_operator(matrix, "warm_start") for matrix in matrices]
+    elif warm_start is not None:
+        kind = type(warm_start).__name__
+        raise ValueError(f"warm_start: found a {kind}, but it must be a W1Result")
+    problem = Problem(True, Operand(np.empty(0), "cost"), states, start)
+    result = W1Result(**_dressed(_core.solve_w1(problem, _read_dims(dims, states), settings)))
+    warn_if_short(result)
+    return result
+
+
+def find_lipschitz_constant(observable: Any, dims: Any, options: dict[str, Any]) -> float:
+    operand = read_operator(observable, "observable")
+    problem, sizes = Problem(True, operand, [], []), _read_dims(dims, [operand])
+    fields = _dressed(_core.lipschitz_constant(problem, sizes, read_settings(**options)))
+    warn_if_short(types.SimpleNamespace(**fields))
+    return float(fields["value"])

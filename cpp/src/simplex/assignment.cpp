@@ -70,29 +70,34 @@ class Matching {
   }
 
  private:
+  struct Settled {
+    Index column;
+    double distance;
+    double potential;
+  };
+
   [[nodiscard]] double row_potential(Index row) const {
     return costs_(column_of_[row], row) - potentials_[column_of_[row]];
   }
 
   void add_row(Index row) {
     distances_.setConstant(size_, infinity);
-    open_potentials_ = potentials_;
     settled_.clear();
     Index column = 0;
     for (double offset = 0;;) {
-      const double distance = relax(&costs_(0, row), open_potentials_.data(), offset, real(row),
-                                    size_, distances_.data(), via_.data());
+      const double distance = relax(&costs_(0, row), potentials_.data(), offset, real(row), size_,
+                                    distances_.data(), via_.data());
       column = static_cast<Index>(first_rank_at(distances_.data(), ranks_.data(), distance, size_));
       if (column < size_) {
-        for (const auto& [settled, nearer] : settled_) potentials_[settled] -= distance - nearer;
+        for (const Settled& own : settled_)
+          potentials_[own.column] = own.potential - (distance - own.distance);
         break;
       }
       column -= size_;
-      settled_.emplace_back(column, distance);
-      open_potentials_[column] = -infinity;
-      distances_[column] = infinity;
       row = row_of_[column];
       offset = distance - row_potential(row);
+      settled_.push_back({column, distance, std::exchange(potentials_[column], -infinity)});
+      distances_[column] = infinity;
     }
     ranks_[column] += real(size_);
     while (column != unmatched) {
@@ -107,11 +112,11 @@ class Matching {
   Vector ranks_;       // A column's index, plus the size once it is matched: ties go to free ones.
   std::vector<Index> row_of_;
   std::vector<Index> column_of_;
-  // Of one search. A settled column has an infinite distance, and an open potential of -inf.
+  // Of one search. While it lasts, a settled column has an infinite distance and a potential of
+  // -inf.
   Vector distances_;
-  Vector open_potentials_;
   Vector via_;
-  std::vector<std::pair<Index, double>> settled_;
+  std::vector<Settled> settled_;
 };
 
 }  // namespace

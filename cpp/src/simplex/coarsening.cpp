@@ -15,6 +15,7 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr Index features = 8;
+constexpr Index items_for_a_width = 64;  // A sample shows well enough which feature is the widest.
 constexpr Index usual_group =
     3;  // With 4 the guess costs more pivots than the smaller problem saves.
 // An axis this many times as long as the others together only has to find their few potentials.
@@ -89,9 +90,9 @@ void merge_groups(std::span<Item> items, Index group, double* weights) {
   }
   auto low = items[0].profile;
   auto high = low;
-  for (const Item& item : items) {
-    low = low.min(item.profile);
-    high = high.max(item.profile);
+  for (Index i = 0; i < count; i += 1 + count / items_for_a_width) {
+    low = low.min(items[i].profile);
+    high = high.max(items[i].profile);
   }
   Index widest = 0;
   (high - low).maxCoeff(&widest);

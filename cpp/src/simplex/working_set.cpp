@@ -17,7 +17,9 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index cells_for_the_penalty = 255;  // It starts at twice their median cost.
+constexpr Index sampled_cells = 255;          // The penalty starts at twice their median cost.
+constexpr double least_sampled_share = 0.03;  // Of a smaller one, the sample holds too few.
+constexpr double spare_helpings = 1.3;        // Some indices have fewer tight cells than others.
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
 // Mass that is still unshipped at this many times the range and the number of indices has no route.
@@ -42,7 +44,7 @@ constexpr double finest_resolution = 1e-12;
 constexpr double coarsest_resolution = 1e-10;
 
 double first_penalty(const LinearProgram& program) {
-  auto heights = sample_heights(program.cost, program.summary.least, cells_for_the_penalty);
+  auto heights = sample_heights(program.cost, program.summary.least, sampled_cells);
   std::erase_if(heights, [](double height) { return height <= 0; });
   if (heights.empty()) return 2 * (program.summary.range() > 0 ? program.summary.range() : 1);
   const auto middle = heights.begin() + (std::ssize(heights) - 1) / 2;
@@ -67,7 +69,7 @@ class ColumnGeneration {
     if (!has_plan) complete_guess();
     set_prices();
     potentials_ = guess_;
-    if (!has_plan) price_cells(infinity, cells_per_index_.first);
+    if (!has_plan) price_cells(first_threshold(), cells_per_index_.first);
   }
 
   /// With `must_ship` false it only seeks rough potentials, and keeps the first penalty.
@@ -98,7 +100,36 @@ class ColumnGeneration {
 
  private:
   [[nodiscard]] bool is_network() const { return constraints_.factors() == 2; }
+  [[nodiscard]] double slack_at_guess(Index cell) const {
+    return cost_.at(cell) - base_ - cost_.grid.lift_at(guess_, cell);
+  }
   void add_cell(Index cell) { simplex_->add_cell(cell, cost_.at(cell) - base_); }
+
+  /// Along a long axis, only the indices near a boundary between the others' shares must move. This
+  /// is about how many those are, and for equal sizes it is that size.
+  [[nodiscard]] double unsettled_indices() const {
+    const Index longest = std::ranges::max(constraints_.sizes());
+    return std::sqrt(real(longest * (constraints_.dimension() - longest)));
+  }
+
+  /// If the first round wants a fair share of all the cells, a sample tells how slack they may be.
+  /// That spares the lists most of their work.
+  [[nodiscard]] double first_threshold() const {
+    const Index cells = cost_.grid.cells();
+    const double share =
+        spare_helpings * real(cells_per_index_.first) * unsettled_indices() / real(cells);
+    if (share < least_sampled_share || share >= 1) return infinity;
+    Random random;
+    std::vector<double> slacks;
+    for (Index i = 0; i < sampled_cells; ++i) {
+      const double slack = slack_at_guess(random.below(cells));
+      if (slack > tolerance_) slacks.push_back(slack);
+    }
+    const Index rank = std::lround(share * sampled_cells);
+    if (rank >= std::ssize(slacks)) return infinity;
+    std::ranges::nth_element(slacks, slacks.begin() + rank);
+    return slacks[rank] + tolerance_;
+  }
 
   /// The full penalty would ship the mass by any route, and leave many long pivots to mend that. So
   /// the penalty starts small, and rises only until the mass is shipped. While it is p, no cell can
@@ -108,16 +139,14 @@ class ColumnGeneration {
     using Slack = std::pair<double, Index>;
     std::vector<Slack> waiting;
     for (const Index cell : cells) {
-      const double slack = cost_.at(cell) - base_ - cost_.grid.lift_at(guess_, cell);
+      const double slack = slack_at_guess(cell);
       if (slack > tolerance_) {
         waiting.emplace_back(slack, cell);
       } else {
         add_cell(cell);
       }
     }
-    // Along a long axis, only the indices near a boundary between the others' shares must move.
-    const Index longest = std::ranges::max(constraints_.sizes());
-    Index batch = std::lround(std::sqrt(real(longest * (constraints_.dimension() - longest))));
+    Index batch = std::lround(unsettled_indices());
     for (auto next = waiting.begin(); next != waiting.end() && keep_going(); batch *= 2) {
       const auto last = next + std::min<Index>(batch, waiting.end() - next) - 1;
       std::ranges::nth_element(next, last, waiting.end(), {}, &Slack::first);

@@ -12,7 +12,7 @@ constexpr Index entries_in_a_read = 1024;
 // A cost that is not stored shows its range in a sample, and its step only if it has at most this
 // many cells. Understating either makes the rule stricter.
 constexpr Index cells_for_the_range = 255;
-constexpr Index most_cells_for_a_step = Index{1} << 26;
+constexpr Index most_cells_for_a_step = Index{8192} * 8192;
 
 double find_step(const ClassicalCost& cost, double paid) {
   const Index count = cost.candidates();

@@ -59,7 +59,7 @@ class ScannedPoints : public ScannedCost {
   void visit_rows(std::span<const Index> rows, Vector& scratch, RowVisitor visit) const final {
     const Index padded = columns_.count() * PointTiles::size;
     const Index run = 1 + cached_coordinates / (PointTiles::size * clouds_[0].rows());
-    scratch.resize(padded * rows_in_a_batch);
+    scratch.resize(padded * std::ssize(rows));
     for (Index tile = 0; tile < columns_.count(); tile += run) {
       for (Index i = 0; i < std::ssize(rows); ++i) {
         columns_.distances(point(0, rows[i]), tile, std::min(run, columns_.count() - tile),

@@ -65,7 +65,7 @@ class Shortlists {
     const std::uint64_t last = table.size() - 1;
     for (const Entry& entry : entries_) {
       if (entry.cell < 0) continue;
-      std::uint64_t place = scrambled(entry.cell) >> std::countl_zero(last);
+      std::uint64_t place = scrambled(entry.cell) >> static_cast<unsigned>(std::countl_zero(last));
       while (table[place] >= 0 && table[place] != entry.cell) place = (place + 1) & last;
       table[place] = entry.cell;
     }

@@ -102,7 +102,7 @@ W1Result<Scalar> solve_distance(const W1Problem<Scalar>& problem, const Options&
   const std::array matrices{states.factors[0].matrix(), states.factors[1].matrix()};
   Vector difference = coordinates_of<Scalar>(basis, matrices[0] - matrices[1]);
   difference[0] = 0;  // The trace, which is round-off.
-  const double scale = difference.stableNorm();
+  const double scale = difference.blueNorm();
   if (scale > 0) difference /= scale;
 
   std::vector<Index> sites(basis.sites());
@@ -169,7 +169,7 @@ Summary solve_lipschitz(const Marginal<Scalar>& observable, const std::vector<st
   const auto visit_site = [&](Index site,
                               FunctionRef<void(const Program&, Bracket&, Judge)> visit) {
     const Vector acting = basis.acting_on(site).select(coordinates, 0);
-    const double length = acting.stableNorm();
+    const double length = acting.blueNorm();
     if (length == 0) return;
     const Program program(basis, {site}, Tie::overlap, acting / length);
     Bracket bracket = first_bracket<Scalar>(program, {}, {});

@@ -99,6 +99,15 @@ def test_gibbs_states_are_handed_over_long_before_splitting_would_end(phases):
     assert proven(*states, (2,) * 4).iterations < 60
 
 
+@pytest.mark.parametrize("dims", [(9,), (9, 1)])
+def test_graded_states_on_one_site_keep_their_parts_feasible(rng, dims):
+    """Splitting meets flat directions there, and their round-off must not reach the bounds."""
+    for _ in range(20):
+        spectra = 10 ** (-12 * rng.random((2, 9)))
+        rho, sigma = (instances.state_with_spectrum(rng, p / p.sum()) for p in spectra)
+        assert_brackets(proven(rho, sigma, dims), trace_norm(rho - sigma) / 2)
+
+
 @pytest.mark.parametrize("size", [1e-3, 1e-6])
 def test_close_states_keep_their_digits(rng, size):
     rho, sigma = (instances.state(rng, 8) for _ in range(2))

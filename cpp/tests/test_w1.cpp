@@ -43,10 +43,7 @@ const Test path_test("the interior point closes the bracket on its own", [] {
   detail::follow_path(
       program, [] { return true; },
       [&](const detail::Matrix& primal, const detail::Matrix& dual) {
-        detail::Matrix feasible;
-        detail::Matrix normal;
-        program.project(primal, feasible, normal);
-        bracket.improve<detail::Complex>(program, feasible, dual);
+        bracket.improve<detail::Complex>(program, primal, dual);
       });
   expect_near(bracket.upper, bracket.lower, 1e-8);
 });

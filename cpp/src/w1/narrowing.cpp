@@ -21,6 +21,20 @@ constexpr Index largest_path_order = 64;
 constexpr double near_round_off = 1000;
 constexpr int idle_rounds = 20;
 
+template <class Scalar>
+Vector sign_of(const SiteBasis& basis, Vector coordinates) {
+  Spectrum<Scalar> spectrum(basis.order(), Eigenvectors::yes);
+  MatrixOf<Scalar>& vectors = spectrum.matrix();
+  basis.take_matrix<Scalar>(coordinates.data(), vectors);
+  MatrixOf<Scalar> sign = MatrixOf<Scalar>::Zero(basis.order(), basis.order());
+  if (spectrum.decompose()) {
+    const MatrixOf<Scalar> flipped = vectors * spectrum.values().cwiseSign().asDiagonal();
+    multiply<Scalar>(flipped, vectors, sign, Adjoint::right);
+  }
+  basis.to_coordinates<Scalar>(sign, coordinates.data());
+  return coordinates;
+}
+
 /// Returns true if the interior point, which takes as long as `rival` steps, should take over.
 template <class Scalar>
 bool split(const Program& program, Bracket& bracket, double aim, double rival, Monitor& monitor,
@@ -54,11 +68,16 @@ Bracket first_bracket(const Program& program, const Matrix& primal, const Matrix
   Matrix normal;
   program.project(program.zero(), feasible, normal);
   bracket.improve<Scalar>(program, feasible, normal);
-  if (primal.size() == 0) return bracket;
-  program.project(primal, feasible, normal);
-  // A feasible point less a dual one projects back onto the same two.
-  program.project(feasible - dual, feasible, normal);
-  bracket.improve<Scalar>(program, feasible, normal);
+  const auto offer = [&](const Matrix& point, const Matrix& dual_guess) {
+    Matrix unused;
+    program.project(point, feasible, normal);
+    // A feasible point less a dual one projects back onto the same two.
+    program.project(feasible - dual_guess, unused, normal);
+    bracket.improve<Scalar>(program, feasible, normal);
+  };
+  // A single part of a given sum has no freedom, and its sign is the optimal dual.
+  if (program.parts() == 1) offer(bracket.primal, sign_of<Scalar>(program.basis(), bracket.primal));
+  if (primal.size() > 0) offer(primal, dual);
   return bracket;
 }
 
@@ -73,13 +92,10 @@ void narrow(const Program& program, Bracket& bracket, double aim, Monitor& monit
   if (!split<Scalar>(program, bracket, aim, rival, monitor, judge)) return;
 
   bool goes_on = monitor.may_continue();
-  Matrix feasible;
-  Matrix normal;
   follow_path(
       program, [&] { return goes_on && monitor.has_time(); },
       [&](const Matrix& primal, const Matrix& dual) {
-        program.project(primal, feasible, normal);
-        bracket.improve<Scalar>(program, feasible, dual);
+        bracket.improve<Scalar>(program, primal, dual);
         goes_on = judge(bracket) && monitor.may_continue();
       });
   // If round-off has ended the path, splitting may still gain a few digits.

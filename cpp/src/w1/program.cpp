@@ -53,13 +53,19 @@ Vector Program::shared_part(const Matrix& dual) const {
 }
 
 template <class Scalar>
-void Bracket::improve(const Program& program, const Matrix& feasible, const Matrix& normal) {
+void Bracket::improve(const Program& program, const Matrix& nearly_feasible, const Matrix& normal) {
+  // Even a projection is feasible only to the round-off of the point that it came from, which may
+  // be huge.
+  Matrix feasible;
+  Matrix correction;
+  program.project(nearly_feasible, feasible, correction);
   const Index parts = program.parts();
   Vector norms(2 * parts);
   parallel_for(2 * parts, program.operations(), [&](Index task) {
     const bool is_primal = task < parts;
-    const Vector values = eigenvalues<Scalar>(program.basis().matrix_of<Scalar>(
-        is_primal ? feasible.col(task) : normal.col(task - parts)));
+    const Matrix& point = is_primal ? feasible : normal;
+    const Vector values =
+        eigenvalues<Scalar>(program.basis().matrix_of<Scalar>(point.col(task % parts)));
     norms[task] = is_primal ? values.lpNorm<1>() : values.lpNorm<Eigen::Infinity>();
   });
   if (!norms.allFinite()) return;

@@ -57,9 +57,9 @@ struct Bracket {
   Matrix dual;  ///< Scaled to norm 1.
   double round_off = 0;
 
-  /// Takes each of a feasible point and a dual one of any scale, if it is better.
+  /// Takes each of a primal point and a dual one of any scale, if it is better.
   template <class Scalar>
-  void improve(const Program& program, const Matrix& feasible, const Matrix& normal);
+  void improve(const Program& program, const Matrix& nearly_feasible, const Matrix& normal);
 };
 
 /// Told of the bracket after each iteration. It returns whether to go on.

@@ -49,8 +49,9 @@ class Splitting {
     residual_ = residual;
     plain_image_ = image_;
     anderson_.mix(point_, image_);
-    point_.swap(image_);
-    is_mixed_ = true;
+    // Where the residual is flat, the mix can leap far out along it, unseen by the check above.
+    is_mixed_ = (image_ - plain_image_).norm() < plain_image_.norm();
+    point_.swap(is_mixed_ ? image_ : plain_image_);
   }
 
   void improve(Bracket& bracket) {

@@ -18,7 +18,7 @@ class TestEveryMethod:
         if quantum:
             return instances.quantum(rng, (3, 3))
         if options == {"method": "auto"}:  # The working set needs more to take a second round.
-            return instances.classical(rng, (25, 25, 25))
+            return instances.clouds(rng, (10,) * 4)
         return instances.clouds(rng, (8, 8))
 
     @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def _fit(first: set[int], second: set[int]) -> bool:
     return first <= second or second <= first
 
 
-def _declared(operand: Operand, order: int) -> tuple[int, ...] | None:
+def declared_sizes(operand: Operand, order: int) -> tuple[int, ...] | None:
     """A restricted basis, or a channel, has sizes that do not describe its matrix."""
     sizes = operand.subsystems
     return sizes if sizes and math.prod(sizes) == order else None
@@ -36,7 +36,7 @@ def _refuse(name: str, found: Sequence[int], source: str, wanted: Sequence[int])
 
 def check_sizes(whole: Operand, sizes: Sequence[int], source: str) -> None:
     """Refuses an operator whose subsystems do not fit factors of these sizes."""
-    declared = _declared(whole, math.prod(sizes))
+    declared = declared_sizes(whole, math.prod(sizes))
     if declared and not _fit(_cuts(declared), _cuts(sizes)):
         raise _refuse(whole.name, declared, source, sizes)
 
@@ -45,11 +45,11 @@ def check_factors(whole: Operand, factors: Sequence[Operand]) -> None:
     """The same for marginals, which may have subsystems of their own."""
     sizes = [len(factor.array) for factor in factors]
     check_sizes(whole, sizes, "the marginals have sizes")
-    declared = _declared(whole, math.prod(sizes))
+    declared = declared_sizes(whole, math.prod(sizes))
     if not declared:
         return
     parts = [
-        _declared(factor, size) or (size,) for factor, size in zip(factors, sizes, strict=True)
+        declared_sizes(factor, size) or (size,) for factor, size in zip(factors, sizes, strict=True)
     ]
     before = 1
     for size, part in zip(sizes, parts, strict=True):
@@ -67,5 +67,5 @@ def check_same_system(first: Operand, second: Operand) -> None:
             f"{second.name}: found shape {second.array.shape}, but {first.name} has shape "
             f"{first.array.shape}"
         )
-    if first.subsystems and (sizes := _declared(first, len(first.array))):
+    if first.subsystems and (sizes := declared_sizes(first, len(first.array))):
         check_sizes(second, sizes, f"{first.name} has")

@@ -60,8 +60,7 @@ def _read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
     """Empty for qubits. Of the sizes that the objects carry, it takes the finest."""
     order = len(operands[0].array)
     if dims is None:
-        carried = [x.subsystems for x in operands if x.subsystems]
-        return max((sizes for sizes in carried if math.prod(sizes) == order), key=len, default=())
+        return max((_subsystems.declared_sizes(x, order) or () for x in operands), key=len)
     sizes = _tensor.read_sizes(dims, "dims")
     if math.prod(sizes) != order:
         raise ValueError(f"dims: found {list(sizes)}, but {operands[0].name} has order {order}")

@@ -14,6 +14,11 @@ namespace {
 // Solving again from the vertex pays if the range that the method sees can shrink by this factor.
 constexpr double worthwhile_zoom = 100;
 
+/// A dense cost is scanned row by row, and so may be any cost with two axes.
+Grid grid_for(const Weights& weights, bool is_dense) {
+  return Grid(weights.unit, is_dense || weights.unit.factors() == 2);
+}
+
 /// The cost as an array, for the methods that hold a number for each cell anyway.
 std::unique_ptr<ClassicalCost> form_dense(const ClassicalCost& cost) {
   std::vector<Index> axes(cost.grid.constraints().factors());
@@ -124,7 +129,7 @@ void check_classical(const Problem<double>& problem, const Options& options, dou
   choose(weights, size, options).require_room(extra_bytes);
   if (!with_cost || (size.is_dense && problem.cost.empty())) return;
   check_cost_shape(problem, weights);
-  const Grid grid(weights.unit, size.is_dense || weights.unit.factors() == 2);
+  const Grid grid = grid_for(weights, size.is_dense);
   const auto cost = read_classical_cost(problem, grid);
   if (size.is_dense) check_cost(*cost);
 }
@@ -142,7 +147,7 @@ barrier_ot::Result<double> barrier_ot::solve_classical(const Problem<double>& pr
   const Choice choice = choose(weights, size, options);
   choice.require_room();
   const bool forms_cost = !size.is_dense && choice.method != Method::working_set;
-  const Grid grid(weights.unit, size.is_dense || forms_cost || weights.unit.factors() == 2);
+  const Grid grid = grid_for(weights, size.is_dense || forms_cost);
   auto cost = read_classical_cost(problem, grid);
   if (forms_cost) cost = form_dense(*cost);
   std::optional<Vector> warm_start;

@@ -38,22 +38,26 @@ template <class Scalar>
 Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
     : wanted_(wanted), matrix_(allocate<Scalar>(order, order)), values_(order) {
   if (order <= 2) return;
-  work_.setZero(1);
-  real_work_.setZero(1);
-  integer_work_.resize(1);
-  call_lapack(order, -1, -1, -1);  // Asks for the workspace lengths.
-  // LAPACK's own figure leaves no room to transform the eigenvectors back in blocks, which is
+  // These are the least lengths that LAPACK documents. A workspace query is no safe source: some
+  // versions answer through single precision, which rounds a long workspace down.
+  const bool with_vectors = wanted == Eigenvectors::yes;
+  const Index square = order * order;
+  Index length = with_vectors ? 1 + 6 * order + 2 * square : 1 + 2 * order;
+  if constexpr (is_complex<Scalar>) {
+    length = with_vectors ? 2 * order + square : 1 + order;
+    real_work_.resize(with_vectors ? 1 + 5 * order + 2 * square : order);
+  }
+  // With more room it reduces the matrix and transforms the eigenvectors back in blocks, which is
   // faster.
   constexpr Index block = 64;
-  work_.resize(std::lround(std::real(work_[0])) +
-               (2 * order > block ? block * (order + block + 1) : 0));
-  real_work_.resize(std::lround(real_work_[0]));
-  integer_work_.resize(integer_work_[0]);
+  work_.resize(length + (2 * order > block ? block * (order + block + 1) : 0));
+  integer_work_.resize(with_vectors ? 3 + 5 * order : 1);
 }
 
 template <class Scalar>
-bool Spectrum<Scalar>::call_lapack(Index order, int work_length, int real_length,
-                                   int integer_length) {
+bool Spectrum<Scalar>::call_lapack(Index order) {
+  const auto work_length = static_cast<int>(work_.size());
+  const auto integer_length = static_cast<int>(integer_work_.size());
   const auto call = [&]<class... Arguments>(Arguments... arguments) {
     using Routine = void (*)(const char*, const char*, const int*, Scalar*, const int*, double*,
                              Arguments..., int*);
@@ -64,6 +68,7 @@ bool Spectrum<Scalar>::call_lapack(Index order, int work_length, int real_length
     return failure == 0;
   };
   if constexpr (is_complex<Scalar>) {
+    const auto real_length = static_cast<int>(real_work_.size());
     return call(work_.data(), &work_length, real_work_.data(), &real_length, integer_work_.data(),
                 &integer_length);
   } else {
@@ -82,8 +87,7 @@ bool Spectrum<Scalar>::decompose_corner(Index order) {
     decompose_qubit(matrix_, values_);
     return true;
   }
-  return call_lapack(order, static_cast<int>(work_.size()), static_cast<int>(real_work_.size()),
-                     static_cast<int>(integer_work_.size()));
+  return call_lapack(order);
 }
 
 // Returns nothing if the matrix is one part.

@@ -32,7 +32,7 @@ class Spectrum {
 
  private:
   [[nodiscard]] std::vector<std::vector<Index>> find_parts() const;
-  bool call_lapack(Index order, int work_length, int real_length, int integer_length);
+  bool call_lapack(Index order);
 
   Eigenvectors wanted_;
   MatrixOf<Scalar> matrix_;

@@ -1,6 +1,13 @@
 """What several test files share."""
 
+import os
+import pathlib
+import subprocess
+import sys
+import textwrap
+
 import numpy as np
+import pytest
 
 import barrier_ot as bo
 import proof
@@ -49,3 +56,22 @@ def proven(cost, marginals, *, spread=None, **options):
 
 def assert_brackets(result, optimum, round_off=1e-12):
     assert result.lower_bound - round_off <= optimum <= result.upper_bound + round_off
+
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+
+
+def run_script(*parts, environment=None):
+    """The output of a fresh Python, which must end well."""
+    preamble = "import numpy as np, barrier_ot as bo, instances\nrng = np.random.default_rng(0)\n"
+    finished = subprocess.run(
+        [sys.executable, "-c", preamble + "".join(map(textwrap.dedent, parts))],
+        cwd=pathlib.Path(proof.__file__).parent,
+        env=os.environ | (environment or {}),
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout.strip()

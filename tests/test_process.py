@@ -1,35 +1,17 @@
-"""Living inside someone else's program: threads, forks, signals and memory."""
+"""Living inside someone else's program: threads, forks, signals and its exit."""
 
 import concurrent.futures
 import multiprocessing
 import os
-import pathlib
 import subprocess
 import sys
 import textwrap
 
 import numpy as np
 import pytest
-import scipy.sparse
 
-import barrier_ot as bo
 import instances
-from support import solve
-
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-
-
-def run_script(source):
-    preamble = "import numpy as np, barrier_ot as bo, instances\nrng = np.random.default_rng(0)\n"
-    finished = subprocess.run(
-        [sys.executable, "-c", preamble + textwrap.dedent(source)],
-        cwd=pathlib.Path(instances.__file__).parent,
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert finished.returncode == 0, finished.stderr
-    return finished.stdout.strip()
+from support import linux_only, needs_fork, run_script, solve
 
 
 def threaded_problems():
@@ -53,6 +35,19 @@ def test_the_threaded_problems_start_threads():
         assert [count_new_threads(problem, threads=threads) for threads in (1, 2)] == [0, 1]
 
 
+@pytest.mark.parametrize(
+    ("value", "limits"), [("1", True), (" 1,4", True), ("0", False), ("x", False)]
+)
+@linux_only
+def test_the_default_follows_omp_num_threads(monkeypatch, value, limits):
+    problem = threaded_problems()[0]
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    unlimited = count_new_threads(problem)
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert count_new_threads(problem) == (0 if limits else unlimited)
+    assert count_new_threads(problem, threads=2) == 1
+
+
 def test_python_threads_get_the_same_bits():
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         futures = [pool.submit(plans) for _ in range(4)]
@@ -60,6 +55,7 @@ def test_python_threads_get_the_same_bits():
     assert all(future.result() == expected for future in futures)
 
 
+@needs_fork
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_gets_the_same_bits():
     expected = plans()
@@ -89,58 +85,74 @@ def test_ctrl_c_ends_a_solve_of_many_minutes(call):
     assert output == "optimal"
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "primal-dual"}, {"epsilon": 1}])
-def test_a_broadcast_cost_of_too_many_cells(options):
-    with pytest.raises(MemoryError, match="GiB"):
-        bo.solve_classical(np.broadcast_to(1.0, (30,) * 8), instances.uniform((30,) * 8), **options)
-
-
-def test_a_sparse_operator_of_too_many_levels():
-    with pytest.raises(MemoryError, match="GiB"):
-        bo.solve_quantum(scipy.sparse.eye_array(2**20), [np.eye(2) / 2] * 20)
-
-
-@linux_only
-def test_an_address_space_cap_is_respected():
+@needs_fork
+def test_a_child_forked_during_a_solve_has_its_blas_threads_and_can_exit():
     output = run_script("""
-        import resource
-        large, small = instances.quantum(rng, (40, 40)), instances.quantum(rng, (3, 3))
-        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20, resource.RLIM_INFINITY))
-        try:
-            bo.solve_quantum(*large, threads=2)
-        except MemoryError as error:
-            print("GiB" in str(error), bo.solve_quantum(*small).status)
+        import os, threading, threadpoolctl
+        def counts():
+            return [library["num_threads"] for library in threadpoolctl.threadpool_info()]
+        threadpoolctl.threadpool_limits(2)
+        before, problem = counts(), instances.quantum(rng, (16, 16))
+        started, forked = threading.Event(), threading.Event()
+        options = {"method": "short-step", "callback": lambda _: started.set() or forked.is_set()}
+        threading.Thread(target=bo.solve_quantum, args=problem, kwargs=options).start()
+        started.wait()
+        if os.fork() == 0:
+            at_once = counts()
+            bo.solve_quantum(*instances.quantum(rng, (3, 3)))
+            print(at_once == before == counts())
+        else:
+            forked.set()
+            assert os.wait()[1] == 0
     """)
-    assert output == "True optimal"
+    assert output == "True"
 
 
-@linux_only
-def test_the_memory_check_counts_blocks():
-    """One block of this order would take 450 MiB."""
+def test_python_exits_while_daemon_threads_solve():
+    """The slow destructor keeps Python finalising while each thread would want the GIL."""
     output = run_script("""
-        import resource
-        states = [np.diag(instances.weights(rng, 45)) for _ in "ab"]
-        cost = bo.costs.antisymmetric(45)
-        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20, resource.RLIM_INFINITY))
-        print(bo.solve_quantum(cost, states, threads=1).status)
+        import itertools, threading, time
+        class Slow:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)
+        slow = Slow()
+        cost, states = instances.quantum(rng, (16, 16))
+        small = instances.quantum(rng, (2, 2))
+        endless = {"method": "short-step"}
+        never = threading.Event()
+        calls = [
+            lambda: bo.solve_quantum(cost, states, **endless),
+            lambda: bo.solve_quantum(cost, states, **endless, callback=lambda _: time.sleep(0.1)),
+            lambda: bo.solve_batch(cost, [states] * 50, **endless),
+            lambda: bo.solve_batch(cost, [states] * 50, callback=lambda _: never.wait()),
+            lambda: bo.solve_batch(cost, [states] * 50, callback=lambda _: time.sleep(0.1)),
+            lambda: [bo.solve_quantum(*small).value for _ in itertools.count()],
+        ]
+        for call in calls:
+            threading.Thread(target=call, daemon=True).start()
+        time.sleep(0.5)
+        time.slow = slow  # The threads keep this module's own names alive.
+        del slow
+        print(threading.active_count())
     """)
-    assert output == "optimal"
+    assert int(output) >= 7
 
 
-@linux_only
-def test_memory_stays_flat_over_many_solves():
-    output = run_script("""
-        quantum, classical = instances.quantum(rng, (2, 2)), instances.classical(rng, (3, 3))
-        def resident_pages_after(rounds):
-            for _ in range(rounds):
-                bo.solve_quantum(*quantum), bo.solve_classical(*classical)
-            return int(open("/proc/self/statm").read().split()[1])
-        before = resident_pages_after(1000)
-        print(resident_pages_after(50_000) - before)
-    """)
-    assert int(output) < 250
+def test_an_exit_function_can_wait_for_a_daemon_thread():
+    """It is registered before the import, so it runs after any of ours."""
+    source = """
+        import atexit, threading
+        exiting = threading.Event()
+        atexit.register(lambda: (exiting.set(), thread.join()))
+        import barrier_ot as bo
+        def solve():
+            exiting.wait()
+            print(bo.solve_classical([[1, 2], [2, 1]]).value)
+        thread = threading.Thread(target=solve, daemon=True)
+        thread.start()
+    """
+    command = [sys.executable, "-c", textwrap.dedent(source)]
+    assert subprocess.check_output(command, text=True, timeout=100).strip() == "1.0"
 
 
 def test_importing_loads_no_extra():

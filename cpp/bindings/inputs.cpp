@@ -10,6 +10,8 @@
 #include "names.hpp"
 #include "problem/checks.hpp"
 #include "results.hpp"
+#include "runtime/thread_count.hpp"
+#include "shutdown.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
@@ -173,24 +175,30 @@ Options read_options(py::handle settings) {
   options.max_iter = settings.attr("max_iter"_name).cast<std::optional<std::int64_t>>();
   options.time_limit = settings.attr("time_limit"_name).cast<std::optional<double>>();
   options.threads = settings.attr("threads"_name).cast<std::optional<int>>();
+  // The default comes from the environment, which other threads may change once the GIL is free.
+  if (!options.threads) options.threads = detail::thread_count(std::nullopt);
   if (!settings.attr("callback"_name).is_none()) {
     options.callback = [settings](const IterationRecord& record) {
       const py::gil_scoped_acquire gil;
-      return settings.attr("callback"_name)(to_python(std::span(&record, 1))).cast<bool>();
+      const py::tuple arguments = py::make_tuple(to_python(std::span(&record, 1)));
+      return call_back(settings.attr("callback"_name), arguments).cast<bool>();
     };
   }
   if (!settings.attr("log"_name).is_none()) {
     options.log = [settings](const std::string& line) {
       const py::gil_scoped_acquire gil;
-      settings.attr("log"_name)(line);
+      call_back(settings.attr("log"_name), py::make_tuple(line));
     };
   }
   // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
   static constexpr std::chrono::milliseconds signal_interval(20);
-  options.interrupt = [checked = std::chrono::steady_clock::now()]() mutable {
+  options.interrupt = [settings, checked = std::chrono::steady_clock::now()]() mutable {
     if (std::chrono::steady_clock::now() - checked < signal_interval) return;
+    sleep_if_exiting();
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const py::object interrupt = settings.attr("interrupt"_name);
+    if (!interrupt.is_none()) call_back(interrupt, py::tuple());
     checked = std::chrono::steady_clock::now();
   };
   return options;

@@ -5,6 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "batches.hpp"
+#include "dispatch.hpp"
 #include "inputs.hpp"
 #include "methods/gradient.hpp"
 #include "methods/paper.hpp"
@@ -12,50 +14,12 @@
 #include "problem/checks.hpp"
 #include "results.hpp"
 #include "runtime/blas.hpp"
+#include "runtime/thread_count.hpp"
+#include "shutdown.hpp"
 #include "solve/solve.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
-
-Presentation presentation_of(const Problems& problems, Index index) {
-  return {.square = problems.quantum(index), .as_complex = problems.has_complex_type(index)};
-}
-
-/// Calls classical(problem) or quantum(problem), with the arithmetic that the problem needs.
-template <class Answer, class Classical, class Quantum>
-Answer dispatch(const Problems& problems, Index index, Classical classical, Quantum quantum) {
-  if (!problems.quantum(index)) return classical(problems.get<double>(index));
-  if (problems.has_imaginary_part(index)) return quantum(problems.get<Complex>(index));
-  return quantum(problems.get<double>(index));
-}
-
-AnyResult solve_one(const Problems& problems, Index index, const Options& options) {
-  return dispatch<AnyResult>(
-      problems, index, [&](const auto& problem) { return solve_classical(problem, options); },
-      [&](const auto& problem) { return solve_quantum(problem, options); });
-}
-
-/// The Python exception for a problem that the core refuses, as opposed to one from a callback.
-struct Refusal : py::error_already_set {};
-
-/// Runs `action` without the GIL. The problem rewords a refusal,
-/// so that it names the caller's arguments.
-void explaining_refusals(py::handle problem, detail::FunctionRef<void()> action) {
-  const auto raise = [&](const char* module, const char* type, const std::exception& error) {
-    const py::gil_scoped_acquire gil;
-    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(error.what()));
-    throw Refusal();
-  };
-  try {
-    action();
-  } catch (const InfeasibleError& error) {
-    raise("barrier_ot._core", "InfeasibleError", error);
-  } catch (const std::invalid_argument& error) {
-    raise("builtins", "ValueError", error);
-  } catch (const MemoryError& error) {
-    raise("builtins", "MemoryError", error);
-  }
-}
 
 py::list only(py::handle problem) {
   py::list list(1);
@@ -154,74 +118,35 @@ void check(const py::list& list, py::handle settings, double extra_bytes) {
   }
 }
 
-/// Calls solve(index, options) for each problem, from the batch's threads.
-void run_batch(const Problems& problems, py::handle settings, py::handle progress,
-               detail::FunctionRef<void(Index, const Options&)> solve) {
-  const Options options = read_options(settings);
-  const py::gil_scoped_release released;
-  detail::run_batch(problems.count(), options, solve, [&](Index finished) {
-    const py::gil_scoped_acquire gil;
-    progress(finished);
-  });
-}
-
-py::list solve_all(const py::list& list, py::handle settings, py::handle progress,
-                   bool return_refusals) {
-  const Problems problems(list);
-  std::vector<AnyResult> results(problems.count());
-  std::vector<std::optional<Refusal>> refusals(problems.count());
-  run_batch(problems, settings, progress, [&](Index index, const Options& own) {
-    try {
-      explaining_refusals(problems.source(index),
-                          [&] { results[index] = solve_one(problems, index, own); });
-    } catch (const Refusal& refusal) {
-      if (!return_refusals) throw;
-      refusals[index] = refusal;
-    }
-  });
-  py::list answers;
-  for (Index index = 0; index < problems.count(); ++index) {
-    if (const auto& refusal = refusals[index]) {
-      answers.append(refusal->value());
-    } else {
-      answers.append(to_python(std::move(results[index]), presentation_of(problems, index)));
-    }
+/// With that, a solve on one thread needs no room beyond its own arrays. If the buffer does not fit
+/// now, each solve tries again and reports it.
+bool map_first_blas_buffer() {
+  try {
+    const detail::SerialBlas serial_blas;
+    return true;
+  } catch (const MemoryError&) {
+    return false;
   }
-  return answers;
-}
-
-std::vector<std::pair<double, int>> values_of_all(const py::list& list, py::handle settings,
-                                                  py::handle progress) {
-  const Problems problems(list);
-  std::vector<std::pair<double, int>> values(problems.count());
-  const auto brief = [](const Summary& summary) {
-    return std::pair(summary.value, static_cast<int>(summary.status));
-  };
-  run_batch(problems, settings, progress, [&](Index index, const Options& own) {
-    explaining_refusals(problems.source(index), [&] {
-      values[index] = std::visit(brief, solve_one(problems, index, own));
-    });
-  });
-  return values;
 }
 
 void define(py::module_& module) {
   // The tables are filled from Python objects, so that must happen while the GIL is held.
   detail::blas<double>();
   detail::blas<Complex>();
+  map_first_blas_buffer();
+  watch_for_shutdown();
 
   const auto infeasible =
       py::register_exception<InfeasibleError>(module, "InfeasibleError", PyExc_ValueError);
   infeasible.attr("__module__") = "barrier_ot";
   infeasible.attr("__doc__") = "The forbidden cells leave no plan.";
 
-  module.def("solve", &solve);
-  module.def("differentiate", &differentiate);
-  module.def("solve_w1", &solve_distance);
-  module.def("lipschitz_constant", &solve_lipschitz);
-  module.def("check", &check);
-  module.def("solve_all", &solve_all);
-  module.def("values_of_all", &values_of_all);
+  define_call(module, "solve", &solve);
+  define_call(module, "differentiate", &differentiate);
+  define_call(module, "solve_w1", &solve_distance);
+  define_call(module, "lipschitz_constant", &solve_lipschitz);
+  define_call(module, "check", &check);
+  define_batches(module);
   define_plans(module);
   module.def("fits_in_memory", &detail::fits_in_memory);
   module.def("thread_count", &detail::thread_count);

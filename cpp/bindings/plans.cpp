@@ -5,7 +5,9 @@
 
 #include "quantum/plan.hpp"
 #include "results.hpp"
-#include "runtime/blas.hpp"
+#include "runtime/resources.hpp"
+#include "runtime/thread_count.hpp"
+#include "shutdown.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
@@ -25,9 +27,8 @@ template <class Form>
 py::array formed(const Form& form) {
   decltype(form()) entries;
   {
+    const detail::Resources resources(detail::thread_count(std::nullopt));
     const py::gil_scoped_release released;
-    const detail::Team team(std::nullopt);
-    const detail::SerialBlas serial_blas;
     entries = form();
   }
   return to_flat_array(std::move(entries));
@@ -35,22 +36,22 @@ py::array formed(const Form& form) {
 
 template <class Scalar>
 void define_for(py::module_& module) {
-  module.def("plan_of_factor", [](const Flat<Scalar>& factor) {
+  define_call(module, "plan_of_factor", [](const Flat<Scalar>& factor) {
     const std::span<const Scalar> entries(factor.data(), factor.size());
     return formed([&, order = factor.shape(0)] { return detail::plan_of_factor(entries, order); });
   });
-  module.def("factor_of_plan", [](const Flat<Scalar>& plan, double share) {
+  define_call(module, "factor_of_plan", [](const Flat<Scalar>& plan, double share) {
     const std::span<const Scalar> entries(plan.data(), plan.size());
     return formed([&] { return detail::factor_of_plan(entries, share); });
   });
-  module.def("plan_of_blocks",
-             [](const std::vector<Flat<Scalar>>& bases, const Flat<std::int64_t>& orders,
-                const Flat<std::int64_t>& rows, const Flat<Scalar>& entries,
-                const std::vector<detail::Index>& sizes) {
-               PlanBlocks<Scalar> blocks{{}, copy_of(orders), copy_of(rows), copy_of(entries)};
-               for (const auto& basis : bases) blocks.bases.push_back(copy_of(basis));
-               return formed([&] { return detail::plan_of_blocks(blocks, sizes); });
-             });
+  define_call(module, "plan_of_blocks",
+              [](const std::vector<Flat<Scalar>>& bases, const Flat<std::int64_t>& orders,
+                 const Flat<std::int64_t>& rows, const Flat<Scalar>& entries,
+                 const std::vector<detail::Index>& sizes) {
+                PlanBlocks<Scalar> blocks{{}, copy_of(orders), copy_of(rows), copy_of(entries)};
+                for (const auto& basis : bases) blocks.bases.push_back(copy_of(basis));
+                return formed([&] { return detail::plan_of_blocks(blocks, sizes); });
+              });
 }
 
 }  // namespace

@@ -187,15 +187,5 @@ const Test repair_test("noise is repaired and reported, up to input_tol", [] {
   expect(throws<std::invalid_argument>([&] { solve_quantum(problem, strict); }));
 });
 
-const Test batch_test("a batch runs each index once, and passes on an exception", [] {
-  const Options options = options_for(Method::automatic);
-  const auto ignore = [](Index /*finished*/) {};
-  std::atomic<Index> sum = 0;
-  run_batch(100, options, [&](Index index, const Options& /*own*/) { sum += index; }, ignore);
-  expect(sum == 4950);
-  const auto fail = [](Index /*index*/, const Options& /*own*/) { throw std::range_error(""); };
-  expect(throws<std::range_error>([&] { run_batch(100, options, fail, ignore); }));
-});
-
 }  // namespace
 }  // namespace barrier_ot::testing

@@ -4,10 +4,11 @@ import concurrent.futures
 import contextlib
 import functools
 import math
-import time
+import queue
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ._leash import POLL_SECONDS, ChunkWatch, Leash
 from ._problem import AnyProblem
 from ._settings import Settings
 
@@ -40,14 +41,6 @@ def check_executor(executor: object) -> None:
         )
 
 
-def deadline_after(time_limit: float | None) -> float | None:
-    return None if time_limit is None else time.time() + time_limit
-
-
-def time_until(deadline: float | None) -> float | None:
-    return None if deadline is None else max(deadline - time.time(), 0.0)
-
-
 def travelling_chunk_size(count: int) -> int:
     """What the tasks share travels once for each chunk. The square root keeps that small beside the
     work, and still leaves enough chunks to share out."""
@@ -56,31 +49,45 @@ def travelling_chunk_size(count: int) -> int:
 
 def run_in_chunks(
     executor: concurrent.futures.Executor,
-    run: Callable[..., list[Any]],
+    run: Callable[[Leash, Sequence[Any]], list[Any]],
     tasks: Sequence[Any],
     size: int,
     progress: Progress,
+    leash: Leash,
 ) -> list[Any]:
-    """The answers in order. `run` takes a list of tasks, and returns an answer for each."""
+    """The answers in order. `run` returns an answer for each task of a chunk. An exception, such as
+    that of Ctrl-C, abandons the other chunks."""
     futures = []
+    done: queue.SimpleQueue[concurrent.futures.Future[list[Any]]] = queue.SimpleQueue()
+    finished = 0
     try:
         for first in range(0, len(tasks), size):
+            leash.post_time_left()
             # Bound in a partial, the tasks are opaque to Dask, which would search a list for keys.
-            futures.append(executor.submit(functools.partial(run, tasks[first : first + size])))
-        finished = 0
-        for future in concurrent.futures.as_completed(futures):
+            chunk = functools.partial(run, leash, tasks[first : first + size])
+            futures.append(executor.submit(chunk))
+            futures[-1].add_done_callback(done.put)
+        while finished < len(tasks):
+            leash.post_time_left()
+            try:
+                future = done.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
             finished += len(future.result())
             progress(finished)
         return [answer for future in futures for answer in future.result()]
     finally:
+        leash.release(abandoned=finished < len(tasks))
         for future in futures:
             future.cancel()
 
 
 def _solve_chunk(
-    solve: CoreBatch, settings: Settings, deadline: float | None, problems: Sequence[AnyProblem]
+    solve: CoreBatch, settings: Settings, leash: Leash, problems: Sequence[AnyProblem]
 ) -> list[Any]:
-    return solve(problems, settings._replace(time_limit=time_until(deadline)), _ignore)
+    watch = ChunkWatch(leash)
+    own = settings._replace(time_limit=watch.time_limit(), interrupt=watch.time_limit)
+    return solve(problems, own, _ignore)
 
 
 def solve_problems(
@@ -97,5 +104,7 @@ def solve_problems(
         if executor is None:
             return solve(problems, settings, report)
         on_worker = settings._replace(threads=settings.threads or 1)
-        run = functools.partial(_solve_chunk, solve, on_worker, deadline_after(settings.time_limit))
-        return run_in_chunks(executor, run, problems, travelling_chunk_size(len(problems)), report)
+        run = functools.partial(_solve_chunk, solve, on_worker)
+        leash = Leash(settings.time_limit, leaves_process=True)
+        size = travelling_chunk_size(len(problems))
+        return run_in_chunks(executor, run, problems, size, report, leash)

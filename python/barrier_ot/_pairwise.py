@@ -15,10 +15,11 @@ from . import _core, _dispatch
 from ._arrays import DOUBLE_PRECISION, Array, Operand, as_list
 from ._classical_costs import ClassicalCost
 from ._kind import Kind, looks_quantum, read_kind
+from ._leash import ChunkWatch, Leash
 from ._operators import OperatorSum
 from ._problem import AnyProblem, Problem, Reader, check_batch
 from ._results import STATUSES, Status, short_solves, warn_if_any_short
-from ._settings import Settings, default_threads, read_settings
+from ._settings import Settings, batch_interrupt, default_threads, read_settings
 
 _BYTES_PER_PAIR = 500.0  # Of the objects that describe it and hold its answer.
 # Enough chunks to balance this machine's threads and to move the progress bar.
@@ -144,18 +145,23 @@ class _Calls:
 
     function: Callable[..., Any]
     options: dict[str, Any]
-    deadline: float | None
 
-    def __call__(self, tasks: list[tuple[str, Any, Any]]) -> list[tuple[float, Status]]:
-        return [contextvars.copy_context().run(self._call, *task) for task in tasks]
+    def __call__(
+        self, leash: Leash, tasks: Sequence[tuple[str, Any, Any]]
+    ) -> list[tuple[float, Status]]:
+        watch = ChunkWatch(leash)
+        return [contextvars.copy_context().run(self._call, watch, *task) for task in tasks]
 
-    def _call(self, prefix: str, first: Any, second: Any) -> tuple[float, Status]:
+    def _call(
+        self, watch: ChunkWatch, prefix: str, first: Any, second: Any
+    ) -> tuple[float, Status]:
         short: list[Status] = []
         short_solves.set(short)
         default_threads.set(1)
+        batch_interrupt.set(watch.time_limit)
         options = self.options
-        if self.deadline is not None:
-            options = options | {"time_limit": _dispatch.time_until(self.deadline)}
+        if (time_limit := watch.time_limit()) is not None:
+            options = options | {"time_limit": time_limit}
         try:
             value = self.function(first, second, **options)
         except Exception as error:
@@ -191,9 +197,14 @@ def _from_function(
         for i, first in enumerate(items)
         for j, second in enumerate(partners)
     ]
-    calls = _Calls(function, options, _dispatch.deadline_after(settings.time_limit))
     with _dispatch.progress_bar(len(tasks), shown=progress) as report:
-        run = functools.partial(_dispatch.run_in_chunks, run=calls, tasks=tasks, progress=report)
+        run = functools.partial(
+            _dispatch.run_in_chunks,
+            run=_Calls(function, options),
+            tasks=tasks,
+            progress=report,
+            leash=Leash(settings.time_limit, leaves_process=executor is not None),
+        )
         if executor is not None:
             answers = run(executor, size=_dispatch.travelling_chunk_size(len(tasks)))
         else:

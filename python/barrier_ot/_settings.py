@@ -16,6 +16,10 @@ Callback = Callable[[IterationRecord], object]
 default_threads: contextvars.ContextVar[int | None] = contextvars.ContextVar(
     "default_threads", default=None
 )
+# Such a solve also ends when its batch is abandoned.
+batch_interrupt: contextvars.ContextVar[Callable[[], object] | None] = contextvars.ContextVar(
+    "batch_interrupt", default=None
+)
 
 _HEADER = "  iter        lower bound        upper bound       gap marg. err   seconds"
 
@@ -31,6 +35,7 @@ class Settings(NamedTuple):
     threads: int | None
     callback: Callable[[Array], bool] | None
     log: Callable[[str], None] | None
+    interrupt: Callable[[], object] | None  # Called many times a second. Raising ends the solve.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,4 +105,5 @@ def read_settings(
         default_threads.get() if threads is None else _whole(threads, "threads", 2**30),
         _Reporter(callback, verbose) if verbose or callback is not None else None,
         _print_at_once if verbose else None,
+        batch_interrupt.get(),
     )

@@ -63,7 +63,7 @@ def solve_quantum(
     warm_start
         The result of a nearby problem, or its potentials.
     threads
-        By default, the cores that the process may use.
+        By default the cores that the process may use, or OMP_NUM_THREADS if that is fewer.
     callback
         Called with an `IterationRecord` after each iteration. Returning True stops the solve.
     verbose

@@ -52,7 +52,7 @@ def weighted_antisymmetric(weights: Any, *, dense: Literal[True] = ...) -> Array
 @overload
 def weighted_antisymmetric(weights: Any, *, dense: Literal[False]) -> OperatorSum: ...
 def weighted_antisymmetric(weights: Any, *, dense: bool = True) -> Array | OperatorSum:
-    """Σ_{i<j} E_ij |ψ_ij⟩⟨ψ_ij|, with ψ_ij = (|ij⟩ − |ji⟩)/√2.
+    """The sum over i < j of Eᵢⱼ times the projector onto `(|ij⟩ − |ji⟩)/√2`.
 
     `weights` is the real symmetric matrix E, such as the distances between basis states. Its
     diagonal plays no part.

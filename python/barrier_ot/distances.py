@@ -104,7 +104,7 @@ def w1(rho: Any, sigma: Any, **options: Any) -> float:
 def lipschitz_constant(
     observable: Any, *, dims: Sequence[int] | None = None, **options: Any
 ) -> float:
-    """‖H‖_L = 2 maxᵢ min_K ‖H − Iᵢ⊗K‖, for which |Tr H(ρ − σ)| ≤ ‖H‖_L W1(ρ, σ).
+    """‖H‖_L = 2 maxᵢ min_K ‖H − Iᵢ⊗K‖, for which Tr H(ρ − σ) ≤ ‖H‖_L W1(ρ, σ).
 
     The answer is an upper bound, within a relative `tol`. There is no warm start.
     """

@@ -16,6 +16,8 @@ Reverse mode works, also under `torch.func.grad` and `torch.vmap`. Forward mode 
 derivatives raise a `RuntimeError`.
 """
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any

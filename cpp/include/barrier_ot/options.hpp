@@ -43,7 +43,7 @@ struct Options {
   double tol = 1e-8;
   std::optional<std::int64_t> max_iter;
   std::optional<double> time_limit;  ///< In seconds.
-  std::optional<int> threads;        ///< By default, the cores that the process may use.
+  std::optional<int> threads;        ///< By default the usable cores, up to OMP_NUM_THREADS.
   /// Called once an iteration. Returning true stops the solve.
   std::function<bool(const IterationRecord&)> callback;
   /// Called at least once an iteration, on the calling thread. Throwing abandons the solve.

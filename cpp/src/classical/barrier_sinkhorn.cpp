@@ -34,7 +34,7 @@ BARRIER_OT_VECTORIZED
 Probe probe(const double* excess, Index length, double point) {
   double value = 0;
   double steepness = 0;
-#pragma omp simd reduction(+ : value, steepness)
+  BARRIER_OT_SIMD(reduction(+ : value, steepness))
   for (Index j = 0; j < length; ++j) {
     const double term = 1 / (point + excess[j]);
     value += term;

@@ -33,7 +33,7 @@ inline double exponential(double x) {
   const double power = shifted - rounder;
   const double rest = (clamped - power * 0x1.62e42feep-1) - power * 0x1.a39ef35793c76p-33;
   double series = 1.0 / 6227020800;
-#pragma GCC unroll 13
+  BARRIER_OT_UNROLL(13)
   for (const double factorial :
        {479001600., 39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1., 1.}) {
     series = series * rest + 1 / factorial;
@@ -47,7 +47,7 @@ BARRIER_OT_VECTORIZED
 double form_kernel_row(const double* cost, const double* inner, double sharpness, Index length,
                        double* kernel) {
   double top = -infinity;
-#pragma omp simd reduction(max : top)
+  BARRIER_OT_SIMD(reduction(max : top))
   for (Index j = 0; j < length; ++j) {
     const double exponent = inner[j] - sharpness * cost[j];
     kernel[j] = exponent;
@@ -60,14 +60,14 @@ double form_kernel_row(const double* cost, const double* inner, double sharpness
 BARRIER_OT_VECTORIZED
 double dot(const double* kernel, const double* factors, Index length) {
   double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(32)
+  BARRIER_OT_SIMD(reduction(+ : sum) simdlen(32))
   for (Index j = 0; j < length; ++j) sum += kernel[j] * factors[j];
   return sum;
 }
 
 BARRIER_OT_VECTORIZED
 void add_multiple(const double* kernel, double factor, Index length, double* sums) {
-#pragma omp simd simdlen(16)
+  BARRIER_OT_SIMD(simdlen(16))
   for (Index j = 0; j < length; ++j) sums[j] += factor * kernel[j];
 }
 

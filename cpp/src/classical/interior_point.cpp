@@ -59,7 +59,7 @@ Approach approach_row(RowDirection direction, const double* x, const double* s, 
   double plan = 0;
   double slack = 0;
   double total = 0;
-#pragma omp simd reduction(max : plan, slack) reduction(+ : total)
+  BARRIER_OT_SIMD(reduction(max : plan, slack) reduction(+ : total))
   for (Index j = 0; j < length; ++j) {
     const auto [plan_ratio, slack_ratio] = direction.at(j, x[j], s[j]);
     plan = -plan_ratio > plan ? -plan_ratio : plan;
@@ -73,7 +73,7 @@ Approach approach_row(RowDirection direction, const double* x, const double* s, 
 
 BARRIER_OT_VECTORIZED
 void move_row(RowDirection direction, Steps steps, Index length, double* x, double* s) {
-#pragma omp simd
+  BARRIER_OT_SIMD()
   for (Index j = 0; j < length; ++j) {
     const auto [plan_ratio, slack_ratio] = direction.at(j, x[j], s[j]);
     x[j] *= 1 + steps.primal * plan_ratio;
@@ -103,7 +103,7 @@ Totals measure_row(const double* c, const double* x, const double* s, Index leng
   double cost = 0;
   double complementarity = 0;
   double least = infinity;
-#pragma omp simd reduction(+ : plan, inverse_slack, cost, complementarity) reduction(min : least)
+  BARRIER_OT_SIMD(reduction(+ : plan, inverse_slack, cost, complementarity) reduction(min : least))
   for (Index j = 0; j < length; ++j) {
     const double mass = x[j];
     const double slack = s[j];

@@ -190,7 +190,7 @@ Vector ClassicalPresolve::undo(const Vector& plan, Vector potentials,
   complete_potentials(whole_, margin, all);
 
   result.plan.reserve(whole_.grid.cells());
-  advise_huge_pages(result.plan.data(), sizeof(double) * whole_.grid.cells());
+  os::advise_huge_pages(result.plan.data(), sizeof(double) * whole_.grid.cells());
   result.plan.resize(whole_.grid.cells());
   support_.scatter(plan, weights_.mass, result.plan.data());
   result.marginal_error =

@@ -18,12 +18,12 @@ void measure_tiles(Metric metric, const double* from, const double* tiles, Index
     std::array<double, tile_size> sums{};
     if (metric == Metric::cityblock) {
       for (Index d = 0; d < dimension; ++d, tiles += tile_size) {
-#pragma omp simd
+        BARRIER_OT_SIMD()
         for (Index j = 0; j < tile_size; ++j) sums[j] += std::abs(tiles[j] - from[d]);
       }
     } else {
       for (Index d = 0; d < dimension; ++d, tiles += tile_size) {
-#pragma omp simd
+        BARRIER_OT_SIMD()
         for (Index j = 0; j < tile_size; ++j) {
           const double difference = tiles[j] - from[d];
           sums[j] += difference * difference;
@@ -31,7 +31,7 @@ void measure_tiles(Metric metric, const double* from, const double* tiles, Index
       }
     }
     if (metric == Metric::euclidean) {
-#pragma omp simd
+      BARRIER_OT_SIMD()
       for (Index j = 0; j < tile_size; ++j) sums[j] = std::sqrt(sums[j]);
     }
     std::ranges::copy(sums, out);

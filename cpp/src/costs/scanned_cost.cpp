@@ -16,7 +16,8 @@ CostSummary summarize_range(const double* cost, Index length) {
   double greatest = -infinity;
   Index forbidden = 0;
   Index invalid = 0;
-#pragma omp simd reduction(min : least) reduction(max : greatest) reduction(+ : forbidden, invalid)
+  BARRIER_OT_SIMD(reduction(min : least) reduction(max : greatest)
+                      reduction(+ : forbidden, invalid))
   for (Index i = 0; i < length; ++i) {
     const double entry = cost[i];
     const double finite = entry == infinity ? -infinity : entry;
@@ -31,7 +32,7 @@ CostSummary summarize_range(const double* cost, Index length) {
 BARRIER_OT_VECTORIZED
 double least_difference(const double* cost, const double* inner, Index length) {
   double least = infinity;
-#pragma omp simd reduction(min : least)
+  BARRIER_OT_SIMD(reduction(min : least))
   for (Index j = 0; j < length; ++j) {
     const double difference = cost[j] - inner[j];
     least = difference < least ? difference : least;
@@ -41,7 +42,7 @@ double least_difference(const double* cost, const double* inner, Index length) {
 
 BARRIER_OT_VECTORIZED
 void lower_to_row(const double* cost, double outer, Index length, double* minima) {
-#pragma omp simd
+  BARRIER_OT_SIMD()
   for (Index j = 0; j < length; ++j) {
     const double difference = cost[j] - outer;
     minima[j] = difference < minima[j] ? difference : minima[j];

@@ -36,7 +36,7 @@ struct Row {
 BARRIER_OT_VECTORIZED
 double rank_row(Row row, double* keys) {
   double least = infinity;
-#pragma omp simd reduction(min : least)
+  BARRIER_OT_SIMD(reduction(min : least))
   for (Index j = 0; j < row.length; ++j) {
     const double reduced = (row.cost[j] - row.base) - (row.outer + row.inner[j]);
     least = reduced < least ? reduced : least;
@@ -50,7 +50,7 @@ BARRIER_OT_VECTORIZED
 void find_lane_minima(const double* keys, Index length, double* minima) {
   for (Index lane = 0; lane < lanes; ++lane) minima[lane] = infinity;
   for (Index first = 0; first + lanes <= length; first += lanes) {
-#pragma omp simd
+    BARRIER_OT_SIMD()
     for (Index lane = 0; lane < lanes; ++lane) {
       minima[lane] = keys[first + lane] < minima[lane] ? keys[first + lane] : minima[lane];
     }
@@ -60,7 +60,7 @@ void find_lane_minima(const double* keys, Index length, double* minima) {
 BARRIER_OT_VECTORIZED
 void flag_row(const double* keys, const double* bars, double row_bar, Index length,
               std::uint8_t* flags) {
-#pragma omp simd
+  BARRIER_OT_SIMD()
   for (Index j = 0; j < length; ++j) {
     flags[j] = keys[j] < (bars[j] > row_bar ? bars[j] : row_bar) ? 1 : 0;
   }

@@ -21,12 +21,12 @@ struct Update {
 
 /// The sum of term(i), in several parts, so that one addition need not wait for the last.
 template <class Term>
-[[gnu::always_inline]] inline double sum_of(Index length, const Term& term) {
+BARRIER_OT_INLINE double sum_of(Index length, const Term& term) {
   constexpr Index parts = 16;
   std::array<double, parts> sums{};
   Index first = 0;
   for (; first + parts <= length; first += parts) {
-#pragma omp simd
+    BARRIER_OT_SIMD()
     for (Index i = 0; i < parts; ++i) sums[i] += term(first + i);
   }
   for (; first < length; ++first) sums[0] += term(first);

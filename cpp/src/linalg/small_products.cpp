@@ -6,20 +6,21 @@
 #include <array>
 #include <cstring>
 
+#include "runtime/packs.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-using Two = double __attribute__((vector_size(16)));
-using Four = double __attribute__((vector_size(32)));
+using packs::Four;
+using packs::Two;
 
 template <class Scalar>
 constexpr Index doubles_in = is_complex<Scalar> ? 2 : 1;
 
 /// out = sum + i * turned, for each complex number in a pack.
 template <class Pack>
-[[gnu::always_inline]] inline void add_times_i(const Pack& turned, Pack& sum) {
+BARRIER_OT_INLINE void add_times_i(const Pack& turned, Pack& sum) {
   if constexpr (sizeof(Pack) == sizeof(Four)) {
     sum += Four{turned[1], turned[0], turned[3], turned[2]} * Four{-1, 1, -1, 1};
   } else if constexpr (sizeof(Pack) == sizeof(Two)) {
@@ -30,8 +31,7 @@ template <class Pack>
 /// Sets `count` packs of `columns` columns of the product at a time, from the `first` double on.
 /// Returns the next.
 template <class Pack, int count, int columns, class Scalar>
-[[gnu::always_inline]] inline Index combine_columns(const SmallProduct<Scalar>& p, Index column,
-                                                    Index first) {
+BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index column, Index first) {
   constexpr Index width = sizeof(Pack) / 8;
   const bool conjugate = p.adjoint == Adjoint::right;
   const Index across = conjugate ? 1 : p.right_stride;
@@ -73,7 +73,7 @@ template <class Pack, int count, int columns, class Scalar>
 
 /// Eight sums at a time fill the pipeline, and still fit in the registers.
 template <int columns, class Scalar>
-[[gnu::always_inline]] inline void set_columns(const SmallProduct<Scalar>& p, Index column) {
+BARRIER_OT_INLINE void set_columns(const SmallProduct<Scalar>& p, Index column) {
   Index first = 0;
   if constexpr (columns * doubles_in<Scalar> <= 2)
     first = combine_columns<Four, 4, columns>(p, column, first);
@@ -84,8 +84,8 @@ template <int columns, class Scalar>
 }
 
 template <class Scalar>
-[[gnu::always_inline]] inline void add_products(const Scalar* left, const Scalar* right,
-                                                Four& straight, Four& crossed) {
+BARRIER_OT_INLINE void add_products(const Scalar* left, const Scalar* right, Four& straight,
+                                    Four& crossed) {
   Four a;
   Four b;
   std::memcpy(&a, left, sizeof a);
@@ -95,8 +95,7 @@ template <class Scalar>
 }
 
 template <class Scalar>
-[[gnu::always_inline]] inline Scalar conjugate_dot(const Scalar* left, const Scalar* right,
-                                                   Index length) {
+BARRIER_OT_INLINE Scalar conjugate_dot(const Scalar* left, const Scalar* right, Index length) {
   constexpr Index step = 4 / doubles_in<Scalar>;
   Four straight = {};
   Four crossed = {};
@@ -120,7 +119,7 @@ template <class Scalar>
 }
 
 template <class Scalar>
-[[gnu::always_inline]] inline void compute(const SmallProduct<Scalar> p) {
+BARRIER_OT_INLINE void compute(const SmallProduct<Scalar> p) {
   if (p.adjoint != Adjoint::left) {
     Index column = 0;
     for (; column + 2 <= p.columns; column += 2) set_columns<2>(p, column);
@@ -138,7 +137,7 @@ template <class Scalar>
 }
 
 template <Index rows, Index depth, class Scalar>
-[[gnu::always_inline]] inline bool compute_if_shaped(const SmallProduct<Scalar>& p) {
+BARRIER_OT_INLINE bool compute_if_shaped(const SmallProduct<Scalar>& p) {
   if (p.rows != rows || p.depth != depth) return false;
   compute<Scalar>({rows, p.columns, depth, p.left, p.left_stride, p.right, p.right_stride, p.out,
                    p.out_stride, p.adjoint, p.weight, p.kept});
@@ -148,7 +147,7 @@ template <Index rows, Index depth, class Scalar>
 /// In the products of a pair of qubits, loops of unknown length would cost more than the
 /// arithmetic.
 template <class Scalar>
-[[gnu::always_inline]] inline void compute_any(SmallProduct<Scalar> p) {
+BARRIER_OT_INLINE void compute_any(SmallProduct<Scalar> p) {
   // Each dot product ends in a sum across its pack. With several columns it is cheaper to copy the
   // adjoint out, and combine its columns.
   constexpr Index least_copied_side = 6;

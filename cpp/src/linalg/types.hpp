@@ -10,6 +10,7 @@
 
 #include "runtime/interface.hpp"
 #include "runtime/memory.hpp"
+#include "runtime/os.hpp"
 #include "runtime/team.hpp"
 
 namespace barrier_ot::detail {
@@ -88,7 +89,7 @@ std::vector<Scalar> entries_of(const Expression& matrix) {
 /// Returns a matrix or vector that has not been written to yet, on huge pages if it is large.
 template <class Array>
 Array with_huge_pages(Array array) {
-  advise_huge_pages(array.data(), sizeof(*array.data()) * array.size());
+  os::advise_huge_pages(array.data(), sizeof(*array.data()) * array.size());
   return array;
 }
 

@@ -8,7 +8,7 @@
 #include "problem/axes.hpp"
 #include "quantum/input.hpp"
 #include "quantum/plan.hpp"
-#include "runtime/blas.hpp"
+#include "runtime/serial_blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -26,14 +26,4 @@ struct Blas {
 template <class Scalar>
 const Blas<Scalar>& blas();
 
-/// Keeps the BLAS library on one thread for a scope. The solver's own team splits the work, since
-/// two pools that spin against each other are slower than one thread.
-class SerialBlas {
- public:
-  SerialBlas();
-  ~SerialBlas();
-  SerialBlas(const SerialBlas&) = delete;
-  SerialBlas& operator=(const SerialBlas&) = delete;
-};
-
 }  // namespace barrier_ot::detail

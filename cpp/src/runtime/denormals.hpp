@@ -1,6 +1,7 @@
 #pragma once
 
-#ifdef __SSE2__
+#if (defined(__SSE2__) || defined(_M_X64)) && !defined(BARRIER_OT_PLAIN)
+#define BARRIER_OT_FLUSHES_DENORMALS
 #include <xmmintrin.h>
 #endif
 
@@ -15,7 +16,7 @@ class DenormalMode {
   DenormalMode(const DenormalMode&) = delete;
   DenormalMode& operator=(const DenormalMode&) = delete;
 
-#ifdef __SSE2__
+#ifdef BARRIER_OT_FLUSHES_DENORMALS
   static bool flushing() { return _MM_GET_FLUSH_ZERO_MODE() != 0; }
 
  private:

@@ -1,20 +1,39 @@
+// Refuses a solve that cannot fit, before the system would end the process for it.
 #pragma once
 
-#include <cstddef>
+#include "barrier_ot/result.hpp"
 
 namespace barrier_ot::detail {
 
-/// Whether `bytes` more fit in free memory, in the container's limit and in the address-space
-/// limit.
+inline constexpr double mebibyte = 1024.0 * 1024.0;
+
+/// The solve would fit if others were not running beside it.
+class CrowdedOut : public MemoryError {
+ public:
+  using MemoryError::MemoryError;
+};
+
+/// While it exists, what `require_memory` grants to this thread is kept from the others. Without
+/// that, solves that start together would all count on the same free memory.
+class MemoryClaim {
+ public:
+  MemoryClaim();
+  ~MemoryClaim();
+  MemoryClaim(const MemoryClaim&) = delete;
+  MemoryClaim& operator=(const MemoryClaim&) = delete;
+};
+
+/// Whether `bytes` more fit on the machine, in the container and under the process's limits, beside
+/// what other solves have claimed.
 bool fits_in_memory(double bytes);
 
-/// Throws MemoryError unless they do.
-void require_memory(double bytes);
+/// Throws MemoryError unless they do. Its message ends with `advice`.
+void require_memory(double bytes, const char* advice = "");
+
+/// What the process's limits let it map, beyond what running solves have claimed.
+double unclaimed_address_space();
 
 /// Throws MemoryError if a BLAS dimension or workspace of this length overflows a 32-bit index.
 void require_lapack_index(double length, double bytes);
-
-/// Asks for huge pages under a fresh allocation, which spares most of its page faults.
-void advise_huge_pages(void* data, std::size_t bytes);
 
 }  // namespace barrier_ot::detail

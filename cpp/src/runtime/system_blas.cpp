@@ -9,14 +9,22 @@
   X(zgemm)                     \
   X(dgemv) X(zgemv) X(dsymv) X(zhemv) X(dsyrk) X(zherk) X(dtrsv) X(ztrsv) X(dsyevd) X(zheevd)
 
+// Some builds put a prefix before each name. The middle macro lets it expand before it is pasted.
+#ifndef BARRIER_OT_BLAS_PREFIX
+#define BARRIER_OT_BLAS_PREFIX
+#endif
+#define BARRIER_OT_PASTE(prefix, name) prefix##name##_
+#define BARRIER_OT_EXPAND(prefix, name) BARRIER_OT_PASTE(prefix, name)
+#define BARRIER_OT_SYMBOL(name) BARRIER_OT_EXPAND(BARRIER_OT_BLAS_PREFIX, name)
+
 // Only the addresses are taken here; runtime/blas.hpp has the signatures.
-#define BARRIER_OT_DECLARE(name) extern "C" void name##_();
+#define BARRIER_OT_DECLARE(name) extern "C" void BARRIER_OT_SYMBOL(name)();
 BARRIER_OT_ROUTINES(BARRIER_OT_DECLARE)
 
 namespace barrier_ot::detail {
 
 void* find_blas_routine(const char* name) {
-#define BARRIER_OT_ENTRY(name) {#name, reinterpret_cast<void*>(name##_)},
+#define BARRIER_OT_ENTRY(name) {#name, reinterpret_cast<void*>(BARRIER_OT_SYMBOL(name))},
   static const std::map<std::string_view, void*> routines{BARRIER_OT_ROUTINES(BARRIER_OT_ENTRY)};
   return routines.at(name);
 }

@@ -2,30 +2,18 @@
 
 #include <chrono>
 #include <limits>
+#include <new>
 #include <system_error>
 #include <utility>
 
-#ifdef __linux__
-#include <sched.h>
-#endif
-
 #include "runtime/denormals.hpp"
+#include "runtime/serial_blas.hpp"
+#include "runtime/thread_count.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// OpenBLAS builds keep a fixed number of work buffers, one for each concurrent caller.
-constexpr int most_threads = 64;
-
 thread_local Team* current_team = nullptr;
-
-int available_cores() {
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
-  return static_cast<int>(std::thread::hardware_concurrency());
-}
 
 /// Returns once `value` differs from `seen`. Jobs follow each other within microseconds, and
 /// waking a sleeper takes far longer, so it polls for a while first.
@@ -38,10 +26,6 @@ void wait_for_change(const std::atomic<int>& value, int seen) {
 }
 
 }  // namespace
-
-int thread_count(std::optional<int> requested) {
-  return std::clamp(requested ? *requested : available_cores(), 1, most_threads);
-}
 
 Team::Team(std::optional<int> threads)
     : requested_(threads), outer_(std::exchange(current_team, this)) {}
@@ -63,13 +47,15 @@ int Team::size() {
   return size_;
 }
 
+// The threads that exist take the same tasks as a full team would, so the result does not change.
 void Team::start_workers() {
-  workers_.reserve(size() - 1);
-  while (std::ssize(workers_) + 1 < size()) {
+  const int count = affordable_threads(size() - 1);
+  workers_.reserve(count);
+  while (std::ssize(workers_) < count) {
     try {
       workers_.emplace_back([this] { serve(); });
     } catch (const std::system_error&) {
-      return;  // Out of threads: those that exist take the same tasks.
+      return;
     }
   }
 }
@@ -92,6 +78,12 @@ void Team::run(Index count, FunctionRef<void(Index)> task) {
 }
 
 void Team::serve() {
+  std::optional<SerialBlas> serial_blas;
+  try {
+    serial_blas.emplace();
+  } catch (const std::bad_alloc&) {
+    return;
+  }
   for (int seen = job_; seen >= 0; seen = job_) {
     take_tasks();
     wait_for_change(job_, seen);

@@ -19,9 +19,6 @@ namespace barrier_ot::detail {
 
 using Index = std::ptrdiff_t;
 
-/// The number of threads to use when the caller asks for `requested`.
-int thread_count(std::optional<int> requested);
-
 // In operations: about the time that waking a thread takes, and that of handing a task to one which
 // is still polling.
 inline constexpr double waking_grain = 2e6;

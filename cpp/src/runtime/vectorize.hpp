@@ -1,8 +1,30 @@
+// The compiler extensions that make loops fast. Without them, as with MSVC or under
+// BARRIER_OT_PLAIN, the same code is standard C++.
 #pragma once
 
+#include <version>  // Any standard header tells which C library this is.
+
+#if defined(__GNUC__) && !defined(BARRIER_OT_PLAIN)
+#define BARRIER_OT_HAS_EXTENSIONS
+#endif
+
+#ifdef BARRIER_OT_HAS_EXTENSIONS
+#define BARRIER_OT_PRAGMA(...) _Pragma(#__VA_ARGS__)
+// The turns of the next loop are independent, apart from the OpenMP reductions that are listed.
+#define BARRIER_OT_SIMD(...) BARRIER_OT_PRAGMA(omp simd __VA_ARGS__)
+#define BARRIER_OT_UNROLL(turns) BARRIER_OT_PRAGMA(GCC unroll turns)
+// A function that is compiled as part of its caller, and so for the caller's instruction set.
+#define BARRIER_OT_INLINE [[gnu::always_inline]] inline
+#else
+#define BARRIER_OT_SIMD(...)
+#define BARRIER_OT_UNROLL(turns)
+#define BARRIER_OT_INLINE inline
+#endif
+
 // Compiles a loop over plain pointers once for each instruction set; the loader picks the best.
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
-    __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+#if defined(BARRIER_OT_HAS_EXTENSIONS) && defined(__x86_64__) && defined(__GLIBC__) && \
+    !defined(__clang__) && __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__) &&         \
+    !defined(__SANITIZE_THREAD__)
 #define BARRIER_OT_VECTORIZED \
   __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else

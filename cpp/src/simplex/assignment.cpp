@@ -20,7 +20,7 @@ BARRIER_OT_VECTORIZED
 double relax(const double* costs, const double* potentials, double offset, double row, Index length,
              double* distances, double* via) {
   double least = infinity;
-#pragma omp simd reduction(min : least)
+  BARRIER_OT_SIMD(reduction(min : least))
   for (Index j = 0; j < length; ++j) {
     const double through = costs[j] - potentials[j] + offset;
     const double before = distances[j];
@@ -35,7 +35,7 @@ double relax(const double* costs, const double* potentials, double offset, doubl
 BARRIER_OT_VECTORIZED
 double first_rank_at(const double* distances, const double* ranks, double distance, Index length) {
   double first = infinity;
-#pragma omp simd reduction(min : first)
+  BARRIER_OT_SIMD(reduction(min : first))
   for (Index j = 0; j < length; ++j) {
     const double own = ranks[j];
     const double rank = distances[j] == distance ? own : infinity;

@@ -8,6 +8,7 @@
 #include "quantum/factor_rank.hpp"
 #include "quantum/low_rank.hpp"
 #include "quantum/space.hpp"
+#include "runtime/thread_count.hpp"
 #include "simplex/coarsening.hpp"
 
 namespace barrier_ot::detail {
@@ -96,12 +97,8 @@ double interior_point_operations(const Blocks& blocks) {
 }  // namespace
 
 void Choice::require_room(double extra_bytes) const {
-  try {
-    require_memory(bytes + extra_bytes);
-    require_lapack_index(longest_blas_array, bytes + extra_bytes);
-  } catch (const MemoryError& error) {
-    throw MemoryError(message(error.what(), advice));
-  }
+  require_memory(bytes + extra_bytes, advice);
+  require_lapack_index(longest_blas_array, bytes + extra_bytes);
 }
 
 Choice choose(const Weights& weights, const CostSize& cost, const Options& options) {

@@ -123,8 +123,7 @@ Result<Scalar> solve(const Problem<Scalar>& problem, const Options& options) {
 template <class Scalar>
 std::vector<Scalar> form_plan(const Result<Scalar>& result) {
   if (!result.plan.empty() || result.marginals.empty()) return result.plan;
-  const Team team(std::nullopt);
-  const SerialBlas serial_blas;
+  const Resources resources(std::nullopt);
   std::vector<Index> sizes;
   Index order = 1;
   for (const auto& marginal : result.marginals)

@@ -6,17 +6,16 @@
 #include "methods/methods.hpp"
 #include "quantum/input.hpp"
 #include "quantum/plan.hpp"
-#include "runtime/blas.hpp"
+#include "runtime/resources.hpp"
 
 namespace barrier_ot::detail {
 
 /// What one solve holds from start to end.
 struct Solve {
-  explicit Solve(const Options& options) : monitor(options), team(options.threads) {}
+  explicit Solve(const Options& options) : monitor(options), resources(options.threads) {}
 
   Monitor monitor;
-  Team team;
-  SerialBlas serial_blas;
+  Resources resources;
 };
 
 struct Answer {
@@ -56,13 +55,5 @@ template <class Scalar>
 std::optional<Result<Scalar>> solve_if_diagonal(const Problem<Scalar>& problem,
                                                 const States<Scalar>& states, const Vector& cost,
                                                 Options options);
-
-/// Runs solve(index, options) for each index below `count`, one problem to a thread.
-///
-/// The time limit is for the whole batch. The calling thread only watches: many times a second it
-/// calls the options' `interrupt`, and `progress` with the number finished. The first exception
-/// ends every solve, and is rethrown.
-void run_batch(Index count, const Options& options, FunctionRef<void(Index, const Options&)> solve,
-               FunctionRef<void(Index)> progress);
 
 }  // namespace barrier_ot::detail

@@ -1,0 +1,52 @@
+// From one of the Python layer's problems to the solver for it, and back.
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+#include "inputs.hpp"
+#include "results.hpp"
+#include "runtime/function_ref.hpp"
+
+namespace barrier_ot::bindings {
+
+inline Presentation presentation_of(const Problems& problems, Index index) {
+  return {.square = problems.quantum(index), .as_complex = problems.has_complex_type(index)};
+}
+
+/// Calls classical(problem) or quantum(problem), with the arithmetic that the problem needs.
+template <class Answer, class Classical, class Quantum>
+Answer dispatch(const Problems& problems, Index index, Classical classical, Quantum quantum) {
+  if (!problems.quantum(index)) return classical(problems.get<double>(index));
+  if (problems.has_imaginary_part(index)) return quantum(problems.get<Complex>(index));
+  return quantum(problems.get<double>(index));
+}
+
+inline AnyResult solve_one(const Problems& problems, Index index, const Options& options) {
+  return dispatch<AnyResult>(
+      problems, index, [&](const auto& problem) { return solve_classical(problem, options); },
+      [&](const auto& problem) { return solve_quantum(problem, options); });
+}
+
+/// The Python exception for a problem that the core refuses, as opposed to one from a callback.
+struct Refusal : py::error_already_set {};
+
+/// Runs `action` without the GIL. The problem rewords a refusal,
+/// so that it names the caller's arguments.
+inline void explaining_refusals(py::handle problem, detail::FunctionRef<void()> action) {
+  const auto raise = [&](const char* module, const char* type, const std::exception& error) {
+    const py::gil_scoped_acquire gil;
+    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(error.what()));
+    throw Refusal();
+  };
+  try {
+    action();
+  } catch (const InfeasibleError& error) {
+    raise("barrier_ot._core", "InfeasibleError", error);
+  } catch (const std::invalid_argument& error) {
+    raise("builtins", "ValueError", error);
+  } catch (const MemoryError& error) {
+    raise("builtins", "MemoryError", error);
+  }
+}
+
+}  // namespace barrier_ot::bindings

@@ -1,0 +1,102 @@
+"""Tells the chunks of a batch, wherever they run, how much time is left and when to give up.
+
+An executor cannot stop a task that has started, and the clocks of two hosts need not agree. So only
+durations travel. The caller keeps the time that is left in a small file, which processes on its
+host read. A process elsewhere counts the whole limit from its own first chunk, and finishes the
+chunks that it has started.
+"""
+
+import atexit
+import concurrent.futures
+import contextlib
+import functools
+import math
+import os
+import struct
+import tempfile
+import time
+import uuid
+
+_NOTICE = struct.Struct("d")  # The seconds that are left.
+_ABANDONED = -1.0
+POLL_SECONDS = 0.05  # Between writes of the notice, and between reads.
+
+
+@functools.lru_cache(maxsize=1024)
+def _start_in_process(batch: str, process: int) -> float:
+    return time.monotonic()
+
+
+def _remove(path: str, owner: int) -> None:
+    if os.getpid() == owner:  # A forked child inherits the functions that run at exit.
+        with contextlib.suppress(OSError):
+            os.remove(path)
+
+
+class Leash:
+    """The caller makes one for a batch, and each chunk gets it or a pickled copy."""
+
+    def __init__(self, time_limit: float | None, *, leaves_process: bool) -> None:
+        self._batch = uuid.uuid4().hex
+        self._time_limit = math.inf if time_limit is None else time_limit
+        self._abandoned = False
+        self._path: str | None = None
+        _start_in_process(self._batch, os.getpid())
+        if leaves_process:
+            with contextlib.suppress(OSError):  # The chunks then run as if on another host.
+                handle, self._path = tempfile.mkstemp(prefix=f"barrier-ot-{self._batch}-")
+                os.close(handle)
+
+    def post_time_left(self) -> None:
+        self._write(self._own_time_left())
+
+    def release(self, *, abandoned: bool) -> None:
+        """Ends the batch. The chunks of an abandoned one may start much later, so its notice stays
+        until this process exits."""
+        self._abandoned = abandoned
+        if self._path is None:
+            return
+        if abandoned:
+            self._write(_ABANDONED)
+            atexit.register(_remove, self._path, os.getpid())
+        else:
+            _remove(self._path, os.getpid())
+
+    def time_left(self) -> float:
+        """For a chunk. It raises `CancelledError` once the caller has abandoned the batch."""
+        posted = self._read()
+        if self._abandoned or posted == _ABANDONED:
+            raise concurrent.futures.CancelledError("the batch was abandoned")
+        return min(posted, self._own_time_left())
+
+    def _own_time_left(self) -> float:
+        start = _start_in_process(self._batch, os.getpid())
+        return max(self._time_limit - (time.monotonic() - start), 0.0)
+
+    def _write(self, seconds: float) -> None:
+        if self._path is not None:
+            with contextlib.suppress(OSError), open(self._path, "r+b") as file:
+                file.write(_NOTICE.pack(seconds))
+
+    def _read(self) -> float:
+        if self._path is not None:
+            with contextlib.suppress(OSError, struct.error), open(self._path, "rb") as file:
+                return float(_NOTICE.unpack(file.read())[0])
+        return math.inf
+
+
+class ChunkWatch:
+    """A running chunk's view of the leash, which is cheap to ask often."""
+
+    def __init__(self, leash: Leash) -> None:
+        self._leash = leash
+        self._deadline = math.inf
+        self._next_look = -math.inf
+
+    def time_limit(self) -> float | None:
+        """For the next solve. It raises `CancelledError` once the batch is abandoned."""
+        now = time.monotonic()
+        if now >= self._next_look:
+            self._next_look = now + POLL_SECONDS
+            self._deadline = min(self._deadline, now + self._leash.time_left())
+        return None if math.isinf(self._deadline) else max(self._deadline - now, 0.0)

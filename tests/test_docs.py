@@ -9,9 +9,12 @@ import pathlib
 import re
 import sys
 
+import numpy as np
+import ot
 import pytest
 
 import barrier_ot as bo
+import instances
 
 ROOT = pathlib.Path(__file__).parent.parent
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
@@ -19,7 +22,8 @@ SOURCES = [*pathlib.Path(bo.__file__).parent.glob("[!_]*.py"), *ROOT.glob("examp
 MODULES = ["costs", "distances", "paper", "plot", "torch"]
 # Names of other things than the Python interface.
 FOREIGN = {"inf", "test", "dask", "bench", "lint", "Qobj", "DensityMatrix", "Statevector"}
-FOREIGN |= {"Operator", "ctest", "tensor", "kron"}
+FOREIGN |= {"Operator", "ctest", "tensor", "kron", "docs", "pytest", "examples", "atexit"}
+FOREIGN |= {"OMP_NUM_THREADS", "RLIMIT_AS", "RLIMIT_DATA", "numItermax", "stopThr"}
 
 
 def module(name):
@@ -35,12 +39,14 @@ def public_objects():
 
 def docstrings(path):
     holders = (ast.Module, ast.ClassDef, ast.FunctionDef)
-    nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, holders)]
+    nodes = [
+        node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, holders)
+    ]
     return "\n".join(ast.get_docstring(node) or "" for node in nodes)
 
 
 def texts():
-    yield from ((path.name, path.read_text()) for path in PAGES)
+    yield from ((path.name, path.read_text("utf-8")) for path in PAGES)
     yield from ((path.name, docstrings(path)) for path in SOURCES)
     yield from ((name, inspect.getdoc(value) or "") for name, value in public_objects())
 
@@ -74,7 +80,7 @@ def test_every_plain_name_exists():
         if inspect.isfunction(value) or dataclasses.is_dataclass(value):
             known |= set(inspect.signature(value).parameters)
     for path in ROOT.glob("cpp/include/barrier_ot/*.hpp"):
-        known |= set(re.findall(r"\w+", path.read_text()))
+        known |= set(re.findall(r"\w+", path.read_text("utf-8")))
     # The pages for developers name files, targets and internals, which are found in the tree.
     tree = [
         *ROOT.glob("cpp/**/*.?pp"),
@@ -83,7 +89,9 @@ def test_every_plain_name_exists():
         ROOT / "pyproject.toml",
         ROOT / "CMakeLists.txt",
     ]
-    internal = {word for path in tree for word in re.findall(r"\w+", f"{path} {path.read_text()}")}
+    internal = {
+        word for path in tree for word in re.findall(r"\w+", f"{path} {path.read_text('utf-8')}")
+    }
     for_developers = {"methods.md", "cpp.md", "benchmarks.md", "CONTRIBUTING.md"}
     unknown = [
         (place, name)
@@ -95,7 +103,27 @@ def test_every_plain_name_exists():
 
 
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs/reference.md").read_text()
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
     options = inspect.signature(bo.solve_quantum).parameters
     names = [*dict(public_objects()), *list(options)[2:], *bo.Result.__dataclass_fields__]
     assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
+
+
+def test_the_table_for_users_of_pot_holds(rng):
+    rows = re.findall(
+        r"\| `(ot\..*?)` \| `(bo\..*?)` \|", (ROOT / "docs/migrating.md").read_text("utf-8")
+    )
+    assert len(rows) == 6
+    x, y = rng.random((3, 2)), rng.random((4, 2))
+    names = {"ot": ot, "bo": bo, "x": x, "y": y, "M": rng.random((3, 4)), "reg": 0.2}
+    names |= {"a": instances.weights(rng, 3), "b": instances.weights(rng, 4)}
+    for theirs, ours in rows:
+        np.testing.assert_allclose(eval(ours, names), eval(theirs, names), atol=1e-7, err_msg=ours)
+
+
+@pytest.mark.parametrize("file", ["pyproject.toml", "CMakeLists.txt", "CITATION.cff"])
+def test_the_versions_agree(file):
+    found = re.findall(
+        r"(?i)(?:^|barrier_ot )version\W+([\d.]+)", (ROOT / file).read_text("utf-8"), re.M
+    )
+    assert found == [bo.__version__]

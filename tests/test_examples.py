@@ -34,7 +34,7 @@ def test_example(tmp_path, name, needs, pattern, least, most):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
 def test_the_code_in_the_manual_runs(page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     names = {}
     exec("\n".join(blocks), names)
     assert names["result"].status == "optimal"

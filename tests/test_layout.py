@@ -33,7 +33,9 @@ def test_includes_point_down():
         path for part in ("bindings", "src", "include") for path in (CPP / part).rglob("*.?pp")
     ]
     assert {path.parent.name for path in files} == set(DEPTH)
-    found = {str(path): upward_includes(path.parent.name, path.read_text()) for path in files}
+    found = {
+        str(path): upward_includes(path.parent.name, path.read_text("utf-8")) for path in files
+    }
     assert {path: folders for path, folders in found.items() if folders} == {}
 
 

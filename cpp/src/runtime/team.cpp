@@ -1,6 +1,5 @@
 #include "runtime/team.hpp"
 
-#include <chrono>
 #include <limits>
 #include <new>
 #include <system_error>
@@ -15,16 +14,6 @@ namespace {
 
 thread_local Team* current_team = nullptr;
 
-/// Returns once `value` differs from `seen`. Jobs follow each other within microseconds, and
-/// waking a sleeper takes far longer, so it polls for a while first.
-void wait_for_change(const std::atomic<int>& value, int seen) {
-  const auto give_up = std::chrono::steady_clock::now() + std::chrono::milliseconds(1);
-  while (value.load() == seen && std::chrono::steady_clock::now() < give_up) {
-    std::this_thread::yield();
-  }
-  value.wait(seen);
-}
-
 }  // namespace
 
 Team::Team(std::optional<int> threads)
@@ -33,8 +22,8 @@ Team::Team(std::optional<int> threads)
 Team::~Team() {
   current_team = outer_;
   if (workers_.empty()) return;
-  job_ = -1;
-  job_.notify_all();
+  job_.value = -1;
+  job_.wake();
   for (auto& worker : workers_) worker.join();
 }
 
@@ -61,19 +50,20 @@ void Team::start_workers() {
 }
 
 void Team::run(Index count, FunctionRef<void(Index)> task) {
-  if (job_ == 0) start_workers();
+  if (job_.value == 0) start_workers();
   task_ = &task;
   count_ = count;
   flush_denormals_ = DenormalMode::flushing();
-  unfinished_ = static_cast<int>(count);
+  unfinished_.value = static_cast<int>(count);
   unclaimed_ = count;
-  job_ = job_ % (std::numeric_limits<int>::max() - 1) + 1;
-  job_.notify_all();
+  job_.value = job_.value % (std::numeric_limits<int>::max() - 1) + 1;
+  job_.wake();
 
   current_team = nullptr;
   take_tasks();
   current_team = this;
-  for (int left = unfinished_; left != 0; left = unfinished_) wait_for_change(unfinished_, left);
+  for (int left = unfinished_.value; left != 0; left = unfinished_.value)
+    unfinished_.wait_for_change(left);
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
@@ -84,9 +74,9 @@ void Team::serve() {
   } catch (const std::bad_alloc&) {
     return;
   }
-  for (int seen = job_; seen >= 0; seen = job_) {
+  for (int seen = job_.value; seen >= 0; seen = job_.value) {
     take_tasks();
-    wait_for_change(job_, seen);
+    job_.wait_for_change(seen);
   }
 }
 
@@ -101,7 +91,7 @@ void Team::take_tasks() {
       const std::scoped_lock lock(failure_mutex_);
       failure_ = std::current_exception();
     }
-    if (--unfinished_ == 0) unfinished_.notify_one();
+    if (--unfinished_.value == 0) unfinished_.wake();
   }
 }
 

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "runtime/function_ref.hpp"
+#include "runtime/watched.hpp"
 
 namespace barrier_ot::detail {
 
@@ -57,9 +58,9 @@ class Team {
   const FunctionRef<void(Index)>* task_ = nullptr;
   Index count_ = 0;
   bool flush_denormals_ = false;
-  std::atomic<int> job_{0};  // Negative tells the workers to leave.
+  Watched job_;  // Negative tells the workers to leave.
   std::atomic<Index> unclaimed_{0};
-  std::atomic<int> unfinished_{0};
+  Watched unfinished_;
   std::mutex failure_mutex_;
   std::exception_ptr failure_;
 };

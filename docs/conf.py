@@ -20,7 +20,7 @@ autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_mock_imports = ["torch"]
 autodoc_typehints = "none"  # Most arguments take any array, and the text says which.
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # An entry may list several names.
 napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 

@@ -88,6 +88,17 @@ def test_a_stored_cost_that_is_mostly_zero(rng):
     proven(cost, [instances.state(rng, 12, rank) for rank in (12, 9)], **LOW_RANK)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_large_offset_or_local_term_changes_only_the_value(seed):
+    cost, states = instances.quantum(np.random.default_rng(seed), (4, 4))
+    levels = 1e3 * np.diag([1, 2, 3, 4])
+    moved = proven(cost + np.kron(levels, np.eye(4)), states, **LOW_RANK)
+    plain = proven(cost, states, method="primal-dual")
+    assert moved.value - np.trace(levels @ states[0]).real == pytest.approx(plain.value, abs=1e-4)
+    offset = proven(cost + 1e3 * np.eye(16), states, **LOW_RANK)
+    assert offset.value - 1e3 == pytest.approx(plain.value, abs=1e-7)
+
+
 def test_scale_mass_and_offset_change_nothing(rng):
     cost, states = instances.quantum(rng, (4, 4))
     plain = proven(cost, states, **LOW_RANK)

@@ -189,8 +189,11 @@ class LowRank {
     const Index rank =
         (columns_.weights.array() >= std::min(progress_.gap, heaviest_dropped)).count();
     MatrixOf<Scalar> factor = heaviest(std::max<Index>(rank, 1));
-    const double error = repair_share * std::min(monitor_.aim(progress_) / task_.slack.norm(),
-                                                 monitor_.options().tol);
+    // An error in the marginals is also paid for in the part of the cost that the presolve took
+    // out.
+    const double price = task_.slack.norm() + task_.slack.shift().norm();
+    const double error =
+        repair_share * std::min(monitor_.aim(progress_) / price, monitor_.options().tol);
     const auto may_fit = [&] {
       return proof_.may_take_time(usual_fitting_steps * point_.step_operations());
     };

@@ -43,15 +43,17 @@ void drop_gil_and_sleep_if_exiting() {
 /// If Python ends the thread inside the call, the unwinding stops here. Further up it would release
 /// Python objects without the GIL, and then abort.
 PyObject* call_or_sleep(PyObject* function, PyObject* arguments) {
-  struct Guard {
-    bool has_returned = false;
-    ~Guard() {
-      if (!has_returned) sleep_for_good();
-    }
-  } guard;
-  PyObject* answer = PyObject_CallObject(function, arguments);
-  guard.has_returned = true;
-  return answer;
+  struct Call {
+    PyObject* function;
+    PyObject* arguments;
+    PyObject* answer;
+  } call{function, arguments, nullptr};
+  const auto make = [](void* untyped) {
+    auto* pending = static_cast<Call*>(untyped);
+    pending->answer = PyObject_CallObject(pending->function, pending->arguments);
+  };
+  detail::os::call_watching_for_thread_exit(make, &call, [](void* /*call*/) { sleep_for_good(); });
+  return call.answer;
 }
 
 void wait_for_busy_threads() {

@@ -29,6 +29,10 @@ void advise_huge_pages(void* data, std::size_t bytes);
 /// It is null if there is none.
 void* find_function(void* neighbour, const char* name);
 
+/// Calls `task`, which must not throw. If that ends the thread, `on_exit` runs before the frames of
+/// the callers unwind. This one is in os_thread_exit.cpp for every system.
+void call_watching_for_thread_exit(void (*task)(void*), void* argument, void (*on_exit)(void*));
+
 /// Registers what to run around each fork, where there are forks. Any of them may be null.
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)());
 

@@ -39,6 +39,8 @@ PAIRS: dict[str, Maker] = {
     "12000×12000, plane": clouds(12000, 12000),
 }
 TENSORS: dict[str, Maker] = {
+    "5×5×5": clouds(5, 5, 5),
+    "20×20×20": clouds(20, 20, 20),
     "100×100×100": clouds(100, 100, 100),
     "10⁵ cells, d = 5": clouds(*[10] * 5),
 }
@@ -67,7 +69,7 @@ def assignments() -> None:
 
     timing.comparison_header("`lap.lapjv`")
     rng = np.random.default_rng(1)
-    for n in (200, 2000):
+    for n in (20, 200, 2000):
         for name, maker in [("random costs", instances.classical), ("plane", instances.clouds)]:
             cost = maker(rng, (n, n))[0]
             seconds, (total, *_) = timing.timed(functools.partial(lap.lapjv, cost))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import signal
 import warnings
 from collections.abc import Callable
@@ -68,15 +69,15 @@ def give_up(*_: object) -> None:
 def pot() -> None:
     timing.comparison_header("POT's fastest Sinkhorn")
     signal.signal(signal.SIGALRM, give_up)
-    problem = instances.clouds(np.random.default_rng(1), (1000, 1000))
-    for epsilon in (1e-2, 1e-3):
+    for n, epsilon in itertools.product((10, 100, 1000), (1, 1e-1, 1e-2, 1e-3)):
+        problem = instances.clouds(np.random.default_rng(1), (n, n))
         best, best_name = timing.Timed(60, np.nan), "none"
         for name in VARIANTS:
             with warnings.catch_warnings(action="ignore"):
                 run = time_variant(problem, epsilon, name, 1.5 * best.seconds)
             if run and run < best:
                 best, best_name = run, name
-        label = f"1000×1000, ε = {epsilon}, `{best_name}`"
+        label = f"{n}×{n}, ε = {epsilon}, `{best_name}`"
         timing.compare(label, ours(bo.solve_classical, problem, epsilon), best)
 
 
@@ -125,9 +126,12 @@ def lbfgs() -> None:
 
 def qics() -> None:
     timing.comparison_header("QICS")
-    problem = instances.quantum(np.random.default_rng(1), (4, 4))
-    peer = timing.timed_peer(peers.qics_solver(*problem, 1e-2))
-    timing.compare("4×4, random, ε = 0.01", ours(bo.solve_quantum, problem, 1e-2), peer)
+    for n in (2, 4, 6):
+        problem = instances.quantum(np.random.default_rng(1), (n, n))
+        solve = peers.qics_solver(*problem, 1e-2)
+        solve()  # Compiles its kernels.
+        peer = timing.timed_peer(solve)
+        timing.compare(f"{n}×{n}, random, ε = 0.01", ours(bo.solve_quantum, problem, 1e-2), peer)
 
 
 if __name__ == "__main__":

@@ -50,19 +50,24 @@ PROBLEMS: dict[str, Callable[[instances.Random], Problem]] = {
 }
 
 
-def lazy() -> None:
+def _lazy_row(n: int) -> None:
     import ot
 
-    timing.comparison_header("POT `emd2_lazy`")
     rng = np.random.default_rng(1)
-    points, weights = rng.random((2, 8000, 2)), [instances.weights(rng, 8000) for _ in range(2)]
+    points, weights = rng.random((2, n, 2)), [instances.weights(rng, n) for _ in range(2)]
     ours = timing.timed(
         lambda: timing.optimal_value(bo.solve_classical(bo.costs.points(points), weights))
     )
     peer = timing.timed(
         lambda: ot.lp.emd2_lazy(*points, *weights, numItermax=10**9, return_matrix=False)
     )
-    timing.compare("8,000 points a side", ours, peer)
+    timing.compare(f"{n:,} points a side", ours, peer)
+
+
+def lazy() -> None:
+    timing.comparison_header("POT `emd2_lazy`")
+    for n in (10, 100, 1000, 8000):
+        _lazy_row(n)
 
 
 def measure(name: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Other solvers, for the benchmarks and the tests. Each function builds its peer's model, and
 returns a call that only solves it and gives the optimal value."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -162,6 +163,11 @@ def cvxpy_solver(cost: Array, states: Sequence[Array], solver: str, **options: A
     return solve
 
 
+# Early releases of SciPy 1.15 read the answer back in the square of the number of variables, which
+# takes minutes. There a large problem, which must then be feasible, is posed as its dual.
+_MOST_HIGHS_VARIABLES = 1000 if scipy.__version__.startswith("1.15.") else math.inf
+
+
 def highs_solver(cost: Array, weights: Sequence[Array], **options: Any) -> Solve:
     """HiGHS's dual simplex without presolve, on the allowed cells. It gives inf if infeasible."""
     cells = np.flatnonzero(np.isfinite(cost))
@@ -171,18 +177,17 @@ def highs_solver(cost: Array, weights: Sequence[Array], **options: Any) -> Solve
     matrix = scipy.sparse.csc_array(
         (np.ones(len(rows)), (rows, columns)), (offsets[-1], len(cells))
     )
-    linprog: Any = scipy.optimize.linprog
+    linprog: Any = functools.partial(
+        scipy.optimize.linprog, method="highs-ds", options={"presolve": False, **options}
+    )
 
     def solve() -> float:
         if len(cells) == 0:
             return math.inf
-        answer = linprog(
-            cost.ravel()[cells],
-            A_eq=matrix,
-            b_eq=np.concatenate(weights),
-            method="highs-ds",
-            options={"presolve": False, **options},
-        )
+        prices, target = cost.ravel()[cells], np.concatenate(weights)
+        if len(cells) > _MOST_HIGHS_VARIABLES:
+            return -float(linprog(-target, A_ub=matrix.T, b_ub=prices, bounds=(None, None)).fun)
+        answer = linprog(prices, A_eq=matrix, b_eq=target)
         return math.inf if answer.status == 2 else float(answer.fun)
 
     return solve

@@ -25,20 +25,18 @@ thread_local double own_claim = 0;
 /// and must not count twice. It is measured by how much the process has grown.
 class Ledger {
  public:
-  /// Sets the claim of this thread.
+  /// Sets the claim of this thread. Giving it up reads no file, and so cannot fail.
   void claim(double bytes) {
     if (bytes > own_claim) observe();
     claimed_ += bytes - own_claim;  // Claims are whole numbers, so this is exact.
     own_claim = bytes;
-    if (claimed_ == 0) taken_ = 0;
-    if (claimed_ > 0 && bytes == 0) observe();
   }
 
   [[nodiscard]] double claimed_by_others() const { return claimed_ - own_claim; }
 
   /// What has been claimed, but not yet taken.
   double outstanding() {
-    if (claimed_ > 0) observe();
+    observe();
     return claimed_ - taken_;
   }
 
@@ -56,10 +54,7 @@ class Ledger {
     return measure();
   }
 
-  void forget_other_threads() {
-    claimed_ = own_claim;
-    taken_ = std::min(taken_, claimed_);
-  }
+  void forget_other_threads() { claimed_ = own_claim; }
 
  private:
   void observe() {

@@ -48,7 +48,8 @@ class Leash:
                 os.close(handle)
 
     def post_time_left(self) -> None:
-        self._write(self._own_time_left())
+        if math.isfinite(self._time_limit):  # An empty notice already reads as no limit.
+            self._write(self._own_time_left())
 
     def release(self, *, abandoned: bool) -> None:
         """Ends the batch. The chunks of an abandoned one may start much later, so its notice stays

@@ -98,7 +98,8 @@ py::dict solve_lipschitz(py::handle problem, const std::vector<std::int64_t>& di
   return to_python(solve_on_sites<Summary>(Problems(only(problem)), settings, solve));
 }
 
-void check(const py::list& list, py::handle settings, double extra_bytes) {
+/// With `with_costs` false, the costs are dense ones that have not been converted yet.
+void check(const py::list& list, py::handle settings, double extra_bytes, bool with_costs) {
   const Problems problems(list);
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
@@ -107,7 +108,7 @@ void check(const py::list& list, py::handle settings, double extra_bytes) {
   const detail::SerialBlas serial_blas;
   for (Index index = 0; index < problems.count(); ++index) {
     options.interrupt();
-    const bool with_cost = problems.has_new_cost(index);
+    const bool with_cost = with_costs && problems.has_new_cost(index);
     const double extra = index == 0 ? extra_bytes : 0;
     explaining_refusals(problems.source(index), [&] {
       dispatch<void>(

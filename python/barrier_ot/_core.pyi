@@ -15,7 +15,9 @@ def solve_w1(problem: Problem, dims: Sequence[int], settings: Settings, /) -> di
 def lipschitz_constant(
     problem: Problem, dims: Sequence[int], settings: Settings, /
 ) -> dict[str, Any]: ...
-def check(problems: Sequence[AnyProblem], settings: Settings, extra_bytes: float, /) -> None: ...
+def check(
+    problems: Sequence[AnyProblem], settings: Settings, extra_bytes: float, with_costs: bool, /
+) -> None: ...
 def solve_all(
     problems: Sequence[AnyProblem],
     settings: Settings,

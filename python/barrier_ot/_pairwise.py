@@ -191,7 +191,7 @@ def _from_function(
     limits = {name: options.pop(name, None) for name in ("threads", "time_limit")}
     settings = read_settings(**limits)
     partners, name = (items, "items") if others is None else (others, "others")
-    _core.check([], settings, _BYTES_PER_PAIR * len(items) * len(partners))
+    _core.check([], settings, _BYTES_PER_PAIR * len(items) * len(partners), False)
     tasks = [
         (f"items[{i}] with {name}[{j}]: ", first, second)
         for i, first in enumerate(items)

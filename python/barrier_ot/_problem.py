@@ -231,7 +231,8 @@ class Reader:
 
     def _convert_cost(self, problem: Problem) -> None:
         entry_bytes = 16.0 if self.quantum else 8.0
-        _core.check([problem], self._settings, entry_bytes * min(math.prod(self.shape), 10**300))
+        size = entry_bytes * min(math.prod(self.shape), 10**300)
+        _core.check([problem], self._settings, size, False)
         converted = read_array(self._pending, self.cost.name, quantum=self.quantum)
         self.cost.array, self.cost.precision = converted.array, converted.precision
         self._pending = None
@@ -281,7 +282,7 @@ def read_problem(
 def check_batch(problems: Sequence[AnyProblem], settings: Settings, extra_bytes: float) -> None:
     """Raises what the solves would raise for their input, before any of them starts."""
     try:
-        _core.check(problems, settings, extra_bytes)
+        _core.check(problems, settings, extra_bytes, True)
     except ValueError as error:
         if problems and isinstance(problems[0], Problem) and _could_be_images(problems[0]):
             error.add_note('Square items are read as states. For images, pass kind="classical".')

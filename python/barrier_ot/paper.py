@@ -30,7 +30,7 @@ class _Problem:
         settings = _settings.read_settings(**options)
         self.reader = _problem.Reader(cost, None, settings, quantum=self.quantum, name=names[0])
         self.given = self.reader.problem(self.reader.marginals(listed, names[1]))
-        _core.check([self.given], settings, 0)
+        _core.check([self.given], settings, 0, True)
         self.cost = self.given.cost.dense()
         self.marginals = [marginal.array for marginal in self.given.marginals]
         self.sizes = tuple(self.given.sizes)

@@ -127,7 +127,7 @@ void check_classical(const Problem<double>& problem, const Options& options, dou
   const Weights weights = read_weights(problem, options);
   const CostSize size = size_of_cost(problem, weights);
   choose(weights, size, options).require_room(extra_bytes);
-  if (!with_cost || (size.is_dense && problem.cost.empty())) return;
+  if (!with_cost) return;
   check_cost_shape(problem, weights);
   const Grid grid = grid_for(weights, size.is_dense);
   const auto cost = read_classical_cost(problem, grid);

@@ -35,7 +35,7 @@ Answer conclude(Outcome outcome, const Constraints& constraints, const Monitor& 
                 const Vector& shift, Summary& summary);
 
 /// Each throws what its solve would throw for the options, the marginals and the memory, with
-/// `extra_bytes` more to find. An empty classical cost is not checked. The memory of a
+/// `extra_bytes` more to find. The cost is read only if `with_cost` is set. The memory of a
 /// quantum method is left out, since it depends on blocks that only the solve finds.
 void check_classical(const Problem<double>& problem, const Options& options, double extra_bytes,
                      bool with_cost);

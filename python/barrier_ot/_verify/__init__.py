@@ -64,7 +64,7 @@ def verify(
     is_quantum = any(potential.ndim == 2 for potential in potentials)
     settings = read_settings(input_tol=input_tol)
     problem = read_problem(cost, marginals, None, settings, quantum=is_quantum)
-    _core.check([problem], settings, 0)
+    _core.check([problem], settings, 0, True)
     given, parts = [marginal.array for marginal in problem.marginals], problem.cost.parts
     is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
     plan, shape, form = _read_plan(result, held, is_listed=is_listed)

@@ -17,6 +17,7 @@
 #include "runtime/thread_count.hpp"
 #include "shutdown.hpp"
 #include "solve/solve.hpp"
+#include "thresholds.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
@@ -151,6 +152,7 @@ void define(py::module_& module) {
   define_plans(module);
   module.def("fits_in_memory", &detail::fits_in_memory);
   module.def("thread_count", &detail::thread_count);
+  module.def("exchange_threshold", &exchange_threshold);
   module.def("starting_levels", &detail::starting_levels);
   module.def("ball_radius", &detail::ball_radius);
 }

@@ -9,20 +9,18 @@
 
 #include "names.hpp"
 #include "problem/checks.hpp"
+#include "problem/thresholds.hpp"
 
 namespace py = pybind11;
 
 namespace barrier_ot::bindings {
 namespace {
 
-// Up to this many entries, a copy is cheaper than handing over the storage.
-constexpr std::size_t longest_copy = 4096;
-
 template <class Entry>
 py::array to_array(std::vector<Entry> entries, bool square = false) {
   const auto order = std::lround(std::sqrt(static_cast<double>(entries.size())));
   auto shape = square ? std::vector<py::ssize_t>{order, order} : std::vector{std::ssize(entries)};
-  if (entries.size() <= longest_copy) {
+  if (detail::real(std::ssize(entries)) <= detail::thresholds.longest_copy) {
     py::array_t<Entry> array(std::move(shape));
     std::ranges::copy(entries, array.mutable_data());
     return array;

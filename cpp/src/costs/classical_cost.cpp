@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "problem/thresholds.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
@@ -12,11 +13,10 @@ constexpr Index entries_in_a_read = 1024;
 // A cost that is not stored shows its range in a sample, and its step only if it has at most this
 // many cells. Understating either makes the rule stricter.
 constexpr Index cells_for_the_range = 255;
-constexpr Index most_cells_for_a_step = Index{8192} * 8192;
 
 double find_step(const ClassicalCost& cost, double paid) {
   const Index count = cost.candidates();
-  if (!cost.is_stored() && count > most_cells_for_a_step) return 0;
+  if (!cost.is_stored() && real(count) > thresholds.most_visited_cells) return 0;
   std::vector<Index> offsets(std::min(count, entries_in_a_read));
   std::iota(offsets.begin(), offsets.end(), 0);
   std::vector<double> entries(offsets.size());

@@ -10,6 +10,7 @@
 #include "linalg/kronecker_product.hpp"
 #include "linalg/random_matrix.hpp"
 #include "problem/admission.hpp"
+#include "problem/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -148,10 +149,9 @@ Terms<Scalar> read_terms(const Problem<Scalar>& problem, const std::vector<Index
 /// Costs from physics are often mostly zero, even where they come as a matrix.
 template <class Scalar>
 std::unique_ptr<QuantumCost<Scalar>> read_stored(const Problem<Scalar>& problem, Index order) {
-  constexpr Index least_sparse_order = 128;
   constexpr std::size_t cells_per_entry = 64;  // In a fuller matrix, a sparse copy gains little.
   auto cost = std::make_unique<DenseOperator<Scalar>>(problem.cost, order, problem.cost_precision);
-  if (order < least_sparse_order) return cost;
+  if (real(order) < thresholds.least_sparse_order) return cost;
   std::vector<std::int64_t> rows;
   std::vector<std::int64_t> columns;
   std::vector<Scalar> values;

@@ -9,12 +9,11 @@
 #include "costs/scanned_cost.hpp"
 #include "costs/shortlists.hpp"
 #include "costs/unstored.hpp"
+#include "problem/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// A tree pays once the smaller cloud has this many points, times 2 for each dimension.
-constexpr double least_points_for_a_tree = 64;
 constexpr double operations_per_search = 2e4;
 constexpr Index searches_in_a_task = 256;
 constexpr Index cached_coordinates = 2048;  // What a batch of rows can share in the nearest cache.
@@ -165,7 +164,7 @@ std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Mat
     return make_pair_sum(grid, std::move(tables));
   }
   const double smaller = real(std::min(clouds[0].cols(), clouds[1].cols()));
-  if (smaller < least_points_for_a_tree * std::exp2(real(clouds[0].rows()))) {
+  if (smaller < thresholds.least_points_for_a_tree * std::exp2(real(clouds[0].rows()))) {
     return std::make_unique<ScannedPoints>(grid, std::move(clouds), metric);
   }
   return std::make_unique<PointsInTrees>(grid, std::move(clouds), metric);

@@ -6,6 +6,7 @@
 #include "linalg/lanczos.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/admission.hpp"
+#include "problem/thresholds.hpp"
 
 namespace barrier_ot::detail {
 
@@ -21,8 +22,6 @@ constexpr double roundings_of_a_level = 8;
 // Beside a huge level, a small entry may be meant, or may be the round-off of a zero. Nothing but
 // its absolute size tells the two apart.
 constexpr double least_meant_entry = 1e-6;
-// A cost that is not stored is formed for its eigenvalues only up to this order.
-constexpr Index largest_formed_order = 1024;
 
 /// Most costs from physics have few distinct eigenvalues, and then Lanczos finds them all.
 template <class Scalar>
@@ -32,7 +31,7 @@ Eigenvalues distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
     cost.multiply(as_matrix(in, cost.order, 1), as_matrix(out, cost.order, 1));
     as_matrix(out, cost.order, 1) *= 1 / cost.largest;
   });
-  if (lanczos.found_all() || (!cost.stored && cost.order > largest_formed_order))
+  if (lanczos.found_all() || (!cost.stored && real(cost.order) > thresholds.largest_formed_block))
     return {cost.largest * ritz, lanczos.found_all()};
   Spectrum<Scalar> spectrum(cost.order, Eigenvectors::no);
   CostScratch<Scalar> scratch;

@@ -10,9 +10,6 @@
 
 namespace barrier_ot::detail {
 
-/// A cost that is not stored leaves a plan of higher order in the form that the method gave it.
-inline constexpr double largest_formed_plan = 1024;
-
 /// W X W^H, where X has the blocks `entries` on these `rows`, and `adjoints` are the factors of
 /// W^H.
 template <class Scalar>

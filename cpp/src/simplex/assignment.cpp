@@ -5,13 +5,13 @@
 #include <numeric>
 #include <utility>
 
+#include "problem/thresholds.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index largest_assignment = 400;  // Beyond this, the working set is faster in the plane.
-constexpr double widest_range = 1e290;     // The length of a path must not overflow.
+constexpr double widest_range = 1e290;  // The length of a path must not overflow.
 constexpr Index unmatched = -1;
 
 /// Shortens the distances through one row, and returns the least of them. Indices are held as
@@ -124,7 +124,7 @@ class Matching {
 std::optional<Start> match_if_assignment(const LinearProgram& program) {
   const Constraints& all = program.cost.grid.constraints();
   const Index size = all.size(0);
-  if (all.factors() != 2 || size > largest_assignment ||
+  if (all.factors() != 2 || real(size) > thresholds.largest_assignment ||
       all.target().minCoeff() < all.target().maxCoeff() || all.size(1) != size ||
       program.summary.has_forbidden || !(program.summary.range() < widest_range)) {
     return std::nullopt;

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "problem/thresholds.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
@@ -21,17 +22,20 @@ constexpr Index usual_group =
 // An axis this many times as long as the others together only has to find their few potentials.
 constexpr Index very_long_ratio = 100;
 constexpr Index large_group = 8;
-// A problem is coarsened if some axis is this long. An axis stays whole if it is under half that,
-// or so much shorter than the longest that its potentials are what matters.
-constexpr Index long_axis = 64;
+// An axis stays whole if it is under half as long as a long one, or so much shorter than the
+// longest that its potentials are what matters.
 constexpr Index lopsided_ratio = 8;
 // With fewer allowed cells for each index, too few would be left between the groups.
 constexpr Index least_cells_per_index = 40;
 
+bool is_long(Index size) {
+  return real(size) >= thresholds.least_coarsened_axis;
+}
+
 Index group_size(const std::vector<Index>& sizes, Index axis) {
   const Index size = sizes[axis];
   const Index longest = std::ranges::max(sizes);
-  if (longest < long_axis || 2 * size < long_axis || lopsided_ratio * size < longest) return 1;
+  if (!is_long(longest) || !is_long(2 * size) || lopsided_ratio * size < longest) return 1;
   const Index others = std::reduce(sizes.begin(), sizes.end()) - size;
   return size < very_long_ratio * others ? usual_group : large_group;
 }
@@ -107,7 +111,7 @@ void merge_groups(std::span<Item> items, Index group, double* weights) {
 
 double cells_in_coarser_problems(std::vector<Index> sizes) {
   double total = 0;
-  while (std::ranges::max(sizes) >= long_axis) {
+  while (is_long(std::ranges::max(sizes))) {
     const std::vector<Index> finer = sizes;
     double cells = 1;
     for (Index k = 0; k < std::ssize(sizes); ++k) {
@@ -123,7 +127,7 @@ std::optional<Vector> coarse_weights(const ClassicalCost& cost) {
   const Constraints& all = cost.grid.constraints();
   const Index longest = std::ranges::max(all.sizes());
   const Index enough = std::min(least_cells_per_index * all.dimension(), cost.grid.cells());
-  if (longest < long_axis || cost.candidates() < enough) return std::nullopt;
+  if (!is_long(longest) || cost.candidates() < enough) return std::nullopt;
   Vector weights = all.target();
   Random random;
   for (Index k = 0; k < all.factors(); ++k) {

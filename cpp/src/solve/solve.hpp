@@ -4,6 +4,7 @@
 #include "barrier_ot/barrier_ot.hpp"
 #include "costs/operator_sum.hpp"
 #include "methods/methods.hpp"
+#include "problem/thresholds.hpp"
 #include "quantum/input.hpp"
 #include "quantum/plan.hpp"
 #include "runtime/resources.hpp"
@@ -46,7 +47,7 @@ void check_quantum(const Problem<Scalar>& problem, const Options& options, doubl
 /// Whether the result holds its plan as a matrix.
 template <class Scalar>
 bool forms_plan(const Problem<Scalar>& problem, const States<Scalar>& states) {
-  return has_stored_cost(problem) || states.order <= largest_formed_plan;
+  return has_stored_cost(problem) || states.order <= thresholds.largest_formed_plan;
 }
 
 /// Solves the problem as a classical one, if its marginals are exactly diagonal, and the cost has

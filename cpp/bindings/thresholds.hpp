@@ -1,0 +1,27 @@
+// Lets the Python tests move the core's size thresholds.
+#pragma once
+
+#include <map>
+#include <string>
+#include <utility>
+
+#include "problem/thresholds.hpp"
+
+namespace barrier_ot::bindings {
+
+/// Sets the named threshold, and returns the value that it had.
+inline double exchange_threshold(const std::string& name, double value) {
+  using detail::Thresholds;
+  const std::map<std::string, double Thresholds::*> members{
+      {"largest_formed_plan", &Thresholds::largest_formed_plan},
+      {"largest_formed_block", &Thresholds::largest_formed_block},
+      {"least_sparse_order", &Thresholds::least_sparse_order},
+      {"most_visited_cells", &Thresholds::most_visited_cells},
+      {"least_points_for_a_tree", &Thresholds::least_points_for_a_tree},
+      {"largest_assignment", &Thresholds::largest_assignment},
+      {"least_coarsened_axis", &Thresholds::least_coarsened_axis},
+      {"longest_copy", &Thresholds::longest_copy}};
+  return std::exchange(detail::thresholds.*members.at(name), value);
+}
+
+}  // namespace barrier_ot::bindings

@@ -1,0 +1,31 @@
+// The sizes at which a cost, a search or a result changes its form.
+//
+// A fault that shows only above one of these sizes would escape tests of small problems. So they
+// are variables, which the tests lower while no solve is running. Nothing else may change them.
+#pragma once
+
+namespace barrier_ot::detail {
+
+struct Thresholds {
+  /// A quantum cost that is not stored leaves a plan of higher order as a factor or as blocks.
+  double largest_formed_plan = 1024;
+  /// A block of such a cost is formed for its eigenvalues only up to this order.
+  double largest_formed_block = 1024;
+  /// From this order on, a stored quantum cost that is mostly zero gets a sparse copy.
+  double least_sparse_order = 128;
+  /// The rule for "optimal" visits every cell of a classical cost that is not stored only if there
+  /// are at most this many.
+  double most_visited_cells = 0x1p26;
+  /// A tree beats a scan once the smaller cloud has this many points, times 2 for each dimension.
+  double least_points_for_a_tree = 64;
+  /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.
+  double largest_assignment = 400;
+  /// The working set starts from a coarser problem if some axis is at least this long.
+  double least_coarsened_axis = 64;
+  /// Up to this many entries, copying an array to Python is cheaper than handing over its storage.
+  double longest_copy = 4096;
+};
+
+inline Thresholds thresholds;
+
+}  // namespace barrier_ot::detail

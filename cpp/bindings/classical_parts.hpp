@@ -10,7 +10,8 @@
 #include <vector>
 
 #include "barrier_ot/problem.hpp"
-#include "cost_parts.hpp"
+#include "names.hpp"
+#include "packed.hpp"
 
 namespace barrier_ot::bindings {
 
@@ -32,21 +33,24 @@ class ClassicalParts {
 
   /// Moves the packed numbers from the problem's `cost` to its parts.
   void unpack(Problem<double>& problem) const {
-    std::span<const double> rest = std::exchange(problem.cost, {});
-    const auto take = [&](std::size_t length) {
-      return std::exchange(rest, rest.subspan(length)).first(length);
-    };
-    if (cells_) problem.cost_cells = AllowedCells{*cells_, rest};
-    for (const auto& axes : pairs_) {
-      problem.cost_pairs.push_back({axes, take(shape_[axes[0]] * shape_[axes[1]])});
+    Packed<double> numbers(std::exchange(problem.cost, {}));
+    if (cells_) problem.cost_cells = AllowedCells{*cells_, numbers.take(cells_->size())};
+    for (const auto& axes : pairs_)
+      problem.cost_pairs.push_back({axes, numbers.take(length_of(axes[0]), length_of(axes[1]))});
+    if (dimension_ != 0) {
+      problem.cost_points = {{}, dimension_, metric_};
+      for (const std::size_t size : shape_)
+        problem.cost_points.clouds.push_back(numbers.take(size, dimension_));
     }
-    if (dimension_ == 0) return;
-    problem.cost_points = {{}, dimension_, metric_};
-    for (const std::size_t size : shape_)
-      problem.cost_points.clouds.push_back(take(size * dimension_));
+    numbers.require_all_taken();
   }
 
  private:
+  [[nodiscard]] std::size_t length_of(int axis) const {
+    if (axis < 0 || axis >= std::ssize(shape_)) detail::refuse("cost: it has no axis ", axis);
+    return shape_[axis];
+  }
+
   std::vector<std::size_t> shape_;
   std::optional<std::span<const std::int64_t>> cells_;
   std::vector<std::array<int, 2>> pairs_;

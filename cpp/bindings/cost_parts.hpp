@@ -8,16 +8,9 @@
 
 #include "barrier_ot/problem.hpp"
 #include "names.hpp"
+#include "packed.hpp"
 
 namespace barrier_ot::bindings {
-
-/// Something else must keep the array alive.
-inline std::span<const std::int64_t> view_indices(const pybind11::object& indices) {
-  if (!pybind11::array_t<std::int64_t, pybind11::array::c_style>::check_(indices))
-    throw pybind11::type_error("the core takes contiguous int64 indices");
-  const auto array = indices.cast<pybind11::array>();
-  return {static_cast<const std::int64_t*>(array.data()), static_cast<std::size_t>(array.size())};
-}
 
 /// How the packed numbers of the Python layer's OperatorSum divide into its parts.
 class CostParts {
@@ -38,18 +31,16 @@ class CostParts {
   /// Moves the packed numbers from the problem's `cost` to its parts.
   template <class Scalar>
   void unpack(Problem<Scalar>& problem) const {
-    std::span<const Scalar> rest = std::exchange(problem.cost, {});
+    Packed<Scalar> numbers(std::exchange(problem.cost, {}));
     for (const Term& term : terms_) {
       auto& own =
           problem.cost_terms.emplace_back(KroneckerTerm<Scalar>{{}, term.weight, term.swap});
-      for (const std::size_t length : term.lengths) {
-        own.factors.push_back(rest.first(length));
-        rest = rest.subspan(length);
-      }
+      for (const std::size_t length : term.lengths) own.factors.push_back(numbers.take(length));
     }
-    problem.cost_entries = {rows_, columns_, rest};
+    problem.cost_entries = {rows_, columns_, numbers.take(rows_.size())};
+    numbers.require_all_taken();
     // With no parts at all, the core would look for a matrix.
-    if (terms_.empty() && rest.empty())
+    if (terms_.empty() && rows_.empty())
       problem.cost_terms.push_back(
           {std::vector<std::span<const Scalar>>(problem.marginals.size()), 0});
   }

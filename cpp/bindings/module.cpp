@@ -71,7 +71,7 @@ Answer solve_on_sites(const Problems& problems, py::handle settings, const Solve
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
   const auto run = [&](const auto& given) { return solve(given, options); };
-  Answer answer;
+  Answer answer{};
   explaining_refusals(problems.source(0),
                       [&] { answer = dispatch<Answer>(problems, 0, run, run); });
   return answer;
@@ -120,6 +120,16 @@ void check(const py::list& list, py::handle settings, double extra_bytes, bool w
   }
 }
 
+/// Refuses the marginals of a problem with no cost, as a solve would.
+void check_states(py::handle problem, py::handle settings) {
+  const auto check = [](const auto& given, const Options& options) {
+    detail::check_options(options, detail::Kind::quantum);
+    const detail::SerialBlas serial_blas;
+    return detail::repair_states(given.marginals, options).input_error;
+  };
+  solve_on_sites<double>(Problems(only(problem)), settings, check);
+}
+
 /// With that, a solve on one thread needs no room beyond its own arrays. If the buffer does not fit
 /// now, each solve tries again and reports it.
 bool map_first_blas_buffer() {
@@ -148,6 +158,7 @@ void define(py::module_& module) {
   define_call(module, "solve_w1", &solve_distance);
   define_call(module, "lipschitz_constant", &solve_lipschitz);
   define_call(module, "check", &check);
+  define_call(module, "check_states", &check_states);
   define_batches(module);
   define_plans(module);
   module.def("fits_in_memory", &detail::fits_in_memory);

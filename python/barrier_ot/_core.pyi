@@ -18,6 +18,7 @@ def lipschitz_constant(
 def check(
     problems: Sequence[AnyProblem], settings: Settings, extra_bytes: float, with_costs: bool, /
 ) -> None: ...
+def check_states(problem: Problem, settings: Settings, /) -> None: ...
 def solve_all(
     problems: Sequence[AnyProblem],
     settings: Settings,

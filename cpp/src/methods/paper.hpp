@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "linalg/types.hpp"
+#include "runtime/message.hpp"
 
 namespace barrier_ot::detail {
 
@@ -21,6 +22,8 @@ inline std::vector<double> starting_levels(const std::vector<Index>& sizes, doub
 /// The radius of a ball about the starting point that holds an optimum, for unit mass.
 inline double ball_radius(const std::vector<Index>& sizes, const std::vector<double>& least_weights,
                           double cost_norm) {
+  if (sizes.empty() || sizes.size() != least_weights.size())
+    refuse("marginals: the radius needs the size and the least weight of each");
   double radius = std::sqrt(real(std::ranges::max(sizes))) * std::hypot(3 * cost_norm, 1.0);
   for (const double weight : least_weights) radius /= weight;
   return radius;

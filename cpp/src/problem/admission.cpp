@@ -13,6 +13,9 @@ constexpr double least_allowance = 1e-12;
 constexpr double greatest_allowance = 4e-3;
 // Those of normalising and storing a number, besides those of any sum.
 constexpr double roundings_of_an_entry = 4;
+// Rounded or estimated data is seldom off by more than this share of the mass. A larger repair
+// would solve another problem, so a refusal does not suggest it.
+constexpr double largest_likely_noise = 0.1;
 
 const char* noun_for_mass(Kind kind) {
   return kind == Kind::classical ? "total mass" : "trace";
@@ -57,6 +60,7 @@ double sum_allowance(double precision, Index terms) {
 }
 
 double common_mass(std::span<const GivenMarginal> marginals, Kind kind) {
+  if (marginals.empty()) refuse("marginals: found none");
   for (Index k = 0; k < std::ssize(marginals); ++k) {
     if (!(std::isnormal(marginals[k].mass) && marginals[k].mass > 0)) {
       refuse("marginals[", k, "]: found ", noun_for_mass(kind), " ", marginals[k].mass,
@@ -90,10 +94,13 @@ double admit(std::span<const GivenMarginal> marginals, Kind kind, double input_t
       worst.defect > std::min(input_tol * mass, mass_error) && !defect_is_round_off(worst);
   const auto [first, second] = std::minmax(reference, refused);
   const std::string fault =
-      blames_defect ? message("marginals[", refused, "]: ", describe_defect(refused))
-                    : message("marginals[", first, "] has ", noun_for_mass(kind), " ",
-                              marginals[first].mass, " and marginals[", second, "] has ",
-                              marginals[second].mass, ", but they must be equal");
+      blames_defect
+          ? message("marginals[", refused, "]: ", describe_defect(refused))
+          : message("marginals[", first, "] has ", noun_for_mass(kind), " ", marginals[first].mass,
+                    " and marginals[", second, "] has ", marginals[second].mass,
+                    ", but they must be equal. To compare their shapes, normalise each to ",
+                    noun_for_mass(kind), " 1");
+  if (!(largest_refused <= largest_likely_noise)) refuse(fault);
   refuse(fault,
          message_with_digits(3, ". A repair would move it by ", largest_refused,
                              " of the mass. If that is only noise or rounding, pass input_tol=",

@@ -1,5 +1,6 @@
 #include "quantum/plan.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "linalg/kronecker.hpp"
@@ -7,6 +8,31 @@
 #include "runtime/message.hpp"
 
 namespace barrier_ot::detail {
+namespace {
+
+/// A result is the caller's to change, so its lengths and indices are checked before they are used.
+template <class Scalar>
+bool blocks_fit(const PlanBlocks<Scalar>& blocks, std::span<const Index> sizes) {
+  if (sizes.empty() || blocks.bases.size() != sizes.size()) return false;
+  double rank = 1;
+  for (Index k = 0; k < std::ssize(sizes); ++k) {
+    const Index length = std::ssize(blocks.bases[k]);
+    if (sizes[k] < 1 || length == 0 || length % sizes[k] != 0 || length / sizes[k] > sizes[k])
+      return false;
+    rank *= real(length / sizes[k]);
+  }
+  double rows = 0;
+  double entries = 0;
+  for (const Index order : blocks.orders) {
+    if (order < 1) return false;
+    rows += real(order);
+    entries += real(order) * real(order);
+  }
+  return rows == real(std::ssize(blocks.rows)) && entries == real(std::ssize(blocks.entries)) &&
+         std::ranges::all_of(blocks.rows, [&](Index row) { return row >= 0 && real(row) < rank; });
+}
+
+}  // namespace
 
 template <class Scalar>
 MatrixOf<Scalar> turn_blocks_back(const Scalar* entries, std::span<const Index> rows,
@@ -30,6 +56,7 @@ MatrixOf<Scalar> turn_blocks_back(const Scalar* entries, std::span<const Index> 
 
 template <class Scalar>
 std::vector<Scalar> plan_of_blocks(const PlanBlocks<Scalar>& blocks, std::span<const Index> sizes) {
+  if (!blocks_fit(blocks, sizes)) refuse("plan: its blocks do not fit its marginals");
   std::vector<MatrixOf<Scalar>> adjoints;
   double order = 1;
   for (Index k = 0; k < std::ssize(sizes); ++k) {
@@ -46,6 +73,8 @@ std::vector<Scalar> plan_of_blocks(const PlanBlocks<Scalar>& blocks, std::span<c
 
 template <class Scalar>
 std::vector<Scalar> plan_of_factor(std::span<const Scalar> factor, Index order) {
+  if (order < 1 || factor.empty() || std::ssize(factor) % order != 0)
+    refuse("plan: found a factor of ", factor.size(), " entries, but it needs ", order, " rows");
   require_memory(sizeof(Scalar) * real(order) * real(order));
   std::vector<Scalar> entries(order * order);
   auto plan = as_matrix(entries.data(), order, order);
@@ -60,6 +89,8 @@ std::vector<Scalar> factor_of_plan(std::span<const Scalar> plan, double share) {
   constexpr double matrices_of_a_decomposition = 3;
   require_memory(matrices_of_a_decomposition * real(std::ssize(std::as_bytes(plan))));
   const auto matrix = as_square(plan);
+  if (plan.empty() || matrix.size() != std::ssize(plan))
+    refuse("plan: found ", plan.size(), " entries, but it must be a square matrix");
   const double mass = std::real(matrix.trace());
   Spectrum<Scalar> spectrum(matrix.rows(), Eigenvectors::yes);
   spectrum.matrix() = (1 / mass) * matrix;

@@ -17,6 +17,8 @@ namespace {
 constexpr double most_cells = 0x1p53;       // A cell's number must be exact in double precision.
 constexpr double copies_of_a_point = 5;     // In its cloud, in tiles, and in a tree with its boxes.
 constexpr double largest_distance = 1e290;  // Sums over the pairs must not overflow.
+// The differences of coordinates between 2^-400 and 2^400 have squares that are normal numbers.
+constexpr int largest_safe_exponent = 400;
 
 std::string place_of(const Grid& grid, Index cell) {
   std::string place;
@@ -59,8 +61,6 @@ void check_pair(const PairCost& pair, const Constraints& all) {
 
 std::vector<Matrix> read_clouds(const PointClouds& points) {
   std::vector<Matrix> clouds;
-  Vector low = Vector::Constant(points.dimension, infinity);
-  Vector high = -low;
   for (const auto given : points.clouds) {
     const auto bad = std::ranges::find_if(given, [](double x) { return !std::isfinite(x); });
     if (bad != given.end()) {
@@ -69,14 +69,47 @@ std::vector<Matrix> read_clouds(const PointClouds& points) {
     }
     clouds.emplace_back(
         as_matrix(given.data(), points.dimension, std::ssize(given) / points.dimension));
-    low = low.cwiseMin(clouds.back().rowwise().minCoeff());
-    high = high.cwiseMax(clouds.back().rowwise().maxCoeff());
   }
-  if (!((high - low).squaredNorm() < largest_distance)) {
+  return clouds;
+}
+
+/// The length to measure coordinates in. It is a power of two, and 1 unless a Euclidean distance
+/// could lose its squares to overflow or underflow.
+double unit_of_length(const std::vector<Matrix>& clouds, Metric metric) {
+  if (metric != Metric::euclidean) return 1;
+  double least = 1;
+  double greatest = 0;
+  for (const Matrix& cloud : clouds) {
+    const auto sizes = cloud.array().abs();
+    least = std::min(least, (sizes > 0).select(sizes, 1).minCoeff());
+    greatest = std::max(greatest, sizes.maxCoeff());
+  }
+  const double safe = std::ldexp(1.0, largest_safe_exponent);
+  if (least * safe >= 1 && greatest <= safe) return 1;
+  return std::max(std::ldexp(1.0, std::ilogb(greatest)) / safe, std::numeric_limits<double>::min());
+}
+
+void check_extent(const std::vector<Matrix>& clouds, Metric metric) {
+  Vector low = clouds[0].col(0);
+  Vector high = low;
+  for (const Matrix& cloud : clouds) {
+    low = low.cwiseMin(cloud.rowwise().minCoeff());
+    high = high.cwiseMax(cloud.rowwise().maxCoeff());
+  }
+  high -= low;
+  if (!((metric == Metric::sqeuclidean ? high.squaredNorm() : high.sum()) < largest_distance)) {
     refuse(
         "cost: its points are so far apart that their distances are near overflow; rescale them");
   }
-  return clouds;
+}
+
+std::unique_ptr<ClassicalCost> read_points(const PointClouds& points, const Grid& grid) {
+  std::vector<Matrix> clouds = read_clouds(points);
+  check_extent(clouds, points.metric);
+  const double unit = unit_of_length(clouds, points.metric);
+  if (unit == 1) return make_point_cost(grid, std::move(clouds), points.metric);
+  for (Matrix& cloud : clouds) cloud /= unit;
+  return make_scaled_cost(make_point_cost(grid, std::move(clouds), points.metric), unit);
 }
 
 std::vector<PairTable> read_tables(const std::vector<PairCost>& pairs, const Constraints& all) {
@@ -170,9 +203,7 @@ std::unique_ptr<ClassicalCost> read_classical_cost(const Problem<double>& proble
   if (!problem.cost_pairs.empty()) {
     return make_pair_sum(grid, read_tables(problem.cost_pairs, grid.constraints()));
   }
-  if (!problem.cost_points.clouds.empty()) {
-    return make_point_cost(grid, read_clouds(problem.cost_points), problem.cost_points.metric);
-  }
+  if (!problem.cost_points.clouds.empty()) return read_points(problem.cost_points, grid);
   return std::make_unique<DenseCells>(grid, problem.cost.data());
 }
 

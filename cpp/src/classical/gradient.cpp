@@ -53,7 +53,7 @@ Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
 /// Turns a difference of points into the gradient of its length. At a kink that is zero.
 void to_gradient(Metric metric, Vector& difference) {
   if (metric == Metric::sqeuclidean) difference *= 2;
-  if (metric == Metric::euclidean) difference.normalize();
+  if (metric == Metric::euclidean) difference.stableNormalize();
   if (metric == Metric::cityblock) difference = difference.cwiseSign();
 }
 

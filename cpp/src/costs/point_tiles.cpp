@@ -38,22 +38,7 @@ void measure_tiles(Metric metric, const double* from, const double* tiles, Index
   }
 }
 
-// It is compiled like the tiles' loop, so that both round alike where multiplication is fused.
-BARRIER_OT_VECTORIZED
-double measure_pair(Metric metric, const double* from, const double* to, Index dimension) {
-  double sum = 0;
-  for (Index d = 0; d < dimension; ++d) {
-    const double difference = to[d] - from[d];
-    sum = metric == Metric::cityblock ? sum + std::abs(difference) : sum + difference * difference;
-  }
-  return metric == Metric::euclidean ? std::sqrt(sum) : sum;
-}
-
 }  // namespace
-
-double distance_between(Metric metric, const double* from, const double* to, Index dimension) {
-  return measure_pair(metric, from, to, dimension);
-}
 
 PointTiles::PointTiles(const Matrix& points, Metric metric)
     : metric_(metric),
@@ -68,6 +53,12 @@ PointTiles::PointTiles(const Matrix& points, Metric metric)
 
 void PointTiles::distances(const double* from, Index first, Index length, double* out) const {
   measure_tiles(metric_, from, &entries_(0, first), dimension_, length, out);
+}
+
+std::array<double, PointTiles::size> PointTiles::distances(const double* from, Index tile) const {
+  std::array<double, size> found{};
+  distances(from, tile, 1, found.data());
+  return found;
 }
 
 }  // namespace barrier_ot::detail

@@ -23,6 +23,9 @@ std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairT
 std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Matrix> clouds,
                                                Metric metric);
 
+/// A cost with no forbidden cell, times a power of two.
+std::unique_ptr<ClassicalCost> make_scaled_cost(std::unique_ptr<ClassicalCost> inner, double scale);
+
 struct CellCost {
   Index cell;
   double cost;

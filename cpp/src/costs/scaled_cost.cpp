@@ -1,0 +1,54 @@
+// A cost times a power of two. Such a product is exact, so the searches of the inner cost serve.
+#include <utility>
+
+#include "costs/unstored.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+class ScaledCost final : public ClassicalCost {
+ public:
+  ScaledCost(std::unique_ptr<ClassicalCost> inner, double scale)
+      : ClassicalCost(inner->grid), inner_(std::move(inner)), scale_(scale) {}
+
+  void read(Index first, std::span<const Index> offsets, double* out) const override {
+    inner_->read(first, offsets, out);
+    as_matrix(out, std::ssize(offsets), 1) *= scale_;
+  }
+
+  [[nodiscard]] CostSummary summarize() const override {
+    CostSummary summary = inner_->summarize();
+    summary.least *= scale_;
+    summary.greatest *= scale_;
+    return summary;
+  }
+
+  [[nodiscard]] Priced price(const PricingRequest& request) const override {
+    Priced priced =
+        inner_->price({request.base / scale_, request.potentials / scale_,
+                       request.threshold / scale_, request.tolerance / scale_, request.per_index});
+    priced.least_reduced_cost *= scale_;
+    return priced;
+  }
+
+  [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {
+    return scale_ * inner_->slice_minima(potentials / scale_, axis);
+  }
+
+  [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
+    return make_scaled_cost(inner_->select(selection), scale_);
+  }
+
+ private:
+  std::unique_ptr<ClassicalCost> inner_;
+  double scale_;
+};
+
+}  // namespace
+
+std::unique_ptr<ClassicalCost> make_scaled_cost(std::unique_ptr<ClassicalCost> inner,
+                                                double scale) {
+  return std::make_unique<ScaledCost>(std::move(inner), scale);
+}
+
+}  // namespace barrier_ot::detail

@@ -1,6 +1,7 @@
 #include "costs/classical_cost.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "problem/thresholds.hpp"
@@ -10,23 +11,26 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr Index entries_in_a_read = 1024;
-// A cost that is not stored shows its range in a sample, and its step only if it has at most this
-// many cells. Understating either makes the rule stricter.
-constexpr Index cells_for_the_range = 255;
+constexpr Index cells_for_the_range = 255;  // The first estimate, if the cost is not stored.
 
-double find_step(const ClassicalCost& cost, double paid) {
+/// Visits every allowed cell.
+Levels find_levels(const ClassicalCost& cost, double least, double paid) {
   const Index count = cost.candidates();
-  if (!cost.is_stored() && real(count) > thresholds.most_visited_cells) return 0;
   std::vector<Index> offsets(std::min(count, entries_in_a_read));
   std::iota(offsets.begin(), offsets.end(), 0);
   std::vector<double> entries(offsets.size());
-  return step_near(paid, 0, [&](const auto& visit) {
+  double greatest = least;
+  const double step = step_near(paid, 0, [&](const auto& visit) {
     for (Index first = 0; first < count; first += entries_in_a_read) {
       const Index length = std::min(entries_in_a_read, count - first);
       cost.read_candidates(first, std::span(offsets).first(length), entries.data());
-      std::for_each_n(entries.begin(), length, visit);
+      for (const double entry : std::span(entries).first(length)) {
+        visit(entry);
+        if (entry > greatest && entry < infinity) greatest = entry;
+      }
     }
   });
+  return {least, greatest - least, step};
 }
 
 }  // namespace
@@ -48,6 +52,13 @@ void complete_potentials(const ClassicalCost& cost, double margin, Vector& poten
     const Vector feasible =
         (cost.slice_minima(potentials, k).array() - margin).min(block.maxCoeff());
     block = (block == -infinity).select(feasible, block);
+  }
+}
+
+void lower_huge_potentials(double size, Vector& potentials) {
+  constexpr double huge_over_size = 16;  // Below this, the round-off is like that of a long sum.
+  for (double& potential : potentials) {
+    if (std::abs(potential) > huge_over_size * size) potential -= round_off_of(potential);
   }
 }
 
@@ -80,7 +91,9 @@ Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, 
     }
   }
   const auto measure = [&cost, levels](double paid) {
-    return Levels{levels.least, levels.range, find_step(cost, paid)};
+    const bool visits =
+        cost.is_stored() || real(cost.candidates()) <= thresholds.most_visited_cells;
+    return visits ? find_levels(cost, levels.least, paid) : levels;
   };
   return {tol, blur, levels, summary.range(), measure};
 }

@@ -73,6 +73,10 @@ Vector gather(const ClassicalCost& cost, const Selection& selection);
 /// Replaces each potential of -inf by the largest feasible value less `margin`.
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials);
 
+/// Lowers each potential that is far above `size` by its own round-off. A huge potential then
+/// leaves no negative slack for a potential of ordinary size to make up.
+void lower_huge_potentials(double size, Vector& potentials);
+
 /// Lowers the potentials of the last axis until they are feasible for cost - base.
 void restore_feasibility(const ClassicalCost& cost, double base, Vector& potentials);
 

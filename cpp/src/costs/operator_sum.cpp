@@ -102,6 +102,10 @@ KroneckerProduct<Scalar> read_term(const KroneckerTerm<Scalar>& term, Index inde
   return {share * term.weight, std::move(factors), sizes, term.swap};
 }
 
+[[noreturn]] void refuse_overflow() {
+  refuse("cost: its terms overflow; rescale the problem");
+}
+
 /// Compares the sum with its adjoint on a random vector. Returns their largest difference, over the
 /// size of the products that went into it.
 template <class Scalar>
@@ -119,6 +123,7 @@ double measure_asymmetry(const Terms<Scalar>& terms, Index order) {
     term.adjoint().apply(probe.data(), image.data(), 1, scratch);
     difference += image;
   }
+  if (!std::isfinite(size) || !difference.allFinite()) refuse_overflow();
   return size > 0 ? difference.template lpNorm<Eigen::Infinity>() / size : 0;
 }
 
@@ -187,7 +192,7 @@ std::unique_ptr<QuantumCost<Scalar>> read_cost(const Problem<Scalar>& problem,
     sparse.emplace(problem.cost_entries, order, problem.cost_precision);
   double largest = sparse ? sparse->largest() : 0;
   for (const auto& term : terms) largest += term.largest();
-  if (!std::isfinite(largest)) refuse("cost: its terms overflow; rescale the problem");
+  if (!std::isfinite(largest)) refuse_overflow();
   auto cost = std::make_unique<OperatorSum<Scalar>>(order, std::move(terms), std::move(sparse));
   cost->largest = largest;
   cost->precision = problem.cost_precision;

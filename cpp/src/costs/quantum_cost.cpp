@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/disjoint_sets.hpp"
 #include "linalg/lanczos.hpp"
+#include "linalg/least_eigenpair.hpp"
+#include "linalg/random_matrix.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/admission.hpp"
 #include "problem/thresholds.hpp"
@@ -12,7 +15,7 @@ namespace barrier_ot::detail {
 
 struct Eigenvalues {
   Vector values;
-  bool complete = false;  // Otherwise they are Ritz values, which show only the range.
+  bool complete = false;  // Otherwise they are estimates of the least and the greatest.
 };
 
 namespace {
@@ -22,23 +25,64 @@ constexpr double roundings_of_a_level = 8;
 // Beside a huge level, a small entry may be meant, or may be the round-off of a zero. Nothing but
 // its absolute size tells the two apart.
 constexpr double least_meant_entry = 1e-6;
+// The error in the least eigenvalue falls at least like the range over the square of this.
+constexpr Index least_eigenvalue_steps = 300;
 
-/// Most costs from physics have few distinct eigenvalues, and then Lanczos finds them all.
+/// The sets of rows that no entry joins.
+template <class Scalar>
+std::vector<std::vector<Index>> find_diagonal_blocks(const QuantumCost<Scalar>& cost) {
+  DisjointSets rows(cost.order);
+  CostScratch<Scalar> scratch;
+  for (Index j = 0; j < cost.order && rows.count() > 1; ++j) {
+    const Scalar* column = cost.column(j, scratch);
+    for (Index i = j + 1; i < cost.order; ++i) {
+      if (column[i] != Scalar(0)) rows.unite(i, j);
+    }
+  }
+  return rows.sets();
+}
+
+/// All the eigenvalues over `largest`, or none if a block is too large to form.
+template <class Scalar>
+Vector eigenvalues_by_blocks(const QuantumCost<Scalar>& cost) {
+  const auto blocks = find_diagonal_blocks(cost);
+  const auto is_large = [](const std::vector<Index>& rows) {
+    return real(std::ssize(rows)) > thresholds.largest_formed_block;
+  };
+  if (!cost.stored && std::ranges::any_of(blocks, is_large)) return {};
+  Vector values(cost.order);
+  CostScratch<Scalar> scratch;
+  for (const auto& rows : blocks) {
+    Spectrum<Scalar> spectrum(std::ssize(rows), Eigenvectors::no);
+    for (Index j = 0; j < std::ssize(rows); ++j) {
+      const auto column = as_vector(std::span(cost.column(rows[j], scratch), cost.order));
+      spectrum.matrix().col(j) = column(rows) / cost.largest;
+    }
+    if (!spectrum.decompose_by_parts()) return {};
+    values(rows) = spectrum.values();
+  }
+  return values;
+}
+
+/// Most costs from physics have few distinct eigenvalues, and then Lanczos finds them all. Most of
+/// the others conserve something, and fall into small blocks.
 template <class Scalar>
 Eigenvalues distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
-  Lanczos<Scalar> lanczos(cost.order);
-  const Vector ritz = lanczos.ritz_values([&](const Scalar* in, Scalar* out) {
+  const auto apply = [&](const Scalar* in, Scalar* out) {
     cost.multiply(as_matrix(in, cost.order, 1), as_matrix(out, cost.order, 1));
     as_matrix(out, cost.order, 1) *= 1 / cost.largest;
-  });
-  if (lanczos.found_all() || (!cost.stored && real(cost.order) > thresholds.largest_formed_block))
-    return {cost.largest * ritz, lanczos.found_all()};
-  Spectrum<Scalar> spectrum(cost.order, Eigenvectors::no);
-  CostScratch<Scalar> scratch;
-  for (Index j = 0; j < cost.order; ++j)
-    spectrum.matrix().col(j) = as_matrix(cost.column(j, scratch), cost.order, 1) / cost.largest;
-  if (!spectrum.decompose_by_parts()) return {cost.largest * ritz, false};
-  return {cost.largest * spectrum.values(), true};
+    return true;
+  };
+  Lanczos<Scalar> lanczos(cost.order);
+  const Vector ritz = lanczos.ritz_values([&](const Scalar* in, Scalar* out) { apply(in, out); });
+  if (lanczos.found_all()) return {cost.largest * ritz, true};
+  if (const Vector all = eigenvalues_by_blocks(cost); all.size() > 0)
+    return {cost.largest * all, true};
+  Random random;
+  VectorOf<Scalar> vector = random_matrix<Scalar>(cost.order, 1, random);
+  const double least = seek_least_eigenvalue<Scalar>(apply, Vector::Ones(cost.order),
+                                                     least_eigenvalue_steps, vector);
+  return {cost.largest * Eigen::Vector2d(std::fmin(least, ritz[0]), ritz.maxCoeff()), false};
 }
 
 /// The least entry that is meant, but is lost in the eigenvalues' `noise`. It shows that there are
@@ -111,14 +155,17 @@ Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, doubl
     if (!std::isnormal(cost.largest)) return {};
     if (found.values.size() == 0) found = distinct_eigenvalues(cost);
     const Vector& values = found.values;
-    if (!found.complete) return {values[0], values.maxCoeff() - values[0]};
+    const double least = values.minCoeff();
+    const double range = values.maxCoeff() - least;
+    // If the terms cancel, only their own size is left as a unit.
+    if (cost.cancels(values.cwiseAbs().maxCoeff())) return {0, cost.largest, cost.largest};
+    if (!found.complete) return {least, range};
     const double noise = roundings_of_a_level * std::sqrt(real(cost.order)) * cost.precision *
                          values.cwiseAbs().maxCoeff();
     const double step = step_near(paid, noise, [&](const auto& visit) {
       for (const double value : values) visit(value);
     });
-    return {values[0], values.maxCoeff() - values[0],
-            std::min(step, least_hidden_entry(cost, noise))};
+    return {least, range, std::min(step, least_hidden_entry(cost, noise))};
   };
   // No eigenvalue exceeds the order times the largest entry, which is below twice `largest`.
   return {tol, blur, estimate, 4 * real(cost.order) * cost.largest, measure};

@@ -33,6 +33,11 @@ class QuantumCost : public Interface {
   [[nodiscard]] virtual std::unique_ptr<QuantumCost> in_bases(std::vector<MatrixOf<Scalar>> bases,
                                                               double root) const = 0;
 
+  /// Whether eigenvalues up to this size are only the round-off of terms that cancel, as in A - A.
+  [[nodiscard]] bool cancels(double size) const {
+    return size <= std::sqrt(real(order)) * round_off_of(largest);
+  }
+
   Index order = 0;
   double operations = 0;  ///< In a product with one column.
   bool stored = false;

@@ -6,7 +6,7 @@
 // it. `paid` is the distance of the plan's mean cost from the least level or from zero, whichever
 // is nearer, so neither an offset nor a level that the plan leaves empty can raise it. A plan may
 // pay nothing, and then only the step between the two levels nearest to its cost gives a unit. A
-// relaxation pays at least its blur.
+// relaxation pays at least its blur. A gap in the last digits of the value itself is allowed too.
 #pragma once
 
 #include <functional>
@@ -57,6 +57,8 @@ class Tolerance {
 
   /// The rule itself.
   [[nodiscard]] bool allows(double gap, double cost);
+  /// Whether the gap is in the last digits of the cost, and within `tol` of it.
+  [[nodiscard]] bool is_round_off(double gap, double cost) const;
 
   /// The scale of the rule, and a quick estimate from below that leaves out the step.
   [[nodiscard]] double scale(double cost);
@@ -69,6 +71,8 @@ class Tolerance {
   [[nodiscard]] double aim(double gap, double cost, double seen_range);
 
  private:
+  /// Finds the true levels, unless those at hand serve. They then replace the estimate too.
+  const Levels& measure_near(double cost);
   [[nodiscard]] double scale_at(double cost, const Levels& levels) const;
 
   double tol_ = 0;

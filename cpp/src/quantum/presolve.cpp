@@ -57,15 +57,16 @@ double QuantumPresolve<Scalar>::set_units(const Frame<Scalar>& frame, const Vect
   const Levels levels{.least = size_ * ritz_values[0],
                       .range = size_ * (ritz_values[ritz_values.size() - 1] - ritz_values[0])};
   monitor_.tolerance() = make_tolerance(given_, levels, options.tol, blur(states_.mass, options));
-  const bool vanishes = constraints.has_one_coupling() ||
+  const double norm = size_ * ritz_values.cwiseAbs().maxCoeff();
+  const bool cancels = given_.cancels(norm);
+  const bool vanishes = constraints.has_one_coupling() || cancels ||
                         norms.after <= real(constraints.factors()) / 2 * round_off_of(norms.before);
   // Twice the standard deviation of the eigenvalues that remain, which is at most their range.
   const double deviation =
       vanishes ? 0 : size_ * (2 * norms.after / std::sqrt(real(constraints.cells())));
-  shift_ *= size_;
+  shift_ *= cancels ? 0 : size_;
   Units units = choose_units(states_.mass, deviation, shift_.dot(constraints.target()), options);
-  units.noise =
-      round_off_of(std::max({given_.largest, -levels.least, levels.least + levels.range}));
+  units.noise = round_off_of(std::max(given_.largest, norm)) + (cancels ? 2 * norm : 0);
   units.dropped = size_ * frame.symmetry().dropped;
   if (!vanishes)
     units.range = std::clamp(levels.range, deviation, most_range_from_lift * deviation);

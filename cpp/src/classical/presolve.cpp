@@ -109,11 +109,8 @@ void ClassicalPresolve::reduce_by_vertex() {
   shift_ = vertex.potentials;
   const Progress found = vertex.progress;
   const double unseen = cost_of_dropped_weights();
-  const double upper = weights_.mass * (found.upper_bound + unseen);
-  const bool has_light_weights = constraints_.target().minCoeff() < lost_in_a_sum;
   monitor_.bound(weights_.mass * (found.lower_bound - unseen),
-                 has_light_weights ? infinity : upper);
-  if (has_light_weights) monitor_.bound_unless_refuted(upper);
+                 weights_.mass * (found.upper_bound + unseen));
 
   Vector heights = shift_;
   constraints_.raise(heights, -summary_.least);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "classical/open_cells.hpp"
 #include "costs/classical_cost.hpp"
@@ -89,12 +90,45 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
     return;
   }
   Vector missing = (target - marginals_of(grid_, plan_.data())).cwiseMax(0);
-  for (Index k = 1; k < constraints().factors(); ++k) {
-    const double total = constraints().block(missing, k).sum();
-    if (total == 0) return;
-    constraints().block(missing, k) /= total;
+  double total = 0;
+  for (Index k = 0; k < constraints().factors(); ++k)
+    total = std::max(total, constraints().block(missing, k).sum());
+  for (Index k = 0; total > 0 && k < constraints().factors(); ++k) {
+    // The totals differ by round-off. Sharing that out by weight keeps it off the light indices,
+    // whose cells may be very expensive.
+    auto own = constraints().block(missing, k);
+    own += (total - own.sum()) * constraints().block(target, k);
+    if (k > 0) own /= total;
   }
   combine_with_product(missing, [](auto plan, const auto& added) { plan += added; });
+  if (cost_.greatest >= cost_.closed) move_off_closed_cells();
+}
+
+// The mass on closed cells is tiny, but may be much of a light weight whose potential is huge. So
+// each slice gets it back on its other cells. One sweep is enough unless light weights share a
+// cell.
+void ClassicalSpace::move_off_closed_cells() {
+  constexpr int most_sweeps = 100;
+  constexpr double slowest_rate = 0.98;
+  constexpr double finest_error = 1e-11;  // Relative to each weight.
+  // A plan that lacks more has been stopped early, and is not worth a second sweep.
+  constexpr double largest_lack = 1e-6;
+  empty_closed_cells();
+  const Constraints& all = constraints();
+  Vector found = marginals_of(grid_, plan_.data());
+  double before = infinity;
+  for (int sweep = all.largest_l1_error(found) < largest_lack ? most_sweeps : 1; sweep > 0;
+       --sweep) {
+    for (Index k = 0; k < all.factors(); ++k) {
+      const Vector ratios = all.block(all.target(), k).cwiseQuotient(all.block(found, k));
+      Vector factors = Vector::Ones(all.dimension());
+      all.block(factors, k) = ratios.array().isFinite().select(ratios, 1);
+      combine_with_product(factors, [](auto plan, const auto& by) { plan.array() *= by.array(); });
+      found = marginals_of(grid_, plan_.data());
+    }
+    const double error = (found.array() / all.target().array() - 1).abs().maxCoeff();
+    if (error <= finest_error || !(error < slowest_rate * std::exchange(before, error))) return;
+  }
 }
 
 void ClassicalSpace::set_product_plan() {

@@ -52,6 +52,7 @@ class ClassicalSpace final : public Space {
   void combine_with_product(const Vector& factors, const Combine& combine);
 
   void empty_closed_cells();
+  void move_off_closed_cells();
 
   const Grid& grid_;
   ReducedCost cost_;

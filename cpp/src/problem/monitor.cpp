@@ -51,10 +51,6 @@ void Monitor::bound(double lower, double upper) {
   upper_ = std::fmin(upper_, upper);
 }
 
-double Monitor::best_upper() const {
-  return refutable_upper_ >= lower_ ? std::min(upper_, refutable_upper_) : upper_;
-}
-
 void Monitor::bound_reduced(double lower, double upper) {
   const auto widened = [&](double reduced, double sign) {
     const double cost = units_.cost(reduced);
@@ -71,7 +67,7 @@ void Monitor::record(const Progress& progress) {
   keep_bounds(progress);
   history_.push_back({.iteration = std::ssize(history_) + 1,
                       .lower_bound = lower_,
-                      .upper_bound = best_upper(),
+                      .upper_bound = upper_,
                       .gap = units_.mass * units_.scale * progress.gap,
                       .marginal_error = progress.marginal_error,
                       .epsilon = units_.epsilon * progress.epsilon,
@@ -113,9 +109,9 @@ void Monitor::finish(Progress returned, Summary& summary) {
   keep_bounds(returned);
   // The bounds of an exact solve are widened to hold its value. Bounds that cross are a defect, and
   // are left for the tests to see.
-  const bool holds_value = !options_.epsilon && lower_ <= best_upper();
+  const bool holds_value = !options_.epsilon && lower_ <= upper_;
   summary.lower_bound = holds_value ? std::fmin(lower_, summary.value) : lower_;
-  summary.upper_bound = holds_value ? std::fmax(best_upper(), summary.value) : best_upper();
+  summary.upper_bound = holds_value ? std::fmax(upper_, summary.value) : upper_;
   summary.gap = units_.mass * whole_gap(returned);
   returned.marginal_error = summary.marginal_error;
   const bool proven = std::isfinite(summary.value) && accepts(returned);

@@ -54,9 +54,6 @@ class Monitor {
   void record(const Progress& progress);
   /// Keeps bounds, in the caller's units, where they improve on those known.
   void bound(double lower, double upper);
-  /// Keeps the cost of a plan that may misplace weights below the round-off of the mass. If a lower
-  /// bound exceeds it, those weights matter, and it is withdrawn.
-  void bound_unless_refuted(double upper) { refutable_upper_ = upper; }
   /// `bound`, in reduced units.
   void bound_reduced(double lower, double upper);
 
@@ -74,7 +71,6 @@ class Monitor {
   void finish(Progress returned, Summary& summary);
 
  private:
-  [[nodiscard]] double best_upper() const;
   void keep_bounds(const Progress& progress);
   /// Per unit of mass, with what the method cannot see.
   [[nodiscard]] double whole_gap(const Progress& progress) const;
@@ -89,7 +85,6 @@ class Monitor {
   std::int64_t uncounted_ = 0;
   double lower_ = -infinity;
   double upper_ = infinity;
-  double refutable_upper_ = infinity;
   std::optional<Status> ending_;
   std::vector<IterationRecord> history_;
 };

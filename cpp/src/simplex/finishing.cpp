@@ -1,12 +1,17 @@
 #include "simplex/finishing.hpp"
 
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
 #include "problem/limits.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+// An index that is off by more than this share of its weight has been misplaced. For a smaller
+// error, its potential gives the price of the repair.
+constexpr double largest_rounding_share = 1e-9;
 
 void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
   for (Index k = 0; k < grid.constraints().factors(); ++k)
@@ -92,7 +97,79 @@ void place_light_weights(const ClassicalCost& cost, double base, Basis& basis) {
   }
 }
 
+/// The simplex methods leave the round-off of the whole mass where shipping costs most, which may
+/// be on a light weight. This passes each index's error on to heavier ones, along the plan's own
+/// cells.
+void match_light_weights(const Grid& grid, std::vector<Shipment>& plan, Vector& left) {
+  const Vector& weights = grid.constraints().target();
+  const auto lightest = [&](Shipment shipment) {
+    Index found = grid.coordinate(shipment.cell, 0);
+    for (Index k = 1; k < grid.constraints().factors(); ++k) {
+      const Index own = grid.coordinate(shipment.cell, k);
+      if (weights[own] < weights[found]) found = own;
+    }
+    return found;
+  };
+  std::ranges::sort(plan, {}, [&](Shipment shipment) {
+    return std::tuple(weights[lightest(shipment)], -shipment.mass, shipment.cell);
+  });
+  for (Shipment& shipment : plan) {
+    const double change = std::max(left[lightest(shipment)], -shipment.mass);
+    shipment.mass += change;
+    subtract_shipment(grid, {shipment.cell, change}, left);
+  }
+  std::erase_if(plan, [](Shipment shipment) { return shipment.mass == 0; });
+  tidy(plan);
+}
+
+/// The error of each misplaced index, and zero for the others.
+Vector misplaced_part(const Constraints& all, const Vector& left) {
+  return (left.array().abs() > largest_rounding_share * all.target().array()).select(left, 0);
+}
+
+/// What it costs, beyond the potentials, to ship the mass that misplaced indices lack. Each sends
+/// it to its cheapest cell whose other indices are heavy enough to take it as a rounding.
+double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vector left) {
+  const Grid& grid = program.cost.grid;
+  const Constraints& all = grid.constraints();
+  const Vector& potentials = basis.potentials;
+  // An index that has too much gives it back, and its partners then lack it.
+  for (const auto& [cell, mass] : basis.plan) {
+    double change = 0;
+    for (Index k = 0; k < all.factors(); ++k) {
+      const Index own = grid.coordinate(cell, k);
+      if (-left[own] > largest_rounding_share * all.target()[own])
+        change = std::clamp(left[own], -mass, change);
+    }
+    subtract_shipment(grid, {cell, change}, left);
+  }
+  const Vector misplaced = misplaced_part(all, left);
+  const double total = misplaced.lpNorm<1>();
+  Vector heavy = potentials;
+  for (Index k = 0; k < all.factors(); ++k) {
+    const auto weights = all.block(all.target(), k).array();
+    const double least = std::min(total / largest_rounding_share, weights.maxCoeff());
+    all.block(heavy, k) = (weights >= least).select(all.block(potentials, k), -infinity);
+  }
+  double cost = 0;
+  for (Index k = 0; k < all.factors(); ++k) {
+    const auto lacking = all.block(misplaced, k).array();
+    if (!(lacking > 0).any()) continue;
+    const Vector slacks = (program.cost.slice_minima(heavy, k) - all.block(potentials, k)).array() -
+                          program.summary.least;
+    const auto prices = slacks.array().isFinite().select(slacks.array(), program.summary.range());
+    cost += (lacking > 0).select(lacking * prices.max(0.0), 0).sum();
+  }
+  return cost;
+}
+
 }  // namespace
+
+// A repair takes away what the indices have too much of, and then ships all that is missing.
+double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan) {
+  const Vector left = left_by(grid, plan);
+  return grid.constraints().block(left, 0).sum() - left.cwiseMin(0).sum() + round_off_of(1);
+}
 
 Vertex finish(const LinearProgram& program, Basis basis) {
   const ClassicalCost& cost = program.cost;
@@ -108,17 +185,31 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   if (complete) place_light_weights(cost, base, basis);
   tidy(basis.plan);
   // Potentials that have been as large as the penalty keep its round-off, however small they are.
+  const auto finite_part = [&]() -> Vector {
+    return basis.potentials.array().isFinite().select(basis.potentials, 0);
+  };
+  lower_huge_potentials(constraints.weighted_size(finite_part()), basis.potentials);
   restore_feasibility(cost, base, basis.potentials);
+
+  const Vector finite = finite_part();
+  const double lower = constraints.target().dot(finite);
+  const double error = constraints.round_off(finite);
+  const bool feasible = complete && !(basis.excused && basis.unshipped > 0);
+  Vector left = left_by(cost.grid, basis.plan);
+  // Ordinary weights and costs need neither of the two repairs below.
+  const auto worst_misplacement = [&] {
+    return misplaced_part(constraints, left).lpNorm<1>() * program.summary.range();
+  };
+  if (feasible && std::max(std::abs(left.dot(finite)), worst_misplacement()) > error)
+    match_light_weights(cost.grid, basis.plan, left);
+  double misplacement = worst_misplacement();
+  if (feasible && misplacement > error) misplacement = cost_of_misplaced(program, basis, left);
 
   double paid = 0;  // Above the least cost, like the potentials.
   for (const auto& [cell, mass] : basis.plan) paid += mass * (cost.at(cell) - base);
-  const Vector left = left_by(cost.grid, basis.plan);
-  const Vector finite = basis.potentials.array().isFinite().select(basis.potentials, 0);
-  const double lower = constraints.target().dot(finite);
-  const double error = constraints.round_off(finite);
-  // To first order, mending the marginals costs what the potentials say.
-  const double upper = paid + error + std::abs(left.dot(finite)) + round_off_of(paid);
-  const bool feasible = complete && !(basis.excused && basis.unshipped > 0);
+  // To first order, repairing the marginals costs what the potentials say.
+  const double upper =
+      paid + error + std::abs(left.dot(finite)) + misplacement + round_off_of(paid);
   const double missing = feasible ? 0 : constraints.block(left, 0).sum();
   const Progress progress{
       .lower_bound = lower - error + base - round_off_of(base),

@@ -13,6 +13,9 @@ struct Basis {
   double round_off;  ///< Of the potentials.
 };
 
+/// At least the mass that must be shipped anew to give the plan its marginals, round-off included.
+double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan);
+
 /// Ships what the basis has left out, and proves the bounds.
 Vertex finish(const LinearProgram& program, Basis basis);
 

@@ -63,12 +63,13 @@ class ColumnGeneration {
         cells_per_index_(is_network() ? network_helpings : tensor_helpings),
         simplex_(is_network() ? make_network_simplex(cost_.grid) : make_tensor_simplex(cost_.grid)),
         guess_(std::move(start.guess)),
+        shift_(std::move(start.shift)),
         penalty_(std::min(penalty, largest_penalty)),
         priced_{std::move(start.cells), 0} {
     const bool has_plan = !priced_.cells.empty();
-    if (!has_plan) complete_guess();
+    if (!has_plan && shift_.size() == 0) complete_guess();
     set_prices();
-    potentials_ = guess_;
+    potentials_ = with_shift(guess_);
     if (!has_plan) price_cells(first_threshold(), cells_per_index_.first);
   }
 
@@ -79,7 +80,7 @@ class ColumnGeneration {
       if (round == 0) ship_gradually(std::exchange(priced_.cells, {}), keep_going);
       for (const Index cell : priced_.cells) add_cell(cell);
       simplex_->optimize(tolerance_, keep_going);
-      potentials_ = simplex_->potentials();
+      potentials_ = with_shift(simplex_->potentials());
       price_cells(-2 * tolerance_, cells_per_index_.later);
       if (reports) report();
       if (!must_ship && std::ssize(priced_.cells) < constraints_.dimension() / rough_ratio) break;
@@ -100,10 +101,21 @@ class ColumnGeneration {
 
  private:
   [[nodiscard]] bool is_network() const { return constraints_.factors() == 2; }
-  [[nodiscard]] double slack_at_guess(Index cell) const {
-    return cost_.at(cell) - base_ - cost_.grid.lift_at(guess_, cell);
+  [[nodiscard]] double cost_in_simplex(Index cell) const {
+    const double height = cost_.at(cell) - base_;
+    return shift_.size() == 0 ? height : std::max(height - cost_.grid.lift_at(shift_, cell), 0.0);
   }
-  void add_cell(Index cell) { simplex_->add_cell(cell, cost_.at(cell) - base_); }
+  [[nodiscard]] double slack_at_guess(Index cell) const {
+    return cost_in_simplex(cell) - cost_.grid.lift_at(guess_, cell);
+  }
+  void add_cell(Index cell) { simplex_->add_cell(cell, cost_in_simplex(cell)); }
+
+  /// Each potential is lowered by the round-off of its own shift. So a huge one cannot make a cell
+  /// look negative, and costs the lower bound only in proportion to its weight.
+  [[nodiscard]] Vector with_shift(Vector potentials) const {
+    if (shift_.size() > 0) potentials += shift_ - round_off_of(1) * shift_.cwiseAbs();
+    return potentials;
+  }
 
   /// Along a long axis, only the indices near a boundary between the others' shares must move. This
   /// is about how many those are, and for equal sizes it is that size.
@@ -200,9 +212,11 @@ class ColumnGeneration {
 
   void raise_penalty() {
     const double range = program_.summary.range();
-    const bool hopeless = penalty_ > hopeless_penalty * real(constraints_.dimension()) * range;
+    // The penalty must also outweigh a poor guess, even where all allowed cells cost the same.
+    const double reach = range + with_shift(guess_).cwiseAbs().maxCoeff();
+    const bool hopeless = penalty_ > hopeless_penalty * real(constraints_.dimension()) * reach;
     // No plan costs more than the dearest allowed cell, so a larger lower bound refutes them all.
-    if (program_.summary.has_forbidden && (lower_bound() > 2 * range || hopeless)) {
+    if (program_.summary.has_forbidden && (lower_bound() > 2 * range + tolerance_ || hopeless)) {
       throw InfeasibleError(message("cost: its forbidden (+inf) cells leave no plan; a share ",
                                     simplex_->unshipped(), " of the mass finds no allowed cell"));
     }
@@ -212,18 +226,20 @@ class ColumnGeneration {
   }
 
   void report() {
-    // Mass that is unshipped, or too light to be seen, may have to take the dearest cell.
-    const auto weights = constraints_.target().array();
+    const std::vector<Shipment> plan = simplex_->plan();
+    double paid = 0;
+    for (const auto& [cell, mass] : plan) paid += mass * (cost_.at(cell) - base_);
     const double left = simplex_->unshipped();
-    double upper =
-        (left + (weights < lost_in_a_sum).select(weights, 0).sum()) * program_.summary.range();
-    for (const auto& [cell, mass] : simplex_->plan()) upper += mass * (cost_.at(cell) - base_);
-    if (left > 0 && program_.summary.has_forbidden) upper = infinity;
+    const double range = program_.summary.range();
+    const bool may_be_blocked = left > 0 && program_.summary.has_forbidden;
+    const double upper =
+        may_be_blocked ? infinity : paid + mass_to_repair(cost_.grid, plan) * range;
     const double noise = tolerance_ + round_off_of(base_);
-    monitor_.record({.lower_bound = lower_bound() - noise + base_,
-                     .upper_bound = upper + noise + base_,
-                     .gap = std::abs(upper - lower_bound()),
-                     .marginal_error = left});
+    monitor_.record(
+        {.lower_bound = lower_bound() - noise + base_,
+         .upper_bound = upper + noise + base_,
+         .gap = may_be_blocked ? infinity : std::abs(paid + left * range - lower_bound()),
+         .marginal_error = left});
   }
 
   const LinearProgram& program_;
@@ -234,6 +250,7 @@ class ColumnGeneration {
   Helpings cells_per_index_;
   std::unique_ptr<Simplex> simplex_;
   Vector guess_;
+  Vector shift_;
   double penalty_;
   double tolerance_ = 0;
   Vector potentials_;
@@ -284,21 +301,36 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
       solve(request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
                                : find_start(program, monitor, penalty),
             penalty);
-  // If most cells are huge, so was the penalty, and its round-off hid the costs that the plan pays.
-  // It then solves again with a penalty of their size, as long as that gains a digit.
+  if (!request.meets_tolerance) return vertex;
+
+  // A huge penalty leaves round-off that hides the costs which the plan pays. The problem is then
+  // solved again with a penalty of their size, as long as that gains a digit.
   const double resolution =
       std::clamp(monitor.options().tol / 10, finest_resolution, coarsest_resolution);
+  Tolerance& tolerance = monitor.tolerance();
   const Progress& found = vertex.progress;
-  while (request.meets_tolerance &&
-         found.gap > resolution * monitor.tolerance().paid_scale(found.cost) &&
-         (request.reports ? monitor.may_continue() : monitor.has_time())) {
-    const double scale = monitor.tolerance().scale(found.cost);
-    if (!(found.gap > resolution * scale && scale > 0)) break;
-    Vertex finer = solve({Vector::Zero(all.dimension())}, scale);
-    const bool gained_a_digit = finer.progress.gap < found.gap / 10;
-    if (finer.progress.gap < found.gap) vertex = std::move(finer);
-    if (!gained_a_digit) break;
-  }
+  const auto refine = [&](FunctionRef<Start()> start) {
+    while (found.gap > resolution * tolerance.paid_scale(found.cost) &&
+           !tolerance.is_round_off(found.gap, found.cost) &&
+           (request.reports ? monitor.may_continue() : monitor.has_time())) {
+      const double scale = tolerance.scale(found.cost);
+      if (!(found.gap > resolution * scale && scale > 0)) return;
+      Vertex finer = solve(start(), scale);
+      const bool gained_a_digit = finer.progress.gap < found.gap / 10;
+      if (finer.progress.gap < found.gap) vertex = std::move(finer);
+      if (!gained_a_digit) return;
+    }
+  };
+  // If the plan needs no huge cell, a fresh start never meets their size.
+  refine([&] { return Start{Vector::Zero(all.dimension())}; });
+  // If a light weight does need one, subtracting the potentials makes that cell cheap. That
+  // cannot gain a digit where heavy weights have huge potentials too.
+  if (all.round_off(vertex.potentials) > found.gap / 10) return vertex;
+  refine([&] {
+    Vector shift = vertex.potentials;
+    all.raise(shift, -program.summary.least);
+    return Start{.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)};
+  });
   return vertex;
 }
 

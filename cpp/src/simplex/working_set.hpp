@@ -22,6 +22,8 @@ struct Start {
   Vector guess;  ///< Of the potentials, relative to the least cost, and -inf where unknown.
   /// The cells of a plan, if one is known. The guess is then feasible, and tight on them.
   std::vector<Index> cells{};
+  /// Feasible potentials whose lift is subtracted from the cost, if any. The guess is what remains.
+  Vector shift{};
 };
 
 struct Vertex {

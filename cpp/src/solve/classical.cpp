@@ -44,10 +44,16 @@ class ClassicalSolve {
     const bool at_vertex = method == Method::working_set;
     Answer answer = at_vertex ? solve_at_vertex(warm_start) : solve_dense(method, warm_start);
     Vector& potentials = answer.potentials;
-    all_.normalize(potentials,
-                   largest_harmless_shift(all_.weighted_size(potentials), weights_.mass, options_));
+    const bool is_exact_and_dense = !options_.epsilon && !at_vertex;
+    if (is_exact_and_dense) {
+      if (summary_.range() == 0) prove_by_least_cost(answer);
+      all_.pin(potentials);  // Constants that cancel between the marginals would count in the size.
+    }
+    const double size = all_.weighted_size(potentials);
+    all_.normalize(potentials, largest_harmless_shift(size, weights_.mass, options_));
+    lower_huge_potentials(size, potentials);
     // A dense method's potentials have been scaled since they were proved feasible.
-    if (!options_.epsilon && !at_vertex) restore_feasibility(cost_, 0, potentials);
+    if (is_exact_and_dense) restore_feasibility(cost_, 0, potentials);
     result_.potentials = all_.split(potentials);
     result_.marginals = all_.split(weights_.mass * all_.target());
     result_.input_error = weights_.input_error;
@@ -56,6 +62,15 @@ class ClassicalSolve {
   }
 
  private:
+  /// Where all allowed cells cost the same, the tolerance has no scale to allow a method's
+  /// round-off. Constant potentials have none.
+  void prove_by_least_cost(Answer& answer) const {
+    answer.potentials.setZero();
+    all_.raise(answer.potentials, summary_.least);
+    answer.progress.gap =
+        std::abs(result_.value / weights_.mass - summary_.least) / monitor_.units().scale;
+  }
+
   Answer solve_at_vertex(const std::optional<Vector>& warm_start) {
     CostSummary summary = summary_;
     if (all_.target().minCoeff() == 0) {  // Costs are measured from the least that a plan can pay.

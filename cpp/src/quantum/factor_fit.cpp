@@ -59,16 +59,18 @@ class Fit {
   }
 
   /// If a marginal is L L^H, then b^1/2 L^-1 on its factor makes it b. A Cholesky factor is
-  /// accurate however the weights are graded.
+  /// accurate however the weights are graded. It takes them from the heaviest down, so that the
+  /// error of a light row, which may be as large as that row, changes no heavier one.
   void match(Index k) {
     const Vector& weights = frame_.states().factors[k].weights;
     Cholesky<Scalar> cholesky(weights.size());
     from_coordinates(&marginals_[constraints_.offset(k)], weights.size(), cholesky.matrix().data());
+    cholesky.matrix().reverseInPlace();
     if (!cholesky.factor()) return;
     MatrixOf<Scalar> upper = MatrixOf<Scalar>::Zero(weights.size(), weights.size());
     cholesky.invert_adjoint(upper);
     std::vector<MatrixOf<Scalar>> locals(constraints_.factors());
-    locals[k] = weights.cwiseSqrt().asDiagonal() * upper.adjoint();
+    locals[k] = weights.cwiseSqrt().asDiagonal() * upper.adjoint().reverse();
     const KroneckerProduct<Scalar> product(1, std::move(locals), constraints_.sizes());
     std::vector<MatrixOf<Scalar>> scratch(slabs_.count());
     slabs_.for_each([&](Index j, Index slab) {

@@ -24,6 +24,10 @@ constexpr double least_cycling_gap = 1e-3;
 constexpr double softening = 0.7;
 constexpr double steps_of_an_easy_problem = 300;
 constexpr double usual_fitting_steps = 30;  // Fitting the marginals takes the work of this many.
+// Near a plan of very low rank, that fit can take thousands of steps and still fail, while more
+// rounds would soon make it easy. So a proof that can be tried again gives it only this share of
+// the work so far, or the work of an easy problem.
+constexpr double fitting_share = 0.5;
 
 // Shares of the gap that is aimed at: the estimate at which a proof is tried, what the potentials
 // are lowered by beyond the estimate of their need, and what mending the fitted marginals may add.
@@ -185,7 +189,7 @@ class LowRank {
   }
 
   /// The plan that would be returned, with its upper bound.
-  LowRankOutcome<Scalar> settle_plan() {
+  LowRankOutcome<Scalar> settle_plan(double most_fitting_steps) {
     const Index rank =
         (columns_.weights.array() >= std::min(progress_.gap, heaviest_dropped)).count();
     MatrixOf<Scalar> factor = heaviest(std::max<Index>(rank, 1));
@@ -195,7 +199,8 @@ class LowRank {
     const double error =
         repair_share * std::min(monitor_.aim(progress_) / price, monitor_.options().tol);
     const auto may_fit = [&] {
-      return proof_.may_take_time(usual_fitting_steps * point_.step_operations());
+      return --most_fitting_steps >= 0 &&
+             proof_.may_take_time(usual_fitting_steps * point_.step_operations());
     };
     Outcome outcome;
     outcome.marginals = fit_marginals(task_.slack.frame(), error, may_fit, factor);
@@ -223,7 +228,8 @@ class LowRank {
 
   /// If the factorisation fails for a direction that V lacks, that becomes a new column.
   std::optional<LowRankOutcome<Scalar>> try_to_finish() {
-    LowRankOutcome<Scalar> settled = settle_plan();
+    LowRankOutcome<Scalar> settled = settle_plan(
+        std::max(steps_of_an_easy_problem, fitting_share * spent_ / point_.step_operations()));
     const double lowering = lowering_share * monitor_.aim(progress_) - columns_.least_slack;
     set_potentials(lowered_by(lowering), settled.outcome);
     if (!monitor_.accepts(settled.outcome.progress)) return std::nullopt;
@@ -239,7 +245,7 @@ class LowRank {
 
   /// Lowers the potentials further and further, until they factor or the safe ones are better.
   LowRankOutcome<Scalar> finish_anyway() {
-    LowRankOutcome<Scalar> settled = settle_plan();
+    LowRankOutcome<Scalar> settled = settle_plan(infinity);
     VectorOf<Scalar> missed;
     const double least =
         std::fmin(columns_.least_slack,

@@ -6,6 +6,8 @@ if(MSVC)
   set(barrier_ot_flags /bigobj /utf-8 /permissive- /Zc:__cplusplus /fp:precise)
   # Indices are narrowed on purpose where the BLAS takes them, and getenv is only read.
   list(APPEND barrier_ot_flags /W3 /wd4244 /wd4267 /D_CRT_SECURE_NO_WARNINGS)
+  # Otherwise std::mutex crashes in a process that has loaded an older C++ runtime first.
+  list(APPEND barrier_ot_flags /D_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
   set(barrier_ot_strict_flag /WX)
 elseif(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
   # These let loops with comparisons vectorise.

@@ -21,6 +21,15 @@ struct Test {
   const Test* next;
 };
 
+/// Ends a test that cannot apply to this build or system. It counts as skipped.
+struct Skipped {
+  const char* reason;
+};
+
+inline void skip_if(bool condition, const char* reason) {
+  if (condition) throw Skipped{reason};
+}
+
 inline void expect_near(double found, double expected, double tolerance,
                         std::source_location place = std::source_location::current()) {
   if (std::abs(found - expected) <= tolerance) return;

@@ -8,6 +8,7 @@
 
 #include "harness.hpp"
 #include "instances.hpp"
+#include "runtime/blas.hpp"
 #include "runtime/resources.hpp"
 #include "solve/batch.hpp"
 
@@ -53,7 +54,7 @@ const Test crowded_batch_test("a batch puts off what does not fit, until it runs
 
 const Test claim_test("what one solve has claimed is kept from another", [] {
   const double room = std::min(os::free_memory(), os::mappable_memory());
-  if (std::isinf(room)) return;  // The plain build does not know it.
+  skip_if(std::isinf(room), "the free memory is unknown");
   const auto is_crowded_out = [&] {
     const auto ask = [&] { return throws<CrowdedOut>([&] { require_memory(0.6 * room); }); };
     return std::async(std::launch::async, ask).get();
@@ -68,16 +69,33 @@ const Test claim_test("what one solve has claimed is kept from another", [] {
 });
 
 const Test taken_test("memory that a solve has taken does not count twice", [] {
-  if (os::resident_memory() == 0) return;
+  skip_if(os::resident_memory() == 0, "the resident memory is unknown");
   constexpr double claimed = 256 * mebibyte;
   const MemoryClaim claim;
   require_memory(claimed);
-  std::vector<char> taken(static_cast<std::size_t>(claimed), 1);
   const auto fits = [] {
     return fits_in_memory(std::min(os::free_memory(), os::mappable_memory()) - claimed / 2);
   };
+  expect(!std::async(std::launch::async, fits).get());
+  std::vector<char> taken(static_cast<std::size_t>(claimed), 1);
+  [[maybe_unused]] char* volatile escaped = taken.data();  // So the compiler must allocate it.
   expect(std::async(std::launch::async, fits).get());
-  expect(taken[Random().below(std::ssize(taken))] == 1);
+});
+
+const Test mkl_test("MKL's count for this thread is 1 during a solve, and then comes back", [] {
+  auto* routine = reinterpret_cast<void*>(blas<double>().gemm);
+  const auto exchange =
+      reinterpret_cast<int (*)(int)>(os::find_function(routine, "MKL_Set_Num_Threads_Local"));
+  skip_if(exchange == nullptr, "the BLAS is not MKL");
+  const auto count = reinterpret_cast<int (*)()>(os::find_function(routine, "MKL_Get_Max_Threads"));
+  for (const int before : {2, 0}) {
+    exchange(before);
+    {
+      const SerialBlas serial_blas;
+      expect(count() == 1);
+    }
+    expect(exchange(0) == before);
+  }
 });
 
 #if defined(__linux__) && !defined(BARRIER_OT_PLAIN)

@@ -26,8 +26,7 @@ constexpr std::array known_libraries{
     KnownBlas{"scipy_openblas_get_num_threads", "scipy_openblas_set_num_threads",
               "scipy_openblas_get_parallel", 33 * mebibyte},
     KnownBlas{"openblas_get_num_threads", "openblas_set_num_threads", "openblas_get_parallel",
-              129 * mebibyte},
-    KnownBlas{"MKL_Get_Max_Threads", "MKL_Set_Num_Threads", nullptr, 0}};
+              129 * mebibyte}};
 
 /// The functions that steer the library. Those that it lacks are null.
 struct BlasControls {
@@ -36,6 +35,9 @@ struct BlasControls {
   // An OpenMP build of OpenBLAS asks OpenMP at every call, whose count is one for each thread.
   int (*get_openmp_threads)() = nullptr;
   void (*set_openmp_threads)(int) = nullptr;
+  // MKL has a count for each thread, which overrides that of the process. This function sets it,
+  // and returns the one before, which is zero if the thread had none.
+  int (*exchange_local_threads)(int) = nullptr;
   void* (*take_buffer)(int) = nullptr;
   void (*return_buffer)(void*) = nullptr;
   double buffer_bytes = 0;
@@ -48,9 +50,9 @@ BlasControls find_controls() {
     return slot != nullptr;
   };
   BlasControls found;
+  if (find(found.exchange_local_threads, "MKL_Set_Num_Threads_Local")) return found;
   for (const KnownBlas& known : known_libraries) {
     if (!find(found.get_threads, known.getter) || !find(found.set_threads, known.setter)) continue;
-    if (known.threading_model == nullptr) break;
     neighbour = reinterpret_cast<void*>(found.get_threads);
     constexpr int openmp_model = 2;
     if (int (*model)() = nullptr; find(model, known.threading_model) && model() == openmp_model &&
@@ -133,6 +135,8 @@ SerialBlas::SerialBlas() {
     if (library.set_openmp_threads != nullptr) saved_openmp_threads_ = library.get_openmp_threads();
     ProcessWide<BlasCallers>()->add();
     if (saved_openmp_threads_ > 0) library.set_openmp_threads(1);
+    if (library.exchange_local_threads != nullptr)
+      saved_local_threads_ = library.exchange_local_threads(1);
   }
   ++open_blas_scopes;
 }
@@ -141,6 +145,8 @@ SerialBlas::~SerialBlas() {
   if (--open_blas_scopes > 0) return;
   ProcessWide<BlasCallers>()->remove();
   if (saved_openmp_threads_ > 0) controls().set_openmp_threads(saved_openmp_threads_);
+  if (controls().exchange_local_threads != nullptr)
+    controls().exchange_local_threads(saved_local_threads_);
 }
 
 double SerialBlas::buffer_bytes() {

@@ -18,6 +18,7 @@ class SerialBlas {
 
  private:
   int saved_openmp_threads_ = 0;
+  int saved_local_threads_ = 0;
 };
 
 }  // namespace barrier_ot::detail

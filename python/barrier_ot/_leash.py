@@ -2,8 +2,8 @@
 
 An executor cannot stop a task that has started, and the clocks of two hosts need not agree. So only
 durations travel. The caller keeps the time that is left in a small file, which processes on its
-host read. A process elsewhere counts the whole limit from its own first chunk, and finishes the
-chunks that it has started.
+host read. If they find it gone, the caller has left. A process elsewhere counts the whole limit
+from its own first chunk, and finishes the chunks that it has started.
 """
 
 import atexit
@@ -12,6 +12,8 @@ import contextlib
 import functools
 import math
 import os
+import pathlib
+import platform
 import struct
 import tempfile
 import time
@@ -25,6 +27,17 @@ POLL_SECONDS = 0.05  # Between writes of the notice, and between reads.
 @functools.lru_cache(maxsize=1024)
 def _start_in_process(batch: str, process: int) -> float:
     return time.monotonic()
+
+
+def _identify_folder(path: str) -> tuple[object, ...] | None:
+    """Tells the folder of this file from one of the same name on another host or in a container."""
+    boot = None
+    with contextlib.suppress(OSError):
+        boot = pathlib.Path("/proc/sys/kernel/random/boot_id").read_text()
+    with contextlib.suppress(OSError):
+        status = os.stat(os.path.dirname(path))
+        return platform.node(), boot, status.st_dev, status.st_ino
+    return None
 
 
 def _remove(path: str, owner: int) -> None:
@@ -46,6 +59,7 @@ class Leash:
             with contextlib.suppress(OSError):  # The chunks then run as if on another host.
                 handle, self._path = tempfile.mkstemp(prefix=f"barrier-ot-{self._batch}-")
                 os.close(handle)
+        self._folder = self._path and _identify_folder(self._path)
 
     def post_time_left(self) -> None:
         if math.isfinite(self._time_limit):  # An empty notice already reads as no limit.
@@ -80,10 +94,15 @@ class Leash:
                 file.write(_NOTICE.pack(seconds))
 
     def _read(self) -> float:
-        if self._path is not None:
-            with contextlib.suppress(OSError, struct.error), open(self._path, "rb") as file:
-                return float(_NOTICE.unpack(file.read())[0])
-        return math.inf
+        if self._path is None:
+            return math.inf
+        try:
+            return float(_NOTICE.unpack(pathlib.Path(self._path).read_bytes())[0])
+        except FileNotFoundError:
+            was_here = self._folder is not None and self._folder == _identify_folder(self._path)
+            return _ABANDONED if was_here else math.inf
+        except (OSError, struct.error):
+            return math.inf
 
 
 class ChunkWatch:

@@ -17,7 +17,7 @@ from ._results import (
 )
 from ._solve import solve_classical, solve_quantum
 from ._tensor import partial_trace
-from ._verify import Certificate, verify
+from ._verify import Certificate, verify, verify_w1
 from ._w1 import W1Result, solve_w1
 
 __version__ = "0.2.0"
@@ -43,4 +43,5 @@ __all__ = [
     "solve_quantum",
     "solve_w1",
     "verify",
+    "verify_w1",
 ]

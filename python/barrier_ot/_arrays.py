@@ -4,6 +4,7 @@ Every array that a public function takes goes through `read_array`.
 """
 
 import dataclasses
+import math
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -12,9 +13,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from . import _libraries
+from . import _libraries, _memory, _qiskit
+from ._ancestry import is_a
 from ._classical_costs import ClassicalCost
 from ._operators import Entries, OperatorSum
+from ._warnings import warn
 
 Array = NDArray[Any]
 
@@ -23,6 +26,10 @@ _NATIVE = (np.dtype(np.float64), np.dtype(np.complex128))
 _NATIVE_SET = frozenset(_NATIVE)  # Hashing a dtype is faster than comparing it.
 _PLAIN_NUMBERS = frozenset({bool, int, float, complex})
 _MOST_AXES = 64  # NumPy's limit.
+_KET_NOISE = 1e-6  # A ket's squared length, or a sum of probabilities, may be this far from 1.
+_ROUNDED_KET_NOISE = (
+    0.02  # The squared length of a ket that was typed to two digits may be this far.
+)
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -80,6 +87,17 @@ def _unwrap(value: Any, name: str, precisions: list[float], depth: int = 0) -> A
             f"{name}: found a masked array, whose masked entries have no meaning here; "
             "use .filled(0) for weights, or .filled(np.inf) to forbid cells of a classical cost"
         )
+    elif isinstance(value, Mapping):
+        raise ValueError(
+            f"{name}: found {reprlib.repr(value)}, but it must be an array of numbers. For counts, "
+            "list one for each outcome in order, zeros included, and divide by their sum. Pass "
+            "np.diag of that for a state"
+        )
+    elif is_a(value, "jax", "Tracer"):
+        raise ValueError(
+            f"{name}: found a JAX tracer, which holds no numbers yet. Pass a concrete array: call "
+            "this outside jit, grad and vmap, or through jax.pure_callback"
+        )
     return value
 
 
@@ -116,16 +134,15 @@ def _to_numbers(value: Any, name: str) -> tuple[Array, float]:
     return array, max(precisions)
 
 
-def _densify(value: Any, name: str, *, quantum: bool) -> Any:
-    is_tensor = _libraries.is_sparse_tensor(value)
-    if not (is_tensor or scipy.sparse.issparse(value)):
+def _is_sparse(value: Any) -> bool:
+    return _libraries.is_sparse_tensor(value) or bool(scipy.sparse.issparse(value))
+
+
+def _densify(value: Any, name: str) -> Any:
+    if not _is_sparse(value):
         return value
-    if not quantum:
-        raise ValueError(
-            f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
-            "pass a dense array, or costs.sparse(array) for a cost that forbids them"
-        )
-    return value.to_dense() if is_tensor else value.toarray()
+    _memory.require_room(tuple(value.shape), f"{name}: its dense array", "Pass a smaller one")
+    return value.to_dense() if _libraries.is_tensor(value) else value.toarray()
 
 
 def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
@@ -134,7 +151,7 @@ def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
         return Operand(value, name)
     if type(value) is Operand:
         return value
-    dense = _densify(_libraries.quantum_matrix(value, name), name, quantum=quantum)
+    dense = _densify(_libraries.quantum_matrix(value, name), name)
     array, precision = _to_numbers(dense, name)
     if array.dtype.kind == "c" and not quantum:
         if array.imag.any():
@@ -145,15 +162,30 @@ def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
     return Operand(array, name, precision, labels, subsystems)
 
 
+def read_dense_cost(value: Any, name: str, *, quantum: bool) -> Operand:
+    """In any other array, the entries that a sparse one lacks can only be zeros."""
+    if not quantum and type(value) is not np.ndarray and _is_sparse(value):
+        raise ValueError(
+            f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
+            "pass a dense array, or costs.sparse(array) for a cost that forbids them"
+        )
+    return read_array(value, name, quantum=quantum)
+
+
 def unstored_cost(value: Any, name: str) -> OperatorSum | None:
     """The value as a quantum cost in parts, if it is one or is sparse."""
     if isinstance(value, OperatorSum):
         return value
-    is_sparse = scipy.sparse.issparse(value)
-    if not (is_sparse and is_square(value.shape)):
+    matrix = _libraries.sparse_matrix(value, name)
+    if matrix is None or not is_square(matrix.shape):
         return None
-    _, precision = _to_numbers(np.empty(0, value.dtype), name)
-    return OperatorSum((value.shape[0],), (), Entries.of(value), precision)
+    _, precision = _to_numbers(np.empty(0, matrix.dtype), name)
+    if _libraries.is_tensor(value):
+        precision = _libraries.tensor_precision(value) or precision
+    sizes = _libraries.subsystems_of(value) or ()
+    if math.prod(sizes) != matrix.shape[0] or not sizes:
+        sizes = (matrix.shape[0],)
+    return OperatorSum(sizes, (), Entries.of(matrix), precision)
 
 
 def is_square(shape: tuple[int, ...]) -> bool:
@@ -177,6 +209,17 @@ def read_operators(values: Any, name: str) -> list[Operand]:
     return [read_operator(value, f"{name}[{k}]") for k, value in enumerate(as_list(values, name))]
 
 
+def read_observables(values: Any) -> list[Operand]:
+    if _qiskit.is_pauli_sum(values):
+        if _qiskit.count_terms(values) != 1:
+            raise ValueError(
+                f"observables: found a {type(values).__name__}, which could be one observable or "
+                "several. Pass [operator] for its sum, or list(operator) for one for each term"
+            )
+        values = [values]
+    return read_operators(values, "observables")
+
+
 def read_state(value: Any, name: str) -> Operand:
     """A square matrix, or a ket, which stands for its projector."""
     operand = read_array(value, name, quantum=True)
@@ -189,19 +232,29 @@ def read_state(value: Any, name: str) -> Operand:
         )
     ket = operand.array.ravel()
     with np.errstate(all="ignore"):  # The core refuses what is not finite.
-        if _looks_like_probabilities(ket, operand.precision):
-            raise ValueError(
-                f"{name}: found probabilities, but a state is a square matrix or a ket. Pass "
-                "np.diag of them for a mixed state, or scale a ket to length 1"
-            )
+        _check_that_it_is_a_ket(ket, operand)
         return operand.holding(np.outer(ket, ket.conj()))
 
 
-def _looks_like_probabilities(vector: Array, precision: float) -> bool:
-    """Whether it is non-negative with sum 1, and too short for a unit ket."""
-    noise = max(1e-6, precision)
-    non_negative = bool((vector == np.abs(vector)).all())
-    return non_negative and bool(abs(vector.sum() - 1) <= noise < 1 - np.vdot(vector, vector).real)
+def _check_that_it_is_a_ket(vector: Array, operand: Operand) -> None:
+    """A non-negative vector that is not of length 1 may be meant as the diagonal of a state."""
+    if not (vector == np.abs(vector)).all():
+        return
+    noise = max(_KET_NOISE, operand.precision)
+    square, total = np.vdot(vector, vector).real, vector.sum().real
+    if abs(total - 1) <= noise < 1 - square:
+        raise ValueError(
+            f"{operand.name}: found probabilities, but a state is a square matrix or a ket. Pass "
+            "np.diag of them for a mixed state, or scale a ket to length 1"
+        )
+    is_unit = abs(square - 1) <= max(noise, min(_ROUNDED_KET_NOISE, abs(total - 1)))
+    if 0 < square < math.inf and not is_unit:
+        warn(
+            f"{operand.name}: found a non-negative vector of length {math.sqrt(square):.3g}, which "
+            "is read as a ket. If it holds counts or probabilities, pass np.diag of it. If it is a "
+            "ket, scale it to length 1 or pass its projector",
+            UserWarning,
+        )
 
 
 def read_vector(value: Any, name: str, *, flatten: bool = False) -> Operand:
@@ -212,7 +265,14 @@ def read_vector(value: Any, name: str, *, flatten: bool = False) -> Operand:
         return operand
     if flatten and array.ndim > 1 and array.size > 0 and operand.subsystems is None:
         return Operand(array.ravel(), name, operand.precision)
-    raise ValueError(f"{name}: found shape {array.shape}, but it must be a non-empty vector")
+    advice = (
+        ". For an image or a column, pass its .ravel(), with a cost over the entries in that "
+        "order. For a state, call solve_quantum"
+    )
+    raise ValueError(
+        f"{name}: found shape {array.shape}, but it must be a non-empty vector"
+        + (advice if array.ndim > 1 and array.size > 0 else "")
+    )
 
 
 def as_list(values: Any, name: str) -> list[Any]:
@@ -223,6 +283,7 @@ def as_list(values: Any, name: str) -> list[Any]:
         isinstance(values, str | Mapping)
         or hasattr(values, "columns")
         or _libraries.is_quantum_object(values)
+        or is_a(values, "qiskit", "QuantumCircuit")
     )
     if misleading or not np.iterable(values):
         kind = type(values).__name__

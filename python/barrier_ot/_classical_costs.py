@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _libraries, _memory
+from . import _clouds, _libraries, _memory
 
 Array = NDArray[Any]
 
@@ -91,12 +92,26 @@ class Points(ClassicalCost):
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
 
     def _read(self, name: str) -> "Points":
-        clouds = [
-            _libraries.tensor_entries(cloud, name)[0] if _libraries.is_tensor(cloud) else cloud
-            for cloud in self._clouds
-        ]
-        matrices = (np.asarray(cloud, float).reshape(-1, self._dimension) for cloud in clouds)
-        return dataclasses.replace(self, _clouds=tuple(matrices))
+        matrices = []
+        for k, (cloud, count) in enumerate(zip(self._clouds, self.shape, strict=True)):
+            array = (
+                _libraries.tensor_entries(cloud, name)[0] if _libraries.is_tensor(cloud) else cloud
+            )
+            wanted = (count, self._dimension)
+            if (*array.shape, 1)[: max(array.ndim, 2)] != wanted or array.dtype.kind == "c":
+                raise ValueError(
+                    f"{name}: cloud {k} was real and of shape {wanted}, but is now {array.dtype} "
+                    f"and of shape {array.shape}. Call costs.points again"
+                )
+            matrices.append(array.reshape(wanted))
+        clouds = _clouds.to_doubles(matrices, name)
+        if self._metric == "sqeuclidean":
+            _clouds.warn_if_squares_underflow(clouds, name)
+        return dataclasses.replace(self, _clouds=tuple(clouds))
+
+    @functools.cached_property
+    def _unit(self) -> float:
+        return _clouds.unit_of_length(self._clouds) if self._metric == "euclidean" else 1.0
 
     def _pack(self) -> Array:
         return np.concatenate([cloud.ravel() for cloud in self._clouds])
@@ -104,8 +119,8 @@ class Points(ClassicalCost):
     def _length(self, differences: Array) -> Array:
         if self._metric == "cityblock":
             return np.asarray(np.abs(differences).sum(-1))
-        squares = np.asarray((differences**2).sum(-1))
-        return np.sqrt(squares) if self._metric == "euclidean" else squares
+        squares = np.asarray(((differences / self._unit) ** 2).sum(-1))
+        return self._unit * np.sqrt(squares) if self._metric == "euclidean" else squares
 
     def _at(self, indices: Sequence[Array]) -> Array:
         chosen = [cloud[index] for cloud, index in zip(self._clouds, indices, strict=False)]
@@ -116,8 +131,9 @@ class Points(ClassicalCost):
 
         metric: Any = self._metric
         rows = self._at(indices).reshape(-1, 1)
+        last = self._clouds[-1] / self._unit
         for cloud, index in zip(self._clouds, indices, strict=False):
-            rows = rows + cdist(cloud[index], self._clouds[-1], metric)
+            rows = rows + self._unit * cdist(cloud[index] / self._unit, last, metric)
         return rows
 
     def _dearest(self) -> float:

@@ -1,6 +1,7 @@
 """Makes the classical costs that are not stored from what the caller holds."""
 
 import math
+import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,6 +11,8 @@ import scipy.sparse
 from . import _labels, _libraries
 from ._arrays import DOUBLE_PRECISION, Array, Operand, as_list, read_array
 from ._classical_costs import METRICS, PairSum, Points, Sparse
+from ._clouds import LARGEST_EXACT_INTEGER
+from ._warnings import warn
 
 _MOST_CELLS = 2**53  # The core numbers them in double precision.
 
@@ -23,6 +26,22 @@ def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
     return sizes
 
 
+def _exact_copy(value: Any, doubles: Array) -> Array:
+    """A copy of the coordinates. It holds Python's integers where doubles may round them."""
+    is_float_array = getattr(getattr(value, "dtype", None), "kind", None) == "f"
+    if is_float_array or not (np.abs(doubles) >= LARGEST_EXACT_INTEGER).any():
+        return doubles.copy()
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    # A data frame would first bring its columns to one type.
+    given = np.array(value.astype(object) if hasattr(value, "columns") else value, object)
+    exact = doubles.astype(object)
+    for place, entry in np.ndenumerate(given):
+        if isinstance(entry, numbers.Integral):
+            exact[place] = int(entry)
+    return exact
+
+
 def _read_cloud(value: Any, name: str) -> Operand:
     """A tensor stays as it is, since it may need a gradient, or be under a transform."""
     if _libraries.is_tensor(value) and not _libraries.is_sparse_tensor(value):
@@ -33,19 +52,30 @@ def _read_cloud(value: Any, name: str) -> Operand:
         cloud = read_array(value, name, quantum=False)
         if not np.isfinite(cloud.array).all():
             raise ValueError(f"{name}: found NaN or infinity, but coordinates must be finite")
-        cloud = cloud.holding(cloud.array.copy())
+        cloud.array = _exact_copy(value, cloud.array)
     shape = tuple(cloud.array.shape)
     if len(shape) not in (1, 2) or 0 in shape:
-        raise ValueError(f"{name}: found shape {shape}, but it needs a row for each of its points")
+        advice = (
+            ". For a stack of clouds, make a cost for each problem, and pass those to solve_many. "
+            "For points with several axes, pass .reshape(len(cloud), -1)"
+        )
+        raise ValueError(
+            f"{name}: found shape {shape}, but it needs a row for each of its points"
+            + (advice if len(shape) > 2 else "")
+        )
     return cloud
 
 
 def read_points(clouds: Any, metric: object) -> Points:
-    if not isinstance(metric, str) or metric not in METRICS:
+    if np.iterable(metric) and not isinstance(metric, str):
+        raise ValueError("metric: found an array. Pass the clouds in one list: points([x, y])")
+    if metric not in METRICS:
         known = ", ".join(map(repr, METRICS))
         raise ValueError(f"metric: found {metric!r}, but it must be one of {known}")
     if getattr(clouds, "ndim", 3) < 3:  # Its rows would pass for clouds on a line.
-        raise ValueError("clouds: found one array, but it must list a cloud for each marginal")
+        raise ValueError(
+            "clouds: found one array, but it must list a cloud for each marginal: points([x, y])"
+        )
     read = [_read_cloud(value, f"clouds[{k}]") for k, value in enumerate(as_list(clouds, "clouds"))]
     shape = _checked_shape((len(cloud.array) for cloud in read), "clouds")
     dimensions = [math.prod(cloud.array.shape[1:]) for cloud in read]
@@ -63,7 +93,7 @@ def read_points(clouds: Any, metric: object) -> Points:
         labels if any(cloud.labels for cloud in read) else None,
         tuple(cloud.array for cloud in read),
         dimensions[0],
-        metric,
+        str(metric),
     )
 
 
@@ -78,6 +108,17 @@ def _stored_entries(array: Any) -> tuple[tuple[Array, ...], Array]:
     return (listed.row, listed.col), array.data.ravel()[listed.data - 1]
 
 
+def _may_be_padded(array: Any, indices: tuple[Array, ...], values: Array) -> bool:
+    """Whether its format may have stored zeros that the caller never set. A diagonal that is wholly
+    zero is there only if it was asked for."""
+    if array.format == "bsr":
+        return tuple(array.blocksize) != (1, 1) and not values.all()
+    if array.format != "dia":
+        return False
+    diagonals = indices[1].astype(np.int64) - indices[0]
+    return bool(np.isin(diagonals[values == 0], diagonals[values != 0]).any())
+
+
 def read_sparse(array: Any) -> Sparse:
     is_sparse = scipy.sparse.issparse(array)
     if not is_sparse:
@@ -88,6 +129,13 @@ def read_sparse(array: Any) -> Sparse:
     shape = _checked_shape(array.shape, "array")
     indices, values = _stored_entries(array)
     entries = read_array(values, "array", quantum=False)
+    if _may_be_padded(array, indices, entries.array):
+        warn(
+            f"array: the {array.format.upper()} format pads with zeros, and each stored zero is an "
+            "allowed cell that costs nothing. To forbid those cells, convert it with .tocsr() and "
+            "call .eliminate_zeros(). To allow them, list the cells in a COO array",
+            UserWarning,
+        )
     cells, places = np.unique(np.ravel_multi_index(indices, shape), return_inverse=True)
     costs = np.bincount(places, entries.array, len(cells)).astype(float, copy=False)
     return Sparse(shape, entries.precision, None, cells.astype(np.int64, copy=False), costs)

@@ -22,8 +22,8 @@ def read_kind(kind: object) -> bool | None:
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
-    shape = getattr(value, "shape", None)
-    return read_array(value, "", quantum=True).array.shape if shape is None else tuple(shape)
+    shape = _libraries.shape_of(value)
+    return read_array(value, "", quantum=True).array.shape if shape is None else shape
 
 
 def looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool:

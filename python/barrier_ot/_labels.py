@@ -1,11 +1,93 @@
 """Matches labelled vectors to the axes of a labelled cost."""
 
 import collections
+import contextlib
+import datetime
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+
+from ._ancestry import is_a
 from ._arrays import Operand
 from ._libraries import Labels
 from ._warnings import warn
+
+_MISSING = object()  # Stands for NaN and NaT, which do not equal themselves.
+_TIMES = (datetime.date, np.datetime64)
+
+
+def _as_time(label: Any, *, parses_text: bool) -> object:
+    """Dates, timestamps and periods that name the same instant become equal."""
+    if isinstance(label, tuple):
+        return tuple(_as_time(part, parses_text=parses_text) for part in label)
+    if isinstance(label, (float, *_TIMES)) and label != label:
+        return _MISSING
+    if is_a(label, "pandas", "Period"):
+        return label.start_time
+    if isinstance(label, np.datetime64):
+        return label.astype("datetime64[us]").item()
+    if isinstance(label, datetime.date) and not isinstance(label, datetime.datetime):
+        return datetime.datetime.combine(label, datetime.time())
+    if parses_text and isinstance(label, str):
+        with contextlib.suppress(ValueError):
+            return datetime.datetime.fromisoformat(label)
+    return label
+
+
+def _parts(label: object) -> tuple[object, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _comparable(wanted: list[object], found: list[object]) -> list[list[object]]:
+    """Both lists, with one spelling for each instant. Text is parsed only beside other times."""
+    has_times = any(
+        isinstance(part, _TIMES) or is_a(part, "pandas", "Period")
+        for part in (*_parts(wanted[0]), *_parts(found[0]))
+    )
+    return [[_as_time(label, parses_text=has_times) for label in own] for own in (wanted, found)]
+
+
+def _in_levels_of(wanted: Labels, found: Labels) -> list[Any]:
+    """The entries of `found`, with named levels in the order that `wanted` has them."""
+    entries: list[Any] = found.entries or []
+    names = set(wanted.levels)
+    if (
+        wanted.levels == found.levels
+        or set(found.levels) != names
+        or len(names) < len(found.levels)
+    ):
+        return entries
+    order = [found.levels.index(name) for name in wanted.levels]
+    return [tuple(entry[level] for level in order) for entry in entries]
+
+
+def _spellings(labels: list[object]) -> list[tuple[str, ...]]:
+    """What a reader sees of each label, apart from its type, time zone and order of levels."""
+
+    def spell(part: object) -> str:
+        return str(part.replace(tzinfo=None) if isinstance(part, datetime.datetime) else part)
+
+    return [tuple(sorted(map(spell, _parts(label)))) for label in labels]
+
+
+def _order_by_equality(wanted: list[object], found: list[object]) -> list[int] | None:
+    places = {label: place for place, label in enumerate(found)}
+    if len(places.keys() & set(wanted)) < len(wanted):
+        return None
+    return [places[label] for label in wanted]
+
+
+def _find_fault(wanted: list[object], found: list[object]) -> str | None:
+    """Why labels that cannot be matched look as if they should be. None if they are unrelated."""
+    if collections.Counter(wanted) == collections.Counter(found):
+        return "repeat, in another order than"
+    if not set(wanted).isdisjoint(found):
+        return "overlap only in part with"
+    ours, theirs = _spellings(wanted), _spellings(found)
+    if ours != theirs and not set(ours).isdisjoint(theirs):
+        return "differ in type, time zone or order of levels from"
+    return None
 
 
 def find_order(wanted: Labels, found: Labels, names: tuple[str, str]) -> list[int] | None:
@@ -13,23 +95,22 @@ def find_order(wanted: Labels, found: Labels, names: tuple[str, str]) -> list[in
 
     `names` are what a warning calls the two.
     """
-    if wanted.entries is None or found.entries is None or wanted.entries == found.entries:
+    ours, theirs = wanted.entries, _in_levels_of(wanted, found)
+    if ours is None or ours == theirs or len(ours) != len(theirs):
+        return None  # The check of the shapes refuses labels of two lengths.
+    if order := _order_by_equality(ours, theirs):
+        return order
+    ours, theirs = _comparable(ours, theirs)
+    if ours == theirs:
         return None
-    if len(wanted.entries) != len(found.entries):
-        return None  # The check of the shapes refuses it.
-    places = {label: place for place, label in enumerate(found.entries)}
-    shared = places.keys() & set(wanted.entries)
-    if len(shared) == len(wanted.entries):
-        return [places[label] for label in wanted.entries]
-    if shared:
-        repeated = collections.Counter(wanted.entries) == collections.Counter(found.entries)
-        fault = "repeat, in another order than" if repeated else "overlap only in part with"
+    order = _order_by_equality(ours, theirs)
+    if order is None and (fault := _find_fault(ours, theirs)):
         warn(
             f"{names[1]}: its labels {fault} those of {names[0]}, so they are matched by position. "
             "Reindex it to match them by label, or pass .to_numpy() to keep the positions",
             UserWarning,
         )
-    return None
+    return order
 
 
 class Matcher:

@@ -1,11 +1,15 @@
 """What the objects of other libraries hold, found without importing those libraries."""
 
-import functools
+import math
 import re
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
+
+from . import _qiskit
+from ._ancestry import is_a, is_from
 
 
 class Labels(NamedTuple):
@@ -13,23 +17,14 @@ class Labels(NamedTuple):
 
     dimension: object  # The name that an xarray user chose, or None.
     entries: list[object] | None
+    levels: tuple[object, ...] = ()  # The names of a MultiIndex's levels. Its entries are tuples.
 
 
 NO_LABELS = Labels(None, None)
 
 
-@functools.lru_cache(maxsize=256)
-def _ancestry(kind: type) -> frozenset[tuple[str, str]]:
-    return frozenset((base.__module__.partition(".")[0], base.__name__) for base in kind.__mro__)
-
-
-def _is_a(value: Any, library: str, class_name: str) -> bool:
-    kind: type = type(value)
-    return (library, class_name) in _ancestry(kind)
-
-
 def is_tensor(value: Any) -> bool:
-    return _is_a(value, "torch", "Tensor")
+    return is_a(value, "torch", "Tensor")
 
 
 def is_sparse_tensor(value: Any) -> bool:
@@ -64,49 +59,72 @@ def tensor_entries(tensor: Any, name: str) -> tuple[Any, float | None]:
 
 def is_quantum_object(value: Any) -> bool:
     """Whether it is one state or operator of QuTiP or Qiskit."""
-    classes = [("qutip", "Qobj"), ("qiskit", "QuantumState"), ("qiskit", "Operator")]
-    return any(_is_a(value, library, class_name) for library, class_name in classes)
+    return is_a(value, "qutip", "Qobj") or _qiskit.is_state_or_operator(value)
+
+
+def shape_of(value: Any) -> tuple[int, ...] | None:
+    """The shape that an object declares, without converting it."""
+    if _qiskit.is_state_or_operator(value):
+        order = math.prod(_qiskit.subsystems_of(value) or ())
+        return tuple(value.data.shape) if is_a(value, "qiskit", "Operator") else (order, order)
+    shape = getattr(value, "shape", None)
+    return None if shape is None else tuple(shape)
+
+
+def sparse_matrix(value: Any, name: str) -> Any:
+    """The value as a SciPy sparse matrix, if it is held as one or as Pauli strings. Else None."""
+    if scipy.sparse.issparse(value):
+        return value
+    if _qiskit.is_pauli_sum(value):
+        return _qiskit.sparse_matrix(value, name)
+    if is_a(value, "qutip", "Qobj") and value.isoper and hasattr(value.data, "as_scipy"):
+        return value.data.as_scipy()
+    if is_sparse_tensor(value) and value.ndim == 2 and value.dense_dim() == 0:
+        listed = value.to_sparse_coo().coalesce()
+        (entries, _), (places, _) = (
+            tensor_entries(part, name) for part in (listed.values(), listed.indices())
+        )
+        return scipy.sparse.coo_array((entries, tuple(places)), tuple(value.shape))
+    return None
 
 
 def quantum_matrix(value: Any, name: str) -> Any:
     """The matrix of a QuTiP or Qiskit object, where a ket stands for its projector. Anything else
     is returned as it is."""
-    if _is_a(value, "qutip", "Qobj"):
+    if is_a(value, "qutip", "Qobj"):
         if value.issuper or value.isoperket or value.isoperbra:
             raise ValueError(f"{name}: found a {value.type}, but it must be a state or operator")
         if value.isket or value.isbra:
             return value.proj().full()
         return value.full()
-    if _is_a(value, "qiskit", "Statevector"):
-        return np.outer(value.data, value.data.conj())
-    if _is_a(value, "qiskit", "DensityMatrix") or _is_a(value, "qiskit", "Operator"):
-        return value.data
-    return value
+    return _qiskit.matrix_of(value, name) if is_from(value, "qiskit") else value
 
 
 def subsystems_of(value: Any) -> tuple[int, ...] | None:
     """The sizes that a QuTiP or Qiskit object gives its subsystems, in `numpy.kron` order."""
-    if _is_a(value, "qutip", "Qobj"):
+    if is_a(value, "qutip", "Qobj"):
         if value.issuper or value.isoperket or value.isoperbra:
             return None
         return tuple(int(n) for n in value.dims[1 if value.isbra else 0])
-    if _is_a(value, "qiskit", "QuantumState"):
-        return tuple(int(n) for n in reversed(value.dims()))
-    if _is_a(value, "qiskit", "BaseOperator"):
-        return tuple(int(n) for n in reversed(value.output_dims()))
-    return None
+    return _qiskit.subsystems_of(value) if is_from(value, "qiskit") else None
+
+
+def _labels_of_index(dimension: object, index: Any) -> Labels:
+    if index is None:
+        return Labels(dimension, None)
+    return Labels(dimension, index.tolist(), tuple(index.names) if index.nlevels > 1 else ())
 
 
 def labels_of(value: Any) -> tuple[Labels, ...] | None:
     """Those of each axis of a pandas or xarray object."""
-    if _is_a(value, "pandas", "NDFrame"):
-        return tuple(Labels(None, index.tolist()) for index in value.axes)
-    if _is_a(value, "xarray", "DataArray"):
+    if is_a(value, "pandas", "NDFrame"):
+        return tuple(_labels_of_index(None, index) for index in value.axes)
+    if is_a(value, "xarray", "DataArray"):
         return tuple(
-            Labels(
+            _labels_of_index(
                 # xarray calls unnamed dimensions dim_0, dim_1 and so on.
                 None if re.fullmatch(r"dim_\d+", str(dimension)) else dimension,
-                value.indexes[dimension].tolist() if dimension in value.indexes else None,
+                value.indexes.get(dimension),
             )
             for dimension in value.dims
         )

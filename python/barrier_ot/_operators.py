@@ -143,7 +143,9 @@ class OperatorSum:
     def __neg__(self) -> "OperatorSum":
         return self * -1
 
-    def __add__(self, other: "OperatorSum") -> "OperatorSum":
+    def __add__(self, other: "OperatorSum | int") -> "OperatorSum":
+        if isinstance(other, numbers.Number) and other == 0:  # The built-in `sum` starts from 0.
+            return self
         if not isinstance(other, OperatorSum):
             return NotImplemented
         if other.shape != self.shape:
@@ -151,6 +153,8 @@ class OperatorSum:
                 f"found costs of shapes {self.shape} and {other.shape}, but they must be equal"
             )
         return total([self, on_factors(other, self._sizes)])
+
+    __radd__ = __add__
 
     def __sub__(self, other: "OperatorSum") -> "OperatorSum":
         return self + -other

@@ -69,7 +69,9 @@ def _is_symmetric(problem: Problem) -> bool:
     """Whether swapping the two factors leaves the cost as it is."""
     cost, labels, parts = problem.cost.array, problem.cost.labels, problem.cost.parts
     if not problem.quantum:
-        same_labels = not labels or labels[0].entries == labels[1].entries
+        same_labels = not labels or (
+            (labels[0].entries, labels[0].levels) == (labels[1].entries, labels[1].levels)
+        )
         return same_labels and (
             parts._is_symmetric()
             if isinstance(parts, ClassicalCost)

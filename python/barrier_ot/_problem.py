@@ -16,7 +16,7 @@ from ._arrays import (
     as_list,
     is_ready,
     is_square,
-    read_array,
+    read_dense_cost,
     read_operator,
     read_state,
     read_vector,
@@ -124,12 +124,12 @@ class Reader:
             self.cost = Operand.of_parts(parts, name)
             self.shape = parts.shape
         elif is_ready(cost) or type(cost) is Operand or not _is_large(cost):
-            self.cost = read_array(cost, name, quantum=quantum)
+            self.cost = read_dense_cost(cost, name, quantum=quantum)
             self.shape = self.cost.shape
         else:
             layout = _libraries.labels_of(cost), _libraries.subsystems_of(cost)
             self.cost = Operand(np.empty(0), name, DOUBLE_PRECISION, *layout)
-            self.shape = tuple(cost.shape)
+            self.shape = _libraries.shape_of(cost) or ()
             self._pending = cost
         labels = self.cost.labels
         self._matcher = Matcher(name, labels) if labels and not quantum else None
@@ -233,13 +233,13 @@ class Reader:
         entry_bytes = 16.0 if self.quantum else 8.0
         size = entry_bytes * min(math.prod(self.shape), 10**300)
         _core.check([problem], self._settings, size, False)
-        converted = read_array(self._pending, self.cost.name, quantum=self.quantum)
+        converted = read_dense_cost(self._pending, self.cost.name, quantum=self.quantum)
         self.cost.array, self.cost.precision = converted.array, converted.precision
         self._pending = None
 
 
 def _is_large(cost: Any) -> bool:
-    return bool(math.prod(getattr(cost, "shape", ())) > _LARGE_COST)
+    return math.prod(_libraries.shape_of(cost) or (0,)) > _LARGE_COST
 
 
 def _stays_in_parts(cost: Any) -> bool:

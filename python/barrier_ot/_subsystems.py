@@ -8,8 +8,10 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
+from typing import Any
 
-from ._arrays import Operand
+from ._arrays import Operand, read_state
+from ._warnings import warn
 
 
 def _cuts(sizes: Sequence[int]) -> set[int]:
@@ -21,9 +23,19 @@ def _fit(first: set[int], second: set[int]) -> bool:
 
 
 def declared_sizes(operand: Operand, order: int) -> tuple[int, ...] | None:
-    """A restricted basis, or a channel, has sizes that do not describe its matrix."""
+    """A restricted basis has sizes that do not describe its matrix."""
     sizes = operand.subsystems
     return sizes if sizes and math.prod(sizes) == order else None
+
+
+def describe_restricted_basis(operand: Operand, order: int) -> str | None:
+    """The complaint, if the operand's matrix is not on the product of its subsystems."""
+    if not operand.subsystems or declared_sizes(operand, order):
+        return None
+    return (
+        f"{operand.name}: found dims {list(operand.subsystems)} for a matrix of order {order}, so "
+        "its basis is a restricted one, and not a product of sites. Embed it in the full space"
+    )
 
 
 def _refuse(name: str, found: Sequence[int], source: str, wanted: Sequence[int]) -> ValueError:
@@ -37,6 +49,8 @@ def _refuse(name: str, found: Sequence[int], source: str, wanted: Sequence[int])
 def check_sizes(whole: Operand, sizes: Sequence[int], source: str) -> None:
     """Refuses an operator whose subsystems do not fit factors of these sizes."""
     declared = declared_sizes(whole, math.prod(sizes))
+    if len(sizes) > 1 and (fault := describe_restricted_basis(whole, math.prod(sizes))):
+        warn(f"{fault}. Here it is read as a product of the sizes {list(sizes)}", UserWarning)
     if declared and not _fit(_cuts(declared), _cuts(sizes)):
         raise _refuse(whole.name, declared, source, sizes)
 
@@ -69,3 +83,10 @@ def check_same_system(first: Operand, second: Operand) -> None:
         )
     if first.subsystems and (sizes := declared_sizes(first, len(first.array))):
         check_sizes(second, sizes, f"{first.name} has")
+
+
+def read_states(rho: Any, sigma: Any) -> list[Operand]:
+    """Two states of one system."""
+    states = [read_state(rho, "rho"), read_state(sigma, "sigma")]
+    check_same_system(*states)
+    return states

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _core, _subsystems, _tensor
-from ._arrays import Array, Operand, read_operator, read_state
+from ._arrays import Array, Operand, read_operator
 from ._problem import Problem
 from ._results import STATUSES, History, IterationRecord, Status, warn_if_short
 from ._settings import Callback, read_settings
@@ -56,11 +56,21 @@ class W1Result:
         )
 
 
-def _read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
-    """Empty for qubits. Of the sizes that the objects carry, it takes the finest."""
+def read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
+    """By default the finest sizes that the objects carry, or else qubits."""
     order = len(operands[0].array)
     if dims is None:
-        return max((_subsystems.declared_sizes(x, order) or () for x in operands), key=len)
+        for operand in operands:
+            if fault := _subsystems.describe_restricted_basis(operand, order):
+                raise ValueError(fault)
+        if declared := max((operand.subsystems or () for operand in operands), key=len):
+            return declared
+        if order.bit_count() != 1:
+            raise ValueError(
+                f"dims: found none, which means qubits, but the order is {order}; list the sizes "
+                "of the sites"
+            )
+        return (2,) * (order.bit_length() - 1) or (1,)
     sizes = _tensor.read_sizes(dims, "dims")
     if math.prod(sizes) != order:
         raise ValueError(f"dims: found {list(sizes)}, but {operands[0].name} has order {order}")
@@ -116,8 +126,7 @@ def solve_w1(
         callback=callback,
         verbose=verbose,
     )
-    states = [read_state(rho, "rho"), read_state(sigma, "sigma")]
-    _subsystems.check_same_system(*states)
+    states = _subsystems.read_states(rho, sigma)
     start = []
     if isinstance(warm_start, W1Result):
         matrices = [*warm_start.parts, *warm_start.shifts, warm_start.observable]
@@ -126,14 +135,14 @@ def solve_w1(
         kind = type(warm_start).__name__
         raise ValueError(f"warm_start: found a {kind}, but it must be a W1Result")
     problem = Problem(True, Operand(np.empty(0), "cost"), states, start)
-    result = W1Result(**_dressed(_core.solve_w1(problem, _read_dims(dims, states), settings)))
+    result = W1Result(**_dressed(_core.solve_w1(problem, read_dims(dims, states), settings)))
     warn_if_short(result)
     return result
 
 
 def find_lipschitz_constant(observable: Any, dims: Any, options: dict[str, Any]) -> float:
     operand = read_operator(observable, "observable")
-    problem, sizes = Problem(True, operand, [], []), _read_dims(dims, [operand])
+    problem, sizes = Problem(True, operand, [], []), read_dims(dims, [operand])
     fields = _dressed(_core.lipschitz_constant(problem, sizes, read_settings(**options)))
     warn_if_short(types.SimpleNamespace(**fields))
     return float(fields["value"])

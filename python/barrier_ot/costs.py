@@ -11,7 +11,16 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from . import _arrays, _classical_input, _labels, _libraries, _operators, _subsystems, _tensor
+from . import (
+    _arrays,
+    _classical_input,
+    _labels,
+    _libraries,
+    _operators,
+    _qiskit,
+    _subsystems,
+    _tensor,
+)
 from ._arrays import Array
 from ._classical_costs import ClassicalCost
 from ._operators import Entries, OperatorSum, Term
@@ -83,30 +92,39 @@ def weighted_antisymmetric(weights: Any, *, dense: bool = True) -> Array | Opera
 def kronecker_sum(terms: Iterable[Iterable[Any]]) -> OperatorSum:
     """Σₜ Aₜ⊗Bₜ⊗…, where each term lists one matrix for each factor.
 
-    The sum must be Hermitian, but the terms need not be.
+    The sum must be Hermitian, but the terms need not be. A Qiskit `Pauli` or `SparsePauliOp`, in
+    place of a term or of the whole list, stands for its own matrix.
     """
-    listed = [
-        _arrays.read_operators(term, f"terms[{t}]")
-        for t, term in enumerate(_arrays.as_list(terms, "terms"))
-    ]
-    if not listed or not listed[0]:
+    given = [terms] if _qiskit.is_pauli_sum(terms) else _arrays.as_list(terms, "terms")
+    named = {f"terms[{t}]": term for t, term in enumerate(given)}
+    whole = {name: term for name, term in named.items() if _qiskit.is_pauli_sum(term)}
+    listed = {name: term for name, term in named.items() if name not in whole}
+    parts = [_sum_of_products(listed)] if listed or not whole else []
+    parts += filter(None, (_arrays.unstored_cost(term, name) for name, term in whole.items()))
+    if len(orders := sorted({part.shape[0] for part in parts})) > 1:
+        raise ValueError(f"terms: found the orders {orders}, but there must be exactly one")
+    return _operators.total([_operators.on_factors(part, parts[0]._sizes) for part in parts])
+
+
+def _sum_of_products(named: dict[str, Any]) -> OperatorSum:
+    listed = {name: _arrays.read_operators(term, name) for name, term in named.items()}
+    if not listed or not all(listed.values()):
         raise ValueError("terms: found no matrices, but at least one term is needed")
-    sizes = tuple(len(factor.array) for factor in listed[0])
+    first = next(iter(listed))
+    sizes = tuple(len(factor.array) for factor in listed[first])
     read = []
-    for t, term in enumerate(listed):
+    for name, term in listed.items():
         if (found := tuple(len(factor.array) for factor in term)) != sizes:
-            raise ValueError(
-                f"terms[{t}]: found factors of sizes {found}, but terms[0] has {sizes}"
-            )
+            raise ValueError(f"{name}: found factors of sizes {found}, but {first} has {sizes}")
         factors = [factor.array for factor in term]
         copies = tuple(None if np.array_equal(a, np.eye(len(a))) else a.copy() for a in factors)
         read.append(Term(1.0, copies).in_real_form())
-    precision = max(factor.precision for term in listed for factor in term)
+    precision = max(factor.precision for term in listed.values() for factor in term)
     return OperatorSum(sizes, tuple(read), _operators.NO_ENTRIES, precision)
 
 
 def _quadratic(observables: Iterable[Any], *, transpose: bool) -> OperatorSum:
-    operands = _arrays.read_operators(observables, "observables")
+    operands = _arrays.read_observables(observables)
     orders = sorted({len(operand.array) for operand in operands})
     if len(orders) != 1:
         raise ValueError(f"observables: found the orders {orders}, but there must be exactly one")
@@ -163,7 +181,7 @@ def _read_pairs(
         if quantum and (parts := _arrays.unstored_cost(value, name)):
             operand = _arrays.Operand.of_parts(parts, name)
         else:
-            operand = _arrays.read_array(value, name, quantum=quantum)
+            operand = _arrays.read_dense_cost(value, name, quantum=quantum)
         first, second = (sizes[k] for k in pair)
         shape = (first * second,) * 2 if quantum else (first, second)
         if operand.shape != shape:
@@ -181,8 +199,8 @@ def points(clouds: Iterable[Any], metric: str = "sqeuclidean") -> ClassicalCost:
     clouds
         For each marginal, an array of shape (nᵢ, dimension), or a vector of points on a line. The
         labels of their rows are matched to labelled weights, and those of their columns to each
-        other. Arrays are copied. PyTorch tensors are read at each solve, and
-        `barrier_ot.torch.classical_value` is differentiable in them.
+        other. Arrays are copied, and sparse ones made dense. PyTorch tensors are read at each
+        solve, and `barrier_ot.torch.classical_value` is differentiable in them.
     metric
         "sqeuclidean", "euclidean" or "cityblock".
     """
@@ -193,7 +211,8 @@ def sparse(array: Any) -> ClassicalCost:
     """The cost that allows only the cells which a SciPy sparse array stores.
 
     A stored zero is an allowed cell. Entries in one place add up, as they do in SciPy. The array
-    may have any number of axes.
+    may have any number of axes. The BSR and DIA formats pad their blocks and diagonals with zeros,
+    so zeros that may be such padding get a warning.
     """
     return _classical_input.read_sparse(array)
 

@@ -21,16 +21,10 @@ __all__ = [
 ]
 
 
-def _read_states(rho: Any, sigma: Any) -> list[_arrays.Operand]:
-    states = [_arrays.read_state(rho, "rho"), _arrays.read_state(sigma, "sigma")]
-    _subsystems.check_same_system(*states)
-    return states
-
-
 def _read_observables(
     observables: Iterable[Any], states: list[_arrays.Operand]
 ) -> list[_arrays.Operand]:
-    operands = _arrays.read_operators(observables, "observables")
+    operands = _arrays.read_observables(observables)
     for state, operand in itertools.product(states, operands):
         _subsystems.check_same_system(state, operand)
     return operands
@@ -41,7 +35,7 @@ def antisymmetric(rho: Any, sigma: Any, *, weights: Any = None, **options: Any) 
 
     With `weights`, C is `costs.weighted_antisymmetric(weights)`.
     """
-    states = _read_states(rho, sigma)
+    states = _subsystems.read_states(rho, sigma)
     order = len(states[0].array)
     if weights is None:
         cost = costs.antisymmetric(order, dense=False)
@@ -66,7 +60,7 @@ def golse_mouhot_paul_squared(
     rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
 ) -> float:
     """The optimum of the cost Σₖ (Rₖ⊗I − I⊗Rₖ)², with marginals ρ and σ."""
-    states = _read_states(rho, sigma)
+    states = _subsystems.read_states(rho, sigma)
     cost = costs.golse_mouhot_paul(_read_observables(observables, states), dense=False)
     return _solve.solve_quantum(cost, states, **options).value
 
@@ -78,7 +72,7 @@ def de_palma_trevisan_squared(
 
     Pass ρ itself: the transpose is taken here. D²(ρ, ρ) is not zero in general.
     """
-    rho, sigma = states = _read_states(rho, sigma)
+    rho, sigma = states = _subsystems.read_states(rho, sigma)
     cost = costs.de_palma_trevisan(_read_observables(observables, states), dense=False)
     return _solve.solve_quantum(cost, [sigma, rho.holding(rho.array.T)], **options).value
 
@@ -87,7 +81,7 @@ def de_palma_trevisan_divergence(
     rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
 ) -> float:
     """The squared divergence d²(ρ, σ) = D²(ρ, σ) − (D²(ρ, ρ) + D²(σ, σ))/2, zero for ρ = σ."""
-    rho, sigma = states = _read_states(rho, sigma)
+    rho, sigma = states = _subsystems.read_states(rho, sigma)
     listed = _read_observables(observables, states)
     between, first, second = (
         de_palma_trevisan_squared(a, b, listed, **options)

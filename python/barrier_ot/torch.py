@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _problem, _results, _settings, _w1
+from . import _arrays, _core, _libraries, _problem, _results, _settings, _w1
 from ._classical_costs import Points
 
 try:
@@ -35,6 +35,7 @@ except ImportError as error:
 __all__ = ["classical_value", "quantum_value", "w1_value"]
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
+_DEVICES_WITHOUT_DOUBLES = {"mps"}
 _ONLY_REVERSE_MODE = (
     "barrier_ot.torch gives first derivatives in reverse mode only. For a second derivative, take "
     "finite differences of the gradient"
@@ -67,21 +68,36 @@ class _Call:
             for place, tensor in zip(self.places, tensors, strict=True)
         ]
         single = all(x.precision == _SINGLE_PRECISION for x in solved.inputs)
-        value = torch.tensor(
-            solved.value,
-            dtype=torch.float32 if single else torch.float64,
-            device=tensors[0].device if tensors else None,
-        )
-        return value, *gradients
+        device = tensors[0].device if tensors else None
+        dtype = torch.float32 if single else _finest_dtype(device)
+        return torch.tensor(solved.value, dtype=dtype, device=device), *gradients
+
+
+def _finest_dtype(device: torch.device | None) -> torch.dtype:
+    return torch.float32 if device and device.type in _DEVICES_WITHOUT_DOUBLES else torch.float64
+
+
+def _outputs_of_no_items(items: list[torch.Tensor]) -> tuple[torch.Tensor, ...]:
+    """The values and gradients of an empty batch. Its tensors have the batch's axis first."""
+    single = all(_libraries.tensor_precision(x) == _SINGLE_PRECISION for x in items)
+    dtype = torch.float32 if single else _finest_dtype(items[0].device)
+    # The sum ties the values to the tensors, so that a backward pass finds them and gives zeros.
+    link = sum(x.real.flatten(1).sum(1) if x.ndim > 1 else x.real for x in items)
+    return torch.as_tensor(link).to(dtype), *map(torch.zeros_like, items)
 
 
 def _gradient_like(tensor: torch.Tensor, gradient: _arrays.Array) -> torch.Tensor:
     if gradient.shape != tuple(tensor.shape):  # A ket ψ, and Tr(G ψψᴴ) has the gradient 2Gψ.
         gradient = 2 * gradient @ _arrays.read_array(tensor.detach(), "", quantum=True).array
     if tensor.is_complex():
-        return torch.from_numpy(gradient).to(tensor.device, tensor.dtype)
-    dtype = tensor.dtype if tensor.is_floating_point() else torch.float64
-    return torch.from_numpy(np.ascontiguousarray(gradient.real)).to(tensor.device, dtype)
+        return torch.from_numpy(gradient).to(tensor.dtype).to(tensor.device)
+    dtype = tensor.dtype if tensor.is_floating_point() else _finest_dtype(tensor.device)
+    return torch.from_numpy(np.ascontiguousarray(gradient.real)).to(dtype).to(tensor.device)
+
+
+def _scaled(gradient: torch.Tensor, number: torch.Tensor) -> torch.Tensor:
+    """In an empty batch, PyTorch cannot multiply by a tensor that has no axes."""
+    return gradient * number.to(gradient.dtype).reshape([1] * gradient.ndim)
 
 
 class _Value(torch.autograd.Function):
@@ -106,7 +122,7 @@ class _Value(torch.autograd.Function):
         if any(part is not None for part in through_gradients):
             raise RuntimeError(_ONLY_REVERSE_MODE)
         return None, *(
-            through_value * gradient if needed and through_value is not None else None
+            _scaled(gradient, through_value) if needed and through_value is not None else None
             for needed, gradient in zip(ctx.needs_input_grad[1:], ctx.saved_tensors, strict=True)
         )
 
@@ -118,12 +134,18 @@ class _Value(torch.autograd.Function):
     def vmap(
         info: Any, in_dims: tuple[int | None, ...], call: _Call, *tensors: torch.Tensor
     ) -> tuple[tuple[torch.Tensor, ...], tuple[int, ...]]:
+        pairs = list(zip(tensors, in_dims[1:], strict=True))
+
         def item(index: int) -> list[torch.Tensor]:
-            pairs = zip(tensors, in_dims[1:], strict=True)
             return [x if axis is None else x.select(axis, index) for x, axis in pairs]
 
-        rows = [_apply(call, item(index)) for index in range(info.batch_size)]
-        outputs = tuple(torch.stack(column) for column in zip(*rows, strict=True))
+        if info.batch_size == 0:
+            outputs = _outputs_of_no_items(
+                [x.expand(0, *x.shape) if axis is None else x.movedim(axis, 0) for x, axis in pairs]
+            )
+        else:
+            rows = [_apply(call, item(index)) for index in range(info.batch_size)]
+            outputs = tuple(torch.stack(column) for column in zip(*rows, strict=True))
         return outputs, (0,) * len(outputs)
 
 

@@ -7,23 +7,24 @@ arithmetic with the solver.
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Array, as_list, read_array
+from .. import _core, _subsystems
+from .._arrays import Array, Operand, as_list, read_array
 from .._classical_costs import ClassicalCost
 from .._plans import Factor, Vertex
-from .._problem import read_problem
+from .._problem import Problem, read_problem
 from .._settings import read_settings
-from . import classical, listed, quantum
+from .._w1 import read_dims
+from . import classical, listed, quantum, w1
 
 
 @dataclasses.dataclass(frozen=True)
 class Certificate:
-    """What `verify` has shown.
+    """What `verify` or `verify_w1` has shown.
 
     Attributes
     ----------
@@ -32,6 +33,7 @@ class Certificate:
         if the plan cannot be repaired without a forbidden cell.
     marginal_error
         The largest ℓ₁ or trace-norm error of a marginal of the plan as it was given, over the mass.
+        For W1, it is the largest error in the sum of the parts or in their partial traces.
     """
 
     lower_bound: float
@@ -56,11 +58,10 @@ def verify(
     is_compact = isinstance(held, Factor | Vertex)  # Such a plan need not be formed.
     if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
-        raise ValueError(f"result: found a {kind}, but it must have a plan and potentials")
-    potentials = [
-        read_array(potential, f"result.potentials[{k}]", quantum=True).array
-        for k, potential in enumerate(as_list(result.potentials, "result.potentials"))
-    ]
+        raise ValueError(
+            f"result: found a {kind}, but it must have a plan and potentials. Use verify_w1 for W1"
+        )
+    potentials = _read_arrays(result.potentials, "result.potentials")
     is_quantum = any(potential.ndim == 2 for potential in potentials)
     settings = read_settings(input_tol=input_tol)
     problem = read_problem(cost, marginals, None, settings, quantum=is_quantum)
@@ -75,11 +76,7 @@ def verify(
             f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
         )
 
-    masses = [float((np.trace(b) if is_quantum else b.sum()).real) for b in given]
-    ranks = [
-        (b.precision, abs(mass - 1)) for b, mass in zip(problem.marginals, masses, strict=True)
-    ]
-    mass = masses[ranks.index(min(ranks))]
+    mass = _common_mass(problem.marginals)
     space: Any = quantum if is_quantum else listed if is_listed else classical
     cost = parts if is_listed else problem.cost.dense()
     with np.errstate(all="ignore"):  # A result may hold anything.
@@ -88,6 +85,60 @@ def verify(
         potentials = [_usable(potential) for potential in potentials]
         lower, upper = space.bounds(cost, given, form(_usable(plan)), potentials)
     return Certificate(mass * float(lower), mass * float(upper), float(error))
+
+
+def verify_w1(
+    rho: Any, sigma: Any, result: Any, *, dims: Sequence[int] | None = None, input_tol: float = 1e-6
+) -> Certificate:
+    """Bound W1(ρ, σ) from `result.parts`, `result.observable` and `result.shifts`, and trust none.
+
+    It repairs the parts until they add up to ρ − σ with no partial traces, and divides the
+    observable by the Lipschitz constant that the shifts prove. So the bounds hold whatever the
+    result contains, and are close only if it is nearly optimal.
+
+    The states and `dims` are read as by `solve_w1`, and are repaired as by `verify`.
+    """
+    if not all(hasattr(result, field) for field in ("parts", "observable", "shifts")):
+        kind = type(result).__name__
+        raise ValueError(
+            f"result: found a {kind}, but it must have parts, an observable and shifts"
+        )
+    states = _subsystems.read_states(rho, sigma)
+    sizes = read_dims(dims, states)
+    problem = Problem(True, Operand(np.empty(0), "cost"), states, [])
+    _core.check_states(problem, read_settings(input_tol=input_tol))
+    parts = _read_arrays(result.parts, "result.parts")
+    shifts = _read_arrays(result.shifts, "result.shifts")
+    observable = read_array(result.observable, "result.observable", quantum=True).array
+    shapes = {matrix.shape for matrix in (*parts, *shifts, observable)}
+    if shapes != {states[0].shape} or not len(parts) == len(shifts) == len(sizes):
+        raise ValueError(
+            f"result: found {len(parts)} parts and {len(shifts)} shifts, with the shapes "
+            f"{sorted(shapes)}, but the sites {list(sizes)} need {len(sizes)} of each, of shape "
+            f"{states[0].shape}. Pass the dims of the solve"
+        )
+
+    mass = _common_mass(states)
+    difference = quantum.repaired(states[0].array) - quantum.repaired(states[1].array)
+    with np.errstate(all="ignore"):  # A result may hold anything.
+        parts = [part / mass for part in parts]
+        error = w1.constraint_error(difference, sizes, parts)
+        lower = w1.lower_bound(difference, sizes, _usable(observable), list(map(_usable, shifts)))
+        upper = w1.upper_bound(difference, sizes, list(map(_usable, parts)))
+    # No two states are further apart than the number of sites.
+    return Certificate(mass * lower, mass * float(min(upper, len(sizes))), error)
+
+
+def _read_arrays(values: Any, name: str) -> list[Array]:
+    listed = enumerate(as_list(values, name))
+    return [read_array(value, f"{name}[{k}]", quantum=True).array for k, value in listed]
+
+
+def _common_mass(marginals: list[Operand]) -> float:
+    """The mass of the most precise marginal, or among equals that nearest to 1."""
+    masses = [(np.trace(b.array) if b.array.ndim == 2 else b.array.sum()).real for b in marginals]
+    ranks = [(b.precision, abs(mass - 1)) for b, mass in zip(marginals, masses, strict=True)]
+    return float(masses[ranks.index(min(ranks))])
 
 
 def _read_plan(

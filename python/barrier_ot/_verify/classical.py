@@ -52,13 +52,19 @@ def bounds(
 def _lower_bound(cost: Array, weights: list[Array], start: list[Array]) -> float:
     """Gives each potential in turn the largest value that the others leave feasible."""
     count = cost.ndim
-    potentials = list(start)
+    potentials = [lowered(u, count) for u in start]
     for k in range(count):
         others = sum(_along(u, axis, count) for axis, u in enumerate(potentials) if axis != k)
-        potentials[k] = (cost - others).min(axis=tuple(set(range(count)) - {k}))
+        potentials[k] = lowered((cost - others).min(axis=tuple(set(range(count)) - {k})), count)
     return dual_value(
         np.concatenate([b * u for b, u in zip(weights, potentials, strict=True)]), count
     )
+
+
+def lowered(potential: Array, count: int) -> Array:
+    """Less a few roundings of itself, so that a huge entry cannot push the other potentials down by
+    its round-off."""
+    return np.asarray(potential - count * DOUBLE_PRECISION * np.abs(potential))
 
 
 def dual_value(terms: Array, count: int) -> float:

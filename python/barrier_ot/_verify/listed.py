@@ -42,6 +42,7 @@ def bounds(
 ) -> tuple[float, float]:
     weights = classical.unit_weights(given)
     shown = [np.where(b > 0, u.real, -np.inf) for u, b in zip(potentials, weights, strict=True)]
+    shown = [classical.lowered(u, cost.ndim) for u in shown]
     shown[-1] = _largest_feasible(cost, shown[:-1])
     target = np.concatenate(weights)
     lower = classical.dual_value((target * np.concatenate(shown))[target > 0], cost.ndim)

@@ -19,13 +19,18 @@ _ROUNDINGS = 4
 _LARGE_ORDER = 1024
 
 
-def _hermitian(matrix: Array) -> Array:
+def rounding(order: int) -> float:
+    """The error of an eigenvalue or a trace of a matrix of this order, over its norm."""
+    return _ROUNDINGS * math.sqrt(order) * DOUBLE_PRECISION
+
+
+def hermitian(matrix: Array) -> Array:
     return np.asarray(matrix / 2 + matrix.conj().T / 2)
 
 
 def _support(state: Array) -> tuple[Array, Array]:
     """The eigenvalues at unit mass, from the largest down, and their eigenvectors."""
-    values, vectors = np.linalg.eigh(_hermitian(state))
+    values, vectors = np.linalg.eigh(hermitian(state))
     kept = values > 2 * math.sqrt(len(values)) * DOUBLE_PRECISION * values[-1]
     return (values[kept] / values[kept].sum())[::-1], vectors[:, kept][:, ::-1]
 
@@ -49,12 +54,12 @@ def _act(locals_: list[Array], columns: Array) -> Array:
 
 def _restrict(matrix: Array, bases: list[Array]) -> Array:
     adjoints = [basis.conj().T for basis in bases]
-    return _hermitian(_act(adjoints, _act(adjoints, matrix).conj().T))
+    return hermitian(_act(adjoints, _act(adjoints, matrix).conj().T))
 
 
 def _root(matrix: Array) -> Array:
     """A factor of its positive part."""
-    values, vectors = np.linalg.eigh(_hermitian(matrix))
+    values, vectors = np.linalg.eigh(hermitian(matrix))
     return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
@@ -67,14 +72,22 @@ def _is_diagonal(matrix: Array) -> bool:
     return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
+def repaired(state: Array) -> Array:
+    """The valid state of unit mass that a solver takes for it."""
+    weights, basis = _support(state)
+    return np.asarray((basis * weights) @ basis.conj().T)
+
+
+def largest_trace_norm(matrices: list[Array]) -> float:
+    return max(
+        float(np.linalg.norm(r, "nuc")) if np.isfinite(r).all() else math.inf for r in matrices
+    )
+
+
 def marginal_error(given: list[Array], plan: Array | Factor) -> float:
     sizes = [len(state) for state in given]
-    residuals = [
-        _marginal(plan, sizes, k) - (basis * weights) @ basis.conj().T
-        for k, (weights, basis) in enumerate(map(_support, given))
-    ]
-    return max(
-        float(np.linalg.norm(r, "nuc")) if np.isfinite(r).all() else math.inf for r in residuals
+    return largest_trace_norm(
+        [_marginal(plan, sizes, k) - repaired(state) for k, state in enumerate(given)]
     )
 
 
@@ -93,9 +106,9 @@ def bounds(
     spectra, bases = map(list, zip(*map(_support, given), strict=True))
     is_large = len(cost) > _LARGE_ORDER
     norm = (
-        np.linalg.norm(cost, 1) if is_large else np.abs(np.linalg.eigvalsh(_hermitian(cost))).max()
+        np.linalg.norm(cost, 1) if is_large else np.abs(np.linalg.eigvalsh(hermitian(cost))).max()
     )
-    margin = _ROUNDINGS * math.sqrt(len(cost)) * DOUBLE_PRECISION * norm
+    margin = rounding(len(cost)) * norm
     cost = _restrict(cost, bases)
     potentials = [_restrict(u, [basis]) for u, basis in zip(potentials, bases, strict=True)]
     least = -norm if is_large else np.linalg.eigvalsh(cost)[0]
@@ -135,7 +148,7 @@ def _lower_bound(cost: Array, spectra: list[Array], potentials: list[Array]) -> 
     )
     if not np.isfinite(slack).all():
         return -math.inf
-    rounding = _ROUNDINGS * math.sqrt(len(cost)) * DOUBLE_PRECISION
+    error = rounding(len(cost))
     reciprocals = [1 / (len(sizes) * len(weights) * weights) for weights in spectra]
     sizes_of_terms = functools.reduce(
         np.add.outer, [np.abs(u).sum(axis=1) for u in potentials]
@@ -150,8 +163,8 @@ def _lower_bound(cost: Array, spectra: list[Array], potentials: list[Array]) -> 
         else:
             values = np.linalg.eigvalsh(scaling[:, None] * slack * scaling)
         size = max(np.abs(values).max(), (sizes_of_terms / direction).max())
-        moves.append(values[0] - rounding * size)
-    return float(terms.sum() - rounding * np.abs(terms).sum() + max(moves))
+        moves.append(values[0] - error * size)
+    return float(terms.sum() - error * np.abs(terms).sum() + max(moves))
 
 
 def _repair(spectra: list[Array], factor: Array) -> tuple[Array, Array]:

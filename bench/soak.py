@@ -23,23 +23,40 @@ def main() -> None:
     statuses: collections.Counter[str] = collections.Counter()  # Of the unstopped solves.
     # Low rank is known to be slow on close states, where "auto" leaves it. So it is counted apart.
     low_rank: collections.Counter[str] = collections.Counter()
-    wrong = 0
+    wrong = falsely_inaccurate = 0
     start = time.perf_counter()
     for seed in range(arguments.first, arguments.first + arguments.count):
         case = mixed.case(seed)
-        result, untrue = case.judge()
-        tally = low_rank if case.options["method"] == "low-rank" else statuses
+        try:
+            result, untrue, too_modest = case.judge()
+        except ValueError as error:  # Every problem is valid, and has a plan.
+            print(seed, case.label, f"refused: {error}", sep=" | ", flush=True)
+            wrong += 1
+            continue
+        tally = low_rank if case.options.get("method") == "low-rank" else statuses
         tally[str(result.status)] += not case.stopped
         wrong += bool(untrue)
-        crawled = result.method == "newton" and result.iterations > MOST_NEWTON_STEPS
-        if untrue or crawled or (result.status != "optimal" and not case.stopped):
+        falsely_inaccurate += bool(too_modest)
+        crawled = (
+            getattr(result, "method", "") == "newton" and result.iterations > MOST_NEWTON_STEPS
+        )
+        if untrue or too_modest or crawled or (result.status != "optimal" and not case.stopped):
             sizes = [len(marginal) for marginal in case.marginals]
-            fields = [seed, case.label, sizes, result.status, result.iterations, *untrue]
+            fields = [
+                seed,
+                case.label,
+                sizes,
+                result.status,
+                result.iterations,
+                *untrue,
+                *too_modest,
+            ]
             print(*fields, sep=" | ", flush=True)
     share = statuses["optimal"] / statuses.total()
     print(
-        f"{arguments.count} problems, {wrong} wrong. Unstopped: {dict(+statuses)}, {share:.3%} "
-        f"optimal; by low rank: {dict(+low_rank)}. {time.perf_counter() - start:.0f} s"
+        f"{arguments.count} problems, {wrong} wrong, {falsely_inaccurate} falsely inaccurate. "
+        f"Unstopped: {dict(+statuses)}, {share:.3%} optimal; "
+        f"by low rank: {dict(+low_rank)}. {time.perf_counter() - start:.0f} s"
     )
     sys.exit(1 if wrong or share < LEAST_OPTIMAL_SHARE else 0)
 

@@ -14,6 +14,21 @@ Instance = tuple[Array, list[Array]]
 Random = np.random.Generator
 
 
+def pick(rng: Random, *choices: Any) -> Any:
+    return choices[rng.integers(len(choices))]
+
+
+def spectrum(rng: Random, n: int, kind: str, decades: float) -> Array:
+    values = {
+        "uniform": np.ones(n),
+        "random": rng.random(n) + 0.01,
+        "integers": rng.integers(1, 4, n).astype(float),
+        "graded": rng.permutation(np.logspace(0, -rng.uniform(0, decades), n)),
+        "singular": np.where(np.arange(n) <= rng.integers(n), rng.random(n) + 0.01, 0),
+    }[kind]
+    return np.asarray(values / values.sum())
+
+
 def gaussian(rng: Random, rows: int, columns: int, *, real: bool = False) -> Array:
     matrix = rng.standard_normal((rows, columns))
     return matrix if real else matrix + 1j * rng.standard_normal((rows, columns))
@@ -35,9 +50,9 @@ def state(rng: Random, n: int, rank: int | None = None, *, real: bool = False) -
     return np.asarray(matrix / np.trace(matrix).real)
 
 
-def state_with_spectrum(rng: Random, spectrum: Array, *, real: bool = False) -> Array:
-    basis = unitary(rng, len(spectrum), real=real)
-    return np.asarray((basis * (spectrum / spectrum.sum())) @ basis.conj().T)
+def state_with_spectrum(rng: Random, values: Array, *, real: bool = False) -> Array:
+    basis = unitary(rng, len(values), real=real)
+    return np.asarray((basis * (values / values.sum())) @ basis.conj().T)
 
 
 def quantum(rng: Random, sizes: Sequence[int], *, real: bool = False) -> Instance:

@@ -1,12 +1,16 @@
 """States and costs from physics, for the soak, the tests and the benchmarks."""
 
 import functools
+from typing import Any
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import spsolve
 
 import barrier_ot as bo
-from instances import Array, Instance, state
+from instances import Array, Instance, Random, gaussian, pick, state
 
+PAIR_KINDS = ("Gibbs", "thermal", "cavity", "nearly equal", "nearly pure")
 PAULIS = {
     "x": np.array([[0, 1], [1, 0]]),
     "y": np.array([[0, -1j], [1j, 0]]),
@@ -97,15 +101,57 @@ def high_rank_families(levels: int) -> dict[str, Instance]:
     }
 
 
-def cavity_steady_state(levels: int, drive: float, kerr: float, photons: float = 0) -> Array:
-    """Of a driven Kerr cavity with unit loss, in a bath of this occupation. Its spectrum falls by
-    orders of magnitude from each level to the next."""
-    a, identity = lowering(levels), np.eye(levels)
-    hamiltonian = drive * (a + a.T) + kerr * a.T @ a.T @ a @ a
-    generator = -1j * (np.kron(hamiltonian, identity) - np.kron(identity, hamiltonian))
-    for jump in (np.sqrt(1 + photons) * a, np.sqrt(photons) * a.T):
+def steady_state(hamiltonian: Array, jumps: list[Array]) -> Array:
+    """The fixed point of a Lindblad equation with real jump operators."""
+    levels = len(hamiltonian)
+    identity = scipy.sparse.identity(levels)
+    kron: Any = scipy.sparse.kron
+    generator = -1j * (kron(hamiltonian, identity) - kron(identity, hamiltonian.T))
+    for jump in jumps:
         rate = jump.T @ jump
-        generator += np.kron(jump, jump) - (np.kron(rate, identity) + np.kron(identity, rate)) / 2
-    generator[0] = identity.ravel()  # One equation is redundant, and fixes the trace instead.
-    steady = np.linalg.solve(generator, np.eye(levels**2)[0]).reshape(levels, levels)
+        generator += kron(jump, jump) - (kron(rate, identity) + kron(identity, rate)) / 2
+    # One equation is redundant, and fixes the trace instead.
+    vstack: Any = scipy.sparse.vstack
+    system = vstack([np.eye(levels).reshape(1, -1), generator.tocsr()[1:]], "csc")
+    steady = spsolve(system, np.eye(1, levels**2, dtype=complex)[0]).reshape(levels, levels)
     return np.asarray((steady + steady.conj().T) / 2)
+
+
+def kerr_cavity(
+    levels: int, detuning: float, kerr: float, drive: float, loss: float, gain: float
+) -> Array:
+    """The steady state of a driven Kerr cavity."""
+    a = lowering(levels)
+    hamiltonian = detuning * a.T @ a + kerr * a.T @ a.T @ a @ a + drive * (a + a.T)
+    return steady_state(hamiltonian, [np.sqrt(loss) * a, np.sqrt(gain) * a.T])
+
+
+def cavity_steady_state(levels: int, drive: float, kerr: float, photons: float = 0) -> Array:
+    """A Kerr cavity on resonance with unit loss, in a bath of this occupation. Its spectrum falls
+    by orders of magnitude from each level to the next."""
+    return kerr_cavity(levels, 0, kerr, drive, 1 + photons, photons)
+
+
+def pair(rng: Random, kind: str) -> list[Array]:
+    """Two small states, of one of `PAIR_KINDS`."""
+    n = int(rng.integers(2, 7))
+    if kind == "Gibbs":
+        chain, spins = pick(rng, ising, xxz), pick(rng, 2, 2, 2, 2, 3)
+        parameters = pick(rng, rng.uniform(0, 2, 2), [rng.uniform(0, 2)] * 2)
+        return [gibbs(chain(spins, x), 10 ** rng.uniform(-1, 0.5)) for x in parameters]
+    if kind == "thermal":
+        return [thermal(n, 10 ** rng.uniform(-2, 0.5)) for _ in "ab"]
+    if kind == "cavity":
+        bath = pick(rng, 0, 10 ** rng.uniform(-4, -1))
+        steady = cavity_steady_state(n, rng.uniform(0.05, 0.8), rng.uniform(0, 1), bath)
+        other = cavity_steady_state(n, rng.uniform(0.05, 0.8), rng.uniform(0, 1), bath)
+        return [steady, pick(rng, other, thermal(n, rng.uniform(0.05, 1)))]
+    share = 10 ** rng.uniform(-12, -2)
+    if kind == "nearly equal":
+        first = state(rng, n, pick(rng, n, n, max(n - 1, 1)))
+        turn = np.linalg.qr(np.eye(n) + share * gaussian(rng, n, n))[0]
+        turn *= np.sign(turn.diagonal().real)
+        mixture = (1 - share) * first + share * state(rng, n)
+        return [first, pick(rng, mixture, turn @ first @ turn.conj().T)]
+    nearly_pure = [(1 - share) * state(rng, n, 1) + share * state(rng, n) for _ in "ab"]
+    return [nearly_pure[0], pick(rng, nearly_pure[1], state(rng, n))]

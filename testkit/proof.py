@@ -3,7 +3,9 @@
 Every allowance comes from the input and from a reference, and none from the result under test.
 """
 
+import copy
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Sequence
@@ -39,6 +41,23 @@ def find_reference(cost: Array, marginals: Sequence[Array]) -> bo.Certificate:
         return bo.verify(cost, marginals, solve(cost, marginals, tol=REFERENCE_TOL))
 
 
+def _false_bounds(
+    result: bo.Result | bo.W1Result, reference: bo.Certificate, margin: float
+) -> list[str]:
+    # A record holds the best bounds so far, so the last one is the boldest.
+    claims: list[bo.Result | bo.W1Result | bo.IterationRecord] = [result, *result.history[-1:]]
+    checks = {
+        "the bounds cross": all(c.lower_bound <= c.upper_bound for c in claims),
+        "a lower bound is above the optimum": all(
+            c.lower_bound <= reference.upper_bound + margin for c in claims
+        ),
+        "an upper bound is below the optimum": all(
+            c.upper_bound >= reference.lower_bound - margin for c in claims
+        ),
+    }
+    return [flaw for flaw, holds in checks.items() if not holds]
+
+
 @dataclasses.dataclass
 class Checker:
     """Checks results of one problem. Its costs and allowances are per unit of mass."""
@@ -49,6 +68,7 @@ class Checker:
     regularizer: str = "barrier"
     tol: float = 1e-8
     spread: float | None = None  # A limit on the scale, where a test knows a stricter one.
+    cancelled: float = 0  # The size of terms that the solver is given, and that cancel in the cost.
 
     def __post_init__(self) -> None:
         self.quantum = self.marginals[0].ndim == 2
@@ -90,23 +110,13 @@ class Checker:
             b for b, state in zip(self.weights, self.marginals, strict=True) if len(b) < len(state)
         ]
         sensitivity += sum(0.1 / b.min() for b in singular)
-        return float(ROUND_OFF * (np.abs(self.levels).max() + self.blur) * sensitivity)
+        return float(
+            ROUND_OFF * (np.abs(self.levels).max() + self.cancelled + self.blur) * sensitivity
+        )
 
     def false_bounds(self, result: bo.Result) -> list[str]:
         """What is untrue about the bounds, at the end or at any iteration."""
-        # A record holds the best bounds so far, so the last one is the boldest.
-        claims: list[bo.Result | bo.IterationRecord] = [result, *result.history[-1:]]
-        margin = self.mass * self.noise
-        checks = {
-            "the bounds cross": all(c.lower_bound <= c.upper_bound for c in claims),
-            "a lower bound is above the optimum": all(
-                c.lower_bound <= self.reference.upper_bound + margin for c in claims
-            ),
-            "an upper bound is below the optimum": all(
-                c.upper_bound >= self.reference.lower_bound - margin for c in claims
-            ),
-        }
-        return [flaw for flaw, holds in checks.items() if not holds]
+        return _false_bounds(result, self.reference, self.mass * self.noise)
 
     def _potentials(self, result: bo.Result) -> list[Array]:
         """Classical ones can be large and cancel, so they are added up in extended precision."""
@@ -160,7 +170,13 @@ class Checker:
         )
         pairs = zip(self.marginals, self._potentials(result), strict=True)
         paid_to_potentials = sum(np.vdot(b / self.mass, u).real for b, u in pairs)
-        primal, dual, relaxation_noise = self._regularizer(masses, slacks)
+        own_round_off = 0 if self.quantum else ROUND_OFF * np.abs(costs)
+        # A barrier's slack may be below round-off, and so lose its sign.
+        doubt = own_round_off + self.noise
+        lost = (
+            (slacks <= 0) & (not self.quantum) & (slacks > -doubt) & (self.regularizer == "barrier")
+        )
+        primal, dual, relaxation_noise = self._regularizer(masses, np.where(lost, doubt, slacks))
         noise = self.noise + relaxation_noise
         allowed = self.tol * self.scale + noise
         value = result.value / self.mass
@@ -178,7 +194,6 @@ class Checker:
         }
         if self.epsilon is None:
             lower, upper = self.reference.lower_bound, self.reference.upper_bound
-            own_round_off = 0 if self.quantum else ROUND_OFF * np.abs(costs)
             checks |= {
                 "the potentials are infeasible": bool((slacks >= -noise - own_round_off).all()),
                 "the value is not the optimum": (
@@ -187,10 +202,43 @@ class Checker:
             }
         return [flaw for flaw, holds in checks.items() if not holds]
 
+    def proves_beyond_doubt(self, result: bo.Result) -> bool:
+        """Whether an exact result meets half the tolerance, with round-off counted against it."""
+        strict = copy.copy(self)
+        strict.tol = self.tol / 4
+        is_resolved = self.noise <= strict.tol * self.scale or np.ptp(self.levels) == 0
+        return self.epsilon is None and bool(is_resolved) and not strict.unproven(result)
+
     def flaws(self, result: bo.Result) -> list[str]:
         """Everything untrue that the result says."""
         claims_optimal = result.status == "optimal"
         return self.false_bounds(result) + (self.unproven(result) if claims_optimal else [])
+
+
+class W1Checker:
+    """Checks results for one pair of states, at the default tolerance."""
+
+    def __init__(self, states: Sequence[Array], dims: Sequence[int]) -> None:
+        self.verify = functools.partial(bo.verify_w1, states[0], states[1], dims=dims)
+        with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+            self.reference = self.verify(bo.solve_w1(*states, dims=dims, tol=REFERENCE_TOL))
+        mass = float(np.trace(states[0]).real)
+        # The manual's rule, with a range of 1 and a step of 1e-6.
+        self.allowed = 1e-8 * min(mass, max(10 * self.reference.upper_bound, 1e-6 * mass))
+        self.noise = ROUND_OFF * mass * len(dims) * math.sqrt(len(states[0]))
+
+    def _proven_gap(self, result: bo.W1Result) -> float:
+        found = self.verify(result)
+        return max(found.upper_bound, result.value) - min(found.lower_bound, result.value)
+
+    def proves_beyond_doubt(self, result: bo.W1Result) -> bool:
+        return self._proven_gap(result) <= self.allowed / 2
+
+    def flaws(self, result: bo.W1Result) -> list[str]:
+        flaws = _false_bounds(result, self.reference, self.noise)
+        if result.status == "optimal" and self._proven_gap(result) > self.allowed + self.noise:
+            flaws.append("the duality gap is open")
+        return flaws
 
 
 def _log_product(found: Sequence[Array], marginals: Sequence[Array]) -> float:

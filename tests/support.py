@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import importlib.util
 import os
 import pathlib
 import subprocess
@@ -28,7 +29,9 @@ ENTROPY = [
     for method in ("auto", "newton", "sinkhorn")
 ]
 CLASSICAL_METHODS = EXACT + BARRIER + ENTROPY
-QUANTUM_METHODS = EXACT + BARRIER[:1] + ENTROPY
+LOW_RANK = {"method": "low-rank"}
+QUANTUM_METHODS_IN_BLOCKS = EXACT + BARRIER[:1] + ENTROPY
+QUANTUM_METHODS = [*QUANTUM_METHODS_IN_BLOCKS, LOW_RANK]
 # Every method of both spaces, as (quantum, options).
 ALL_METHODS = [(False, o) for o in CLASSICAL_METHODS] + [(True, o) for o in QUANTUM_METHODS]
 
@@ -59,7 +62,11 @@ def assert_brackets(result, optimum, round_off=1e-12):
 
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+needs_fork = pytest.mark.skipif(
+    not hasattr(os, "fork") or sys.platform == "darwin",
+    reason="forks, which Windows cannot, and after which Apple's Accelerate may crash",
+)
+needs_qics = pytest.mark.skipif(not importlib.util.find_spec("qics"), reason="compares with QICS")
 
 
 def run_script(*parts, environment=None):

@@ -11,9 +11,7 @@ import instances
 import mixed
 import physical
 import proof
-from support import assert_brackets, proven
-
-LOW_RANK = {"method": "low-rank"}
+from support import LOW_RANK, assert_brackets, proven
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -51,7 +49,7 @@ def test_nearly_pure_states(rng, share):
 
 def test_a_cost_of_rank_one_does_not_make_it_cycle():
     """At the first strength of the penalty, the gap of this problem swings around 0.06 for ever."""
-    case = mixed.case(9969)
+    case = mixed.transport_case(np.random.default_rng(9969))
     assert case.label.startswith("quantum low rank, uniform")
     proven(case.cost, case.marginals, **LOW_RANK)
 

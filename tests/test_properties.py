@@ -73,9 +73,10 @@ def test_classical_values_match_highs(problem, scale, method):
 
 @quick
 @given(st.integers(0, 2**32))
-def test_optimal_is_never_wrong(seed):
+def test_no_bound_or_status_is_false(seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
-        assert mixed.case(seed).judge()[1] == []
+        verdict = mixed.case(seed).judge()
+    assert verdict.untrue == verdict.too_modest == []
 
 
 @quick

@@ -63,7 +63,10 @@ if(BARRIER_OT_PYTHON)
   set_target_properties(_core PROPERTIES UNITY_BUILD ${BARRIER_OT_UNITY})
   set_target_properties(barrier_ot_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
   install(TARGETS _core DESTINATION barrier_ot)
-  return()
+  # With the C++ tests, one sanitized build of the core serves both the module and the library.
+  if(NOT BARRIER_OT_BUILD_TESTS)
+    return()
+  endif()
 endif()
 
 find_package(LAPACK REQUIRED)

@@ -49,6 +49,7 @@ def test_on_processes(sets):
         assert_matches_single_solves(bo.solve_batch(COST, sets, executor=pool), sets)
 
 
+@pytest.mark.filterwarnings("ignore:.*read as a ket")
 @pytest.mark.parametrize("bad", [np.diag([1.1, -0.1]), np.eye(3) / 3, np.ones(2), "text"])
 def test_a_bad_item_is_named_before_work_starts(sets, bad):
     sets[17][1] = bad

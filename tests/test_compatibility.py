@@ -1,12 +1,16 @@
-"""Programs that were written against earlier releases. `.ci/check-cpp` runs the one in C++."""
+"""Programs that were written against earlier releases. `.ci/check-cpp` runs those in C++."""
 
 import pathlib
 import runpy
 
 import matplotlib.pyplot as plt
+import pytest
 
 
-def test_a_program_for_0_1_0(capsys):
-    runpy.run_path(pathlib.Path(__file__).parent / "compatibility" / "program_0_1_0.py")
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_program_for_a_release(capsys, release):
+    name = f"program_{release.replace('.', '_')}.py"
+    runpy.run_path(pathlib.Path(__file__).parent / "compatibility" / name)
     plt.close("all")
-    assert capsys.readouterr().out == "all as in 0.1.0\n"
+    assert capsys.readouterr().out == f"all as in {release}\n"

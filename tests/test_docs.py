@@ -22,7 +22,15 @@ SOURCES = [*pathlib.Path(bo.__file__).parent.glob("[!_]*.py"), *ROOT.glob("examp
 MODULES = ["costs", "distances", "paper", "plot", "torch"]
 # Names of other things than the Python interface.
 FOREIGN = {"inf", "test", "dask", "bench", "lint", "Qobj", "DensityMatrix", "Statevector"}
-FOREIGN |= {"Operator", "ctest", "tensor", "kron", "docs", "pytest", "examples", "atexit"}
+FOREIGN |= {
+    "Operator",
+    "Pauli",
+    "SparsePauliOp",
+    "SparseObservable",
+    "StabilizerState",
+    "PauliList",
+}
+FOREIGN |= {"MultiIndex", "ctest", "tensor", "kron", "docs", "pytest", "examples", "atexit"}
 FOREIGN |= {"OMP_NUM_THREADS", "RLIMIT_AS", "RLIMIT_DATA", "numItermax", "stopThr"}
 
 
@@ -54,7 +62,8 @@ def texts():
 def resolves(dotted):
     first, *rest = dotted.split(".")
     if first == "result":
-        return rest[0] in {*dir(bo.ClassicalResult), *bo.Result.__dataclass_fields__}
+        fields = bo.Result.__dataclass_fields__ | bo.W1Result.__dataclass_fields__
+        return rest[0] in {*dir(bo.ClassicalResult), *fields}
     # `torch.vmap` is PyTorch's own.
     starts = [bo] if first in ("bo", "barrier_ot") else [module(first), sys.modules.get(first)]
     for value in starts:

@@ -8,7 +8,7 @@ import scipy.linalg
 import barrier_ot as bo
 import instances
 import peers
-from support import HALVES, assert_brackets, proven
+from support import HALVES, assert_brackets, needs_qics, proven
 
 every_method = pytest.mark.parametrize("method", ["auto", "newton", "sinkhorn"])
 
@@ -96,6 +96,7 @@ def test_agrees_with_pot(rng, method):
     assert np.abs(entropic(cost, weights, 0.05, method=method, threads=3).plan - plan).sum() < 1e-7
 
 
+@needs_qics
 def test_agrees_with_qics(rng):
     cost, states = instances.quantum(rng, (2, 3))
     assert entropic(cost, states, 0.03).value == pytest.approx(

@@ -1,13 +1,11 @@
 """Arrays as users hold them, and input that must be refused."""
 
-import fractions
-
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
 
 import barrier_ot as bo
+import forms
 import instances
 from support import HALVES, solve
 
@@ -18,43 +16,15 @@ STATES = [np.array([[3.0, 1.0], [1.0, 1.0]]), np.diag([1.0, 2.0, 1.0])]
 MIXED = [np.eye(2) / 2] * 2
 
 
-def read_only(array):
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
-
-
-def unaligned(array):
-    return np.frombuffer(b"." + array.tobytes(), offset=1).reshape(array.shape)
-
-
-FORMS = {
-    "list": np.ndarray.tolist,
-    "integers": lambda a: a.astype(np.int16),
-    "float32": lambda a: a.astype(np.float32),
-    "complex64": lambda a: a.astype(np.complex64),
-    "long double": lambda a: a.astype(np.longdouble),
-    "Fortran": np.asfortranarray,
-    "strided": lambda a: np.repeat(a, 2, axis=-1)[..., ::2],
-    "read-only": read_only,
-    "unaligned": unaligned,
-    "big-endian": lambda a: a.astype(">f8"),
-    "pandas": lambda a: pd.DataFrame(a) if a.ndim == 2 else pd.Series(a),
-    "nullable pandas": lambda a: (pd.DataFrame if a.ndim == 2 else pd.Series)(a, dtype="Float64"),
-    "fractions": np.vectorize(fractions.Fraction, otypes=[object]),
-    "nothing masked": np.ma.masked_invalid,
-}
-
-
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", forms.DENSE)
 @pytest.mark.parametrize(("cost", "marginals"), [(COST, WEIGHTS), (OPERATOR, STATES)])
 def test_every_form_gives_the_clean_result(form, cost, marginals):
-    arrays = [FORMS[form](array) for array in (cost, *marginals)]
+    arrays = [forms.DENSE[form](array) for array in (cost, *marginals)]
     result, clean = solve(arrays[0], arrays[1:]), solve(cost, marginals)
     assert result.value == clean.value
     np.testing.assert_array_equal(result.plan, clean.plan)
     for given, original in zip(arrays, (cost, *marginals), strict=True):
-        assert (np.asarray(given) == original).all()
+        assert np.array_equal(given.tolist() if "tensor" in form else given, original)
 
 
 def test_sparse_operators_are_quantum_costs():

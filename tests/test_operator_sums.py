@@ -14,7 +14,7 @@ import peers
 import physical
 import proof
 from barrier_ot import _plans
-from support import QUANTUM_METHODS
+from support import LOW_RANK, QUANTUM_METHODS
 
 costs = bo.costs
 
@@ -79,7 +79,7 @@ def test_it_is_its_matrix(rng, example):
     np.testing.assert_allclose(np.asarray(combined), 2.5 * matrix, atol=1e-13)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "low-rank"}, *QUANTUM_METHODS[3:5]])
+@pytest.mark.parametrize("options", [{}, LOW_RANK, *QUANTUM_METHODS[3:5]])
 @pytest.mark.parametrize("singular", [False, True])
 def test_it_is_solved_like_its_matrix(rng, example, singular, options):
     cost, sizes, matrix = example

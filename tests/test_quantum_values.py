@@ -7,14 +7,14 @@ import scipy.linalg
 import barrier_ot as bo
 import instances
 import peers
-from support import EXACT, PAULI_Y, PAULI_Z, assert_brackets, proven, qubit
+from support import EXACT, LOW_RANK, PAULI_Y, PAULI_Z, assert_brackets, needs_qics, proven, qubit
 
 
 def transport(rho, sigma, **options):
     return proven(bo.costs.antisymmetric(len(rho)), [rho, sigma], **options)
 
 
-@pytest.mark.parametrize("options", EXACT)
+@pytest.mark.parametrize("options", [*EXACT, LOW_RANK])
 class TestClosedForms:
     @pytest.mark.parametrize(("r", "s"), [(0.9, 0.4), (0.2, 0.3), (0.99, 0.01)])
     def test_diagonal_qubits(self, r, s, options):
@@ -85,6 +85,7 @@ def test_fidelity_brackets_the_transport(rng):
 
 @pytest.mark.parametrize("sizes", [(2, 2), (3, 5), (4, 2), (2, 3, 2), (2, 2, 2, 2)])
 @pytest.mark.parametrize("real", [True, False])
+@needs_qics
 def test_agrees_with_qics(rng, sizes, real):
     cost, states = instances.quantum(rng, sizes, real=real)
     result = proven(cost, states)

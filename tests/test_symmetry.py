@@ -11,7 +11,7 @@ import peers
 import physical
 import proof
 import symmetric
-from support import QUANTUM_METHODS, assert_brackets, proven
+from support import QUANTUM_METHODS_IN_BLOCKS, assert_brackets, proven
 
 CHARGES = [
     ([[0, 1, 1, 2], [0, 0, 1]], 0, 4),
@@ -26,7 +26,7 @@ def blocks_in(capsys):
     return [int(count) for count in re.findall(r"symmetry: (\d+) blocks", capsys.readouterr().out)]
 
 
-@pytest.mark.parametrize("options", QUANTUM_METHODS)
+@pytest.mark.parametrize("options", QUANTUM_METHODS_IN_BLOCKS)
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("charges", "modulus", "blocks"), CHARGES)
 def test_every_method_works_in_blocks(rng, capsys, charges, modulus, blocks, real, options):

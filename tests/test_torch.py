@@ -260,3 +260,31 @@ def test_w1_gradients(rng, shape):
     roots = [rng.normal(size=shape) + 1j * rng.normal(size=shape) for _ in range(2)]
     inputs = [torch.tensor(root, requires_grad=True) for root in roots]
     assert torch.autograd.gradcheck(value, inputs, eps=1e-4, atol=1e-5, fast_mode=True)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_an_empty_batch(dtype):
+    costs, kets = (torch.zeros(0, *shape, dtype=dtype) for shape in ((2, 2), (2,)))
+    weights = torch.tensor(SMALL_WEIGHTS[0], dtype=dtype, requires_grad=True)
+    found = torch.vmap(lambda cost: values.classical_value(cost, [weights, None]))(costs)
+    assert (found.shape, found.dtype) == ((0,), dtype)
+    assert torch.autograd.grad(found.sum(), weights)[0].tolist() == [0, 0]
+    slopes = torch.vmap(torch.func.grad(lambda ket: values.w1_value(ket, SIGMA)))(kets)
+    assert slopes.shape == (0, 2)
+
+
+def test_a_device_without_double_precision(monkeypatch):
+    """The processor stands in for Apple's MPS."""
+    assert values._finest_dtype(torch.device("mps")) == torch.float32
+    monkeypatch.setattr(values, "_DEVICES_WITHOUT_DOUBLES", {"cpu"})
+    cost = torch.tensor(SMALL_COST, dtype=torch.float32, requires_grad=True)
+    value = values.classical_value(cost, [torch.tensor([7, 3]), [4, 6]])
+    assert (value.dtype, value.item()) == (torch.float32, pytest.approx(6))
+    assert {x.dtype for x in value.grad_fn.saved_tensors} == {torch.float32}
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e200])
+def test_the_gradient_of_a_distance_at_any_scale(scale):
+    (point,) = leaves([[3 * scale, 4 * scale]])
+    values.classical_value(bo.costs.points([point, [[0, 0]]], "euclidean")).backward()
+    np.testing.assert_allclose(point.grad, [[0.6, 0.8]])

@@ -13,19 +13,8 @@ import scipy.sparse
 import barrier_ot as bo
 import instances
 import peers
+from structured import METRICS, written_out
 from support import assert_brackets
-
-METRICS = ["sqeuclidean", "euclidean", "cityblock"]
-
-
-def written_out(clouds, metric):
-    sizes = [len(cloud) for cloud in clouds]
-    cost = np.zeros(sizes)
-    for pair in itertools.combinations(range(len(sizes)), 2):
-        table = instances.distances(*(clouds[k] for k in pair), 1 if metric == "cityblock" else 2)
-        shape = [n if k in pair else 1 for k, n in enumerate(sizes)]
-        cost += (np.sqrt(table) if metric == "euclidean" else table).reshape(shape)
-    return cost
 
 
 def assert_solves(cost, dense, weights, **options):

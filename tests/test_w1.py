@@ -11,7 +11,7 @@ import barrier_ot as bo
 import instances
 import peers
 import physical
-from support import PAULI_X, PAULI_Z, assert_brackets
+from support import PAULI_X, PAULI_Z, assert_brackets, needs_qics
 
 GHZ = np.array([1, 0, 0, 0, 0, 0, 0, 1]) / math.sqrt(2)
 
@@ -87,6 +87,7 @@ def test_diagonal_states_pay_the_hamming_distance(rng, dims):
 
 @pytest.mark.parametrize("dims", [(2, 2), (2, 3), (2, 2, 2)])
 @pytest.mark.parametrize(("rank", "real"), [(None, False), (1, False), (2, True)])
+@needs_qics
 def test_agrees_with_qics(rng, dims, rank, real):
     states = [instances.state(rng, math.prod(dims), rank, real=real) for _ in range(2)]
     value = peers.qics_w1_solver(*states, dims)()
@@ -213,6 +214,7 @@ class TestLipschitzConstant:
 
     @pytest.mark.parametrize("dims", [(2, 2, 2), (3, 2)])
     @pytest.mark.parametrize("real", [False, True])
+    @needs_qics
     def test_agrees_with_qics(self, rng, dims, real):
         observable = instances.hermitian(rng, math.prod(dims), real=real)
         found = bo.distances.lipschitz_constant(observable, dims=dims)

@@ -20,6 +20,7 @@ IN_THE_CORE = {
 }
 IN_PYTHON = [
     (_problem, "_LARGE_COST", 0),
+    (_problem, "_LEAST_CELLS_PER_SPARSE_ENTRY", 0),
     (_classical_costs, "_CELLS_IN_A_BLOCK", 16),
     (quantum, "_LARGE_ORDER", 0),
 ]

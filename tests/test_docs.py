@@ -22,14 +22,7 @@ SOURCES = [*pathlib.Path(bo.__file__).parent.glob("[!_]*.py"), *ROOT.glob("examp
 MODULES = ["costs", "distances", "paper", "plot", "torch"]
 # Names of other things than the Python interface.
 FOREIGN = {"inf", "test", "dask", "bench", "lint", "Qobj", "DensityMatrix", "Statevector"}
-FOREIGN |= {
-    "Operator",
-    "Pauli",
-    "SparsePauliOp",
-    "SparseObservable",
-    "StabilizerState",
-    "PauliList",
-}
+FOREIGN |= {"Operator", "Pauli", "SparsePauliOp", "SparseObservable", "StabilizerState"}
 FOREIGN |= {"MultiIndex", "ctest", "tensor", "kron", "docs", "pytest", "examples", "atexit"}
 FOREIGN |= {"OMP_NUM_THREADS", "RLIMIT_AS", "RLIMIT_DATA", "numItermax", "stopThr"}
 
@@ -95,6 +88,7 @@ def test_every_plain_name_exists():
         *ROOT.glob("cpp/**/*.?pp"),
         *ROOT.glob("bench/*.*"),
         *ROOT.glob("testkit/*.py"),
+        ROOT / "tests/conftest.py",
         ROOT / "pyproject.toml",
         ROOT / "CMakeLists.txt",
     ]

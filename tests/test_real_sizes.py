@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import barrier_ot as bo
 import forms
@@ -26,6 +27,15 @@ def test_a_quantum_cost_in_every_form(form):
 def test_the_transpose_on_both_sides_of_the_late_conversion(levels):
     cost, kets = bo.costs.antisymmetric(levels).T, np.eye(levels)[:2]
     assert bo.solve_quantum(cost, kets).value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("width", "stays_sparse"), [(60, True), (80, False)])
+def test_a_sparse_cost_is_made_dense_once_an_eighth_is_filled(width, stays_sparse):
+    offsets = range(-width, width + 1)
+    cost = scipy.sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(33**2,) * 2)
+    result = bo.solve_quantum(cost, np.eye(33)[:2])
+    assert result.value == pytest.approx(1)
+    assert isinstance(vars(result)["plan"], np.ndarray) != stays_sparse
 
 
 @pytest.mark.parametrize("form", forms.DENSE)

@@ -30,6 +30,9 @@ from ._settings import Settings
 # A cost of more entries is converted only once the solve is known to fit in memory. A broadcast
 # one can be far larger than the memory that it takes. A sparse quantum one then stays sparse.
 _LARGE_COST = 2**17
+# At order 576, a sparse cost with a tenth of its cells filled is solved as fast as its dense
+# matrix, and a full one is eight times slower.
+_LEAST_CELLS_PER_SPARSE_ENTRY = 8
 
 UNIFORM = "the uniform marginal"  # The name of one that was given as None.
 
@@ -120,7 +123,7 @@ class Reader:
                 raise ValueError(f"{name}: found a classical cost, but the problem is quantum")
             self.cost = Operand.of_parts(cost, name)
             self.shape = cost.shape
-        elif quantum and _stays_in_parts(cost) and (parts := unstored_cost(cost, name)):
+        elif quantum and (parts := _parts_to_keep(cost, name)):
             self.cost = Operand.of_parts(parts, name)
             self.shape = parts.shape
         elif is_ready(cost) or type(cost) is Operand or not _is_large(cost):
@@ -242,8 +245,16 @@ def _is_large(cost: Any) -> bool:
     return math.prod(_libraries.shape_of(cost) or (0,)) > _LARGE_COST
 
 
-def _stays_in_parts(cost: Any) -> bool:
-    return isinstance(cost, _operators.OperatorSum) or _is_large(cost)
+def _parts_to_keep(cost: Any, name: str) -> _operators.OperatorSum | None:
+    """A quantum cost in parts, unless it is better read as a matrix."""
+    if isinstance(cost, _operators.OperatorSum):
+        return cost
+    parts = unstored_cost(cost, name) if _is_large(cost) else None
+    if parts and _LEAST_CELLS_PER_SPARSE_ENTRY * len(parts._entries.values) > math.prod(
+        parts.shape
+    ):
+        return None
+    return parts
 
 
 def _no_uniform_state(name: str) -> ValueError:

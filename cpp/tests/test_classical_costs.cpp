@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
+#include "costs/point_tiles.hpp"
 #include "harness.hpp"
 #include "runtime/random.hpp"
 
@@ -53,6 +54,25 @@ const Test points_test("points, and a list of all their cells, have the optimum 
                            expect_near(optimal_value(problem), optimum, 1e-13);
                          }
                        });
+
+const Test rounding_test("a distance has the same bits alone and in a tile", [] {
+  using detail::PointTiles;
+  detail::Random random;
+  for (const Metric metric : {Metric::sqeuclidean, Metric::euclidean, Metric::cityblock}) {
+    for (const int dimension : {1, 2, 3, 7, 20, 301}) {
+      const auto from = random_entries(random, dimension);
+      const auto to = random_entries(random, dimension * PointTiles::size);
+      std::array<double, PointTiles::size> found{};
+      PointTiles(detail::as_matrix(to.data(), dimension, PointTiles::size), metric)
+          .distances(from.data(), 0, 1, found.data());
+      for (int j = 0; j < PointTiles::size; ++j) {
+        expect_near(found[j],
+                    detail::distance_between(metric, from.data(), &to[j * dimension], dimension),
+                    0);
+      }
+    }
+  }
+});
 
 const Test chain_test("a chain of pairs along a long axis pays the sum of its links", [] {
   detail::Random random;

@@ -92,22 +92,27 @@ class Points(ClassicalCost):
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
 
     def _read(self, name: str) -> "Points":
-        matrices = []
-        for k, (cloud, count) in enumerate(zip(self._clouds, self.shape, strict=True)):
-            array = (
-                _libraries.tensor_entries(cloud, name)[0] if _libraries.is_tensor(cloud) else cloud
+        clouds = [self._read_cloud(k, name) for k in range(len(self._clouds))]
+        return Points(
+            self.shape,
+            self._precision,
+            self._labels,
+            _clouds.to_doubles(clouds, self._metric, name),
+            self._dimension,
+            self._metric,
+        )
+
+    def _read_cloud(self, k: int, name: str) -> Array:
+        cloud, wanted = self._clouds[k], (self.shape[k], self._dimension)
+        if _libraries.is_tensor(cloud):
+            cloud = _libraries.tensor_entries(cloud, name)[0]
+        matrix: Array = cloud[:, None] if cloud.ndim == 1 else cloud
+        if matrix.shape != wanted or matrix.dtype.kind == "c":
+            raise ValueError(
+                f"{name}: cloud {k} was real and of shape {wanted}, but is now {cloud.dtype} and "
+                f"of shape {cloud.shape}. Call costs.points again"
             )
-            wanted = (count, self._dimension)
-            if (*array.shape, 1)[: max(array.ndim, 2)] != wanted or array.dtype.kind == "c":
-                raise ValueError(
-                    f"{name}: cloud {k} was real and of shape {wanted}, but is now {array.dtype} "
-                    f"and of shape {array.shape}. Call costs.points again"
-                )
-            matrices.append(array.reshape(wanted))
-        clouds = _clouds.to_doubles(matrices, name)
-        if self._metric == "sqeuclidean":
-            _clouds.warn_if_squares_underflow(clouds, name)
-        return dataclasses.replace(self, _clouds=tuple(clouds))
+        return matrix
 
     @functools.cached_property
     def _unit(self) -> float:

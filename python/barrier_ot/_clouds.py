@@ -18,16 +18,19 @@ _LEAST_NORMAL = float(np.finfo(float).tiny)
 _LEAST_SQUARABLE = math.sqrt(_LEAST_NORMAL)
 
 
-def to_doubles(clouds: Sequence[Array], name: str) -> list[Array]:
-    """Matrices of doubles, with the same distances between their rows.
-
-    If rounding would change a huge integer, such as a time in nanoseconds, all the clouds are first
-    moved towards the origin by the same exact amount.
-    """
+def to_doubles(clouds: Sequence[Array], metric: str, name: str) -> tuple[Array, ...]:
+    """Matrices of doubles, with the same distances between their rows."""
     doubles = [np.asarray(cloud, float) for cloud in clouds]
-    if not any(map(_is_rounded, clouds, doubles)) or not all(np.isfinite(x).all() for x in doubles):
-        return doubles
-    together = np.concatenate(doubles)
+    if any(map(_is_rounded, clouds, doubles)) and all(np.isfinite(x).all() for x in doubles):
+        doubles = _moved_towards_zero(clouds, np.concatenate(doubles), name)
+    if metric == "sqeuclidean":
+        _warn_if_squares_underflow(doubles, name)
+    return tuple(doubles)
+
+
+def _moved_towards_zero(clouds: Sequence[Array], together: Array, name: str) -> list[Array]:
+    """Subtracts one exact origin from all the clouds, before rounding can change a huge integer
+    such as a time in nanoseconds."""
     nearest = np.clip(0, together.min(axis=0), together.max(axis=0))
     origin = np.array([int(coordinate) for coordinate in nearest], object)
     moved = [cloud.astype(object) - origin for cloud in clouds]
@@ -48,7 +51,7 @@ def _is_rounded(given: Array, doubles: Array) -> bool:
     return bool((given[huge].astype(object) != doubles[huge].astype(object)).any())
 
 
-def warn_if_squares_underflow(clouds: Sequence[Array], name: str) -> None:
+def _warn_if_squares_underflow(clouds: Sequence[Array], name: str) -> None:
     if abs(clouds[0].item(0) - clouds[-1].item(-clouds[-1].shape[1])) >= _LEAST_SQUARABLE:
         return  # Nearly every call ends here, with no pass over the points.
     with np.errstate(all="ignore"):  # The core refuses what is not finite.

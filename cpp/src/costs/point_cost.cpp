@@ -24,15 +24,10 @@ class ScannedPoints : public ScannedCost {
       : ScannedCost(cells), clouds_(std::move(clouds)), columns_(clouds_[1], metric) {}
 
   void read(Index first, std::span<const Index> offsets, double* out) const final {
-    std::array<double, PointTiles::size> distances{};
-    Index held = -1;  // The cell that the first of these distances belongs to.
     for (const Index offset : offsets) {
       const Index cell = first + offset;
-      const Index column = cell % grid.width();
-      const Index lane = column % PointTiles::size;
-      if (std::exchange(held, cell - lane) != cell - lane)
-        distances = columns_.distances(point(0, cell / grid.width()), column / PointTiles::size);
-      *out++ = distances[lane];
+      *out++ = distance_between(columns_.metric(), point(0, cell / grid.width()),
+                                point(1, cell % grid.width()), clouds_[0].rows());
     }
   }
 
@@ -43,7 +38,7 @@ class ScannedPoints : public ScannedCost {
     const Vector farthest = reach(0, 1).cwiseMax(reach(1, 0));
     const Vector origin = Vector::Zero(farthest.size());
     return {slice_minima(Vector::Zero(grid.constraints().dimension()), 0).minCoeff(),
-            PointTiles(farthest, columns_.metric()).distances(origin.data(), 0)[0]};
+            distance_between(columns_.metric(), origin.data(), farthest.data(), origin.size())};
   }
 
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const final {
@@ -145,12 +140,12 @@ class PointsInTrees final : public ScannedPoints {
 };
 
 PairTable table_of(const std::vector<Matrix>& clouds, Index first, Index second, Metric metric) {
-  const PointTiles tiles(clouds[second], metric);
   Matrix entries(clouds[second].cols(), clouds[first].cols());
-  Vector padded(tiles.count() * PointTiles::size);
   for (Index i = 0; i < entries.cols(); ++i) {
-    tiles.distances(&clouds[first](0, i), 0, tiles.count(), padded.data());
-    entries.col(i) = padded.head(entries.rows());
+    for (Index j = 0; j < entries.rows(); ++j) {
+      entries(j, i) = distance_between(metric, &clouds[first](0, i), &clouds[second](0, j),
+                                       clouds[first].rows());
+    }
   }
   return {{first, second}, std::move(entries)};
 }

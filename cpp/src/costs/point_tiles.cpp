@@ -11,34 +11,52 @@ namespace {
 
 constexpr Index tile_size = PointTiles::size;
 
+/// Sums over the coordinates for `width` points, whose coordinates lie `width` apart.
+template <Index width>
+BARRIER_OT_INLINE std::array<double, width> measure(Metric metric, const double* from,
+                                                    const double* to, Index dimension) {
+  std::array<double, width> sums{};
+  if (metric == Metric::cityblock) {
+    for (Index d = 0; d < dimension; ++d, to += width) {
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < width; ++j) sums[j] += std::abs(to[j] - from[d]);
+    }
+  } else if (has_fused_multiply_add()) {
+    for (Index d = 0; d < dimension; ++d, to += width) {
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < width; ++j)
+        sums[j] = std::fma(to[j] - from[d], to[j] - from[d], sums[j]);
+    }
+  } else {
+    for (Index d = 0; d < dimension; ++d, to += width) {
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < width; ++j) sums[j] += (to[j] - from[d]) * (to[j] - from[d]);
+    }
+  }
+  if (metric == Metric::euclidean) {
+    BARRIER_OT_SIMD()
+    for (Index j = 0; j < width; ++j) sums[j] = std::sqrt(sums[j]);
+  }
+  return sums;
+}
+
 BARRIER_OT_VECTORIZED
 void measure_tiles(Metric metric, const double* from, const double* tiles, Index dimension,
                    Index length, double* out) {
-  for (Index tile = 0; tile < length; ++tile, out += tile_size) {
-    std::array<double, tile_size> sums{};
-    if (metric == Metric::cityblock) {
-      for (Index d = 0; d < dimension; ++d, tiles += tile_size) {
-        BARRIER_OT_SIMD()
-        for (Index j = 0; j < tile_size; ++j) sums[j] += std::abs(tiles[j] - from[d]);
-      }
-    } else {
-      for (Index d = 0; d < dimension; ++d, tiles += tile_size) {
-        BARRIER_OT_SIMD()
-        for (Index j = 0; j < tile_size; ++j) {
-          const double difference = tiles[j] - from[d];
-          sums[j] += difference * difference;
-        }
-      }
-    }
-    if (metric == Metric::euclidean) {
-      BARRIER_OT_SIMD()
-      for (Index j = 0; j < tile_size; ++j) sums[j] = std::sqrt(sums[j]);
-    }
-    std::ranges::copy(sums, out);
-  }
+  for (Index tile = 0; tile < length; ++tile, tiles += tile_size * dimension, out += tile_size)
+    std::ranges::copy(measure<tile_size>(metric, from, tiles, dimension), out);
+}
+
+BARRIER_OT_VECTORIZED
+double measure_pair(Metric metric, const double* from, const double* to, Index dimension) {
+  return measure<1>(metric, from, to, dimension)[0];
 }
 
 }  // namespace
+
+double distance_between(Metric metric, const double* from, const double* to, Index dimension) {
+  return measure_pair(metric, from, to, dimension);
+}
 
 PointTiles::PointTiles(const Matrix& points, Metric metric)
     : metric_(metric),
@@ -53,12 +71,6 @@ PointTiles::PointTiles(const Matrix& points, Metric metric)
 
 void PointTiles::distances(const double* from, Index first, Index length, double* out) const {
   measure_tiles(metric_, from, &entries_(0, first), dimension_, length, out);
-}
-
-std::array<double, PointTiles::size> PointTiles::distances(const double* from, Index tile) const {
-  std::array<double, size> found{};
-  distances(from, tile, 1, found.data());
-  return found;
 }
 
 }  // namespace barrier_ot::detail

@@ -1,16 +1,17 @@
 // Distances from one point to many.
-//
-// Every distance is summed from differences of coordinates, so a cloud far from the origin loses no
-// digits. All come from one compiled loop. A second loop might round them differently, and a search
-// would then price a basic cell as negative for ever.
 #pragma once
 
-#include <array>
+#include <vector>
 
 #include "barrier_ot/problem.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
+
+/// Every distance is summed from differences of coordinates, so a cloud far from the origin loses
+/// no digits. It has the same bits as that from a tile. Otherwise a search could price a basic cell
+/// as negative for ever.
+double distance_between(Metric metric, const double* from, const double* to, Index dimension);
 
 /// Points in tiles, each of which holds one coordinate of all its points after another. The last
 /// point is repeated to fill the last tile.
@@ -26,8 +27,6 @@ class PointTiles {
 
   /// Writes the distances to the points of `length` tiles, from the tile `first` on.
   void distances(const double* from, Index first, Index length, double* out) const;
-  /// The distances to the points of one tile.
-  [[nodiscard]] std::array<double, size> distances(const double* from, Index tile) const;
 
  private:
   Metric metric_;

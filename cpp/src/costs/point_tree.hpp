@@ -7,6 +7,7 @@
 // one.
 #pragma once
 
+#include <array>
 #include <utility>
 #include <vector>
 
@@ -40,7 +41,8 @@ class PointTree {
               Index box = 0) const {
     const Box& own = boxes_[box];
     if (own.end - own.begin <= PointTiles::size) {
-      const auto distances = tiles_.distances(from, own.begin / PointTiles::size);
+      std::array<double, PointTiles::size> distances{};
+      tiles_.distances(from, own.begin / PointTiles::size, 1, distances.data());
       for (Index i = own.begin; i < own.end; ++i) {
         const double distance = distances[i - own.begin];
         if (distance - planes.potentials[i] < cutoff) visit(order_[i], distance);

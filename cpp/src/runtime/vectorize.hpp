@@ -25,8 +25,26 @@
 #if defined(BARRIER_OT_HAS_EXTENSIONS) && defined(__x86_64__) && defined(__GLIBC__) && \
     !defined(__clang__) && __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__) &&         \
     !defined(__SANITIZE_THREAD__)
+#define BARRIER_OT_HAS_CLONES
 #define BARRIER_OT_VECTORIZED \
   __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define BARRIER_OT_VECTORIZED
 #endif
+
+namespace barrier_ot::detail {
+
+/// Whether the functions marked BARRIER_OT_VECTORIZED have an instruction for a * b + c on this
+/// processor. If they do, the compiler uses it in some loops and not in others. Two loops that must
+/// round alike then call std::fma themselves.
+inline bool has_fused_multiply_add() {
+#if defined(__FMA__) || defined(__FP_FAST_FMA) || defined(__aarch64__) || defined(_M_ARM64)
+  return true;
+#elif defined(BARRIER_OT_HAS_CLONES)
+  return __builtin_cpu_supports("x86-64-v3") != 0;
+#else
+  return false;
+#endif
+}
+
+}  // namespace barrier_ot::detail

@@ -82,6 +82,13 @@ def test_a_translated_cloud_takes_few_rounds(either_side, rng, shape, metric):
     assert result.iterations <= (2 if metric == "sqeuclidean" and not either_side else 30)
 
 
+def test_several_translates_pay_the_least_cell_up_to_its_rounding(either_side, rng):
+    for _ in range(30):
+        cloud = rng.standard_normal((3, 20))
+        cost = bo.costs.points([cloud + 0.1 * k for k in range(4)], "cityblock")
+        assert_finds(bo.solve_classical(cost), 20, 1e-13)
+
+
 def test_an_outlier_that_a_sample_misses(either_side, rng):
     x, y = rng.random((2, 2500, 2))
     x[0] = 1e4

@@ -48,8 +48,10 @@ bool Tolerance::allows(double gap, double cost) {
 }
 
 double Tolerance::aim(double gap, double cost, double seen_range) {
-  // A cost below the estimate of the least level shows that the estimate is of no use.
-  if (!measured_ && cost < estimate_.least && gap <= tol_ * seen_range) measure_near(cost);
+  // An exact plan that pays less than the estimate of the least level shows that estimate to be of
+  // no use. A relaxed one needs no better, since it pays at least its blur.
+  const bool refutes_estimate = blur_ == 0 && !measured_ && cost < estimate_.least;
+  if (refutes_estimate && gap <= tol_ * seen_range) measure_near(cost);
   const double paid = std::min(paid_scale(cost), seen_range);
   const double deepest = deepest_aim * seen_range;
   if (paid >= deepest || gap > tol_ * deepest) return tol_ * std::max(paid, deepest);

@@ -176,8 +176,8 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   const Constraints& constraints = cost.grid.constraints();
   const double base = program.summary.least;
   const bool complete = basis.excused || complete_plan(cost, basis.plan);
-  if (complete &&
-      std::ranges::all_of(basis.plan, [&](Shipment s) { return cost.at(s.cell) == base; })) {
+  const auto is_cheapest = [&](Shipment s) { return cost.at(s.cell) - base <= round_off_of(base); };
+  if (complete && std::ranges::all_of(basis.plan, is_cheapest)) {
     // No plan is cheaper than the least cost, and zero potentials prove that without round-off.
     basis.potentials = basis.potentials.array().isFinite().select(0, basis.potentials);
     basis.round_off = 0;

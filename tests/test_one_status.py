@@ -102,7 +102,7 @@ def test_a_band_that_a_sample_misses(either_side, rng):
     """A chain pays the sum of its links."""
     offsets = np.subtract.outer(np.arange(200), np.arange(200))
     links = {
-        pair: np.where(abs(offsets) <= 2, rng.random((200, 200)), np.inf)
+        pair: np.where(abs(offsets) <= 1, rng.random((200, 200)), np.inf)
         for pair in [(0, 1), (1, 2)]
     }
     optimum = sum(

@@ -4,7 +4,6 @@ Every array that a public function takes goes through `read_array`.
 """
 
 import dataclasses
-import math
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -13,11 +12,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from . import _libraries, _memory, _qiskit
+from . import _libraries, _memory
 from ._ancestry import is_a
 from ._classical_costs import ClassicalCost
-from ._operators import Entries, OperatorSum
-from ._warnings import warn
+from ._operators import OperatorSum
 
 Array = NDArray[Any]
 
@@ -26,10 +24,6 @@ _NATIVE = (np.dtype(np.float64), np.dtype(np.complex128))
 _NATIVE_SET = frozenset(_NATIVE)  # Hashing a dtype is faster than comparing it.
 _PLAIN_NUMBERS = frozenset({bool, int, float, complex})
 _MOST_AXES = 64  # NumPy's limit.
-_KET_NOISE = 1e-6  # A ket's squared length, or a sum of probabilities, may be this far from 1.
-_ROUNDED_KET_NOISE = (
-    0.02  # The squared length of a ket that was typed to two digits may be this far.
-)
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -163,29 +157,13 @@ def read_array(value: Any, name: str, *, quantum: bool) -> Operand:
 
 
 def read_dense_cost(value: Any, name: str, *, quantum: bool) -> Operand:
-    """In any other array, the entries that a sparse one lacks can only be zeros."""
+    """Like `read_array`, but refuses a sparse classical cost, whose gaps have two readings."""
     if not quantum and type(value) is not np.ndarray and _is_sparse(value):
         raise ValueError(
             f"{name}: found a sparse array, whose missing entries could be zero or forbidden; "
             "pass a dense array, or costs.sparse(array) for a cost that forbids them"
         )
     return read_array(value, name, quantum=quantum)
-
-
-def unstored_cost(value: Any, name: str) -> OperatorSum | None:
-    """The value as a quantum cost in parts, if it is one or is sparse."""
-    if isinstance(value, OperatorSum):
-        return value
-    matrix = _libraries.sparse_matrix(value, name)
-    if matrix is None or not is_square(matrix.shape):
-        return None
-    _, precision = _to_numbers(np.empty(0, matrix.dtype), name)
-    if _libraries.is_tensor(value):
-        precision = _libraries.tensor_precision(value) or precision
-    sizes = _libraries.subsystems_of(value) or ()
-    if math.prod(sizes) != matrix.shape[0] or not sizes:
-        sizes = (matrix.shape[0],)
-    return OperatorSum(sizes, (), Entries.of(matrix), precision)
 
 
 def is_square(shape: tuple[int, ...]) -> bool:
@@ -195,66 +173,6 @@ def is_square(shape: tuple[int, ...]) -> bool:
 def is_ket(shape: tuple[int, ...]) -> bool:
     """A vector or a column. A 1×1 array counts as a matrix."""
     return (len(shape) == 1 and shape[0] > 0) or (shape[1:] == (1,) and shape[0] > 1)
-
-
-def read_operator(value: Any, name: str) -> Operand:
-    operand = read_array(value, name, quantum=True)
-    if not is_square(operand.array.shape):
-        shape = operand.array.shape
-        raise ValueError(f"{name}: found shape {shape}, but it must be a non-empty square matrix")
-    return operand
-
-
-def read_operators(values: Any, name: str) -> list[Operand]:
-    return [read_operator(value, f"{name}[{k}]") for k, value in enumerate(as_list(values, name))]
-
-
-def read_observables(values: Any) -> list[Operand]:
-    if _qiskit.is_pauli_sum(values):
-        if _qiskit.count_terms(values) != 1:
-            raise ValueError(
-                f"observables: found a {type(values).__name__}, which could be one observable or "
-                "several. Pass [operator] for its sum, or list(operator) for one for each term"
-            )
-        values = [values]
-    return read_operators(values, "observables")
-
-
-def read_state(value: Any, name: str) -> Operand:
-    """A square matrix, or a ket, which stands for its projector."""
-    operand = read_array(value, name, quantum=True)
-    shape = operand.array.shape
-    if is_square(shape):
-        return operand
-    if not is_ket(shape):
-        raise ValueError(
-            f"{name}: found shape {shape}, but it must be a non-empty square matrix, or a ket"
-        )
-    ket = operand.array.ravel()
-    with np.errstate(all="ignore"):  # The core refuses what is not finite.
-        _check_that_it_is_a_ket(ket, operand)
-        return operand.holding(np.outer(ket, ket.conj()))
-
-
-def _check_that_it_is_a_ket(vector: Array, operand: Operand) -> None:
-    """A non-negative vector that is not of length 1 may be meant as the diagonal of a state."""
-    if not (vector == np.abs(vector)).all():
-        return
-    noise = max(_KET_NOISE, operand.precision)
-    square, total = np.vdot(vector, vector).real, vector.sum().real
-    if abs(total - 1) <= noise < 1 - square:
-        raise ValueError(
-            f"{operand.name}: found probabilities, but a state is a square matrix or a ket. Pass "
-            "np.diag of them for a mixed state, or scale a ket to length 1"
-        )
-    is_unit = abs(square - 1) <= max(noise, min(_ROUNDED_KET_NOISE, abs(total - 1)))
-    if 0 < square < math.inf and not is_unit:
-        warn(
-            f"{operand.name}: found a non-negative vector of length {math.sqrt(square):.3g}, which "
-            "is read as a ket. If it holds counts or probabilities, pass np.diag of it. If it is a "
-            "ket, scale it to length 1 or pass its projector",
-            UserWarning,
-        )
 
 
 def read_vector(value: Any, name: str, *, flatten: bool = False) -> Operand:

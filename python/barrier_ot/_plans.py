@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from . import _core, _memory
-from ._arrays import Array, read_operator
+from ._arrays import Array
+from ._quantum_input import read_operator
 
 
 class Deferred(abc.ABC):

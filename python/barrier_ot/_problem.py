@@ -17,13 +17,11 @@ from ._arrays import (
     is_ready,
     is_square,
     read_dense_cost,
-    read_operator,
-    read_state,
     read_vector,
-    unstored_cost,
 )
 from ._classical_costs import ClassicalCost
 from ._labels import Matcher
+from ._quantum_input import read_operator, read_state, unstored_cost
 from ._results import Result, stored_factor
 from ._settings import Settings
 

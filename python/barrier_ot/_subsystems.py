@@ -10,7 +10,8 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from ._arrays import Operand, read_state
+from ._arrays import Operand
+from ._quantum_input import read_state
 from ._warnings import warn
 
 

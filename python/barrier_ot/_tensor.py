@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, read_state
+from ._arrays import Array
+from ._quantum_input import read_state
 from ._subsystems import check_sizes
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from . import _core, _subsystems, _tensor
-from ._arrays import Array, Operand, read_operator
+from ._arrays import Array, Operand
 from ._problem import Problem
+from ._quantum_input import read_operator
 from ._results import STATUSES, History, IterationRecord, Status, warn_if_short
 from ._settings import Callback, read_settings
 

@@ -18,6 +18,7 @@ from . import (
     _libraries,
     _operators,
     _qiskit,
+    _quantum_input,
     _subsystems,
     _tensor,
 )
@@ -100,14 +101,16 @@ def kronecker_sum(terms: Iterable[Iterable[Any]]) -> OperatorSum:
     whole = {name: term for name, term in named.items() if _qiskit.is_pauli_sum(term)}
     listed = {name: term for name, term in named.items() if name not in whole}
     parts = [_sum_of_products(listed)] if listed or not whole else []
-    parts += filter(None, (_arrays.unstored_cost(term, name) for name, term in whole.items()))
+    parts += filter(
+        None, (_quantum_input.unstored_cost(term, name) for name, term in whole.items())
+    )
     if len(orders := sorted({part.shape[0] for part in parts})) > 1:
         raise ValueError(f"terms: found the orders {orders}, but there must be exactly one")
     return _operators.total([_operators.on_factors(part, parts[0]._sizes) for part in parts])
 
 
 def _sum_of_products(named: dict[str, Any]) -> OperatorSum:
-    listed = {name: _arrays.read_operators(term, name) for name, term in named.items()}
+    listed = {name: _quantum_input.read_operators(term, name) for name, term in named.items()}
     if not listed or not all(listed.values()):
         raise ValueError("terms: found no matrices, but at least one term is needed")
     first = next(iter(listed))
@@ -124,7 +127,7 @@ def _sum_of_products(named: dict[str, Any]) -> OperatorSum:
 
 
 def _quadratic(observables: Iterable[Any], *, transpose: bool) -> OperatorSum:
-    operands = _arrays.read_observables(observables)
+    operands = _quantum_input.read_observables(observables)
     orders = sorted({len(operand.array) for operand in operands})
     if len(orders) != 1:
         raise ValueError(f"observables: found the orders {orders}, but there must be exactly one")
@@ -178,7 +181,7 @@ def _read_pairs(
         pair = _tensor.read_factors(key, len(sizes), name)
         if len(pair) != 2:
             raise ValueError(f"{name}: found {len(pair)} factors, but a pair has 2")
-        if quantum and (parts := _arrays.unstored_cost(value, name)):
+        if quantum and (parts := _quantum_input.unstored_cost(value, name)):
             operand = _arrays.Operand.of_parts(parts, name)
         else:
             operand = _arrays.read_dense_cost(value, name, quantum=quantum)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import _arrays, _solve, _subsystems, _w1, costs
+from . import _arrays, _quantum_input, _solve, _subsystems, _w1, costs
 
 __all__ = [
     "antisymmetric",
@@ -24,7 +24,7 @@ __all__ = [
 def _read_observables(
     observables: Iterable[Any], states: list[_arrays.Operand]
 ) -> list[_arrays.Operand]:
-    operands = _arrays.read_observables(observables)
+    operands = _quantum_input.read_observables(observables)
     for state, operand in itertools.product(states, operands):
         _subsystems.check_same_system(state, operand)
     return operands

@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _libraries, _problem, _results, _settings, _w1
+from . import _arrays, _core, _libraries, _problem, _quantum_input, _results, _settings, _w1
 from ._classical_costs import Points
 
 try:
@@ -224,7 +224,7 @@ def w1_value(rho: Any, sigma: Any, **options: Any) -> torch.Tensor:
     _refuse_listed_gradients({"rho": rho, "sigma": sigma}, quantum=True)
 
     def solve(arguments: list[Any]) -> _Solved:
-        states = list(map(_arrays.read_state, arguments, ("rho", "sigma")))
+        states = list(map(_quantum_input.read_state, arguments, ("rho", "sigma")))
         result = _w1.solve_w1(*states, **options)
         return _Solved(result.value, states, lambda place: (1, -1)[place] * result.observable)
 

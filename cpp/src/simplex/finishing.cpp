@@ -184,11 +184,11 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   }
   if (complete) place_light_weights(cost, base, basis);
   tidy(basis.plan);
-  // Potentials that have been as large as the penalty keep its round-off, however small they are.
   const auto finite_part = [&]() -> Vector {
     return basis.potentials.array().isFinite().select(basis.potentials, 0);
   };
   lower_huge_potentials(constraints.weighted_size(finite_part()), basis.potentials);
+  // Potentials that have been as large as the penalty keep its round-off, however small they are.
   restore_feasibility(cost, base, basis.potentials);
 
   const Vector finite = finite_part();

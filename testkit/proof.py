@@ -196,6 +196,9 @@ class Checker:
             lower, upper = self.reference.lower_bound, self.reference.upper_bound
             checks |= {
                 "the potentials are infeasible": bool((slacks >= -noise - own_round_off).all()),
+                # A misplaced light weight can fool the reference, but not the upper bound.
+                "the bounds of a vertex are apart": result.method != "working-set"
+                or result.upper_bound - result.lower_bound <= self.mass * allowed,
                 "the value is not the optimum": (
                     lower / self.mass - allowed <= value <= upper / self.mass + allowed
                 ),

@@ -68,8 +68,24 @@ class TestLightWeightsOnExpensiveCells:
         weights = [[share / 4, 1 - share / 4], [share, 1 - share]]
         for cost in every_form(np.array([[0, 1], [height, 1]])):
             result = bo.solve_classical(cost, weights, method=method, **limit)
+            optimum = 1 - share + 0.75 * share * height
             for claim in (result, *result.history):
-                assert_brackets(claim, 1 - share + 0.75 * share * height, 1e-14)
+                assert_brackets(claim, optimum, 1e-14)
+            if not limit or result.status == "optimal":
+                assert_finds(result, optimum, 1e-14)
+
+
+def test_many_light_rows_and_columns_beside_a_large_tied_problem(rng):
+    """Each light row takes half of its own light column for nothing. The other half pays 1e16."""
+    n, light = 600, np.arange(20)
+    cost = rng.integers(1, 4, (n, n)) * 1.0
+    cost[np.arange(n), np.arange(n)] = 1
+    cost[:, light] = 1e16
+    cost[light, light] = 0
+    shares = 1e-17 * (1 + light % 3)
+    weights = [np.append(part * shares, np.full(n - 20, 1 / (n - 20))) for part in (1, 2)]
+    for form in every_form(cost):
+        assert_finds(bo.solve_classical(form, weights), 1 + 1e16 * shares.sum(), 1e-13)
 
 
 @pytest.mark.parametrize("metric", structured.METRICS)

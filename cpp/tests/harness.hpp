@@ -22,12 +22,12 @@ struct Test {
 };
 
 /// Ends a test that cannot apply to this build or system. It counts as skipped.
-struct Skipped {
-  const char* reason;
+struct Skipped : std::runtime_error {
+  using std::runtime_error::runtime_error;
 };
 
 inline void skip_if(bool condition, const char* reason) {
-  if (condition) throw Skipped{reason};
+  if (condition) throw Skipped(reason);
 }
 
 inline void expect_near(double found, double expected, double tolerance,

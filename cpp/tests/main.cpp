@@ -12,7 +12,7 @@ int main() {
       test->body();
       ++passed;
     } catch (const barrier_ot::testing::Skipped& skip) {
-      std::printf("SKIPPED %s: %s\n", test->name, skip.reason);
+      std::printf("SKIPPED %s: %s\n", test->name, skip.what());
       ++skipped;
     } catch (const std::exception& error) {
       std::printf("FAILED %s: %s\n", test->name, error.what());

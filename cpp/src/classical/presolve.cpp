@@ -123,6 +123,11 @@ void ClassicalPresolve::reduce_by_vertex() {
       empty_costs_.push_back(std::exchange(cost_.cells[cell], infinity));
   }
   subtract_shift(range, true);
+  // Which cells are closed rests on the vertex. So what that leaves in doubt, at a time limit or
+  // for weights too light to resolve, stays in doubt.
+  Units units = monitor_.units();
+  units.noise += found.gap;
+  monitor_.set_units(units);
 }
 
 // Potentials of the whole problem, with -inf at the weights that were left out.

@@ -202,8 +202,8 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   };
   if (feasible && std::max(std::abs(left.dot(finite)), worst_misplacement()) > error)
     match_light_weights(cost.grid, basis.plan, left);
-  double misplacement = worst_misplacement();
-  if (feasible && misplacement > error) misplacement = cost_of_misplaced(program, basis, left);
+  double misplacement = feasible ? worst_misplacement() : 0;
+  if (misplacement > error) misplacement = cost_of_misplaced(program, basis, left);
 
   double paid = 0;  // Above the least cost, like the potentials.
   for (const auto& [cell, mass] : basis.plan) paid += mass * (cost.at(cell) - base);
@@ -214,7 +214,7 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   const Progress progress{
       .lower_bound = lower - error + base - round_off_of(base),
       .upper_bound = feasible ? upper + base + round_off_of(base) : infinity,
-      .gap = complete ? std::abs(paid - lower) + error : infinity,
+      .gap = complete ? std::abs(paid - lower) + error + misplacement : infinity,
       .cost = paid + base * (1 - missing),
       .marginal_error = constraints.largest_l1_error(constraints.target() - left)};
   constraints.raise(basis.potentials, base);

@@ -13,6 +13,7 @@
 #include "simplex/assignment.hpp"
 #include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
+#include "simplex/light_weights.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -303,34 +304,35 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
             penalty);
   if (!request.meets_tolerance) return vertex;
 
-  // A huge penalty leaves round-off that hides the costs which the plan pays. The problem is then
-  // solved again with a penalty of their size, as long as that gains a digit.
+  // Huge costs leave round-off that hides those which the plan pays. Each remedy is given the scale
+  // of the latter, and is repeated as long as it gains a digit.
   const double resolution =
       std::clamp(monitor.options().tol / 10, finest_resolution, coarsest_resolution);
   Tolerance& tolerance = monitor.tolerance();
   const Progress& found = vertex.progress;
-  const auto refine = [&](FunctionRef<Start()> start) {
+  const auto refine = [&](FunctionRef<std::optional<Vertex>(double)> remedy) {
     while (found.gap > resolution * tolerance.paid_scale(found.cost) &&
            !tolerance.is_round_off(found.gap, found.cost) &&
            (request.reports ? monitor.may_continue() : monitor.has_time())) {
       const double scale = tolerance.scale(found.cost);
       if (!(found.gap > resolution * scale && scale > 0)) return;
-      Vertex finer = solve(start(), scale);
-      const bool gained_a_digit = finer.progress.gap < found.gap / 10;
-      if (finer.progress.gap < found.gap) vertex = std::move(finer);
-      if (!gained_a_digit) return;
+      std::optional<Vertex> finer = remedy(scale);
+      const double before = found.gap;
+      if (finer && finer->progress.gap < before) vertex = std::move(*finer);
+      if (!(found.gap < before / 10)) return;
     }
   };
-  // If the plan needs no huge cell, a fresh start never meets their size.
-  refine([&] { return Start{Vector::Zero(all.dimension())}; });
-  // If a light weight does need one, subtracting the potentials makes that cell cheap. That
-  // cannot gain a digit where heavy weights have huge potentials too.
-  if (all.round_off(vertex.potentials) > found.gap / 10) return vertex;
-  refine([&] {
+  // If the plan needs no huge cell, a fresh start with a small penalty never meets their size.
+  refine([&](double scale) { return solve({Vector::Zero(all.dimension())}, scale); });
+  // If a light weight does need one, subtracting the potentials makes that cell cheap. That cannot
+  // gain a digit where heavy weights have huge potentials too.
+  refine([&](double scale) -> std::optional<Vertex> {
+    if (all.round_off(vertex.potentials) > found.gap / 10) return std::nullopt;
     Vector shift = vertex.potentials;
     all.raise(shift, -program.summary.least);
-    return Start{.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)};
+    return solve({.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)}, scale);
   });
+  refine([&](double /*scale*/) { return resolve_light_weights(program, monitor, vertex); });
   return vertex;
 }
 

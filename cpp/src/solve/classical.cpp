@@ -64,7 +64,8 @@ class ClassicalSolve {
  private:
   /// Where all allowed cells cost the same, the tolerance has no scale to allow a method's
   /// round-off. Constant potentials have none.
-  void prove_by_least_cost(Answer& answer) const {
+  void prove_by_least_cost(Answer& answer) {
+    monitor_.bound(weights_.mass * (summary_.least - round_off_of(summary_.least)), infinity);
     answer.potentials.setZero();
     all_.raise(answer.potentials, summary_.least);
     answer.progress.gap =

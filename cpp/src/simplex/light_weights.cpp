@@ -1,0 +1,80 @@
+#include "simplex/light_weights.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "problem/limits.hpp"
+#include "simplex/finishing.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// A light weight's partners must be magnified with it, so the limit is well above what is lost.
+constexpr double heaviest_light_weight = 100 * lost_in_a_sum;
+// At this total, eight decades of light weights are resolved, and the others hardly move.
+constexpr double magnified_mass = 1e-6;
+
+/// A vertex in the whole problem's numbering, for these weights.
+Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const Vector& weights) {
+  const Grid& whole = program.cost.grid;
+  std::vector<Index> axes(whole.constraints().factors());
+  std::iota(axes.begin(), axes.end(), 0);
+  const Selection support(whole, weights, axes);
+  Vertex vertex =
+      find_vertex({*program.cost.select(support), program.summary, program.precision}, monitor);
+  for (Shipment& shipment : vertex.plan) {
+    Index cell = 0;
+    for (const Index k : axes)
+      cell += support.indices(k)[support.grid().axis(k).digit(shipment.cell)] * whole.axis(k).inner;
+    shipment.cell = cell;
+  }
+  Vector potentials = Vector::Constant(weights.size(), -infinity);
+  potentials(support.places()) = vertex.potentials;
+  vertex.potentials = std::move(potentials);
+  return vertex;
+}
+
+}  // namespace
+
+std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monitor& monitor,
+                                            const Vertex& vertex) {
+  const Grid& grid = program.cost.grid;
+  const Constraints& all = grid.constraints();
+  const Vector light = (all.target().array() < heaviest_light_weight).select(all.target(), 0);
+  const double magnification = magnified_mass / light.sum();
+  if (!(magnification > 1 && magnification < infinity)) return std::nullopt;
+  Vector weights = all.target() - light;
+  for (Index k = 0; k < all.factors(); ++k) {
+    auto block = all.block(weights, k);
+    block *= (1 - magnification * all.block(light, k).sum()) / block.sum();
+  }
+  Vertex magnified;
+  try {
+    magnified = solve_with_weights(program, monitor, weights + magnification * light);
+  } catch (const InfeasibleError&) {
+    return std::nullopt;
+  }
+
+  const auto is_light = [&](Shipment shipment) { return grid.lift_at(light, shipment.cell) > 0; };
+  Basis basis{.plan = vertex.plan,
+              .potentials = (weights.array() > 0).select(vertex.potentials, magnified.potentials),
+              .unshipped = 0,
+              .excused = true,
+              .round_off = infinity};
+  std::erase_if(basis.plan, is_light);
+  for (const Shipment& shipment : magnified.plan) {
+    if (is_light(shipment)) basis.plan.push_back({shipment.cell, shipment.mass / magnification});
+  }
+  // The two sets of potentials differ by round-off, which the light ones can make up at no cost.
+  const double base = program.summary.least;
+  all.raise(basis.potentials, -base);
+  for (Index k = 0; k < all.factors(); ++k) {
+    const Vector minima = program.cost.slice_minima(basis.potentials, k).array() - base;
+    auto block = all.block(basis.potentials, k);
+    block = (all.block(light, k).array() > 0).select(block.cwiseMin(minima), block);
+  }
+  return finish(program, std::move(basis));
+}
+
+}  // namespace barrier_ot::detail

@@ -84,7 +84,8 @@ class Checker:
         self.reference = find_reference(self.cost, self.marginals)
         self.blur = (self.epsilon or 0) / (self.mass if self.regularizer == "barrier" else 1)
         ends = [self.reference.lower_bound / self.mass, self.reference.upper_bound / self.mass]
-        self.scale = max(self._scale_at(end) for end in ends if math.isfinite(end))
+        self.scales = [self._scale_at(end) for end in ends if math.isfinite(end)]
+        self.scale = max(self.scales)
         self.noise = self._input_round_off(ends[0])
 
     def _scale_at(self, optimum: float) -> float:
@@ -208,8 +209,8 @@ class Checker:
     def proves_beyond_doubt(self, result: bo.Result) -> bool:
         """Whether an exact result meets half the tolerance, with round-off counted against it."""
         strict = copy.copy(self)
-        strict.tol = self.tol / 4
-        is_resolved = self.noise <= strict.tol * self.scale or np.ptp(self.levels) == 0
+        strict.tol, strict.scale = self.tol / 4, min(self.scales)
+        is_resolved = self.noise <= strict.tol * strict.scale or np.ptp(self.levels) == 0
         return self.epsilon is None and bool(is_resolved) and not strict.unproven(result)
 
     def flaws(self, result: bo.Result) -> list[str]:

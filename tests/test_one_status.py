@@ -75,6 +75,21 @@ class TestLightWeightsOnExpensiveCells:
                 assert_finds(result, optimum, 1e-14)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_light_row_and_column_of_nearly_equal_weight(method):
+    weights = [[0.98e-10, 0.5, 0.5 - 0.98e-10], [1e-10, 0.3, 0.7 - 1e-10]]
+    result = bo.solve_classical([[0, 1, 1], [1e11, 1, 1], [1e11, 1, 1]], weights, method=method)
+    assert_finds(result, 1.2 - 1e-10, 1e-14)
+
+
+def test_light_weights_on_two_scales():
+    """Each light row takes half of its own column, whose other half pays 1 in all."""
+    shares = np.array([1e-16, 1e-40])
+    cost = np.ones((3, 3))
+    cost[:, :2] = np.where(np.eye(3, 2), 0, 1 / shares)
+    assert_finds(bo.solve_classical(cost, [[*shares, 1], [*2 * shares, 1]]), 3, 1e-13)
+
+
 def test_many_light_rows_and_columns_beside_a_large_tied_problem(rng):
     """Each light row takes half of its own light column for nothing. The other half pays 1e16."""
     n, light = 600, np.arange(20)

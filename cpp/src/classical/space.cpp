@@ -105,29 +105,40 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
 }
 
 // The mass on closed cells is tiny, but may be much of a light weight whose potential is huge. So
-// each slice gets it back on its other cells. One sweep is enough unless light weights share a
-// cell.
+// each slice is rescaled to get it back on its other cells. One sweep is enough, unless light
+// weights share a cell. If those are nearly equal, plain sweeps crawl, and so later ones are
+// over-relaxed.
 void ClassicalSpace::move_off_closed_cells() {
-  constexpr int most_sweeps = 100;
-  constexpr double slowest_rate = 0.98;
-  constexpr double finest_error = 1e-11;  // Relative to each weight.
+  constexpr int most_sweeps = 300;
+  constexpr int sweeps_in_a_stage = 10;  // Each stage must cut the error to the share that follows.
+  constexpr double least_progress = 0.95;
+  constexpr double over_relaxation = 1.7;  // The best for weights that differ by 3%.
+  constexpr double finest_error = 1e-11;   // Relative to each weight.
   // A plan that lacks more has been stopped early, and is not worth a second sweep.
   constexpr double largest_lack = 1e-6;
   empty_closed_cells();
   const Constraints& all = constraints();
   Vector found = marginals_of(grid_, plan_.data());
+  const int sweeps = all.largest_l1_error(found) < largest_lack ? most_sweeps : 1;
   double before = infinity;
-  for (int sweep = all.largest_l1_error(found) < largest_lack ? most_sweeps : 1; sweep > 0;
-       --sweep) {
+  for (int sweep = 0; sweep < sweeps; ++sweep) {
+    const auto factor_for = [&](double ratio) {
+      if (!std::isfinite(ratio)) return 1.0;
+      const bool is_slow = sweep >= sweeps_in_a_stage && 2 * std::abs(ratio - 1) < 1;
+      return is_slow ? std::pow(ratio, over_relaxation) : ratio;
+    };
     for (Index k = 0; k < all.factors(); ++k) {
-      const Vector ratios = all.block(all.target(), k).cwiseQuotient(all.block(found, k));
       Vector factors = Vector::Ones(all.dimension());
-      all.block(factors, k) = ratios.array().isFinite().select(ratios, 1);
+      all.block(factors, k) =
+          all.block(all.target(), k).cwiseQuotient(all.block(found, k)).unaryExpr(factor_for);
       combine_with_product(factors, [](auto plan, const auto& by) { plan.array() *= by.array(); });
       found = marginals_of(grid_, plan_.data());
     }
     const double error = (found.array() / all.target().array() - 1).abs().maxCoeff();
-    if (error <= finest_error || !(error < slowest_rate * std::exchange(before, error))) return;
+    if (error <= finest_error) return;
+    // Over-relaxation raises the error at first, so its first stage only sets the mark.
+    const bool ends_stage = sweep > sweeps_in_a_stage && (sweep + 1) % sweeps_in_a_stage == 0;
+    if (ends_stage && !(error < least_progress * std::exchange(before, error))) return;
   }
 }
 

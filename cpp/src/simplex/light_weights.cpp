@@ -11,18 +11,25 @@ namespace barrier_ot::detail {
 namespace {
 
 // A light weight's partners must be magnified with it, so the limit is well above what is lost.
-constexpr double heaviest_light_weight = 100 * lost_in_a_sum;
+constexpr double heaviest_light_weight = 1e4 * lost_in_a_sum;
 // At this total, eight decades of light weights are resolved, and the others hardly move.
 constexpr double magnified_mass = 1e-6;
+constexpr double least_magnification = 10;  // Less would not gain a digit.
 
 /// A vertex in the whole problem's numbering, for these weights.
-Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const Vector& weights) {
+Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const Vector& weights,
+                          double wanted_gap) {
   const Grid& whole = program.cost.grid;
   std::vector<Index> axes(whole.constraints().factors());
   std::iota(axes.begin(), axes.end(), 0);
   const Selection support(whole, weights, axes);
-  Vertex vertex =
-      find_vertex({*program.cost.select(support), program.summary, program.precision}, monitor);
+  const auto cost = program.cost.select(support);
+  const LinearProgram reweighted{*cost, program.summary, program.precision};
+  Vertex vertex = find_vertex(reweighted, monitor);
+  if (vertex.progress.gap > wanted_gap && monitor.has_time()) {
+    auto finer = resolve_light_weights(reweighted, monitor, vertex, wanted_gap);
+    if (finer && finer->progress.gap < vertex.progress.gap) vertex = std::move(*finer);
+  }
   for (Shipment& shipment : vertex.plan) {
     Index cell = 0;
     for (const Index k : axes)
@@ -38,12 +45,12 @@ Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const 
 }  // namespace
 
 std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monitor& monitor,
-                                            const Vertex& vertex) {
+                                            const Vertex& vertex, double wanted_gap) {
   const Grid& grid = program.cost.grid;
   const Constraints& all = grid.constraints();
   const Vector light = (all.target().array() < heaviest_light_weight).select(all.target(), 0);
   const double magnification = magnified_mass / light.sum();
-  if (!(magnification > 1 && magnification < infinity)) return std::nullopt;
+  if (!(magnification > least_magnification && magnification < infinity)) return std::nullopt;
   Vector weights = all.target() - light;
   for (Index k = 0; k < all.factors(); ++k) {
     auto block = all.block(weights, k);
@@ -51,7 +58,8 @@ std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monito
   }
   Vertex magnified;
   try {
-    magnified = solve_with_weights(program, monitor, weights + magnification * light);
+    magnified = solve_with_weights(program, monitor, weights + magnification * light,
+                                   magnification * wanted_gap);
   } catch (const InfeasibleError&) {
     return std::nullopt;
   }

@@ -332,7 +332,9 @@ Vertex find_vertex(const LinearProgram& program, Monitor& monitor, const VertexR
     all.raise(shift, -program.summary.least);
     return solve({.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)}, scale);
   });
-  refine([&](double /*scale*/) { return resolve_light_weights(program, monitor, vertex); });
+  refine([&](double scale) {
+    return resolve_light_weights(program, monitor, vertex, resolution * scale);
+  });
   return vertex;
 }
 

@@ -69,6 +69,12 @@ needs_fork = pytest.mark.skipif(
 needs_qics = pytest.mark.skipif(not importlib.util.find_spec("qics"), reason="compares with QICS")
 
 
+def torch_values():
+    """The module `barrier_ot.torch`. Without PyTorch, the test is skipped."""
+    pytest.importorskip("torch")
+    return importlib.import_module("barrier_ot.torch")
+
+
 def run_script(*parts, environment=None):
     """The output of a fresh Python, which must end well."""
     preamble = "import numpy as np, barrier_ot as bo, instances\nrng = np.random.default_rng(0)\n"

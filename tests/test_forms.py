@@ -9,7 +9,7 @@ import scipy.sparse
 
 import barrier_ot as bo
 import forms
-from support import PAULI_X, PAULI_Z
+from support import PAULI_X, PAULI_Z, torch_values
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -27,7 +27,7 @@ def on_threads(cost, marginals):
 
 
 def through_torch(cost, marginals, *, quantum):
-    values = pytest.importorskip("barrier_ot.torch")
+    values = torch_values()
     return (values.quantum_value if quantum else values.classical_value)(cost, marginals).item()
 
 
@@ -144,5 +144,5 @@ def test_the_functions_for_torch(either_side, form):
     for quantum, *plain in problems:
         call = functools.partial(through_torch, quantum=quantum)
         assert_same_numbers({"value": call}, plain, problem_in(make, *plain))
-    w1_value = pytest.importorskip("barrier_ot.torch").w1_value
+    w1_value = torch_values().w1_value
     assert_same_numbers({"w1": w1_value}, PAIR_OF_QUBITS, map(make, PAIR_OF_QUBITS))

@@ -9,7 +9,7 @@ import scipy.sparse
 import xarray as xr
 
 import barrier_ot as bo
-from support import HALVES, PAULI_X, PAULI_Z, SMALL_COST
+from support import HALVES, PAULI_X, PAULI_Z, SMALL_COST, torch_values
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -232,7 +232,7 @@ class TestCoordinates:
 
     @pytest.mark.parametrize("shape", [(2, 2), (400, 2), (2, 3), (6,), (3, 2, 1)])
     def test_a_tensor_that_changes_its_shape(self, shape):
-        values = pytest.importorskip("barrier_ot.torch")
+        values = torch_values()
         x, y = values.torch.zeros(3, 2), values.torch.ones(3, 2)
         cost = bo.costs.points([x, y])
         x.data = x + 3

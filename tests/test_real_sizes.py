@@ -10,6 +10,7 @@ import barrier_ot as bo
 import forms
 import instances
 import physical
+from support import torch_values
 
 
 @pytest.mark.parametrize("form", forms.QUANTUM)
@@ -81,7 +82,7 @@ def test_pauli_strings_on_fourteen_qubits_stay_sparse():
 
 
 def test_a_tensor_of_order_1024(rng):
-    values = pytest.importorskip("barrier_ot.torch")
+    values = torch_values()
     cost = instances.hermitian(rng, 1024, real=True)
     states = [instances.state(rng, 32, 6, real=True) for _ in "ab"]
     leaf = values.torch.tensor(cost, requires_grad=True)

@@ -1,6 +1,20 @@
 #include "costs/selection.hpp"
 
+#include <numeric>
+
 namespace barrier_ot::detail {
+namespace {
+
+std::vector<Index> axes_in_order(const Grid& grid) {
+  std::vector<Index> axes(grid.constraints().factors());
+  std::iota(axes.begin(), axes.end(), 0);
+  return axes;
+}
+
+}  // namespace
+
+Selection::Selection(const Grid& whole, const Vector& weights)
+    : Selection(whole, weights, axes_in_order(whole)) {}
 
 Selection::Selection(const Grid& whole, const Vector& weights, std::span<const Index> order)
     : steps_((weights.array() > 0).count()),

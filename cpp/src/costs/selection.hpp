@@ -13,6 +13,8 @@ class Selection {
   /// Keeps the indices at which the flat `weights` are positive, and gives them those weights.
   /// `order` lists the whole tensor's axes in the order that they get here.
   Selection(const Grid& whole, const Vector& weights, std::span<const Index> order);
+  /// This one keeps the axes in their order.
+  Selection(const Grid& whole, const Vector& weights);
   Selection(const Selection&) = delete;  // Its grid refers to its constraints.
   Selection& operator=(const Selection&) = delete;
 

@@ -1,7 +1,6 @@
 #include "simplex/light_weights.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "problem/limits.hpp"
@@ -20,9 +19,7 @@ constexpr double least_magnification = 10;  // Less would not gain a digit.
 Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const Vector& weights,
                           double wanted_gap) {
   const Grid& whole = program.cost.grid;
-  std::vector<Index> axes(whole.constraints().factors());
-  std::iota(axes.begin(), axes.end(), 0);
-  const Selection support(whole, weights, axes);
+  const Selection support(whole, weights);
   const auto cost = program.cost.select(support);
   const LinearProgram reweighted{*cost, program.summary, program.precision};
   Vertex vertex = find_vertex(reweighted, monitor);
@@ -32,7 +29,7 @@ Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const 
   }
   for (Shipment& shipment : vertex.plan) {
     Index cell = 0;
-    for (const Index k : axes)
+    for (Index k = 0; k < whole.constraints().factors(); ++k)
       cell += support.indices(k)[support.grid().axis(k).digit(shipment.cell)] * whole.axis(k).inner;
     shipment.cell = cell;
   }

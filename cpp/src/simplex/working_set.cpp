@@ -5,10 +5,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
-#include "problem/limits.hpp"
 #include "runtime/random.hpp"
 #include "simplex/assignment.hpp"
 #include "simplex/coarsening.hpp"
@@ -273,9 +271,7 @@ Start find_start(const LinearProgram& program, Monitor& monitor, double penalty)
   if (auto matched = match_if_assignment(program)) return std::move(*matched);
   const std::optional<Vector> weights = coarse_weights(program.cost);
   if (!weights) return {Vector::Zero(all.dimension())};
-  std::vector<Index> axes(all.factors());
-  std::iota(axes.begin(), axes.end(), 0);
-  const Selection sample(whole, *weights, axes);
+  const Selection sample(whole, *weights);
   const auto cost = program.cost.select(sample);
   const LinearProgram smaller{*cost, program.summary, program.precision};
   ColumnGeneration solver(smaller, monitor, find_start(smaller, monitor, penalty), penalty);

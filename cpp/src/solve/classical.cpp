@@ -1,4 +1,3 @@
-#include <numeric>
 #include <utility>
 
 #include "classical/cost_input.hpp"
@@ -21,9 +20,7 @@ Grid grid_for(const Weights& weights, bool is_dense) {
 
 /// The cost as an array, for the methods that hold a number for each cell anyway.
 std::unique_ptr<ClassicalCost> form_dense(const ClassicalCost& cost) {
-  std::vector<Index> axes(cost.grid.constraints().factors());
-  std::iota(axes.begin(), axes.end(), 0);
-  const Selection all(cost.grid, Vector::Ones(cost.grid.constraints().dimension()), axes);
+  const Selection all(cost.grid, Vector::Ones(cost.grid.constraints().dimension()));
   return std::make_unique<DenseCells>(cost.grid, gather(cost, all));
 }
 

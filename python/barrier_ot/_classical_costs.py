@@ -118,6 +118,10 @@ class Points(ClassicalCost):
     def _unit(self) -> float:
         return _clouds.unit_of_length(self._clouds) if self._metric == "euclidean" else 1.0
 
+    @functools.cached_property
+    def _clouds_in_units(self) -> list[Array]:
+        return [cloud / self._unit for cloud in self._clouds]
+
     def _pack(self) -> Array:
         return np.concatenate([cloud.ravel() for cloud in self._clouds])
 
@@ -136,9 +140,12 @@ class Points(ClassicalCost):
 
         metric: Any = self._metric
         rows = self._at(indices).reshape(-1, 1)
-        last = self._clouds[-1] / self._unit
-        for cloud, index in zip(self._clouds, indices, strict=False):
-            rows = rows + self._unit * cdist(cloud[index] / self._unit, last, metric)
+        *others, last = self._clouds_in_units
+        for cloud, index in zip(others, indices, strict=True):
+            distances = cdist(cloud[index], last, metric)
+            distances *= self._unit
+            distances += rows
+            rows = distances
         return rows
 
     def _dearest(self) -> float:

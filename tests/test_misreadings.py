@@ -1,6 +1,7 @@
 """Input that has a tempting wrong reading. It is read rightly, or gets a warning or a refusal."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import scipy.sparse
 import xarray as xr
 
 import barrier_ot as bo
-from support import HALVES, PAULI_X, PAULI_Z, SMALL_COST, torch_values
+from support import HALVES, PAULI_X, PAULI_Z, SMALL_COST, assert_brackets, torch_values
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -221,6 +222,20 @@ class TestCoordinates:
         for result in (bo.solve_classical(cost), bo.solve_classical(cost, method="primal-dual")):
             proof = bo.verify(cost, None, result)
             assert [x / scale for x in (result.value, proof.lower_bound)] == [wanted] * 2
+
+    @pytest.mark.parametrize("limit", [{}, {"max_iter": 1}, {"time_limit": 0}])
+    @pytest.mark.parametrize(("origin", "unit"), [(0, 2.0**-600), (NOW, 1)], ids=["tiny", "huge"])
+    def test_many_repeated_points_at_any_stop(self, rng, origin, unit, limit):
+        """There are enough for trees and for a coarser problem. A rigid move pays its length."""
+        cloud = rng.integers(0, 6, (500, 2))
+        cost = bo.costs.points(
+            [origin + unit * x for x in (cloud, cloud + np.array([3, 4]))], "euclidean"
+        )
+        with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+            result = bo.solve_classical(cost, **limit)
+        for claim in (result, bo.verify(cost, None, result)):
+            assert_brackets(claim, 5 * unit, 1e-12 * unit)
+        assert limit or (result.status, result.value / unit) == ("optimal", pytest.approx(5))
 
     def test_tiny_distances_beside_an_ordinary_coordinate(self):
         cost = bo.costs.points([[[1, 0, 0]], [[1, 3e-170, 4e-170]]], "euclidean")

@@ -7,7 +7,7 @@ from unittest import mock
 from barrier_ot import _classical_costs, _core, _problem
 from barrier_ot._verify import quantum
 
-# The lowest value that makes sense for each field of `cpp/src/problem/thresholds.hpp`.
+# The lowest value that makes sense for each field of `cpp/src/runtime/thresholds.hpp`.
 IN_THE_CORE = {
     "largest_formed_plan": 0,
     "largest_formed_block": 4,

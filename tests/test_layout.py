@@ -8,9 +8,11 @@ CPP = pathlib.Path(__file__).parent.parent / "cpp"
 LINES = [
     {"bindings"},
     {"solve"},
+    {"low_rank"},
     {"classical", "quantum", "w1"},
-    {"methods", "simplex"},
+    {"methods", "simplex", "symmetry"},
     {"costs"},
+    {"search"},
     {"problem"},
     {"linalg"},
     {"runtime"},

@@ -9,7 +9,7 @@
 
 #include "names.hpp"
 #include "problem/checks.hpp"
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace py = pybind11;
 

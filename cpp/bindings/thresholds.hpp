@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::bindings {
 

@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
-#include "costs/point_tiles.hpp"
 #include "harness.hpp"
 #include "runtime/random.hpp"
+#include "search/point_tiles.hpp"
 
 namespace barrier_ot::testing {
 namespace {

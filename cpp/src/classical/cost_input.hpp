@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "barrier_ot/problem.hpp"
-#include "classical/input.hpp"
 #include "costs/classical_cost.hpp"
+#include "problem/weights.hpp"
 
 namespace barrier_ot::detail {
 

@@ -2,11 +2,11 @@
 
 #include <vector>
 
-#include "classical/input.hpp"
 #include "classical/space.hpp"
 #include "classical/support.hpp"
 #include "costs/selection.hpp"
 #include "problem/limits.hpp"
+#include "problem/weights.hpp"
 
 namespace barrier_ot::detail {
 

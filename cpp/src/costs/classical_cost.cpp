@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "problem/thresholds.hpp"
 #include "runtime/random.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -10,7 +10,7 @@
 #include "linalg/kronecker_product.hpp"
 #include "linalg/random_matrix.hpp"
 #include "problem/admission.hpp"
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -2,9 +2,10 @@
 #include <algorithm>
 #include <utility>
 
-#include "costs/pair_search.hpp"
 #include "costs/scanned_cost.hpp"
-#include "costs/shortlists.hpp"
+#include "costs/unstored.hpp"
+#include "search/pair_search.hpp"
+#include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -5,11 +5,11 @@
 #include <cmath>
 #include <utility>
 
-#include "costs/point_tree.hpp"
 #include "costs/scanned_cost.hpp"
-#include "costs/shortlists.hpp"
 #include "costs/unstored.hpp"
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
+#include "search/point_tree.hpp"
+#include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {

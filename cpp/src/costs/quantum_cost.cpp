@@ -9,7 +9,7 @@
 #include "linalg/random_matrix.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/admission.hpp"
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 

@@ -9,9 +9,9 @@
 #include <numeric>
 
 #include "costs/scanned_cost.hpp"
-#include "costs/shortlists.hpp"
 #include "runtime/random.hpp"
 #include "runtime/vectorize.hpp"
+#include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {

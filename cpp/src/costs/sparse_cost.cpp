@@ -4,8 +4,8 @@
 #include <numeric>
 #include <utility>
 
-#include "costs/shortlists.hpp"
 #include "costs/unstored.hpp"
+#include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -7,14 +7,9 @@
 
 #include "barrier_ot/problem.hpp"
 #include "costs/classical_cost.hpp"
+#include "search/pair_search.hpp"
 
 namespace barrier_ot::detail {
-
-/// A matrix on two axes, with a column for each index of the first.
-struct PairTable {
-  std::array<Index, 2> axes;
-  Matrix entries;
-};
 
 /// The sum of tables on distinct pairs, each in increasing order.
 std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables);

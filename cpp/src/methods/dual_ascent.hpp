@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "methods/anderson.hpp"
+#include "linalg/anderson.hpp"
 #include "methods/gibbs_point.hpp"
 #include "problem/constraints.hpp"
 

@@ -5,7 +5,7 @@
 
 #include "linalg/products.hpp"
 #include "problem/axes.hpp"
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 

@@ -4,8 +4,8 @@
 #include <atomic>
 #include <vector>
 
-#include "quantum/blocks.hpp"
 #include "quantum/cone_factor.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 

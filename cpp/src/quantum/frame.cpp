@@ -7,9 +7,9 @@
 #include "linalg/kronecker.hpp"
 #include "linalg/spectrum.hpp"
 #include "quantum/column_traces.hpp"
-#include "quantum/coordinates.hpp"
 #include "quantum/lift.hpp"
 #include "quantum/plan.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 namespace {

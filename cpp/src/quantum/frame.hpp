@@ -7,7 +7,7 @@
 #include "barrier_ot/result.hpp"
 #include "problem/constraints.hpp"
 #include "problem/units.hpp"
-#include "quantum/symmetry.hpp"
+#include "symmetry/symmetry.hpp"
 
 namespace barrier_ot::detail {
 

@@ -6,7 +6,7 @@
 #include "costs/operator_sum.hpp"
 #include "linalg/products.hpp"
 #include "problem/axes.hpp"
-#include "quantum/input.hpp"
+#include "problem/states.hpp"
 #include "quantum/plan.hpp"
 #include "runtime/serial_blas.hpp"
 

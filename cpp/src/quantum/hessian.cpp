@@ -10,7 +10,7 @@
 #include <algorithm>
 
 #include "linalg/products.hpp"
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "quantum/blocks.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 

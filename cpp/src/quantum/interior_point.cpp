@@ -6,9 +6,9 @@
 #include "linalg/pinned_system.hpp"
 #include "linalg/products.hpp"
 #include "quantum/cone.hpp"
-#include "quantum/groups.hpp"
 #include "quantum/hessian.hpp"
 #include "quantum/space.hpp"
+#include "symmetry/groups.hpp"
 
 namespace barrier_ot::detail {
 namespace {

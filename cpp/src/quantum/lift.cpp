@@ -1,7 +1,7 @@
 #include "quantum/lift.hpp"
 
 #include "linalg/kronecker.hpp"
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 

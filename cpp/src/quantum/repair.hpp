@@ -2,7 +2,7 @@
 #pragma once
 
 #include "problem/constraints.hpp"
-#include "quantum/blocks.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 

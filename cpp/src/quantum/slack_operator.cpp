@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 namespace {

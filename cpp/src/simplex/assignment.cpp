@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "problem/thresholds.hpp"
+#include "runtime/thresholds.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {

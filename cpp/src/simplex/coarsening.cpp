@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "problem/thresholds.hpp"
 #include "runtime/random.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {

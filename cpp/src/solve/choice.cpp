@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "linalg/conjugate_gradients.hpp"
+#include "low_rank/factor_rank.hpp"
+#include "low_rank/low_rank.hpp"
 #include "problem/checks.hpp"
-#include "quantum/factor_rank.hpp"
-#include "quantum/low_rank.hpp"
 #include "quantum/space.hpp"
 #include "runtime/thread_count.hpp"
 #include "simplex/coarsening.hpp"

@@ -5,8 +5,8 @@
 
 #include "classical/cost_input.hpp"
 #include "costs/quantum_cost.hpp"
-#include "quantum/blocks.hpp"
-#include "quantum/input.hpp"
+#include "problem/states.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 

@@ -1,7 +1,7 @@
 #include <utility>
 
+#include "low_rank/low_rank.hpp"
 #include "problem/checks.hpp"
-#include "quantum/low_rank.hpp"
 #include "quantum/presolve.hpp"
 #include "solve/choice.hpp"
 #include "solve/solve.hpp"

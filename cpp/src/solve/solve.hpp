@@ -4,10 +4,10 @@
 #include "barrier_ot/barrier_ot.hpp"
 #include "costs/operator_sum.hpp"
 #include "methods/methods.hpp"
-#include "problem/thresholds.hpp"
-#include "quantum/input.hpp"
+#include "problem/states.hpp"
 #include "quantum/plan.hpp"
 #include "runtime/resources.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <vector>
 
+#include "linalg/anderson.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
-#include "methods/anderson.hpp"
 #include "w1/program.hpp"
 
 namespace barrier_ot::detail {

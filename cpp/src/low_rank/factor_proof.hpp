@@ -1,6 +1,6 @@
 // The bounds of a low-rank plan.
 //
-// Potentials are lowered along the weights w of quantum/symmetry.hpp, whose lift is W. Lowering
+// Potentials are lowered along the weights w of symmetry/symmetry.hpp, whose lift is W. Lowering
 // them by delta w costs delta, and makes them feasible if S + delta W has a Cholesky factor. So
 // what counts is the least eigenvalue of S relative to W, which estimates only suggest.
 #pragma once

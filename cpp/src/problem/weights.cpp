@@ -1,4 +1,4 @@
-#include "classical/input.hpp"
+#include "problem/weights.hpp"
 
 #include <algorithm>
 #include <cmath>

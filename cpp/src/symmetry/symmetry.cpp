@@ -1,4 +1,4 @@
-#include "quantum/symmetry.hpp"
+#include "symmetry/symmetry.hpp"
 
 #include <algorithm>
 #include <cmath>

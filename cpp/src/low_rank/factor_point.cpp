@@ -1,4 +1,4 @@
-#include "quantum/factor_point.hpp"
+#include "low_rank/factor_point.hpp"
 
 #include <algorithm>
 #include <array>

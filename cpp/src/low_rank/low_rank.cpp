@@ -1,16 +1,16 @@
-#include "quantum/low_rank.hpp"
+#include "low_rank/low_rank.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "linalg/random_matrix.hpp"
+#include "low_rank/factor_fit.hpp"
+#include "low_rank/factor_point.hpp"
+#include "low_rank/factor_proof.hpp"
+#include "low_rank/factor_rank.hpp"
 #include "methods/forecast.hpp"
 #include "methods/stall.hpp"
-#include "quantum/factor_fit.hpp"
-#include "quantum/factor_point.hpp"
-#include "quantum/factor_proof.hpp"
-#include "quantum/factor_rank.hpp"
 
 namespace barrier_ot::detail {
 namespace {

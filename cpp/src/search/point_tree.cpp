@@ -1,4 +1,4 @@
-#include "costs/point_tree.hpp"
+#include "search/point_tree.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "costs/point_tiles.hpp"
+#include "search/point_tiles.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,4 @@
-#include "quantum/factor_fit.hpp"
+#include "low_rank/factor_fit.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -15,8 +15,8 @@
 #include <vector>
 
 #include "costs/quantum_cost.hpp"
-#include "quantum/blocks.hpp"
-#include "quantum/input.hpp"
+#include "problem/states.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 

@@ -7,13 +7,20 @@
 // pairs form a tree, this is dynamic programming, and the bound is exact.
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
-#include "costs/unstored.hpp"
+#include "problem/constraints.hpp"
 #include "runtime/function_ref.hpp"
 
 namespace barrier_ot::detail {
+
+/// A matrix on two axes, with a column for each index of the first.
+struct PairTable {
+  std::array<Index, 2> axes;
+  Matrix entries;
+};
 
 class PairSearch {
  public:

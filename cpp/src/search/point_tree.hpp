@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "costs/point_tiles.hpp"
+#include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
 

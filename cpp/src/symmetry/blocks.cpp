@@ -1,10 +1,10 @@
-#include "quantum/blocks.hpp"
+#include "symmetry/blocks.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "quantum/coordinates.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 

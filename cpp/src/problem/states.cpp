@@ -1,9 +1,8 @@
-#include "quantum/input.hpp"
+#include "problem/states.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "costs/operator_sum.hpp"
 #include "linalg/entries.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
@@ -164,7 +163,7 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
     states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
   }
   // Before any slow eigendecomposition. Even a cost that is not stored is read entry by entry.
-  if (has_stored_cost(problem)) require_memory(rotation_bytes(states));
+  if (!problem.cost.empty()) require_memory(rotation_bytes(states));
   require_lapack_index(lapack_workspace * states.order * states.order, rotation_bytes(states));
   const auto factor =
       as_matrix(problem.warm_start_factor.data(), std::ssize(problem.warm_start_factor), 1);

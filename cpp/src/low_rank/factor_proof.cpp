@@ -1,4 +1,4 @@
-#include "quantum/factor_proof.hpp"
+#include "low_rank/factor_proof.hpp"
 
 #include <algorithm>
 #include <cmath>

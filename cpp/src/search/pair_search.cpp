@@ -1,4 +1,4 @@
-#include "costs/pair_search.hpp"
+#include "search/pair_search.hpp"
 
 #include <algorithm>
 #include <cmath>

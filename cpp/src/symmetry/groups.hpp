@@ -12,8 +12,8 @@
 #include <vector>
 
 #include "problem/constraints.hpp"
-#include "quantum/blocks.hpp"
-#include "quantum/coordinates.hpp"
+#include "symmetry/blocks.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 

@@ -46,14 +46,15 @@ class Stopwatch {
 /// Takes the solver's own steps from its starting point, with a stopwatch around each call. The
 /// targets and step fractions are fixed, since they do not change the work of an iteration.
 Phases time_iterations(const Problem<Complex>& problem, const Options& options, Index iterations) {
-  Solve solve(options);
+  const Resources resources(options.threads);
   const States<Complex> states = read_states(problem, options);
-  const auto cost = read_cost(problem, states.sizes());
-  QuantumPresolve<Complex> presolve(*cost, states, solve.monitor);
+  const auto cost = read_cost(quantum_cost_of(problem), states.sizes());
+  QuantumPresolve<Complex> presolve(*cost, states, options);
   const Frame<Complex> frame = presolve.whole();
-  QuantumSpace<Complex> space = presolve.make_space(frame);
+  QuantumSpace<Complex> space(frame.constraints(), frame.blocks(),
+                              std::move(presolve).reduce_to_blocks(frame).first);
   const Constraints& constraints = space.constraints();
-  const auto point = space.interior_point();
+  const auto point = make_interior_point(space);
   point->start(std::nullopt);
   PinnedSystem pinned(constraints.dimension(), constraints.pinned());
 
@@ -65,7 +66,7 @@ Phases time_iterations(const Problem<Complex>& problem, const Options& options, 
   for (Index iteration = 0; iteration < iterations; ++iteration) {
     NewtonSystem& system = timed(phases.cholesky, [&]() -> auto& { return point->linearize(); });
     timed(phases.cholesky, [&] {
-      pinned.factor([&](Matrix& matrix) { timed(phases.hessian, [&] { system.write(matrix); }); });
+      pinned.factor([&](Matrix& matrix) { timed(phases.hessian, [&] { point->write(matrix); }); });
     });
     Vector change = constraints.target();
     timed(phases.cholesky, [&] { pinned.solve(change.data()); });

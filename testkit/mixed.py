@@ -24,6 +24,14 @@ class Verdict(NamedTuple):
     too_modest: list[str]  # What shows that an "inaccurate" is false.
 
 
+def _clock(options: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
+    """A positive time limit counts checkpoints, so that a seed always stops at the same place."""
+    limit = options.get("time_limit")
+    return (
+        thresholds.counted_clock(grace=int(limit) % 3 * 30) if limit else contextlib.nullcontext()
+    )
+
+
 @dataclasses.dataclass
 class Case:
     cost: Array
@@ -37,7 +45,7 @@ class Case:
 
     def solve(self, **options: Any) -> bo.Result:
         solve = bo.solve_quantum if self.marginals[0].ndim == 2 else bo.solve_classical
-        with thresholds.lowered() if self.lowered else contextlib.nullcontext():
+        with thresholds.lowered() if self.lowered else contextlib.nullcontext(), _clock(options):
             return solve(self.cost if self.form is None else self.form, self.marginals, **options)
 
     def judge(self) -> Verdict:
@@ -64,7 +72,8 @@ class W1Case:
     stopped: bool = False
 
     def judge(self) -> Verdict:
-        result = bo.solve_w1(*self.marginals, dims=self.dims, **self.options)
+        with _clock(self.options):
+            result = bo.solve_w1(*self.marginals, dims=self.dims, **self.options)
         checker = proof.W1Checker(self.marginals, self.dims)
         is_false = result.status == "inaccurate" and checker.proves_beyond_doubt(result)
         return Verdict(result, checker.flaws(result), ["the point meets the tolerance"] * is_false)
@@ -191,7 +200,7 @@ def _stop(rng: Random) -> dict[str, Any]:
     stop: dict[str, Any] = pick(
         rng,
         {"time_limit": 0},
-        {"time_limit": 10 ** rng.uniform(-5, -3)},
+        {"time_limit": 10 ** rng.uniform(0, 3.5)},
         {"max_iter": pick(rng, 0, 1, 1, last)},
         {"callback": lambda record: record.iteration >= last},
     )

@@ -58,6 +58,24 @@ def _false_bounds(
     return [flaw for flaw, holds in checks.items() if not holds]
 
 
+def _worse_than_history(
+    result: bo.Result | bo.W1Result, margin: float, *, is_exact: bool
+) -> list[str]:
+    """Where a solve that a limit has stopped returns less than it had found."""
+    if result.status in ("optimal", "inaccurate") or not result.history:
+        return []
+    best = result.history[-1]
+    checks = {
+        "the lower bound is below that of the history": result.lower_bound
+        >= best.lower_bound - margin,
+        "the upper bound is above that of the history": result.upper_bound
+        <= best.upper_bound + margin,
+        "the plan costs more than a bound in the history": not is_exact
+        or result.value <= best.upper_bound + margin,
+    }
+    return [flaw for flaw, holds in checks.items() if not holds]
+
+
 @dataclasses.dataclass
 class Checker:
     """Checks results of one problem. Its costs and allowances are per unit of mass."""
@@ -117,7 +135,9 @@ class Checker:
 
     def false_bounds(self, result: bo.Result) -> list[str]:
         """What is untrue about the bounds, at the end or at any iteration."""
-        return _false_bounds(result, self.reference, self.mass * self.noise)
+        margin = self.mass * self.noise
+        forgotten = _worse_than_history(result, margin, is_exact=self.epsilon is None)
+        return _false_bounds(result, self.reference, margin) + forgotten
 
     def _potentials(self, result: bo.Result) -> list[Array]:
         """Classical ones can be large and cancel, so they are added up in extended precision."""
@@ -240,6 +260,7 @@ class W1Checker:
 
     def flaws(self, result: bo.W1Result) -> list[str]:
         flaws = _false_bounds(result, self.reference, self.noise)
+        flaws += _worse_than_history(result, self.noise, is_exact=True)
         if result.status == "optimal" and self._proven_gap(result) > self.allowed + self.noise:
             flaws.append("the duality gap is open")
         return flaws

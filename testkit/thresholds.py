@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Iterator
 from unittest import mock
 
-from barrier_ot import _classical_costs, _core, _problem
+from barrier_ot import _classical_costs, _core
+from barrier_ot._input import readers
 from barrier_ot._verify import quantum
 
-# The lowest value that makes sense for each field of `cpp/src/runtime/thresholds.hpp`.
-IN_THE_CORE = {
+# The lowest value that makes sense for each size in `cpp/src/runtime/thresholds.hpp`.
+IN_THE_CORE: dict[str, float] = {
     "largest_formed_plan": 0,
     "largest_formed_block": 4,
     "least_sparse_order": 0,
@@ -19,19 +20,32 @@ IN_THE_CORE = {
     "longest_copy": 0,
 }
 IN_PYTHON = [
-    (_problem, "_LARGE_COST", 0),
-    (_problem, "_LEAST_CELLS_PER_SPARSE_ENTRY", 0),
+    (readers, "_LEAST_CELLS_PER_SPARSE_ENTRY", 0),
     (_classical_costs, "_CELLS_IN_A_BLOCK", 16),
     (quantum, "_LARGE_ORDER", 0),
 ]
 
 
 @contextlib.contextmanager
+def _in_the_core(values: dict[str, float]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for name, value in values.items():
+            stack.callback(_core.exchange_threshold, name, _core.exchange_threshold(name, value))
+        yield
+
+
+@contextlib.contextmanager
 def lowered() -> Iterator[None]:
     """No solve may be running when it starts or ends."""
-    with contextlib.ExitStack() as stack:
-        for name, value in IN_THE_CORE.items():
-            stack.callback(_core.exchange_threshold, name, _core.exchange_threshold(name, value))
+    with _in_the_core(IN_THE_CORE), contextlib.ExitStack() as stack:
         for module, name, value in IN_PYTHON:
             stack.enter_context(mock.patch.object(module, name, value))
         yield
+
+
+def counted_clock(grace: float = 0) -> contextlib.AbstractContextManager[None]:
+    """Makes each checkpoint take one second, and nothing else take any time. A `time_limit` then
+    stops a solve at the same place in every run, and can stop it at any checkpoint."""
+    return _in_the_core(
+        {"seconds_per_check": 1, "operations_between_checks": 0, "grace_seconds": grace}
+    )

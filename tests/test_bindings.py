@@ -7,7 +7,9 @@ import pytest
 import scipy.sparse
 
 import barrier_ot as bo
-from barrier_ot import _core, _problem, _settings
+from barrier_ot import _core, _settings
+from barrier_ot._input.problem import Operators
+from barrier_ot._input.readers import READERS
 
 CLASSICAL = {
     "points": bo.costs.points([np.ones((3, 2)), np.zeros((3, 2))]),
@@ -26,14 +28,14 @@ SETTINGS = _settings.read_settings()
 def read(name):
     marginals = [np.eye(3)] * 2 if name in QUANTUM else None
     cost = (CLASSICAL | QUANTUM)[name]
-    return _problem.read_problem(cost, marginals, None, SETTINGS, quantum=name in QUANTUM)
+    return READERS["quantum" if name in QUANTUM else "classical"](cost, None).read(marginals)
 
 
 def assert_refused(problem):
     for call in (
         lambda: _core.solve(problem, SETTINGS),
         lambda: _core.differentiate(problem, SETTINGS),
-        lambda: _core.check([problem], SETTINGS, 0, True),
+        lambda: _core.check([problem], SETTINGS, False),
         lambda: _core.solve_all([problem], SETTINGS, int, False),
         lambda: _core.values_of_all([problem], SETTINGS, int),
     ):
@@ -102,7 +104,7 @@ def test_blocks_of_a_plan_that_do_not_fit(change):
         lambda: _core.factor_of_plan(np.ones(7), 0),
         lambda: _core.factor_of_plan(np.ones(0), 0),
         lambda: _core.ball_radius([], [], 1),
-        lambda: _core.check_states(dataclasses.replace(read("matrix"), marginals=[]), SETTINGS),
+        lambda: _core.check_states(Operators([]), SETTINGS),
     ],
 )
 def test_other_arrays_of_the_wrong_length(call):

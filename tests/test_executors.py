@@ -71,20 +71,21 @@ def test_a_chunk_that_starts_late_in_a_new_process_has_no_time_left():
         assert bo.pairwise(time_limit_given, [0], executor=pool, time_limit=0.02) == 0
 
 
-def leash_of_a_caller_that_has_exited():
+def deadline_of_a_caller_that_has_exited():
     """The caller abandons its batch, and exits before any chunk has looked at the notice."""
     printed = run_script("""
         import pickle
-        leash = bo._leash.Leash(None, leaves_process=True)
-        print(pickle.dumps(leash).hex())
-        leash.release(abandoned=True)
+        from barrier_ot._batches.shared_deadline import SharedDeadline
+        deadline = SharedDeadline(None, leaves_process=True)
+        print(pickle.dumps(deadline).hex())
+        deadline.release(abandoned=True)
     """)
     return pickle.loads(bytes.fromhex(printed))
 
 
 def test_a_notice_that_has_vanished_ends_the_chunks_on_its_own_host_only(monkeypatch):
-    leash = leash_of_a_caller_that_has_exited()
+    deadline = deadline_of_a_caller_that_has_exited()
     with pytest.raises(concurrent.futures.CancelledError):
-        leash.time_left()
+        deadline.time_left()
     monkeypatch.setattr(platform, "node", lambda: "another host")
-    assert leash.time_left() == float("inf")
+    assert deadline.time_left() == float("inf")

@@ -8,6 +8,7 @@ CPP = pathlib.Path(__file__).parent.parent / "cpp"
 LINES = [
     {"bindings"},
     {"solve"},
+    {"solvers"},
     {"low_rank"},
     {"classical", "quantum", "w1"},
     {"methods", "simplex", "symmetry"},

@@ -1,4 +1,4 @@
-"""Quantum costs that are never stored."""
+"""Quantum costs that are held in parts."""
 
 import dataclasses
 import functools

@@ -20,7 +20,7 @@ class PythonBatch final : public detail::Batch {
   using Keep = detail::FunctionRef<void(Index, AnyResult&&)>;
   using Refusals = std::vector<std::optional<Refusal>>;
 
-  /// Without `refusals`, the first one ends the batch.
+  /// Without `refusals`, the first refused problem ends the batch.
   PythonBatch(const Problems& problems, py::handle progress, Keep keep, Refusals* refusals)
       : problems_(problems), progress_(progress), keep_(keep), refusals_(refusals) {}
 

@@ -1,4 +1,4 @@
-// From one of the Python layer's problems to the solver for it, and back.
+// Sends one of the Python layer's problems to its solver, and turns its errors into Python's.
 #pragma once
 
 #include <pybind11/pybind11.h>
@@ -30,12 +30,25 @@ inline AnyResult solve_one(const Problems& problems, Index index, const Options&
 /// The Python exception for a problem that the core refuses, as opposed to one from a callback.
 struct Refusal : py::error_already_set {};
 
-/// Runs `action` without the GIL. The problem rewords a refusal,
-/// so that it names the caller's arguments.
+/// The parts of an error's message. Each is a string, or the name and index of an argument.
+inline py::list parts_of(const std::exception& error) {
+  const auto* described = dynamic_cast<const detail::MessageParts*>(&error);
+  py::list parts;
+  if (described == nullptr) parts.append(error.what());
+  for (const auto& part : described != nullptr ? *described->list : detail::MessageParts::List()) {
+    const auto* argument = std::get_if<detail::Argument>(&part);
+    parts.append(argument != nullptr ? py::object(py::make_tuple(argument->name, argument->index))
+                                     : py::cast(std::get<std::string>(part)));
+  }
+  return parts;
+}
+
+/// Runs `action`, which does not hold the GIL. If that refuses the input, the Python `problem`
+/// writes the message, with the caller's own names for the arguments.
 inline void explaining_refusals(py::handle problem, detail::FunctionRef<void()> action) {
   const auto raise = [&](const char* module, const char* type, const std::exception& error) {
     const py::gil_scoped_acquire gil;
-    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(error.what()));
+    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(parts_of(error)));
     throw Refusal();
   };
   try {

@@ -8,10 +8,10 @@
 #include <string_view>
 
 #include "names.hpp"
-#include "problem/checks.hpp"
 #include "results.hpp"
 #include "runtime/thread_count.hpp"
 #include "shutdown.hpp"
+#include "solve/solver_table.hpp"
 
 namespace barrier_ot::bindings {
 namespace {
@@ -25,19 +25,12 @@ bool is_bare(py::handle operand) {
   return py::isinstance<py::array>(operand);
 }
 
-/// The member of an enumeration, up to `last`, that has this name.
-template <class Choice>
-Choice read_choice(const char* option, py::handle given, Choice last) {
-  const auto name = given.cast<std::string_view>();
-  const auto choice = [](int value) { return static_cast<Choice>(value); };
-  for (int value = 0; value <= static_cast<int>(last); ++value) {
-    if (detail::name_of(choice(value)) == name) return choice(value);
+Regularizer regularizer_named(std::string_view name) {
+  for (const auto known : {Regularizer::barrier, Regularizer::entropy, Regularizer::kl}) {
+    if (detail::name_of(known) == name) return known;
   }
-  std::string known;
-  for (int value = 0; value <= static_cast<int>(last); ++value) {
-    known += detail::message(known.empty() ? "'" : ", '", detail::name_of(choice(value)), "'");
-  }
-  detail::refuse(option, ": found '", name, "', but it must be one of ", known);
+  detail::refuse("regularizer: found '", name,
+                 "', but it must be one of 'barrier', 'entropy', 'kl'");
 }
 
 }  // namespace
@@ -56,28 +49,8 @@ Array::Array(py::handle operand)
   }
 }
 
-void Array::read_parts(py::handle operand, bool quantum) {
-  const py::object parts = operand.attr("parts"_name);
-  if (parts.is_none()) return;
-  if (quantum) {
-    parts_ = std::make_unique<CostParts>(parts);
-  } else {
-    classical_parts_ = std::make_unique<ClassicalParts>(parts);
-  }
-}
-
-template <class Scalar>
-void Array::unpack(Problem<Scalar>& problem) const {
-  if (parts_) parts_->unpack(problem);
-  if constexpr (!detail::is_complex<Scalar>) {
-    if (classical_parts_) classical_parts_->unpack(problem);
-  }
-}
-
-template <class Scalar>
-void Array::prepare() {
-  if (has_complex_type_ == detail::is_complex<Scalar> || !real_.empty() || !complex_.empty())
-    return;
+void Array::prepare(bool as_complex) {
+  if (has_complex_type_ == as_complex || !real_.empty() || !complex_.empty()) return;
   if (has_complex_type_) {
     real_.resize(source_.size());
     std::ranges::transform(view<Complex>(source_), real_.begin(),
@@ -98,16 +71,31 @@ std::span<const Scalar> Array::values() const {
   }
 }
 
+template std::span<const double> Array::values() const;
+template std::span<const Complex> Array::values() const;
+
+Matrices::Matrices(const py::list& operands, Index deciding) {
+  for (const py::handle operand : operands) {
+    const Array& array = arrays_.emplace_back(operand);
+    if (std::ssize(arrays_) > deciding) continue;
+    has_complex_type |= array.has_complex_type();
+    has_imaginary_part |= array.has_imaginary_part();
+  }
+  for (Array& array : arrays_) array.prepare(has_imaginary_part);
+}
+
 Problems::Problems(const py::list& problems) {
   const bool may_share = problems.size() > 1;
   entries_.reserve(problems.size());
-  arrays_.reserve(3);  // What the commonest problem has.
+  arrays_.reserve(3);  // The commonest problem has three arrays.
   for (const py::handle problem : problems) {
     Entry entry{.source = problem, .cost = std::ssize(uses_)};
-    entry.quantum = problem.attr("quantum"_name).cast<bool>();
+    entry.quantum = py::object(problem.attr("kind"_name)).equal("quantum"_name);
     const py::object cost = problem.attr("cost"_name);
     entry.has_new_cost = use(cost, may_share);
-    if (entry.has_new_cost) arrays_.back().read_parts(cost, entry.quantum);
+    if (entry.has_new_cost && !cost.attr("parts"_name).is_none())
+      layouts_.emplace(uses_.back(),
+                       cost.attr("parts"_name).attr("_layout"_name)().cast<CostLayout>());
     for (const py::handle operand : py::list(problem.attr("marginals"_name)))
       use(operand, may_share);
     entry.warm_start = std::ssize(uses_);
@@ -122,13 +110,8 @@ Problems::Problems(const py::list& problems) {
       entry.has_complex_type |= arrays_[uses_[i]].has_complex_type();
       entry.has_imaginary_part |= arrays_[uses_[i]].has_imaginary_part();
     }
-    for (Index i = entry.cost; i < entry.end; ++i) {
-      if (entry.has_imaginary_part) {
-        arrays_[uses_[i]].prepare<Complex>();
-      } else {
-        arrays_[uses_[i]].prepare<double>();
-      }
-    }
+    for (Index i = entry.cost; i < entry.end; ++i)
+      arrays_[uses_[i]].prepare(entry.has_imaginary_part);
     entries_.push_back(entry);
   }
 }
@@ -157,7 +140,8 @@ Problem<Scalar> Problems::get(Index index) const {
   }
   if (entry.warm_factor < entry.end)
     problem.warm_start_factor = arrays_[uses_[entry.warm_factor]].values<Scalar>();
-  cost.unpack(problem);
+  if (const auto layout = layouts_.find(uses_[entry.cost]); layout != layouts_.end())
+    unpack(layout->second, problem);
   return problem;
 }
 
@@ -168,8 +152,8 @@ Options read_options(py::handle settings) {
   Options options;
   options.epsilon = settings.attr("epsilon"_name).cast<std::optional<double>>();
   options.regularizer =
-      read_choice("regularizer", settings.attr("regularizer"_name), Regularizer::kl);
-  options.method = read_choice("method", settings.attr("method"_name), Method::low_rank);
+      regularizer_named(settings.attr("regularizer"_name).cast<std::string_view>());
+  options.method = detail::method_named(settings.attr("method"_name).cast<std::string_view>());
   options.tol = settings.attr("tol"_name).cast<double>();
   options.input_tol = settings.attr("input_tol"_name).cast<double>();
   options.max_iter = settings.attr("max_iter"_name).cast<std::optional<std::int64_t>>();
@@ -193,8 +177,9 @@ Options read_options(py::handle settings) {
   // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
   static constexpr std::chrono::milliseconds signal_interval(20);
   options.interrupt = [settings, checked = std::chrono::steady_clock::now()]() mutable {
+    // The exit must not go ahead while workers are still in the BLAS.
+    if (!detail::Team::is_sharing_work()) sleep_if_exiting();
     if (std::chrono::steady_clock::now() - checked < signal_interval) return;
-    sleep_if_exiting();
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     const py::object interrupt = settings.attr("interrupt"_name);

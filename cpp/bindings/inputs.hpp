@@ -1,4 +1,4 @@
-// From the Python layer's checked arrays and options to the core's types.
+// Converts the Python layer's checked arrays and options to the core's types.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -10,8 +10,7 @@
 #include <vector>
 
 #include "barrier_ot/barrier_ot.hpp"
-#include "classical_parts.hpp"
-#include "cost_parts.hpp"
+#include "cost_layouts.hpp"
 #include "linalg/types.hpp"
 
 namespace barrier_ot::bindings {
@@ -20,7 +19,7 @@ namespace py = pybind11;
 using detail::Complex;
 using detail::Index;
 
-/// A float64 or complex128 array, which can also offer itself as the other type.
+/// A float64 or complex128 array, which can also be read as the other type.
 class Array {
  public:
   /// `operand` is the Python layer's Operand, or a bare array of double precision.
@@ -29,15 +28,8 @@ class Array {
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }
   [[nodiscard]] bool has_imaginary_part() const { return has_imaginary_part_; }
   [[nodiscard]] double precision() const { return precision_; }
-  /// If the array packs the numbers of a cost that is not stored, these two divide it into its
-  /// parts.
-  void read_parts(py::handle operand, bool quantum);
-  template <class Scalar>
-  void unpack(Problem<Scalar>& problem) const;
-
-  /// Converts if need be, so it needs the GIL.
-  template <class Scalar>
-  void prepare();
+  /// Converts the entries if necessary, so it needs the GIL.
+  void prepare(bool as_complex);
   template <class Scalar>
   [[nodiscard]] std::span<const Scalar> values() const;
 
@@ -46,10 +38,31 @@ class Array {
   double precision_;
   bool has_complex_type_;
   bool has_imaginary_part_ = false;
-  std::unique_ptr<CostParts> parts_;
-  std::unique_ptr<ClassicalParts> classical_parts_;
+
   std::vector<double> real_;
   std::vector<Complex> complex_;
+};
+
+/// Square matrices that are solved in one arithmetic, as the arguments of W1 are.
+class Matrices {
+ public:
+  /// Only the first `deciding` operands decide whether that arithmetic is complex.
+  Matrices(const py::list& operands, Index deciding);
+
+  template <class Scalar>
+  [[nodiscard]] std::vector<Marginal<Scalar>> get() const {
+    std::vector<Marginal<Scalar>> matrices;
+    matrices.reserve(arrays_.size());
+    for (const Array& array : arrays_)
+      matrices.push_back({array.values<Scalar>(), array.precision()});
+    return matrices;
+  }
+
+  bool has_complex_type = false;
+  bool has_imaginary_part = false;
+
+ private:
+  std::vector<Array> arrays_;
 };
 
 /// Problems that may share arrays. Reading them needs no GIL.
@@ -93,7 +106,8 @@ class Problems {
   bool use(py::handle operand, bool may_be_shared);
 
   std::vector<Array> arrays_;
-  std::unordered_map<PyObject*, Index> places_;  // Of each operand in `arrays_`.
+  std::unordered_map<PyObject*, Index> places_;    // The position of each operand in `arrays_`.
+  std::unordered_map<Index, CostLayout> layouts_;  // By the place of the cost in `arrays_`.
   std::vector<Index> uses_;
   std::vector<Entry> entries_;
 };

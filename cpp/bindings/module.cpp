@@ -1,3 +1,4 @@
+// Defines the Python module `_core`.
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -11,7 +12,6 @@
 #include "methods/gradient.hpp"
 #include "methods/paper.hpp"
 #include "plans.hpp"
-#include "problem/checks.hpp"
 #include "results.hpp"
 #include "runtime/blas.hpp"
 #include "runtime/thread_count.hpp"
@@ -39,17 +39,17 @@ py::dict solve(py::handle problem, py::handle settings) {
   return to_python(std::move(result), presentation_of(problems, 0));
 }
 
-/// The result, and the gradients of its value in each marginal and in each cloud of points.
+/// Returns the result, and the gradients of its value in each marginal and in each cloud of points.
 py::tuple differentiate(py::handle problem, py::handle settings) {
   const Problems problems(only(problem));
   const Options options = read_options(settings);
   AnyResult result;
-  AnyFactors gradients;
-  AnyFactors in_points;
+  PerSite gradients;
+  PerSite in_points;
   {
     const py::gil_scoped_release released;
     explaining_refusals(problem, [&] { result = solve_one(problems, 0, options); });
-    gradients = dispatch<AnyFactors>(
+    gradients = dispatch<PerSite>(
         problems, 0,
         [&](const Problem<double>& given) {
           in_points = detail::point_gradients(given, std::get<Result<double>>(result));
@@ -65,73 +65,89 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
                         to_python(std::move(in_points), presentation));
 }
 
-/// Calls solve(problem, options) without the GIL, in the arithmetic that the problem needs.
+/// Calls solve(matrices, options) without the GIL, in the arithmetic that the matrices need.
+/// `operators` is the Python layer's Operators.
 template <class Answer, class Solve>
-Answer solve_on_sites(const Problems& problems, py::handle settings, const Solve& solve) {
+std::pair<Answer, Presentation> solve_operators(py::handle operators, py::handle settings,
+                                                const Solve& solve) {
+  const py::list given = operators.attr("matrices");
+  const Matrices matrices(given + operators.attr("warm_start"), std::ssize(given));
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
-  const auto run = [&](const auto& given) { return solve(given, options); };
   Answer answer{};
-  explaining_refusals(problems.source(0),
-                      [&] { answer = dispatch<Answer>(problems, 0, run, run); });
-  return answer;
+  explaining_refusals(operators, [&] {
+    answer = matrices.has_imaginary_part ? Answer(solve(matrices.get<Complex>(), options))
+                                         : Answer(solve(matrices.get<double>(), options));
+  });
+  return {std::move(answer), {.square = true, .as_complex = matrices.has_complex_type}};
 }
 
-/// The problem has the states as its marginals, and its cost is not read.
-py::dict solve_distance(py::handle problem, const std::vector<std::int64_t>& dims,
+py::dict solve_distance(py::handle states, const std::vector<std::int64_t>& dims,
                         py::handle settings) {
-  const Problems problems(only(problem));
-  const auto solve = [&]<class Scalar>(const Problem<Scalar>& given, const Options& options) {
-    return solve_w1(
-        W1Problem<Scalar>{given.marginals.at(0), given.marginals.at(1), dims, given.warm_start},
-        options);
+  const auto solve = [&]<class Scalar>(const std::vector<Marginal<Scalar>>& given,
+                                       const Options& options) {
+    W1Problem<Scalar> problem{given.at(0), given.at(1), dims};
+    for (const auto& matrix : std::span(given).subspan(2))
+      problem.warm_start.push_back(matrix.values);
+    return solve_w1(problem, options);
   };
-  return to_python(solve_on_sites<AnyW1Result>(problems, settings, solve),
-                   presentation_of(problems, 0));
+  auto [result, presentation] = solve_operators<AnyW1Result>(states, settings, solve);
+  return to_python(std::move(result), presentation);
 }
 
-/// The problem has the observable as its cost.
-py::dict solve_lipschitz(py::handle problem, const std::vector<std::int64_t>& dims,
+py::dict solve_lipschitz(py::handle observable, const std::vector<std::int64_t>& dims,
                          py::handle settings) {
-  const auto solve = [&]<class Scalar>(const Problem<Scalar>& given, const Options& options) {
-    return lipschitz_constant(Marginal<Scalar>{given.cost, given.cost_precision}, dims, options);
+  const auto solve = [&](const auto& given, const Options& options) {
+    return lipschitz_constant(given.at(0), dims, options);
   };
-  return to_python(solve_on_sites<Summary>(Problems(only(problem)), settings, solve));
+  return to_python(solve_operators<Summary>(observable, settings, solve).first);
 }
 
-/// With `with_costs` false, the costs are dense ones that have not been converted yet.
-void check(const py::list& list, py::handle settings, double extra_bytes, bool with_costs) {
+/// Refuses the states that a solve would refuse.
+void check_states(py::handle states, py::handle settings) {
+  const auto check = [](const auto& given, const Options& options) {
+    detail::check_options(options, detail::Kind::w1);
+    const detail::SerialBlas serial_blas;
+    return detail::repair_states(given, options).input_error;
+  };
+  solve_operators<double>(states, settings, check);
+}
+
+/// Raises what the solves would raise for their input, unless `skips_refused` is set. Returns the
+/// memory that the results of the others will hold.
+double check(const py::list& list, py::handle settings, bool skips_refused) {
   const Problems problems(list);
   const Options options = read_options(settings);
   const py::gil_scoped_release released;
   detail::check_options(options, std::nullopt);
-  if (problems.count() == 0) detail::require_memory(extra_bytes);
   const detail::SerialBlas serial_blas;
+  double result_bytes = 0;
   for (Index index = 0; index < problems.count(); ++index) {
     options.interrupt();
-    const bool with_cost = with_costs && problems.has_new_cost(index);
-    const double extra = index == 0 ? extra_bytes : 0;
-    explaining_refusals(problems.source(index), [&] {
-      dispatch<void>(
-          problems, index,
-          [&](const auto& given) { detail::check_classical(given, options, extra, with_cost); },
-          [&](const auto& given) { detail::check_quantum(given, options, extra, with_cost); });
-    });
+    const bool with_cost = !skips_refused && problems.has_new_cost(index);
+    // A real plan is returned as complex if the input had a complex type.
+    const double widening =
+        problems.has_complex_type(index) && !problems.has_imaginary_part(index) ? 2 : 1;
+    try {
+      explaining_refusals(problems.source(index), [&] {
+        result_bytes += widening * dispatch<double>(
+                                       problems, index,
+                                       [&](const auto& given) {
+                                         return detail::check_classical(given, options, with_cost);
+                                       },
+                                       [&](const auto& given) {
+                                         return detail::check_quantum(given, options, with_cost);
+                                       });
+      });
+    } catch (const Refusal&) {
+      if (!skips_refused) throw;
+    }
   }
+  return result_bytes;
 }
 
-/// Refuses the marginals of a problem with no cost, as a solve would.
-void check_states(py::handle problem, py::handle settings) {
-  const auto check = [](const auto& given, const Options& options) {
-    detail::check_options(options, detail::Kind::quantum);
-    const detail::SerialBlas serial_blas;
-    return detail::repair_states(given.marginals, options).input_error;
-  };
-  solve_on_sites<double>(Problems(only(problem)), settings, check);
-}
-
-/// With that, a solve on one thread needs no room beyond its own arrays. If the buffer does not fit
-/// now, each solve tries again and reports it.
+/// After this, a solve on one thread needs no memory beyond its own arrays. If the buffer does not
+/// fit now, each solve tries again and reports it.
 bool map_first_blas_buffer() {
   try {
     const detail::SerialBlas serial_blas;
@@ -159,9 +175,11 @@ void define(py::module_& module) {
   define_call(module, "lipschitz_constant", &solve_lipschitz);
   define_call(module, "check", &check);
   define_call(module, "check_states", &check_states);
+  define_layouts(module);
   define_batches(module);
   define_plans(module);
   module.def("fits_in_memory", &detail::fits_in_memory);
+  module.def("require_memory", [](double bytes) { detail::require_memory(bytes); });
   module.def("thread_count", &detail::thread_count);
   module.def("exchange_threshold", &exchange_threshold);
   module.def("starting_levels", &detail::starting_levels);

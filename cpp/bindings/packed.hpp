@@ -1,5 +1,5 @@
-// Views of what the Python layer has packed. They trust no length, since a caller's own object can
-// change between the time that it is described and the time that it is read.
+// Reads the numbers that the Python layer has packed. It trusts no length, since a caller's own
+// object can change between the time that it is described and the time that it is read.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -11,14 +11,6 @@
 #include "runtime/message.hpp"
 
 namespace barrier_ot::bindings {
-
-/// Something else must keep the array alive.
-inline std::span<const std::int64_t> view_indices(const pybind11::object& indices) {
-  if (!pybind11::array_t<std::int64_t, pybind11::array::c_style>::check_(indices))
-    throw pybind11::type_error("the core takes contiguous int64 indices");
-  const auto array = indices.cast<pybind11::array>();
-  return {static_cast<const std::int64_t*>(array.data()), static_cast<std::size_t>(array.size())};
-}
 
 /// Hands out the numbers of a cost part by part.
 template <class Scalar>
@@ -38,7 +30,8 @@ class Packed {
 
  private:
   [[noreturn]] static void refuse_length() {
-    detail::refuse("cost: its numbers do not fit its shape; make the cost again");
+    detail::refuse(detail::cost_argument,
+                   ": its numbers do not fit its shape; make the cost again");
   }
 
   std::span<const Scalar> rest_;

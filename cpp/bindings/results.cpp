@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "names.hpp"
-#include "problem/checks.hpp"
 #include "runtime/thresholds.hpp"
+#include "solve/solver_table.hpp"
 
 namespace py = pybind11;
 
@@ -42,9 +42,9 @@ py::array to_array(std::vector<Scalar>& entries, Presentation presentation) {
 }
 
 template <class Scalar>
-py::tuple to_arrays(std::vector<std::vector<Scalar>>& factors, Presentation presentation) {
-  py::tuple arrays(factors.size());
-  for (std::size_t k = 0; k < factors.size(); ++k) arrays[k] = to_array(factors[k], presentation);
+py::tuple to_arrays(std::vector<std::vector<Scalar>>& per_site, Presentation presentation) {
+  py::tuple arrays(per_site.size());
+  for (std::size_t k = 0; k < per_site.size(); ++k) arrays[k] = to_array(per_site[k], presentation);
   return arrays;
 }
 
@@ -150,8 +150,8 @@ py::dict to_python(const Summary& summary) {
   return fields;
 }
 
-py::tuple to_python(AnyFactors factors, Presentation presentation) {
-  return std::visit([&](auto& held) { return to_arrays(held, presentation); }, factors);
+py::tuple to_python(PerSite per_site, Presentation presentation) {
+  return std::visit([&](auto& held) { return to_arrays(held, presentation); }, per_site);
 }
 
 }  // namespace barrier_ot::bindings

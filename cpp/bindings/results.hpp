@@ -1,4 +1,4 @@
-// From the core's results to the plain objects that the Python layer wraps.
+// Converts the core's results to the plain objects that the Python layer wraps.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -16,12 +16,12 @@ namespace barrier_ot::bindings {
 
 using AnyResult = std::variant<Result<double>, Result<std::complex<double>>>;
 /// One array for each marginal.
-using AnyFactors =
+using PerSite =
     std::variant<std::vector<std::vector<double>>, std::vector<std::vector<std::complex<double>>>>;
 
 struct Presentation {
-  bool square;      ///< Arrays are flat otherwise.
-  bool as_complex;  ///< Even if the solve was in real arithmetic.
+  bool square;      ///< Otherwise the arrays are flat.
+  bool as_complex;  ///< This holds even if the solve was in real arithmetic.
 };
 
 /// A row for each record, and a column for each field.
@@ -36,10 +36,11 @@ pybind11::dict to_python(AnyResult&& result, Presentation presentation);
 
 using AnyW1Result = std::variant<W1Result<double>, W1Result<std::complex<double>>>;
 
-/// The fields of the Python W1Result by name; or only those that are not arrays.
+/// The first gives the fields of the Python W1Result by name. The second gives only those that are
+/// not arrays.
 pybind11::dict to_python(AnyW1Result&& result, Presentation presentation);
 pybind11::dict to_python(const Summary& summary);
 
-pybind11::tuple to_python(AnyFactors factors, Presentation presentation);
+pybind11::tuple to_python(PerSite per_site, Presentation presentation);
 
 }  // namespace barrier_ot::bindings

@@ -12,7 +12,7 @@ namespace {
 namespace py = pybind11;
 
 std::atomic<int> busy_threads = 0;
-std::atomic<std::thread::id> exiting_thread;  // No thread, until Python exits.
+std::atomic<std::thread::id> exiting_thread;  // It is no thread until Python exits.
 thread_local int open_calls = 0;
 thread_local std::thread::id working_for;
 

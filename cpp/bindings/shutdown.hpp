@@ -12,22 +12,22 @@
 
 namespace barrier_ot::bindings {
 
-/// Call it once, on import.
+/// Call this once, on import.
 void watch_for_shutdown();
 
 /// While it exists, the exit waits for this thread.
 class CoreCall {
  public:
-  /// For a call from Python, with the GIL.
+  /// This one is for a call from Python, with the GIL.
   CoreCall();
-  /// For a thread that works for the Python thread `caller`, without the GIL.
+  /// This one is for a thread that works for the Python thread `caller`, without the GIL.
   explicit CoreCall(std::thread::id caller);
   ~CoreCall();
   CoreCall(const CoreCall&) = delete;
   CoreCall& operator=(const CoreCall&) = delete;
 };
 
-/// The checkpoint: it never returns if Python is exiting. Call it without the GIL.
+/// This never returns if Python is exiting. Call it without the GIL.
 void sleep_if_exiting();
 
 /// Calls Python code from a `CoreCall`, with the GIL. The exit does not wait for that code, which

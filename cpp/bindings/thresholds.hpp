@@ -20,7 +20,10 @@ inline double exchange_threshold(const std::string& name, double value) {
       {"least_points_for_a_tree", &Thresholds::least_points_for_a_tree},
       {"largest_assignment", &Thresholds::largest_assignment},
       {"least_coarsened_axis", &Thresholds::least_coarsened_axis},
-      {"longest_copy", &Thresholds::longest_copy}};
+      {"longest_copy", &Thresholds::longest_copy},
+      {"operations_between_checks", &Thresholds::operations_between_checks},
+      {"grace_seconds", &Thresholds::grace_seconds},
+      {"seconds_per_check", &Thresholds::seconds_per_check}};
   return std::exchange(detail::thresholds.*members.at(name), value);
 }
 

@@ -1,3 +1,4 @@
+// Runs every registered test, and reports the failures.
 #include <cstdio>
 #include <exception>
 

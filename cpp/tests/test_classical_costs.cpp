@@ -74,7 +74,7 @@ const Test rounding_test("a distance has the same bits alone and in a tile", [] 
   }
 });
 
-const Test chain_test("a chain of pairs along a long axis pays the sum of its links", [] {
+const Test chain_test("a chain of pairs along a long axis costs the sum of its links", [] {
   detail::Random random;
   const std::vector<double> few{0.2, 0.3, 0.5};
   const std::vector<double> many(150, 1.0 / 150);

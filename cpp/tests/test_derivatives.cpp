@@ -17,9 +17,9 @@ Vector random_direction(const Constraints& constraints) {
 }
 
 /// A(S^-1) is the gradient of -log det S, and M at X = S^-1 is its Hessian.
-void check_barrier(Space& space) {
+void check_barrier(auto& space) {
   const Constraints& constraints = space.constraints();
-  const auto point = space.interior_point();
+  const auto point = make_interior_point(space);
   const Vector direction = random_direction(constraints);
   const auto move_to = [&](double step) -> NewtonSystem& {
     expect(point->place((step + 0.1) * direction - 2 * constraints.identity(), 1));
@@ -35,7 +35,7 @@ void check_barrier(Space& space) {
   expect_near((ahead - behind) / (2 * difference), slope, 1e-6 * (1 + std::abs(slope)));
 
   Matrix hessian(direction.size(), direction.size());
-  system.write(hessian);
+  point->write(hessian);
   mirror_lower<double>(hessian);
   expect_near((hessian.lazyProduct(direction) - bend).norm(), 0, 1e-7 * bend.norm());
 
@@ -45,8 +45,8 @@ void check_barrier(Space& space) {
 }
 
 /// A(X) is the gradient of the log partition, and a Newton step undoes a small move.
-void check_entropy(Space& space) {
-  const auto point = space.gibbs_point();
+void check_entropy(auto& space) {
+  const auto point = make_gibbs_point(space);
   const Vector direction = random_direction(space.constraints());
   point->absorb(direction, 0.7, true);
   Vector ahead(direction.size());
@@ -66,13 +66,14 @@ template <class Scalar>
 void check_quantum_space(const Instance<Scalar>& instance, Index blocks) {
   const Problem<Scalar> problem = instance.view();
   const Options options;
-  Monitor monitor(options);
+
   const States<Scalar> states = read_states(problem, options);
-  const auto cost = read_cost(problem, states.sizes());
-  QuantumPresolve<Scalar> presolve(*cost, states, monitor);
+  const auto cost = read_cost(quantum_cost_of(problem), states.sizes());
+  QuantumPresolve<Scalar> presolve(*cost, states, options);
   const Frame<Scalar> frame = presolve.find_blocks(1);
   expect(frame.blocks().count() == blocks);
-  QuantumSpace<Scalar> space = presolve.make_space(frame);
+  QuantumSpace<Scalar> space(frame.constraints(), frame.blocks(),
+                             std::move(presolve).reduce_to_blocks(frame).first);
   check_barrier(space);
   check_entropy(space);
 }
@@ -96,7 +97,8 @@ const Test classical_derivatives_test("classical derivatives", [] {
     const auto instance = classical_instance(sizes);
     const Weights weights = read_weights(instance.view(), Options());
     const Grid grid(weights.unit);
-    ClassicalSpace space(grid, {.cells = instance.cost, .greatest = 1});
+    const ReducedCost cost{.cells = instance.cost, .greatest = 1};
+    ClassicalSpace space(grid, cost);
     check_barrier(space);
     check_entropy(space);
   }

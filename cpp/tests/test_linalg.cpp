@@ -1,3 +1,4 @@
+// The dense factorisations and products, against plain formulas.
 #include "harness.hpp"
 #include "instances.hpp"
 #include "linalg/cholesky.hpp"

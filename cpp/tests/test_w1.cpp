@@ -5,7 +5,8 @@
 
 #include "barrier_ot/barrier_ot.hpp"
 #include "harness.hpp"
-#include "w1/path.hpp"
+#include "methods/predictor_corrector.hpp"
+#include "w1/interior_point.hpp"
 
 namespace barrier_ot::testing {
 namespace {
@@ -38,13 +39,12 @@ const Test lipschitz_test(
 const Test path_test("the interior point closes the bracket on its own", [] {
   const detail::SiteBasis basis({2, 3});
   detail::Vector data = detail::Vector::LinSpaced(basis.dimension(), 0, 30).array().sin();
-  const detail::Program program(basis, {0, 1}, detail::Tie::sum, data.normalized());
+  const detail::Program program(basis, {0, 1}, detail::LinearConstraint::sum, data.normalized());
   detail::Bracket bracket;
-  detail::follow_path(
-      program, [] { return true; },
-      [&](const detail::Matrix& primal, const detail::Matrix& dual) {
-        bracket.improve<detail::Complex>(program, primal, dual);
-      });
+  const auto point = detail::make_interior_point(program);
+  detail::PredictorCorrector stepper(*point, point->target(), 24, 0);
+  for (int step = 0; step < 30 && stepper.step(); ++step)
+    bracket.improve<detail::Complex>(program, point->primal(), point->dual());
   expect_near(bracket.upper, bracket.lower, 1e-8);
 });
 

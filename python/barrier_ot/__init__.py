@@ -4,9 +4,9 @@ The submodules `barrier_ot.plot` and `barrier_ot.torch` need extras, so import t
 """
 
 from . import costs, distances, paper
-from ._batch import solve_batch, solve_many
+from ._batches.batch import solve_batch, solve_many
+from ._batches.pairwise import pairwise
 from ._core import InfeasibleError
-from ._pairwise import pairwise
 from ._results import (
     ClassicalResult,
     ConvergenceWarning,

@@ -1,4 +1,4 @@
-"""Classical costs that hold less than an entry for each cell."""
+"""Defines the classical costs that are given by points, by pair matrices or by sparse entries."""
 
 import abc
 import dataclasses
@@ -11,24 +11,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _clouds, _libraries, _memory
+from . import _core, _memory
+from ._input import clouds as _clouds
+from ._input import libraries
 
 Array = NDArray[Any]
 
-METRICS = ("sqeuclidean", "euclidean", "cityblock")  # In the order of the core's.
+METRICS = ("sqeuclidean", "euclidean", "cityblock")  # The order is that of the core's enum.
 _CELLS_IN_A_BLOCK = 2**18
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class ClassicalCost(abc.ABC):
-    """A classical cost that is never stored as a tensor. The functions of `costs` make it.
+    """A classical cost that is held in parts. The functions of `costs` make it.
+
+    The method "working-set" solves it from those parts. The other methods form its tensor.
 
     `np.asarray` gives the tensor, if that fits in memory. It can be pickled.
     """
 
     shape: tuple[int, ...]
     _precision: float
-    _labels: tuple[_libraries.Labels, ...] | None
+    _labels: tuple[libraries.Labels, ...] | None
 
     dtype = np.dtype(np.float64)
 
@@ -38,30 +42,34 @@ class ClassicalCost(abc.ABC):
 
     @abc.abstractmethod
     def _pack(self) -> Array:
-        """Every number that the core reads."""
+        """Returns every number that the core reads, in one array."""
+
+    @abc.abstractmethod
+    def _layout(self) -> object:
+        """Tells the core how those numbers divide into parts."""
 
     @abc.abstractmethod
     def _at(self, indices: Sequence[Array]) -> Array:
-        """The entries at these indices, which broadcast together."""
+        """Returns the entries at these indices, which broadcast together."""
 
     @abc.abstractmethod
-    def _dearest(self) -> float:
-        """At least every entry."""
+    def _greatest(self) -> float:
+        """Returns an upper bound on the entries."""
 
     @abc.abstractmethod
     def _is_symmetric(self) -> bool:
-        """Of a cost with two axes."""
+        """Whether a cost with two axes equals its transpose."""
 
     def _read(self, name: str) -> "ClassicalCost":
-        """The same cost, with no tensor in it."""
+        """Returns the same cost, with each PyTorch tensor replaced by its values."""
         return self
 
     def _rows(self, indices: Sequence[Array]) -> Array:
-        """The entries along the last axis, at these indices of the others."""
+        """Returns the entries along the last axis, at these indices of the other axes."""
         return self._at([*(index[:, None] for index in indices), np.arange(self.shape[-1])])
 
     def _blocks(self) -> Iterator[tuple[Sequence[Array], Array]]:
-        """Every row in turn, a few at a time, with their indices."""
+        """Yields all the rows with their indices, a few at a time."""
         count, step = math.prod(self.shape[:-1]), 1 + _CELLS_IN_A_BLOCK // self.shape[-1]
         for first in range(0, count, step):
             indices = np.unravel_index(np.arange(first, min(first + step, count)), self.shape[:-1])
@@ -80,13 +88,12 @@ class ClassicalCost(abc.ABC):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Points(ClassicalCost):
-    _clouds: tuple[Any, ...]  # Matrices, or tensors, which wait to be read until a solve.
+    _clouds: tuple[Any, ...]  # These are matrices, or PyTorch tensors that each solve reads anew.
     _dimension: int
     _metric: str
 
-    @property
-    def _metric_number(self) -> int:
-        return METRICS.index(self._metric)
+    def _layout(self) -> _core.PointLayout:
+        return _core.PointLayout(self.shape, self._dimension, METRICS.index(self._metric))
 
     def __repr__(self) -> str:
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
@@ -104,8 +111,8 @@ class Points(ClassicalCost):
 
     def _read_cloud(self, k: int, name: str) -> Array:
         cloud, wanted = self._clouds[k], (self.shape[k], self._dimension)
-        if _libraries.is_tensor(cloud):
-            cloud = _libraries.tensor_entries(cloud, name)[0]
+        if libraries.is_tensor(cloud):
+            cloud = libraries.tensor_entries(cloud, name)[0]
         matrix: Array = cloud[:, None] if cloud.ndim == 1 else cloud
         if matrix.shape != wanted or matrix.dtype.kind == "c":
             raise ValueError(
@@ -148,7 +155,7 @@ class Points(ClassicalCost):
             rows = distances
         return rows
 
-    def _dearest(self) -> float:
+    def _greatest(self) -> float:
         across = self._length(np.ptp(np.concatenate(self._clouds), axis=0))
         return math.comb(self.ndim, 2) * float(across)
 
@@ -158,7 +165,7 @@ class Points(ClassicalCost):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PairSum(ClassicalCost):
-    _pairs: tuple[tuple[int, ...], ...]  # In increasing order, each and all.
+    _pairs: tuple[tuple[int, ...], ...]  # The pairs are sorted, and so are the two axes of each.
     _tables: tuple[Array, ...]
 
     def __repr__(self) -> str:
@@ -167,13 +174,16 @@ class PairSum(ClassicalCost):
     def _pack(self) -> Array:
         return np.concatenate([table.ravel() for table in self._tables])
 
+    def _layout(self) -> _core.PairLayout:
+        return _core.PairLayout(self.shape, self._pairs)
+
     def _at(self, indices: Sequence[Array]) -> Array:
         total = np.zeros(np.broadcast_shapes(*(index.shape for index in indices)))
         for (first, second), table in zip(self._pairs, self._tables, strict=True):
             total += table[indices[first], indices[second]]
         return total
 
-    def _dearest(self) -> float:
+    def _greatest(self) -> float:
         return float(sum(table.max() for table in self._tables))
 
     def _is_symmetric(self) -> bool:
@@ -182,7 +192,7 @@ class PairSum(ClassicalCost):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Sparse(ClassicalCost):
-    _cells: Array  # Row-major, and increasing.
+    _cells: Array  # These are row-major indices, in increasing order.
     _costs: Array
 
     def __repr__(self) -> str:
@@ -191,6 +201,9 @@ class Sparse(ClassicalCost):
     def _pack(self) -> Array:
         return self._costs
 
+    def _layout(self) -> _core.CellLayout:
+        return _core.CellLayout(self._cells)
+
     def _at(self, indices: Sequence[Array]) -> Array:
         cells = np.ravel_multi_index(tuple(indices), self.shape)
         if not self._cells.size:
@@ -198,7 +211,7 @@ class Sparse(ClassicalCost):
         places = np.searchsorted(self._cells, cells).clip(max=len(self._cells) - 1)
         return np.where(self._cells[places] == cells, self._costs[places], np.inf)
 
-    def _dearest(self) -> float:
+    def _greatest(self) -> float:
         return float(self._costs.max()) if len(self._cells) == math.prod(self.shape) else math.inf
 
     def _is_symmetric(self) -> bool:

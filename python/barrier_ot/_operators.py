@@ -1,4 +1,4 @@
-"""Quantum costs that are not stored: sums of Kronecker products, and sparse matrices."""
+"""Defines the quantum costs that are held in parts: Kronecker products and sparse entries."""
 
 import dataclasses
 import functools
@@ -11,30 +11,32 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from . import _core
+
 Array = NDArray[Any]
 
 
 class Term(NamedTuple):
-    """weight · SWAP · (A₁⊗…⊗A_d). A factor of None is the identity."""
+    """The operator weight · SWAP · (A₁⊗…⊗A_d). A factor of None is the identity."""
 
     weight: float
     factors: tuple[Array | None, ...]
     swap: tuple[int, int] | None = None
 
     def in_real_form(self) -> "Term":
-        """Imaginary factors are real in pairs, as in p⊗p, and a real solve is far faster."""
+        """Makes imaginary factors real in pairs, as in p⊗p, since a real solve is far faster."""
         imaginary = [a is not None and a.imag.any() and not a.real.any() for a in self.factors]
         if sum(imaginary) % 2:
             return self
         factors = [
-            a.imag.astype(a.dtype) if a is not None and turn else a
-            for a, turn in zip(self.factors, imaginary, strict=True)
+            a.imag.astype(a.dtype) if a is not None and is_imaginary else a
+            for a, is_imaginary in zip(self.factors, imaginary, strict=True)
         ]
         return Term(self.weight * (-1) ** (sum(imaginary) // 2), tuple(factors), self.swap)
 
 
 class Entries(NamedTuple):
-    """Of a sparse matrix. Those in one place add up."""
+    """The entries of a sparse matrix. Entries in one place add up."""
 
     rows: Array
     columns: Array
@@ -56,7 +58,10 @@ def _join(parts: Iterable[Entries]) -> Entries:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class OperatorSum:
-    """A quantum cost that is never stored. The functions of `costs` make it.
+    """A quantum cost that is held in parts. The functions of `costs` make it.
+
+    The method "low-rank" only multiplies by it. The other methods form its matrix, or the diagonal
+    blocks of that matrix if the problem has a symmetry.
 
     `np.asarray` gives its matrix. It can multiply an array, be added to another such cost, be
     scaled by a real number, and be pickled.
@@ -68,7 +73,7 @@ class OperatorSum:
     _precision: float = float(np.finfo(float).eps)
 
     ndim = 2
-    __array_priority__ = 100.0  # So that a NumPy scalar on the left leaves the product to it.
+    __array_priority__ = 100.0  # A NumPy scalar on the left then leaves the product to this class.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,9 +85,17 @@ class OperatorSum:
 
     @functools.cached_property
     def _packed(self) -> Array:
-        """Every number that the core reads: the factors term by term, and then the entries."""
+        """The numbers that the core reads: the factors term by term, and then the entries."""
         factors = [a.ravel() for term in self._terms for a in term.factors if a is not None]
         return np.concatenate([*factors, self._entries.values])
+
+    def _layout(self) -> _core.OperatorLayout:
+        """Tells the core how those numbers divide into parts."""
+        terms = [
+            (weight, [0 if a is None else a.size for a in factors], swap)
+            for weight, factors, swap in self._terms
+        ]
+        return _core.OperatorLayout(terms, self._entries.rows, self._entries.columns)
 
     def __repr__(self) -> str:
         parts = f"{len(self._terms)} terms and {len(self._entries.values)} sparse entries"
@@ -108,7 +121,7 @@ class OperatorSum:
         for term in self._terms:
             first, *others = self._matrices(term)
             rest = functools.reduce(np.kron, others, np.full((1, 1), term.weight))
-            # A few rows at a time, so that no second matrix is needed.
+            # It adds a few rows at a time, so that no second matrix is needed.
             for row, places in zip(
                 first, self._swapped_rows(term).reshape(len(first), -1), strict=True
             ):
@@ -152,7 +165,7 @@ class OperatorSum:
             raise ValueError(
                 f"found costs of shapes {self.shape} and {other.shape}, but they must be equal"
             )
-        return total([self, on_factors(other, self._sizes)])
+        return total([self, on_sites(other, self._sizes)])
 
     __radd__ = __add__
 
@@ -161,14 +174,15 @@ class OperatorSum:
 
 
 def total(costs: list[OperatorSum]) -> OperatorSum:
-    """The sum of costs on the same factors."""
+    """Returns the sum of costs on the same sites."""
     terms = tuple(term for cost in costs for term in cost._terms)
     entries = _join(cost._entries for cost in costs)
     return OperatorSum(costs[0]._sizes, terms, entries, max(cost._precision for cost in costs))
 
 
-def on_factors(cost: OperatorSum, sizes: tuple[int, ...]) -> OperatorSum:
-    """The same matrix on other factors. Its terms do not fit those, so they become entries."""
+def on_sites(cost: OperatorSum, sizes: tuple[int, ...]) -> OperatorSum:
+    """Returns the same matrix on other sites. Its terms do not fit those, so they become
+    entries."""
     if sizes == cost._sizes:
         return cost
     parts = [cost._entries]
@@ -179,16 +193,16 @@ def on_factors(cost: OperatorSum, sizes: tuple[int, ...]) -> OperatorSum:
     return OperatorSum(sizes, (), _join(parts), cost._precision)
 
 
-def embed(cost: OperatorSum, sizes: tuple[int, ...], factors: tuple[int, ...]) -> OperatorSum:
-    """A cost on some factors, times the identity on the rest."""
-    cost = on_factors(cost, tuple(sizes[k] for k in factors))
+def embed(cost: OperatorSum, sizes: tuple[int, ...], sites: tuple[int, ...]) -> OperatorSum:
+    """Returns a cost on some sites, times the identity on the rest."""
+    cost = on_sites(cost, tuple(sizes[k] for k in sites))
     terms = []
     for weight, own, swap in cost._terms:
-        placed = dict(zip(factors, own, strict=True))
-        moved = swap and (factors[swap[0]], factors[swap[1]])
+        placed = dict(zip(sites, own, strict=True))
+        moved = swap and (sites[swap[0]], sites[swap[1]])
         terms.append(Term(weight, tuple(map(placed.get, range(len(sizes)))), moved))
     cells = np.arange(math.prod(sizes)).reshape(sizes)
-    places = np.moveaxis(cells, factors, range(len(factors))).reshape(cost.shape[0], -1)
+    places = np.moveaxis(cells, sites, range(len(sites))).reshape(cost.shape[0], -1)
     rows, columns, values = cost._entries
     entries = Entries(places[rows].ravel(), places[columns].ravel(), values.repeat(places.shape[1]))
     return OperatorSum(sizes, tuple(terms), entries, cost._precision)

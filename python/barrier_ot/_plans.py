@@ -1,4 +1,4 @@
-"""Plans that are held in a smaller form, until their matrix is read."""
+"""Holds plans in a compact form until their matrix is read."""
 
 import abc
 import dataclasses
@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from . import _core, _memory
-from ._arrays import Array
-from ._quantum_input import read_operator
+from ._input.arrays import Array
+from ._input.quantum import read_operator
 
 
 class Deferred(abc.ABC):
@@ -57,7 +57,7 @@ def factor_of(plan: Array, tol: float) -> Array:
 
 
 def onto_pair(plan: Array | Vertex, pair: tuple[int, ...]) -> Array:
-    """A classical plan, summed over its other axes."""
+    """Sums a classical plan over all its axes but two."""
     if not isinstance(plan, Vertex):
         return np.asarray(np.einsum(plan, range(plan.ndim), pair))
     indices, shape = np.unravel_index(plan.cells, plan.shape), tuple(plan.shape[k] for k in pair)

@@ -1,4 +1,4 @@
-"""What a solve returns."""
+"""Defines what a solve returns."""
 
 import contextvars
 import dataclasses
@@ -10,7 +10,8 @@ from typing import Any, overload
 import numpy as np
 import scipy.sparse
 
-from ._arrays import Array, Operand
+from ._input.arrays import Array, Operand
+from ._input.kind import Kind
 from ._plans import Blocks, Deferred, Factor, Vertex, factor_of
 from ._warnings import warn
 
@@ -25,7 +26,7 @@ class Status(enum.StrEnum):
     STOPPED = "stopped"
 
 
-STATUSES = tuple(Status)  # In the order of the core's enum.
+STATUSES = tuple(Status)  # The order is that of the core's enum.
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -146,7 +147,7 @@ class Result:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class QuantumResult(Result):
-    """The `Result` of `solve_quantum`. If the cost is not stored, a large `plan` is formed when it
+    """The `Result` of `solve_quantum`. With a cost in parts, a large `plan` is formed only when it
     is first read."""
 
     @functools.cached_property
@@ -159,8 +160,12 @@ class QuantumResult(Result):
 
 
 def stored_factor(result: object) -> Operand | None:
-    """The factor of a result that the low-rank method gave."""
-    if not isinstance(result, QuantumResult) or result.method != "low-rank":
+    """Returns the plan's factor, if the low-rank method gave one."""
+    if (
+        not isinstance(result, QuantumResult)
+        or "_tol" in vars(result)
+        or result.method != "low-rank"
+    ):
         return None
     return Operand(result.plan_factor, "warm_start")
 
@@ -184,17 +189,18 @@ def _read_plan(result: Result) -> Array:
     return plan.dense if isinstance(plan, Deferred) else plan
 
 
-# Set afterwards, since the dataclass would take a property for the field's default.
+# This is set afterwards, since the dataclass would take a property for the field's default.
 ClassicalResult.plan = QuantumResult.plan = property(  # type: ignore[assignment]
     _read_plan, lambda result, plan: vars(result).update(plan=plan)
 )
 
 
-def wrap(fields: dict[str, Any], shape: tuple[int, ...], tol: float, *, quantum: bool) -> Result:
-    """Dresses the core's fields. A frozen `__init__` would be a large part of a qubit solve."""
+def wrap(fields: dict[str, Any], shape: tuple[int, ...], tol: float, kind: Kind) -> Result:
+    """Makes a result from the core's fields. It skips the frozen `__init__`, which would be a large
+    part of a qubit solve."""
     fields["status"] = STATUSES[fields["status"]]
     fields["history"] = History(fields["history"])
-    if not quantum:
+    if kind == "classical":
         plan, cells = fields["plan"], fields.pop("cells", None)
         fields["plan"] = plan.reshape(shape) if cells is None else Vertex(shape, cells, plan)
     elif "plan_factor" in fields:
@@ -207,12 +213,12 @@ def wrap(fields: dict[str, Any], shape: tuple[int, ...], tol: float, *, quantum:
             fields["plan"] = Blocks(
                 fields.pop("plan_blocks"), [len(b) for b in fields["marginals"]]
             )
-    result = object.__new__(QuantumResult if quantum else ClassicalResult)
+    result = object.__new__(QuantumResult if kind == "quantum" else ClassicalResult)
     object.__setattr__(result, "__dict__", fields)
     return result
 
 
-# A batch that calls the caller's function collects its short solves here, to warn once for all.
+# A batch that calls the caller's function collects unconverged statuses here, to warn only once.
 short_solves: contextvars.ContextVar[list[Status] | None] = contextvars.ContextVar(
     "short_solves", default=None
 )
@@ -223,7 +229,7 @@ def _needs_warning(status: Status) -> bool:
 
 
 def warn_if_short(result: Any) -> None:
-    """It takes the result of any solver."""
+    """Warns if the result of any solver fell short of its tolerance."""
     if not _needs_warning(result.status):
         return
     if (collected := short_solves.get()) is not None:
@@ -242,7 +248,7 @@ _MOST_LISTED = 5
 
 
 def warn_if_any_short(statuses: Sequence[Status | None], prefix: Callable[[int], str]) -> None:
-    """One warning for a batch. None is the status of a problem that was refused."""
+    """Gives one warning for a batch. None is the status of a problem that was refused."""
     short = [k for k, status in enumerate(statuses) if status and _needs_warning(status)]
     if short:
         listed = "; ".join(f"{prefix(k)}'{statuses[k]}'" for k in short[:_MOST_LISTED])

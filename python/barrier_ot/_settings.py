@@ -1,4 +1,4 @@
-"""The options of a solve. Their types are checked here, and their values in the core."""
+"""Reads the options of a solve. Their types are checked here, and their values in the core."""
 
 import contextvars
 import dataclasses
@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ._arrays import Array
+from ._input.arrays import Array
 from ._results import History, IterationRecord
 
 Callback = Callable[[IterationRecord], object]
@@ -35,7 +35,8 @@ class Settings(NamedTuple):
     threads: int | None
     callback: Callable[[Array], bool] | None
     log: Callable[[str], None] | None
-    interrupt: Callable[[], object] | None  # Called many times a second. Raising ends the solve.
+    # This is called many times a second, and ends the solve by raising.
+    interrupt: Callable[[], object] | None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,19 +1,17 @@
-"""One problem at a time."""
+"""Solves one classical or quantum transport problem."""
 
 from collections.abc import Iterable
 from typing import Any, cast
 
 from . import _core
-from ._problem import read_problem
+from ._input.problem import Problem
+from ._input.readers import ClassicalReader, QuantumReader
 from ._results import ClassicalResult, QuantumResult, Result, warn_if_short, wrap
 from ._settings import Callback, Settings, read_settings
 
 
-def _solve(
-    cost: Any, marginals: Any, warm_start: Any, settings: Settings, *, quantum: bool
-) -> Result:
-    problem = read_problem(cost, marginals, warm_start, settings, quantum=quantum)
-    result = wrap(_core.solve(problem, settings), problem.cost.shape, settings.tol, quantum=quantum)
+def _solve(problem: Problem, settings: Settings) -> Result:
+    result = wrap(_core.solve(problem, settings), problem.cost.shape, settings.tol, problem.kind)
     warn_if_short(result)
     return result
 
@@ -39,8 +37,9 @@ def solve_quantum(
     Parameters
     ----------
     cost
-        A Hermitian N×N matrix, where N = n₁⋯n_d and the factors are in `numpy.kron` order. It may
-        be sparse, or come from `costs` with `dense=False`, and is then never stored.
+        A Hermitian N×N matrix, where N = n₁⋯n_d and the sites are in `numpy.kron` order. It may
+        be sparse, or come from `costs` with `dense=False`. The method "low-rank" then solves it
+        without forming its matrix.
     marginals
         Two or more positive semidefinite matrices of equal trace. A ket stands for its projector.
         Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve.
@@ -53,13 +52,15 @@ def solve_quantum(
         "auto"; "primal-dual", "low-rank" or "short-step" for the exact problem; "newton" for a
         relaxation; "sinkhorn" for the entropy.
     tol
-        The bound on the marginal error, and on the gap over the mass times the scale of the cost
-        that the plan pays. The reference manual has the rule.
+        The bound on the marginal error and on the relative gap. The gap is measured against the
+        range of the cost, or against ten times the plan's own cost if that is less. The reference
+        manual has the rule.
     input_tol
         How far a marginal may be from a valid one and still be repaired, in trace norm over the
         mass. The round-off of its own type is always repaired.
     max_iter, time_limit
-        Limits on the iterations and the seconds. The bounds hold wherever the solve ends.
+        Limits on the iterations and the seconds. A stopped solve returns the best plan and bounds
+        that it has found.
     warm_start
         The result of a nearby problem, or its potentials.
     threads
@@ -93,7 +94,7 @@ def solve_quantum(
         callback=callback,
         verbose=verbose,
     )
-    return cast(QuantumResult, _solve(cost, marginals, warm_start, settings, quantum=True))
+    return cast(QuantumResult, _solve(QuantumReader(cost, warm_start).read(marginals), settings))
 
 
 def solve_classical(
@@ -149,4 +150,5 @@ def solve_classical(
         callback=callback,
         verbose=verbose,
     )
-    return cast(ClassicalResult, _solve(cost, marginals, warm_start, settings, quantum=False))
+    problem = ClassicalReader(cost, warm_start).read(marginals)
+    return cast(ClassicalResult, _solve(problem, settings))

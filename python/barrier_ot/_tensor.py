@@ -1,4 +1,4 @@
-"""Operators on a product of factors, in `numpy.kron` order."""
+"""Takes partial traces and embeds operators, on sites in `numpy.kron` order."""
 
 import math
 import numbers
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array
-from ._quantum_input import read_state
-from ._subsystems import check_sizes
+from ._input.arrays import Array
+from ._input.quantum import read_state
+from ._input.subsystems import check_sizes
 
 
 def read_sizes(sizes: Any, name: str) -> tuple[int, ...]:
@@ -19,30 +19,30 @@ def read_sizes(sizes: Any, name: str) -> tuple[int, ...]:
     return tuple(int(n) for n in listed)
 
 
-def read_factors(factors: Any, count: int, name: str) -> tuple[int, ...]:
-    listed = list(factors) if np.iterable(factors) else [factors]
+def read_site_indices(sites: Any, count: int, name: str) -> tuple[int, ...]:
+    listed = list(sites) if np.iterable(sites) else [sites]
     valid = all(isinstance(k, numbers.Integral) and 0 <= int(k) < count for k in listed)
     if not valid or len(set(listed)) < len(listed):
         raise ValueError(
-            f"{name}: found {factors!r}, but factors must be distinct and from 0 to {count - 1}"
+            f"{name}: found {sites!r}, but factors must be distinct and from 0 to {count - 1}"
         )
     return tuple(int(k) for k in listed)
 
 
 def partial_trace(operator: Any, sizes: Sequence[int], keep: int | Sequence[int]) -> Array:
-    """Trace out every factor but those in `keep`.
+    """Trace out every site but those in `keep`.
 
     Parameters
     ----------
     operator
-        A matrix or a ket on factors of the given `sizes`, in `numpy.kron` order.
+        A matrix or a ket on sites of the given `sizes`, in `numpy.kron` order.
     keep
-        A factor, or several. The result has them in the order given.
+        A site, or several. The result has them in the order given.
     """
     operand = read_state(operator, "operator")
     matrix = operand.array
     sizes = read_sizes(sizes, "sizes")
-    kept = read_factors(keep, len(sizes), "keep")
+    kept = read_site_indices(keep, len(sizes), "keep")
     if len(matrix) != math.prod(sizes):
         raise ValueError(
             f"operator: found order {len(matrix)}, but sizes {sizes} need {math.prod(sizes)}"
@@ -56,16 +56,16 @@ def partial_trace(operator: Any, sizes: Sequence[int], keep: int | Sequence[int]
     )
 
 
-def embed_operator(operator: Array, sizes: tuple[int, ...], factors: tuple[int, ...]) -> Array:
-    """An operator on some factors, times the identity on the rest."""
-    axes = [*factors, *(k for k in range(len(sizes)) if k not in factors)]
+def embed_operator(operator: Array, sizes: tuple[int, ...], sites: tuple[int, ...]) -> Array:
+    """Returns an operator on some sites, times the identity on the rest."""
+    axes = [*sites, *(k for k in range(len(sizes)) if k not in sites)]
     matrix = np.kron(operator, np.eye(math.prod(sizes) // len(operator)))
     back = np.argsort(axes)
     tensor = matrix.reshape([sizes[k] for k in axes] * 2).transpose([*back, *(back + len(sizes))])
     return tensor.reshape(matrix.shape)
 
 
-def embed_array(array: Array, sizes: tuple[int, ...], factors: tuple[int, ...]) -> Array:
-    """An array on some axes, repeated along the rest. It is a read-only view."""
-    shape = [n if k in factors else 1 for k, n in enumerate(sizes)]
-    return np.broadcast_to(array.transpose(np.argsort(factors)).reshape(shape), sizes)
+def embed_array(array: Array, sizes: tuple[int, ...], sites: tuple[int, ...]) -> Array:
+    """Returns an array on some axes, repeated along the rest, as a read-only view."""
+    shape = [n if k in sites else 1 for k, n in enumerate(sizes)]
+    return np.broadcast_to(array.transpose(np.argsort(sites)).reshape(shape), sizes)

@@ -1,4 +1,4 @@
-"""The quantum Wasserstein distance of order 1, and the Lipschitz constant that is dual to it."""
+"""Solves for the quantum Wasserstein distance of order 1, and for the dual Lipschitz constant."""
 
 import dataclasses
 import math
@@ -6,12 +6,11 @@ import types
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from . import _core, _subsystems, _tensor
-from ._arrays import Array, Operand
-from ._problem import Problem
-from ._quantum_input import read_operator
+from . import _core, _tensor
+from ._input import subsystems
+from ._input.arrays import Array, Operand
+from ._input.problem import Operators
+from ._input.quantum import read_operator
 from ._results import STATUSES, History, IterationRecord, Status, warn_if_short
 from ._settings import Callback, read_settings
 
@@ -58,11 +57,12 @@ class W1Result:
 
 
 def read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
-    """By default the finest sizes that the objects carry, or else qubits."""
+    """Returns the sizes of the sites. The default is the finest that the objects carry, or
+    qubits."""
     order = len(operands[0].array)
     if dims is None:
         for operand in operands:
-            if fault := _subsystems.describe_restricted_basis(operand, order):
+            if fault := subsystems.describe_restricted_basis(operand, order):
                 raise ValueError(fault)
         if declared := max((operand.subsystems or () for operand in operands), key=len):
             return declared
@@ -76,11 +76,11 @@ def read_dims(dims: Any, operands: list[Operand]) -> tuple[int, ...]:
     if math.prod(sizes) != order:
         raise ValueError(f"dims: found {list(sizes)}, but {operands[0].name} has order {order}")
     for operand in operands:
-        _subsystems.check_sizes(operand, sizes, "dims is")
+        subsystems.check_sizes(operand, sizes, "dims is")
     return sizes
 
 
-def _dressed(fields: dict[str, Any]) -> dict[str, Any]:
+def _with_status_and_history(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"status": STATUSES[fields["status"]], "history": History(fields["history"])}
 
 
@@ -127,7 +127,7 @@ def solve_w1(
         callback=callback,
         verbose=verbose,
     )
-    states = _subsystems.read_states(rho, sigma)
+    states = subsystems.read_states(rho, sigma)
     start = []
     if isinstance(warm_start, W1Result):
         matrices = [*warm_start.parts, *warm_start.shifts, warm_start.observable]
@@ -135,15 +135,19 @@ def solve_w1(
     elif warm_start is not None:
         kind = type(warm_start).__name__
         raise ValueError(f"warm_start: found a {kind}, but it must be a W1Result")
-    problem = Problem(True, Operand(np.empty(0), "cost"), states, start)
-    result = W1Result(**_dressed(_core.solve_w1(problem, read_dims(dims, states), settings)))
+    problem = Operators(states, start)
+    result = W1Result(
+        **_with_status_and_history(_core.solve_w1(problem, read_dims(dims, states), settings))
+    )
     warn_if_short(result)
     return result
 
 
 def find_lipschitz_constant(observable: Any, dims: Any, options: dict[str, Any]) -> float:
     operand = read_operator(observable, "observable")
-    problem, sizes = Problem(True, operand, [], []), read_dims(dims, [operand])
-    fields = _dressed(_core.lipschitz_constant(problem, sizes, read_settings(**options)))
+    problem, sizes = Operators([operand]), read_dims(dims, [operand])
+    fields = _with_status_and_history(
+        _core.lipschitz_constant(problem, sizes, read_settings(**options))
+    )
     warn_if_short(types.SimpleNamespace(**fields))
     return float(fields["value"])

@@ -1,4 +1,4 @@
-"""Warnings that point at the caller's own line."""
+"""Issues warnings that point at the caller's own line."""
 
 import os
 import sys

@@ -1,8 +1,8 @@
-"""Costs by name.
+"""Builds the usual costs by name.
 
 With `dense=False`, a quantum cost comes as an `OperatorSum` and a classical one as a
-`ClassicalCost`, as do points and sparse costs. Neither is ever stored as a whole, and every
-function that takes a cost takes them.
+`ClassicalCost`, as do points and sparse costs. Every function that takes a cost takes them. The
+methods "low-rank" and "working-set" solve them from their parts, and the others form their arrays.
 """
 
 import itertools
@@ -11,19 +11,16 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from . import (
-    _arrays,
-    _classical_input,
-    _labels,
-    _libraries,
-    _operators,
-    _qiskit,
-    _quantum_input,
-    _subsystems,
-    _tensor,
-)
-from ._arrays import Array
+from . import _operators, _tensor
 from ._classical_costs import ClassicalCost
+from ._input import arrays as _arrays
+from ._input import classical as _classical_input
+from ._input import labels as _labels
+from ._input import libraries as _libraries
+from ._input import qiskit as _qiskit
+from ._input import quantum as _quantum_input
+from ._input import subsystems as _subsystems
+from ._input.arrays import Array
 from ._operators import Entries, OperatorSum, Term
 
 __all__ = [
@@ -67,7 +64,7 @@ def weighted_antisymmetric(weights: Any, *, dense: bool = True) -> Array | Opera
     `weights` is the real symmetric matrix E, such as the distances between basis states. Its
     diagonal plays no part.
     """
-    operand = _arrays.read_array(weights, "weights", quantum=False)
+    operand = _arrays.read_real_array(weights, "weights")
     energies = operand.array
     if not _arrays.is_square(energies.shape):
         raise ValueError(
@@ -91,7 +88,7 @@ def weighted_antisymmetric(weights: Any, *, dense: bool = True) -> Array | Opera
 
 
 def kronecker_sum(terms: Iterable[Iterable[Any]]) -> OperatorSum:
-    """Σₜ Aₜ⊗Bₜ⊗…, where each term lists one matrix for each factor.
+    """Σₜ Aₜ⊗Bₜ⊗…, where each term lists one matrix for each site.
 
     The sum must be Hermitian, but the terms need not be. A Qiskit `Pauli` or `SparsePauliOp`, in
     place of a term or of the whole list, stands for its own matrix.
@@ -106,7 +103,7 @@ def kronecker_sum(terms: Iterable[Iterable[Any]]) -> OperatorSum:
     )
     if len(orders := sorted({part.shape[0] for part in parts})) > 1:
         raise ValueError(f"terms: found the orders {orders}, but there must be exactly one")
-    return _operators.total([_operators.on_factors(part, parts[0]._sizes) for part in parts])
+    return _operators.total([_operators.on_sites(part, parts[0]._sizes) for part in parts])
 
 
 def _sum_of_products(named: dict[str, Any]) -> OperatorSum:
@@ -169,28 +166,38 @@ def de_palma_trevisan(observables: Iterable[Any], *, dense: bool = True) -> Arra
     return _present(_quadratic(observables, transpose=True), dense=dense)
 
 
-def _read_pairs(
-    pair_costs: Any, sizes: tuple[int, ...], *, quantum: bool
-) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
+def _named_pairs(pair_costs: Any, count: int) -> Iterator[tuple[tuple[int, ...], Any, str]]:
+    """Returns each pair of sites, with its cost and the name of that argument."""
     if not isinstance(pair_costs, Mapping):
-        pair_costs = dict.fromkeys(itertools.combinations(range(len(sizes)), 2), pair_costs)
+        pair_costs = dict.fromkeys(itertools.combinations(range(count), 2), pair_costs)
     if not pair_costs:
         raise ValueError("pair_costs: found no pairs, but at least one is needed")
     for key, value in pair_costs.items():
         name = f"pair_costs[{key!r}]"
-        pair = _tensor.read_factors(key, len(sizes), name)
+        pair = _tensor.read_site_indices(key, count, name)
         if len(pair) != 2:
             raise ValueError(f"{name}: found {len(pair)} factors, but a pair has 2")
-        if quantum and (parts := _quantum_input.unstored_cost(value, name)):
-            operand = _arrays.Operand.of_parts(parts, name)
-        else:
-            operand = _arrays.read_dense_cost(value, name, quantum=quantum)
+        yield pair, value, name
+
+
+def _require_shape(operand: _arrays.Operand, shape: tuple[int, ...]) -> None:
+    if operand.shape != shape:
+        raise ValueError(
+            f"{operand.name}: found shape {operand.shape}, but its factors need {shape}"
+        )
+
+
+def _quantum_pairs(
+    pair_costs: Any, sizes: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
+    for pair, value, name in _named_pairs(pair_costs, len(sizes)):
+        parts = _quantum_input.unstored_cost(value, name)
+        operand = (
+            _arrays.Operand.of_parts(parts, name) if parts else _arrays.read_array(value, name)
+        )
         first, second = (sizes[k] for k in pair)
-        shape = (first * second,) * 2 if quantum else (first, second)
-        if operand.shape != shape:
-            raise ValueError(f"{name}: found shape {operand.shape}, but its factors need {shape}")
-        if quantum:
-            _subsystems.check_sizes(operand, (first, second), "its factors have sizes")
+        _require_shape(operand, (first * second,) * 2)
+        _subsystems.check_sizes(operand, (first, second), "its factors have sizes")
         yield pair, operand
 
 
@@ -224,7 +231,9 @@ def _matched_pairs(
     pair_costs: Any, sizes: tuple[int, ...]
 ) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
     axis_labels: dict[int, _libraries.Labels] = {}
-    for pair, operand in _read_pairs(pair_costs, sizes, quantum=False):
+    for pair, value, name in _named_pairs(pair_costs, len(sizes)):
+        operand = _arrays.read_classical_array(value, name)
+        _require_shape(operand, tuple(sizes[k] for k in pair))
         cost = operand.array
         for side, (axis, labels) in enumerate(zip(pair, operand.labels or (), strict=False)):
             wanted = axis_labels.setdefault(axis, labels)
@@ -267,12 +276,12 @@ def quantum_pair_sum(
 def quantum_pair_sum(
     pair_costs: Any, sizes: Sequence[int], *, dense: bool = True
 ) -> Array | OperatorSum:
-    """The operator Σ C_kl, where C_kl acts on factors k and l, in that order.
+    """The operator Σ C_kl, where C_kl acts on sites k and l, in that order.
 
-    `pair_costs` maps pairs of factors (k, l) to operators, or is one operator for every pair k < l.
+    `pair_costs` maps pairs of sites (k, l) to operators, or is one operator for every pair k < l.
     """
     sizes = _tensor.read_sizes(sizes, "sizes")
-    pairs = _read_pairs(pair_costs, sizes, quantum=True)
+    pairs = _quantum_pairs(pair_costs, sizes)
     if dense:
         return np.asarray(sum(_tensor.embed_operator(c.dense(), sizes, pair) for pair, c in pairs))
     return _operators.total([_operators.embed(_in_parts(c), sizes, pair) for pair, c in pairs])

@@ -1,4 +1,4 @@
-"""Quantum transport distances by name.
+"""Computes the usual quantum transport distances by name.
 
 A state is a matrix or a ket. `**options` are those of `solve_quantum`, or of `solve_w1`.
 """
@@ -8,7 +8,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import _arrays, _quantum_input, _solve, _subsystems, _w1, costs
+from . import _solve, _w1, costs
+from ._input import arrays as _arrays
+from ._input import quantum as _quantum_input
+from ._input import subsystems as _subsystems
 
 __all__ = [
     "antisymmetric",

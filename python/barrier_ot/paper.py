@@ -12,7 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _kind, _problem, _results, _settings, _solve, _tensor
+from . import _core, _results, _settings, _solve, _tensor
+from ._input import arrays as _arrays
+from ._input import kind as _kind
+from ._input import readers as _readers
 
 __all__ = ["barrier_bounds", "dual_function", "radius", "rescale_reciprocals", "starting_point"]
 
@@ -26,11 +29,12 @@ class _Problem:
         **options: Any,
     ) -> None:
         listed = None if marginals is None else _arrays.as_list(marginals, names[1])
-        self.quantum = _kind.looks_quantum(cost, [listed])
+        kind = _kind.infer_kind(cost, [listed])
+        self.is_quantum = kind == "quantum"
         settings = _settings.read_settings(**options)
-        self.reader = _problem.Reader(cost, None, settings, quantum=self.quantum, name=names[0])
-        self.given = self.reader.problem(self.reader.marginals(listed, names[1]))
-        _core.check([self.given], settings, 0, True)
+        self.reader = _readers.READERS[kind](cost, None, names[0])
+        self.given = self.reader.read(listed, names[1])
+        _core.check([self.given], settings, False)
         self.cost = self.given.cost.dense()
         self.marginals = [marginal.array for marginal in self.given.marginals]
         self.sizes = tuple(self.given.sizes)
@@ -44,13 +48,13 @@ class _Problem:
             raise ValueError(f"{names[0]}: found inf, but the paper's formulas need a finite cost")
 
     def solve(self, **options: Any) -> _results.Result:
-        solve = _solve.solve_quantum if self.quantum else _solve.solve_classical
+        solve = _solve.solve_quantum if self.is_quantum else _solve.solve_classical
         # The marginals are in the cost's order already, so their labels have no more to say.
         marginals = [dataclasses.replace(b, labels=None) for b in self.given.marginals]
         return solve(self.given.cost, marginals, **options)
 
     def spectrum(self, array: _arrays.Array) -> _arrays.Array:
-        return np.linalg.eigvalsh(array) if self.quantum else array
+        return np.linalg.eigvalsh(array) if self.is_quantum else array
 
 
 def dual_function(
@@ -67,7 +71,7 @@ def dual_function(
         np.isfinite(u).all() for u in terms
     ):
         raise ValueError(f"potentials: they must be finite, and of the sizes {problem.sizes}")
-    embed = _tensor.embed_operator if problem.quantum else _tensor.embed_array
+    embed = _tensor.embed_operator if problem.is_quantum else _tensor.embed_array
     slack = problem.spectrum(
         problem.cost - sum(embed(u, problem.sizes, (k,)) for k, u in enumerate(terms))
     )
@@ -81,7 +85,7 @@ def starting_point(cost: Any, marginals: Iterable[Any]) -> tuple[_arrays.Array, 
     """The potentials Uᵢ = (t/nᵢ)·1 of (3.17) and (5.12), with t = (c_min − 1)/Σ(1/nᵢ)."""
     problem = _Problem(cost, marginals)
     levels = _core.starting_levels(problem.sizes, problem.spectrum(problem.cost).min())
-    unit = np.eye if problem.quantum else np.ones
+    unit = np.eye if problem.is_quantum else np.ones
     return tuple(level * unit(n) for level, n in zip(levels, problem.sizes, strict=True))
 
 
@@ -133,6 +137,6 @@ def rescale_reciprocals(matrix: Any, sums: Iterable[Any], **options: Any) -> _ar
     """
     tolerance = {"input_tol": options["input_tol"]} if "input_tol" in options else {}
     problem = _Problem(matrix, sums, ("matrix", "sums"), **tolerance)
-    if problem.quantum:
+    if problem.is_quantum:
         raise ValueError("sums: found states, but they must be vectors of row and column sums")
     return 1 / problem.solve(epsilon=1, **options).plan

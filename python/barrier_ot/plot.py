@@ -1,8 +1,9 @@
-"""Pictures of results. They need the extra `plot`."""
+"""Draws results. It needs the extra `plot`."""
 
 import numpy as np
 
-from . import _arrays, _plans, _results, _tensor
+from . import _plans, _results, _tensor
+from ._input import arrays as _arrays
 
 try:
     import matplotlib.pyplot as plt
@@ -43,25 +44,25 @@ def _draw_quantum(figure: Figure, result: _results.Result, pair: tuple[int, ...]
         ("p", "plan", pair),
         *((key, f"marginal {k}", (k,)) for key, k in zip("ab", pair, strict=True)),
     ]
-    for key, title, factors in panels:
-        matrix = np.abs(_tensor.partial_trace(result.plan, sizes, factors))
+    for key, title, sites in panels:
+        matrix = np.abs(_tensor.partial_trace(result.plan, sizes, sites))
         figure.colorbar(axes[key].imshow(matrix, cmap="Blues", vmin=0), ax=axes[key], shrink=0.8)
         axes[key].set_title(f"|{title}|")
         axes[key].locator_params(integer=True, nbins=4)
 
 
 def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
-    """The plan on two of its factors, with their marginals. Quantum entries show their modulus."""
+    """The plan on two of its sites, with their marginals. Quantum entries show their modulus."""
     _check_result(result)
-    factors = _tensor.read_factors(pair, len(result.potentials), "pair")
-    if len(factors) != 2:
+    sites = _tensor.read_site_indices(pair, len(result.potentials), "pair")
+    if len(sites) != 2:
         raise ValueError(f"pair: found {pair!r}, but it must name two factors")
     quantum = isinstance(result, _results.QuantumResult)
     figure = plt.figure(figsize=(7.5 if quantum else 6, 4.8), layout="constrained")
     if quantum:
-        _draw_quantum(figure, result, factors)
+        _draw_quantum(figure, result, sites)
     else:
-        _draw_classical(figure, _plans.onto_pair(vars(result)["plan"], factors), factors)
+        _draw_classical(figure, _plans.onto_pair(vars(result)["plan"], sites), sites)
     return figure
 
 

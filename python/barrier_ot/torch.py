@@ -6,7 +6,7 @@ softmax, as A Aᴴ / Tr(A Aᴴ) or as unit kets. Where an exact optimum is not u
 subgradient. A zero classical weight gets a finite gradient.
 
 At a singular quantum marginal the gradient is valid along changes of constant rank, including those
-that turn the support. There is none along other changes, since the value moves like √λ as an
+that rotate the support. There is none along other changes, since the value moves like √λ as an
 eigenvalue λ leaves zero.
 
 A cost from `costs.points` is differentiable in those of its clouds that are tensors. Where two
@@ -24,8 +24,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _libraries, _problem, _quantum_input, _results, _settings, _w1
-from ._classical_costs import Points
+from . import _gradients
+from ._input import arrays as _arrays
+from ._input import libraries as _libraries
 
 try:
     import torch
@@ -43,22 +44,15 @@ _ONLY_REVERSE_MODE = (
 
 
 @dataclasses.dataclass(frozen=True)
-class _Solved:
-    value: float
-    inputs: list[_arrays.Operand]  # Those that the caller gave, whose precision the value takes.
-    gradient: Callable[[int], _arrays.Array]  # In the argument at a place.
-
-
-@dataclasses.dataclass(frozen=True)
 class _Call:
     """A solve that waits for its tensors, which PyTorch unwraps before it hands them back."""
 
-    solve: Callable[[list[Any]], _Solved]
-    arguments: list[Any]  # With None in the place of each tensor.
-    places: list[int]  # Of the tensors.
+    solve: Callable[[list[Any]], _gradients.Solved]
+    arguments: list[Any]  # None stands in the place of each tensor.
+    places: list[int]  # These are the indices of the tensors among the arguments.
 
     def differentiate(self, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tensor, ...]:
-        """The value, and then its gradient in each tensor."""
+        """Returns the value, and then its gradient in each tensor."""
         arguments = list(self.arguments)
         for place, tensor in zip(self.places, tensors, strict=True):
             arguments[place] = tensor.detach()
@@ -87,8 +81,6 @@ def _outputs_of_no_items(items: list[torch.Tensor]) -> tuple[torch.Tensor, ...]:
 
 
 def _gradient_like(tensor: torch.Tensor, gradient: _arrays.Array) -> torch.Tensor:
-    if gradient.shape != tuple(tensor.shape):  # A ket ψ, and Tr(G ψψᴴ) has the gradient 2Gψ.
-        gradient = 2 * gradient @ _arrays.read_array(tensor.detach(), "", quantum=True).array
     if tensor.is_complex():
         return torch.from_numpy(gradient).to(tensor.dtype).to(tensor.device)
     dtype = tensor.dtype if tensor.is_floating_point() else _finest_dtype(tensor.device)
@@ -154,66 +146,23 @@ def _apply(call: _Call, tensors: list[torch.Tensor]) -> tuple[torch.Tensor, ...]
     return outputs
 
 
-def _differentiable(solve: Callable[[list[Any]], _Solved], arguments: list[Any]) -> torch.Tensor:
+def _differentiable(function: _gradients.Function) -> torch.Tensor:
+    solve, arguments = function
     places = [k for k, argument in enumerate(arguments) if isinstance(argument, torch.Tensor)]
     others = [None if k in places else argument for k, argument in enumerate(arguments)]
     return _apply(_Call(solve, others, places), [arguments[place] for place in places])[0]
-
-
-def _refuse_listed_gradients(named: dict[str, Any], *, quantum: bool) -> None:
-    """PyTorch turns gradients off inside a Function, where one in a list would be lost unseen."""
-    for name, argument in named.items():
-        if isinstance(argument, list | tuple):
-            _arrays.read_array(argument, name, quantum=quantum)
-
-
-def _value(
-    cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any], *, quantum: bool
-) -> torch.Tensor:
-    listed = [] if marginals is None else _arrays.as_list(marginals, "marginals")
-    named = {f"marginals[{k}]": marginal for k, marginal in enumerate(listed)}
-    _refuse_listed_gradients({"cost": cost} | named, quantum=quantum)
-    is_points = isinstance(cost, Points)
-    leading = list(cost._clouds) if is_points else [cost]
-    warm_start = options.pop("warm_start", None)
-    settings = _settings.read_settings(**options)
-
-    def solve(arguments: list[Any]) -> _Solved:
-        own, weights = arguments[: len(leading)], arguments[len(leading) :]
-        problem = _problem.read_problem(
-            dataclasses.replace(cost, _clouds=tuple(own)) if is_points else own[0],
-            None if marginals is None else weights,
-            warm_start,
-            settings,
-            quantum=quantum,
-        )
-        fields, slopes, in_points = _core.differentiate(problem, settings)
-        result = _results.wrap(fields, problem.cost.shape, settings.tol, quantum=quantum)
-        _results.warn_if_short(result)
-        # Named dimensions may have moved the marginals, so they are found by name.
-        by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
-
-        def gradient(place: int) -> _arrays.Array:
-            if place >= len(own):
-                return by_name[f"marginals[{place - len(own)}]"]
-            return in_points[place].reshape(own[place].shape) if is_points else result.plan
-
-        given = [b for b in problem.marginals if b.name != _problem.UNIFORM]
-        return _Solved(result.value, [problem.cost, *given], gradient)
-
-    return _differentiable(solve, [*leading, *listed])
 
 
 def classical_value(
     cost: Any, marginals: Iterable[Any] | None = None, **options: Any
 ) -> torch.Tensor:
     """`solve_classical(cost, marginals, **options).value`, differentiable once."""
-    return _value(cost, marginals, options, quantum=False)
+    return _differentiable(_gradients.transport("classical", cost, marginals, options))
 
 
 def quantum_value(cost: Any, marginals: Iterable[Any], **options: Any) -> torch.Tensor:
     """`solve_quantum(cost, marginals, **options).value`, differentiable once."""
-    return _value(cost, marginals, options, quantum=True)
+    return _differentiable(_gradients.transport("quantum", cost, marginals, options))
 
 
 def w1_value(rho: Any, sigma: Any, **options: Any) -> torch.Tensor:
@@ -221,11 +170,4 @@ def w1_value(rho: Any, sigma: Any, **options: Any) -> torch.Tensor:
 
     Where H is not unique, as is usual for states of low rank, they are subgradients.
     """
-    _refuse_listed_gradients({"rho": rho, "sigma": sigma}, quantum=True)
-
-    def solve(arguments: list[Any]) -> _Solved:
-        states = list(map(_quantum_input.read_state, arguments, ("rho", "sigma")))
-        result = _w1.solve_w1(*states, **options)
-        return _Solved(result.value, states, lambda place: (1, -1)[place] * result.observable)
-
-    return _differentiable(solve, [rho, sigma])
+    return _differentiable(_gradients.w1(rho, sigma, options))

@@ -1,4 +1,4 @@
-// What a caller can ask of a solve.
+// The options of a solve, and the record of one iteration that a callback receives.
 #pragma once
 
 #include <cstdint>
@@ -27,31 +27,33 @@ enum class Method : std::uint8_t {
 /// The state after one iteration, in the caller's units.
 struct IterationRecord {
   std::int64_t iteration = 0;
-  double lower_bound = 0;       ///< The best so far on the unregularized optimum.
-  double upper_bound = 0;       ///< Likewise.
+  double lower_bound = 0;       ///< The best bound so far on the unregularized optimum.
+  double upper_bound = 0;       ///< The best upper bound so far.
   double gap = 0;               ///< Duality gap of the problem as posed.
-  double marginal_error = 0;    ///< For quantum problems, an upper estimate.
-  double epsilon = 0;           ///< Where the iterate stands on the regularization path.
-  double newton_decrement = 0;  ///< Short-step only; zero otherwise.
+  double marginal_error = 0;    ///< For a quantum problem, this is an upper estimate.
+  double epsilon = 0;           ///< The regularization strength that the iterate corresponds to.
+  double newton_decrement = 0;  ///< Only the short-step method sets this.
   double elapsed = 0;           ///< Seconds since the solve began.
 };
 
 struct Options {
-  std::optional<double> epsilon;  ///< Regularization strength; none for the exact problem.
+  std::optional<double> epsilon;  ///< The regularization strength. The exact problem has none.
   Regularizer regularizer = Regularizer::barrier;
   Method method = Method::automatic;
   double tol = 1e-8;
   std::optional<std::int64_t> max_iter;
-  std::optional<double> time_limit;  ///< In seconds.
-  std::optional<int> threads;        ///< By default the usable cores, up to OMP_NUM_THREADS.
-  /// Called once an iteration. Returning true stops the solve.
+  std::optional<double> time_limit;  ///< The limit is in seconds.
+  /// The default is the number of usable cores, up to OMP_NUM_THREADS.
+  std::optional<int> threads;
+  /// The solve calls this after each iteration, and stops if it returns true.
   std::function<bool(const IterationRecord&)> callback;
-  /// Called at least once an iteration, on the calling thread. Throwing abandons the solve.
+  /// The solve calls this every few milliseconds, on the calling thread. An exception from it
+  /// abandons the solve.
   std::function<void()> interrupt;
-  /// How far a marginal may be from a valid one and still be repaired, in l1 or trace norm over the
-  /// mass. The round-off of its own precision is always repaired.
+  /// A marginal is repaired if it is this close to a valid one, in l1 or trace norm relative to the
+  /// mass. Round-off in its own precision is always repaired.
   double input_tol = 1e-6;
-  /// Called with a line of text for a person to read, such as the blocks that symmetry gives.
+  /// The solve calls this with lines for a person to read, such as the blocks that symmetry gives.
   std::function<void(const std::string&)> log{};
 };
 

@@ -24,11 +24,11 @@ struct KroneckerTerm {
   /// One square matrix for each marginal. An empty one is the identity.
   std::vector<std::span<const Scalar>> factors;
   double weight = 1;
-  /// The two factors that SWAP exchanges. Without them it is left out.
+  /// The two sites that SWAP exchanges. Without them, the term has no SWAP.
   std::optional<std::array<int, 2>> swap{};
 };
 
-/// The entries of a sparse quantum cost, in any order. Those in one place add up.
+/// The entries of a sparse quantum cost, in any order. Entries at the same position are summed.
 template <class Scalar>
 struct SparseEntries {
   std::span<const std::int64_t> rows;
@@ -40,7 +40,7 @@ enum class Metric : std::uint8_t { sqeuclidean, euclidean, cityblock };
 
 /// A classical cost that is the distance between points, summed over all pairs of marginals.
 struct PointClouds {
-  /// For each marginal, `dimension` coordinates for each of its weights.
+  /// Each marginal has a cloud, with `dimension` coordinates for each weight.
   std::vector<std::span<const double>> clouds;
   std::int64_t dimension = 1;
   Metric metric = Metric::sqeuclidean;
@@ -64,15 +64,16 @@ struct Problem {
   /// order, with the factors in Kronecker order.
   std::span<const Scalar> cost;
   std::vector<Marginal<Scalar>> marginals;
-  /// Potentials of a nearby problem, shaped like the marginals. Empty for a cold start.
+  /// The potentials of a nearby problem, shaped like the marginals. It is empty for a cold start.
   std::vector<std::span<const Scalar>> warm_start{};
   double cost_precision = std::numeric_limits<double>::epsilon();
-  /// In place of `cost`, a quantum cost may be the sum of these two, and is then never stored.
+  /// In place of `cost`, a quantum cost may be the sum of these two. Only its blocks are ever
+  /// formed.
   std::vector<KroneckerTerm<Scalar>> cost_terms{};
   SparseEntries<Scalar> cost_entries{};
   /// The `plan_factor` that goes with `warm_start`, if there is one.
   std::span<const Scalar> warm_start_factor{};
-  /// In place of `cost`, a classical cost may be one of these three. The pairs add up.
+  /// In place of `cost`, a classical cost may be one of these three. The pairs are summed.
   PointClouds cost_points{};
   std::vector<PairCost> cost_pairs{};
   std::optional<AllowedCells> cost_cells{};

@@ -17,16 +17,17 @@ enum class Status : std::uint8_t { optimal, inaccurate, max_iter, time_limit, st
 struct Summary {
   double value = 0;           ///< The objective of the problem as posed.
   double value_linear = 0;    ///< <cost, plan>.
-  double lower_bound = 0;     ///< On the unregularized optimum, at any status.
-  double upper_bound = 0;     ///< Likewise.
+  double lower_bound = 0;     ///< This bounds the unregularized optimum at any status.
+  double upper_bound = 0;     ///< So does this.
   double gap = 0;             ///< Duality gap of the problem as posed.
-  double marginal_error = 0;  ///< Largest l1 or trace-norm error, over the total mass.
+  double marginal_error = 0;  ///< The largest l1 or trace-norm error, relative to the mass.
   Status status = Status::inaccurate;
   Method method = Method::automatic;
   std::int64_t iterations = 0;
   double solve_time = 0;
   std::vector<IterationRecord> history;
-  /// The largest l1 or trace-norm distance of a solved marginal from the given one, over the mass.
+  /// The largest l1 or trace-norm distance of a solved marginal from the given one, relative to the
+  /// mass.
   double input_error = 0;
 };
 
@@ -35,23 +36,23 @@ template <class Scalar>
 struct PlanBlocks {
   /// For each marginal, the vectors of its basis, one after another.
   std::vector<std::vector<Scalar>> bases;
-  std::vector<std::int64_t> orders;  ///< Of the blocks.
-  std::vector<std::int64_t> rows;    ///< Block by block, indices into the product of the bases.
-  std::vector<Scalar> entries;       ///< Block by block.
+  std::vector<std::int64_t> orders;  ///< The order of each block.
+  std::vector<std::int64_t> rows;    ///< Each block's indices into the product of the bases.
+  std::vector<Scalar> entries;       ///< The entries of each block in turn.
 };
 
 template <class Scalar>
 struct Result : Summary {
-  /// Laid out like the cost, unless `cells` is non-empty. A quantum cost that is not stored, of
-  /// order above 1024, may leave its plan in `plan_factor` or `plan_blocks` instead.
+  /// The plan is laid out like the cost, unless `cells` is non-empty. A quantum cost that is not
+  /// stored, of order above 1024, may leave its plan in `plan_factor` or `plan_blocks` instead.
   std::vector<Scalar> plan;
   /// For a sparse plan, the increasing row-major index of each entry of `plan`.
   std::vector<std::int64_t> cells;
-  /// Shaped like the marginals, with equal sums or traces.
+  /// The potentials are shaped like the marginals, and have equal sums or traces.
   std::vector<std::vector<Scalar>> potentials;
   /// The given marginals after repair. The plan and the bounds refer to these.
   std::vector<std::vector<Scalar>> marginals{};
-  /// From the low-rank method: V, with N rows, for which the plan is V V^H.
+  /// If the plan comes from the low-rank method, it is V V^H for this V, which has N rows.
   std::vector<Scalar> plan_factor{};
   PlanBlocks<Scalar> plan_blocks{};
 };
@@ -62,7 +63,7 @@ class InfeasibleError : public std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
 
-/// The solve would not fit in memory. Thrown before any large allocation.
+/// The solve would not fit in memory. This is thrown before any large allocation.
 class MemoryError : public std::bad_alloc {
  public:
   explicit MemoryError(const std::string& message) : message_(message) {}

@@ -1,4 +1,5 @@
-// The quantum Wasserstein distance of order 1, of De Palma, Marvian, Trevisan and Lloyd:
+// The quantum Wasserstein distance of order 1, of De Palma, Marvian, Trevisan and Lloyd ("The
+// quantum Wasserstein distance of order 1", 2021):
 //
 //   W1 = min 1/2 sum |X_i|_1,  where the X_i add up to rho - sigma, and Tr_i X_i = 0
 //      = max Tr H (rho - sigma),  where the Lipschitz constant of H is at most 1.
@@ -22,8 +23,8 @@ template <class Scalar>
 struct W1Problem {
   Marginal<Scalar> rho;
   Marginal<Scalar> sigma;
-  std::vector<std::int64_t> dims{};  ///< The sizes of the sites. Empty means qubits.
-  /// The parts of a nearby result, then its shifts, and then its observable. Empty for a cold
+  std::vector<std::int64_t> dims{};  ///< The sizes of the sites. If it is empty, they are qubits.
+  /// The parts of a nearby result, then its shifts, and then its observable. It is empty for a cold
   /// start.
   std::vector<std::span<const Scalar>> warm_start{};
 };
@@ -31,9 +32,9 @@ struct W1Problem {
 /// The value is that of the parts. The observable proves the lower bound.
 template <class Scalar>
 struct W1Result : Summary {
-  std::vector<Scalar> observable;          ///< H.
+  std::vector<Scalar> observable;          ///< The observable H.
   std::vector<std::vector<Scalar>> parts;  ///< The X_i.
-  /// For each site, an operator that leaves it alone and is within 1/2 of H.
+  /// For each site, an operator that acts trivially on it and is within 1/2 of H.
   std::vector<std::vector<Scalar>> shifts;
   std::vector<std::vector<Scalar>> marginals;  ///< The states after repair.
 };

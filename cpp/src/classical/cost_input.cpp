@@ -6,7 +6,6 @@
 #include <string>
 #include <utility>
 
-#include "costs/operator_sum.hpp"
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
 #include "problem/checks.hpp"
@@ -14,48 +13,51 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double most_cells = 0x1p53;       // A cell's number must be exact in double precision.
-constexpr double copies_of_a_point = 5;     // In its cloud, in tiles, and in a tree with its boxes.
+constexpr double most_cells = 0x1p53;  // A cell's number must be exact in double precision.
+// A point is held in its cloud, in tiles, and in a tree with its boxes.
+constexpr double copies_of_a_point = 5;
 constexpr double largest_distance = 1e290;  // Sums over the pairs must not overflow.
 // The differences of coordinates between 2^-400 and 2^400 have squares that are normal numbers.
 constexpr int largest_safe_exponent = 400;
 
 std::string place_of(const Grid& grid, Index cell) {
   std::string place;
-  for (Index k = 0; k < grid.constraints().factors(); ++k) {
+  for (Index k = 0; k < grid.constraints().sites(); ++k) {
     place += message(k == 0 ? "" : ", ", grid.axis(k).digit(cell));
   }
   return place;
 }
 
 [[noreturn]] void refuse_entry(double entry, const std::string& place, const std::string& of = "") {
-  refuse("cost: found ", entry, " at [", place, "]", of,
+  refuse(cost_argument, ": found ", entry, " at [", place, "]", of,
          ", but every entry must be finite or +inf, with no NaN");
 }
 
 void check_clouds(const PointClouds& points, const Constraints& all) {
-  if (std::ssize(points.clouds) != all.factors()) {
-    refuse("cost: found ", points.clouds.size(), " clouds for ", all.factors(), " marginals");
+  if (std::ssize(points.clouds) != all.sites()) {
+    refuse(cost_argument, ": found ", points.clouds.size(), " clouds for ", all.sites(),
+           " marginals");
   }
   if (points.dimension < 1 || points.metric > Metric::cityblock) {
-    refuse("cost: points need a dimension of at least 1, and one of the metrics");
+    refuse(cost_argument, ": points need a dimension of at least 1, and one of the metrics");
   }
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     if (real(std::ssize(points.clouds[k])) == real(points.dimension) * real(all.size(k))) continue;
-    refuse("cost: found ", points.clouds[k].size(), " coordinates in cloud ", k, ", but marginals[",
-           k, "] needs ", all.size(k), " points of dimension ", points.dimension);
+    refuse(cost_argument, ": found ", points.clouds[k].size(), " coordinates in cloud ", k,
+           ", but ", marginal_argument(k), " needs ", all.size(k), " points of dimension ",
+           points.dimension);
   }
 }
 
 void check_pair(const PairCost& pair, const Constraints& all) {
   const auto [first, second] = pair.axes;
-  if (first == second || std::min(first, second) < 0 || std::max(first, second) >= all.factors()) {
-    refuse("cost: found a pair on the axes ", first, " and ", second, ", but it needs two of the ",
-           all.factors(), " axes");
+  if (first == second || std::min(first, second) < 0 || std::max(first, second) >= all.sites()) {
+    refuse(cost_argument, ": found a pair on the axes ", first, " and ", second,
+           ", but it needs two of the ", all.sites(), " axes");
   }
   if (std::ssize(pair.values) != all.size(first) * all.size(second)) {
-    refuse("cost: found ", pair.values.size(), " entries on the axes ", first, " and ", second,
-           ", but their marginals need ", all.size(first) * all.size(second));
+    refuse(cost_argument, ": found ", pair.values.size(), " entries on the axes ", first, " and ",
+           second, ", but their marginals need ", all.size(first) * all.size(second));
   }
 }
 
@@ -64,8 +66,9 @@ std::vector<Matrix> read_clouds(const PointClouds& points) {
   for (const auto given : points.clouds) {
     const auto bad = std::ranges::find_if(given, [](double x) { return !std::isfinite(x); });
     if (bad != given.end()) {
-      refuse("cost: found ", *bad, " in point ", (bad - given.begin()) / points.dimension,
-             " of cloud ", clouds.size(), ", but coordinates must be finite, with no NaN");
+      refuse(cost_argument, ": found ", *bad, " in point ",
+             (bad - given.begin()) / points.dimension, " of cloud ", clouds.size(),
+             ", but coordinates must be finite, with no NaN");
     }
     clouds.emplace_back(
         as_matrix(given.data(), points.dimension, std::ssize(given) / points.dimension));
@@ -73,8 +76,8 @@ std::vector<Matrix> read_clouds(const PointClouds& points) {
   return clouds;
 }
 
-/// The length to measure coordinates in. It is a power of two, and 1 unless a Euclidean distance
-/// could lose its squares to overflow or underflow.
+/// The unit in which to measure coordinates. It is a power of two, and is 1 unless the squares in a
+/// Euclidean distance could overflow or underflow.
 double unit_of_length(const std::vector<Matrix>& clouds, Metric metric) {
   if (metric != Metric::euclidean) return 1;
   double least = 1;
@@ -98,8 +101,8 @@ void check_extent(const std::vector<Matrix>& clouds, Metric metric) {
   }
   high -= low;
   if (!((metric == Metric::sqeuclidean ? high.squaredNorm() : high.sum()) < largest_distance)) {
-    refuse(
-        "cost: its points are so far apart that their distances are near overflow; rescale them");
+    refuse(cost_argument,
+           ": its points are so far apart that their distances are near overflow; rescale them");
   }
 }
 
@@ -129,7 +132,7 @@ std::vector<PairTable> read_tables(const std::vector<PairCost>& pairs, const Con
     if (sum.size() > 0) entries += sum;
     sum = std::move(entries);
   }
-  if (reach == infinity) refuse("cost: the sum of its pairs may overflow; rescale them");
+  if (reach == infinity) refuse(cost_argument, ": the sum of its pairs may overflow; rescale them");
   std::vector<PairTable> tables;
   tables.reserve(sums.size());
   for (auto& [axes, entries] : sums) tables.push_back({axes, std::move(entries)});
@@ -142,7 +145,8 @@ std::vector<CellCost> read_allowed(const AllowedCells& given, const Grid& grid) 
   for (Index i = 0; i < std::ssize(given.cells); ++i) {
     const CellCost entry{given.cells[i], given.costs[i]};
     if (entry.cell < 0 || entry.cell >= grid.cells()) {
-      refuse("cost: found the cell ", entry.cell, ", but the marginals have ", grid.cells());
+      refuse(cost_argument, ": found the cell ", entry.cell, ", but the marginals have ",
+             grid.cells());
     }
     if (!(entry.cost > -infinity)) refuse_entry(entry.cost, place_of(grid, entry.cell));
     allowed.push_back(entry);
@@ -150,7 +154,8 @@ std::vector<CellCost> read_allowed(const AllowedCells& given, const Grid& grid) 
   if (!std::ranges::is_sorted(given.cells)) std::ranges::sort(allowed, {}, &CellCost::cell);
   const auto repeat = std::ranges::adjacent_find(allowed, {}, &CellCost::cell);
   if (repeat != allowed.end()) {
-    refuse("cost: found [", place_of(grid, repeat->cell), "] twice, but a cell has one cost");
+    refuse(cost_argument, ": found [", place_of(grid, repeat->cell),
+           "] twice, but a cell has one cost");
   }
   std::erase_if(allowed, [](const CellCost& entry) { return entry.cost == infinity; });
   return allowed;
@@ -158,53 +163,70 @@ std::vector<CellCost> read_allowed(const AllowedCells& given, const Grid& grid) 
 
 }  // namespace
 
-CostSize size_of_cost(const Problem<double>& problem, const Weights& weights) {
+CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights) {
   const Constraints& all = weights.unit;
-  if (problem.cost_cells) {
-    const double count = real(std::ssize(problem.cost_cells->cells));
-    return {false, count, (sizeof(CellCost) + sizeof(std::int32_t) * real(all.factors())) * count};
-  }
-  if (!has_classical_parts(problem)) return {true, weights.cells, sizeof(double) * weights.cells};
-  double entries = 0;
-  for (const PairCost& pair : problem.cost_pairs) entries += 2 * real(std::ssize(pair.values));
-  for (const auto cloud : problem.cost_points.clouds) {
-    entries += copies_of_a_point * real(std::ssize(cloud));
-  }
-  // Three or more clouds are held as the matrices of their pairs, each with its transpose.
-  for (Index k = 0; problem.cost_points.clouds.size() > 2 && k < all.factors(); ++k) {
-    entries += 2 * real(all.size(k)) * real(all.offset(k));
-  }
-  return {false, weights.cells, sizeof(double) * entries};
+  const auto of_entries = [&](double entries) {
+    return CostSize{false, weights.cells, sizeof(double) * entries};
+  };
+  const Overloaded size{
+      [&](std::span<const double> /*tensor*/) {
+        return CostSize{true, weights.cells, sizeof(double) * weights.cells};
+      },
+      [&](const PointClouds& points) {
+        double entries = 0;
+        for (const auto cloud : points.clouds)
+          entries += copies_of_a_point * real(std::ssize(cloud));
+        // Three or more clouds are held as the matrices of their pairs, each with its transpose.
+        for (Index k = 0; points.clouds.size() > 2 && k < all.sites(); ++k)
+          entries += 2 * real(all.size(k)) * real(all.offset(k));
+        return of_entries(entries);
+      },
+      [&](const std::vector<PairCost>& pairs) {
+        double entries = 0;
+        for (const PairCost& pair : pairs) entries += 2 * real(std::ssize(pair.values));
+        return of_entries(entries);
+      },
+      [&](const AllowedCells& allowed) {
+        const double count = real(std::ssize(allowed.cells));
+        return CostSize{false, count,
+                        (sizeof(CellCost) + sizeof(std::int32_t) * real(all.sites())) * count};
+      }};
+  return std::visit(size, given);
 }
 
-void check_cost_shape(const Problem<double>& problem, const Weights& weights) {
-  if (!has_stored_cost(problem)) refuse("cost: terms and sparse entries are for quantum problems");
-  const std::array forms{!problem.cost.empty(), !problem.cost_points.clouds.empty(),
-                         !problem.cost_pairs.empty(), problem.cost_cells.has_value()};
-  if (std::ranges::count(forms, true) > 1) {
-    refuse("cost: give only one of a tensor, points, pairs and allowed cells");
-  }
-  if (!has_classical_parts(problem) && real(std::ssize(problem.cost)) != weights.cells) {
-    refuse("cost: found ", problem.cost.size(), " cells, but the marginals need ", weights.cells);
-  }
-  if (weights.cells > most_cells) {
-    refuse("cost: found ", weights.cells, " cells, but at most 2^53 can be numbered");
-  }
-  if (!problem.cost_points.clouds.empty()) check_clouds(problem.cost_points, weights.unit);
-  for (const PairCost& pair : problem.cost_pairs) check_pair(pair, weights.unit);
-  if (const auto& given = problem.cost_cells; given && given->cells.size() != given->costs.size()) {
-    refuse("cost: found ", given->costs.size(), " costs for ", given->cells.size(), " cells");
-  }
+void check_cost_shape(const GivenClassicalCost& given, const Weights& weights) {
+  const Overloaded check{[&](std::span<const double> tensor) {
+                           if (real(std::ssize(tensor)) != weights.cells)
+                             refuse(cost_argument, ": found ", tensor.size(),
+                                    " cells, but the marginals need ", weights.cells);
+                         },
+                         [&](const PointClouds& points) { check_clouds(points, weights.unit); },
+                         [&](const std::vector<PairCost>& pairs) {
+                           for (const PairCost& pair : pairs) check_pair(pair, weights.unit);
+                         },
+                         [&](const AllowedCells& allowed) {
+                           if (allowed.cells.size() != allowed.costs.size())
+                             refuse(cost_argument, ": found ", allowed.costs.size(), " costs for ",
+                                    allowed.cells.size(), " cells");
+                         }};
+  std::visit(check, given);
+  if (weights.cells > most_cells)
+    refuse(cost_argument, ": found ", weights.cells, " cells, but at most 2^53 can be numbered");
 }
 
-std::unique_ptr<ClassicalCost> read_classical_cost(const Problem<double>& problem,
+std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid) {
-  if (problem.cost_cells) return make_sparse_cost(grid, read_allowed(*problem.cost_cells, grid));
-  if (!problem.cost_pairs.empty()) {
-    return make_pair_sum(grid, read_tables(problem.cost_pairs, grid.constraints()));
-  }
-  if (!problem.cost_points.clouds.empty()) return read_points(problem.cost_points, grid);
-  return std::make_unique<DenseCells>(grid, problem.cost.data());
+  const Overloaded read{[&](std::span<const double> tensor) -> std::unique_ptr<ClassicalCost> {
+                          return std::make_unique<DenseCells>(grid, tensor.data());
+                        },
+                        [&](const PointClouds& points) { return read_points(points, grid); },
+                        [&](const std::vector<PairCost>& pairs) {
+                          return make_pair_sum(grid, read_tables(pairs, grid.constraints()));
+                        },
+                        [&](const AllowedCells& allowed) {
+                          return make_sparse_cost(grid, read_allowed(allowed, grid));
+                        }};
+  return std::visit(read, given);
 }
 
 CostSummary check_cost(const ClassicalCost& cost) {

@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "barrier_ot/problem.hpp"
 #include "costs/classical_cost.hpp"
+#include "problem/given_cost.hpp"
 #include "problem/weights.hpp"
 
 namespace barrier_ot::detail {
@@ -12,17 +12,17 @@ namespace barrier_ot::detail {
 /// What is known of a cost before it is read.
 struct CostSize {
   bool is_dense = true;
-  double candidates = 0;  ///< The cells that may be allowed.
-  double bytes = 0;       ///< Of the cost as it is held. Only a dense one is the caller's own.
+  double candidates = 0;  ///< The number of cells that may be allowed.
+  double bytes = 0;       ///< The size of the cost as it is held. Only a dense one is not copied.
 };
 
-CostSize size_of_cost(const Problem<double>& problem, const Weights& weights);
+CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights);
 
 /// Refuses a cost that does not fit the weights. It is safe to make their grid after this.
-void check_cost_shape(const Problem<double>& problem, const Weights& weights);
+void check_cost_shape(const GivenClassicalCost& given, const Weights& weights);
 
 /// It may keep a view of the problem's arrays. A dense cost's entries are left to `check_cost`.
-std::unique_ptr<ClassicalCost> read_classical_cost(const Problem<double>& problem,
+std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid);
 
 CostSummary check_cost(const ClassicalCost& cost);

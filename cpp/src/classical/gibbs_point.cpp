@@ -1,6 +1,7 @@
-// The plan is a stored kernel times one factor for each row and one for each position in a row, so
-// most evaluations take no exponential of a cell. Each row of the kernel has a largest entry of 1,
-// and the kernel is formed anew once the position factors have drifted far from 1.
+// The classical entropic plan. It is a stored kernel times one scale for each row and one for each
+// position in a row, so most evaluations take no exponential of a cell. Each row of the kernel has
+// a largest entry of 1, and the kernel is formed anew once the position scales have drifted far
+// from 1.
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -18,8 +19,8 @@ namespace {
 // The kernel is formed anew once an exponent has moved this far. An entry that underflowed in it
 // is still negligible then.
 constexpr double longest_drift = 40;
-// A rough model of the work. Apart from its factorisation, a Newton step is worth this many sweeps.
-// A sweep is worth this many of the factorisation's operations, for each cell and axis.
+// These model the work roughly. Apart from its factorisation, a Newton step costs the first number
+// of sweeps. A sweep costs the second number of operations for each cell and axis.
 constexpr double sweeps_to_assemble = 6;
 constexpr double operations_per_swept_cell = 20;
 
@@ -42,7 +43,7 @@ inline double exponential(double x) {
   return series * (x > least ? scale : 0);
 }
 
-/// Returns the largest exponent, which it takes out of the row.
+/// Returns the largest exponent, which it subtracts from the row's exponents.
 BARRIER_OT_VECTORIZED
 double form_kernel_row(const double* cost, const double* inner, double sharpness, Index length,
                        double* kernel) {
@@ -58,32 +59,33 @@ double form_kernel_row(const double* cost, const double* inner, double sharpness
 }
 
 BARRIER_OT_VECTORIZED
-double dot(const double* kernel, const double* factors, Index length) {
+double dot(const double* kernel, const double* scales, Index length) {
   double sum = 0;
   BARRIER_OT_SIMD(reduction(+ : sum) simdlen(32))
-  for (Index j = 0; j < length; ++j) sum += kernel[j] * factors[j];
+  for (Index j = 0; j < length; ++j) sum += kernel[j] * scales[j];
   return sum;
 }
 
 BARRIER_OT_VECTORIZED
-void add_multiple(const double* kernel, double factor, Index length, double* sums) {
+void add_multiple(const double* kernel, double scale, Index length, double* sums) {
   BARRIER_OT_SIMD(simdlen(16))
-  for (Index j = 0; j < length; ++j) sums[j] += factor * kernel[j];
+  for (Index j = 0; j < length; ++j) sums[j] += scale * kernel[j];
 }
 
 class ClassicalGibbsPoint final : public GibbsPoint {
  public:
   explicit ClassicalGibbsPoint(ClassicalSpace& space)
-      : grid_(space.grid()),
+      : space_(space),
+        grid_(space.grid()),
         constraints_(grid_.constraints()),
         cost_(space.cost()),
         kernel_(space.plan()),
         reduced_cost_(grid_.allocate_cells()),
         sums_(grid_),
         row_tops_(grid_.rows()),
-        row_factors_(grid_.rows()),
+        row_scales_(grid_.rows()),
         row_totals_(grid_.rows()),
-        position_factors_(grid_.width()) {}
+        position_scales_(grid_.width()) {}
 
   void absorb(const Vector& potentials, double epsilon, bool afresh) override {
     const Vector& before = afresh ? cost_ : reduced_cost_;
@@ -98,16 +100,16 @@ class ClassicalGibbsPoint final : public GibbsPoint {
 
   double evaluate(const Vector& v, Vector& marginals) override {
     set_exponents(v);
-    const double top = row_factors_.maxCoeff();
+    const double top = row_scales_.maxCoeff();
     sweep([&](Index first, Index count) {
       for (Index row = first; row < first + count; ++row) {
-        row_factors_[row] = std::exp(row_factors_[row] - top);
+        row_scales_[row] = std::exp(row_scales_[row] - top);
       }
     });
     sums_.collect(marginals);
     const double partition = constraints_.block(marginals, 0).sum();
     marginals /= partition;
-    row_factors_ /= partition;
+    row_scales_ /= partition;
     return top + std::log(partition);
   }
 
@@ -116,13 +118,13 @@ class ClassicalGibbsPoint final : public GibbsPoint {
   double match_first_and_evaluate(Vector& v, Vector& marginals) override {
     set_exponents(v);
     sweep([&](Index first, Index count) {
-      auto factors = row_factors_.segment(first, count);
-      const double top = factors.maxCoeff();
-      for (double& factor : factors) factor = std::exp(factor - top);
+      auto scales = row_scales_.segment(first, count);
+      const double top = scales.maxCoeff();
+      for (double& scale : scales) scale = std::exp(scale - top);
       const Index slice = first / count;
       const double ratio =
-          constraints_.target()[slice] / factors.dot(row_totals_.segment(first, count));
-      factors *= ratio;
+          constraints_.target()[slice] / scales.dot(row_totals_.segment(first, count));
+      scales *= ratio;
       v[slice] += std::log(ratio) - top;
     });
     sums_.collect(marginals);
@@ -132,7 +134,7 @@ class ClassicalGibbsPoint final : public GibbsPoint {
   [[nodiscard]] const Vector& metric() const override { return constraints_.target(); }
 
   [[nodiscard]] double sweeps_per_newton_step() const override {
-    const Index last = constraints_.factors() - 1;
+    const Index last = constraints_.sites() - 1;
     const double rest = real(constraints_.offset(last));
     const double operations = rest * rest * (real(constraints_.size(last)) + rest / 3);
     return sweeps_to_assemble +
@@ -146,7 +148,7 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     hessian.clear();
     grid_.for_each_row([&](Index part, Index row) {
       as_matrix(hessian.row_weights(part), grid_.width(), 1) =
-          row_factors_[row] * grid_.row(kernel_, row).cwiseProduct(position_factors_);
+          row_scales_[row] * grid_.row(kernel_, row).cwiseProduct(position_scales_);
       hessian.add_row(part, row);
     });
     hessian.finish();
@@ -154,15 +156,17 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     return hessian.solve(request.damping, direction) && direction.allFinite();
   }
 
-  void write_plan() override {
+  double finish_plan(Vector& marginals) override {
     grid_.for_each_row([&](Index /*part*/, Index row) {
-      grid_.row(kernel_, row).array() *= row_factors_[row] * position_factors_.array();
+      grid_.row(kernel_, row).array() *= row_scales_[row] * position_scales_.array();
     });
     kernel_is_current_ = false;
+    return space_.measure_plan(marginals);
   }
 
  private:
-  /// Sets the position factors, and leaves the logarithms of the row factors in their place.
+  /// Sets the position scales, and stores the logarithms of the row scales in place of those
+  /// scales.
   void set_exponents(const Vector& v) {
     grid_.inner_sums(v, inner_);
     if (!kernel_is_current_ || !((inner_ - kernel_inner_).cwiseAbs().maxCoeff() < longest_drift)) {
@@ -174,34 +178,36 @@ class ClassicalGibbsPoint final : public GibbsPoint {
                                          grid_.width(), &kernel_[first]);
       });
     }
-    position_factors_ = (inner_ - kernel_inner_).array().exp();
+    position_scales_ = (inner_ - kernel_inner_).array().exp();
     for (Index row = 0; row < grid_.rows(); ++row) {
-      row_factors_[row] = row_tops_[row] + grid_.outer_sum(v, row);
+      row_scales_[row] = row_tops_[row] + grid_.outer_sum(v, row);
     }
   }
 
-  /// One pass over memory. While a slice of the first axis is in cache, it sums the rows, lets
-  /// `choose_factors(first row, count)` set their factors, and adds them into the marginals.
-  template <class ChooseFactors>
-  void sweep(const ChooseFactors& choose_factors) {
+  /// Makes one pass over memory. While a slice of the first axis is in the cache, it sums the rows,
+  /// lets `choose_scales(first row, count)` set their scales, and adds them to the marginals.
+  template <class ChooseScales>
+  void sweep(const ChooseScales& choose_scales) {
     const Index width = grid_.width();
     const Index count = grid_.rows_per_slice();
     sums_.clear();
     grid_.for_each_part([&](Index part, Index begin, Index end) {
       for (Index first = begin; first < end; first += count) {
         for (Index row = first; row < first + count; ++row) {
-          row_totals_[row] = dot(&kernel_[row * width], position_factors_.data(), width);
+          grid_.count_row(row);
+          row_totals_[row] = dot(&kernel_[row * width], position_scales_.data(), width);
         }
-        choose_factors(first, count);
+        choose_scales(first, count);
         for (Index row = first; row < first + count; ++row) {
-          add_multiple(&kernel_[row * width], row_factors_[row], width, sums_.across_rows(part));
-          sums_.add_row_total(part, row, row_factors_[row] * row_totals_[row]);
+          add_multiple(&kernel_[row * width], row_scales_[row], width, sums_.across_rows(part));
+          sums_.add_row_total(part, row, row_scales_[row] * row_totals_[row]);
         }
       }
     });
-    sums_.weigh_positions(position_factors_);
+    sums_.weigh_positions(position_scales_);
   }
 
+  StoredPlan& space_;
   const Grid& grid_;
   const Constraints& constraints_;
   const Vector& cost_;
@@ -212,17 +218,17 @@ class ClassicalGibbsPoint final : public GibbsPoint {
   MarginalSums sums_;
   std::optional<ClassicalHessian> hessian_;  // Sinkhorn alone never needs it.
   Vector row_tops_;
-  Vector row_factors_;
+  Vector row_scales_;
   Vector row_totals_;
-  Vector position_factors_;
+  Vector position_scales_;
   Vector inner_;
   Vector kernel_inner_;  // The inner lift that the kernel includes.
 };
 
 }  // namespace
 
-std::unique_ptr<GibbsPoint> ClassicalSpace::gibbs_point() {
-  return std::make_unique<ClassicalGibbsPoint>(*this);
+std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space) {
+  return std::make_unique<ClassicalGibbsPoint>(space);
 }
 
 }  // namespace barrier_ot::detail

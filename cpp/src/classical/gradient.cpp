@@ -1,3 +1,4 @@
+// The gradients of the classical value, in the weights and in the coordinates of points.
 #include <algorithm>
 #include <cmath>
 
@@ -29,7 +30,8 @@ double log_slice_mass(const ClassicalCost& cost, const Vector& potentials, doubl
   return largest + std::log(sum);
 }
 
-/// The plan's own weights go with its potentials, even where a tiny one has not converged.
+/// Uses the plan's own marginals, which go with its potentials even where a tiny one has not
+/// converged.
 Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
                         const Result<double>& result, double mass) {
   const Grid& grid = cost.grid;
@@ -37,7 +39,7 @@ Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
   const Vector potentials = all.join(result.potentials);
   const Vector on_support = (all.target().array() > 0).select(potentials, -infinity);
   Vector logarithms = marginals_of(grid, result.plan.data()).array().log();
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     Vector others_on_support = on_support;
     all.block(others_on_support, k) = all.block(potentials, k);
     for (Index i = 0; i < all.size(k); ++i) {
@@ -67,24 +69,26 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
   Vector log_weights = Vector::Zero(all.dimension());
   if (options.regularizer == Regularizer::kl) {
     const Grid grid(all);
-    log_weights =
-        log_plan_weights(*read_classical_cost(problem, grid), options, result, weights.mass);
+    log_weights = log_plan_weights(*read_classical_cost(classical_cost_of(problem), grid), options,
+                                   result, weights.mass);
   }
   return all.split(all.join(result.potentials) + log_weights.unaryExpr([&](double log_weight) {
-    return gradient_beyond_potential(options, all.factors(), weights.mass, log_weight);
+    return gradient_beyond_potential(options, all.sites(), weights.mass, log_weight);
   }));
 }
 
 std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
                                                  const Result<double>& result) {
-  const auto& [clouds, dimension, metric] = problem.cost_points;
+  const GivenClassicalCost given = classical_cost_of(problem);
+  if (!std::holds_alternative<PointClouds>(given)) return {};
+  const auto& [clouds, dimension, metric] = std::get<PointClouds>(given);
   std::vector<std::vector<double>> gradients;
   std::vector<Index> sizes;
   for (const auto cloud : clouds) {
     gradients.emplace_back(cloud.size());
     sizes.push_back(std::ssize(cloud) / dimension);
   }
-  if (clouds.empty()) return gradients;
+
   const std::vector<Axis> axes = axes_of(sizes);
   Vector pull(dimension);
   for (Index entry = 0; entry < std::ssize(result.plan); ++entry) {

@@ -10,7 +10,7 @@ ClassicalHessian::ClassicalHessian(const Grid& grid)
     : grid_(grid),
       constraints_(grid.constraints()),
       outer_length_(constraints_.offset(grid.first_inner_axis())),
-      rest_length_(constraints_.offset(constraints_.factors() - 1)),
+      rest_length_(constraints_.offset(constraints_.sites() - 1)),
       parts_(grid.parts()),
       row_sums_(allocate<double>(grid.width(), outer_length_)),
       b_(outer_length_ == rest_length_ ? row_sums_ : coupling_),
@@ -20,7 +20,7 @@ ClassicalHessian::ClassicalHessian(const Grid& grid)
       diagonal_(rest_length_),
       system_(rest_length_, constraints_.pinned()) {
   if (outer_length_ != rest_length_) coupling_.resize(scaling_.size(), rest_length_);
-  if (constraints_.factors() > 2) pairs_.resize(rest_length_, rest_length_);
+  if (constraints_.sites() > 2) pairs_.resize(rest_length_, rest_length_);
   const Index later_length = outer_length_ - constraints_.size(0);
   for (Part& part : parts_) {
     part.weights.resize(grid.width());
@@ -55,7 +55,7 @@ void ClassicalHessian::add_row(Index part, Index row) {
 }
 
 void ClassicalHessian::finish() {
-  if (constraints_.factors() == 2) return;
+  if (constraints_.sites() == 2) return;
   const Index first_length = constraints_.size(0);
   auto later_sums = row_sums_.rightCols(outer_length_ - first_length);
   later_sums.setZero();
@@ -71,7 +71,7 @@ void ClassicalHessian::split_inner_axes() {
   coupling_.setZero();
   for (Index j = 0; j < grid_.width(); ++j) {
     const double total = row_sums_.row(j).head(constraints_.size(0)).sum();
-    for (Index k = grid_.first_inner_axis(); k < constraints_.factors(); ++k) {
+    for (Index k = grid_.first_inner_axis(); k < constraints_.sites(); ++k) {
       const Index coordinate = grid_.coordinate(j, k);
       auto line = coordinate < rest_length_ ? pairs_.row(coordinate)
                                             : coupling_.row(coordinate - rest_length_);
@@ -120,9 +120,10 @@ bool ClassicalHessian::factor(double damping) {
   return system_.factor([&](Matrix& schur) {
     write_pairs(schur);
     add_gram<double>(b_, Adjoint::left, -1, schur);
-    // One rounding of F's diagonal is added, since a weaker curvature would be noise in the step.
+    // One rounding of F's diagonal is added, since a smaller curvature would only add noise to the
+    // step.
     schur.diagonal() = excess_ + (machine_epsilon + system_.raise()) * diagonal_;
-    for (Index k = 0; k + 1 < constraints_.factors(); ++k) {
+    for (Index k = 0; k + 1 < constraints_.sites(); ++k) {
       const Index end = constraints_.offset(k + 1);
       for (Index i = constraints_.offset(k); i + 1 < end; ++i) {
         const auto below = schur.col(i).segment(i + 1, end - i - 1);

@@ -1,4 +1,5 @@
-// M for cell weights W: block (k, l) is W summed over the other axes, and block (k, k) is diagonal.
+// The classical Newton matrix M for cell weights W. Its block (k, l) is W summed over the other
+// axes, and block (k, k) is diagonal.
 //
 // The last axis, the longest, is eliminated first. With M = [F B^T; B D], that leaves the Schur
 // complement F - B^T D^-1 B, a single symmetric product.
@@ -22,7 +23,7 @@ class ClassicalHessian {
   void add_row(Index part, Index row);
   void finish();
 
-  /// Writes the lower triangle of M. Solving overwrites M, so it then refuses.
+  /// Writes the lower triangle of M. Solving overwrites M, so this throws after a solve.
   void write(Matrix& matrix) const;
 
   /// Solves with M + damping * diag(b), which it factors on the first call after a pass. Returns
@@ -32,8 +33,8 @@ class ClassicalHessian {
  private:
   struct Part {
     Vector weights;
-    Matrix later_sums;  ///< Its share of `row_sums_` for the outer axes after the first.
-    Matrix row_pairs;   ///< Its share of F for pairs of outer axes.
+    Matrix later_sums;  ///< This thread's share of `row_sums_`, for the outer axes after the first.
+    Matrix row_pairs;   ///< This thread's share of F, for pairs of outer axes.
   };
 
   bool factor(double damping);
@@ -43,16 +44,16 @@ class ClassicalHessian {
   const Grid& grid_;
   const Constraints& constraints_;
   Index outer_length_;
-  Index rest_length_;  // The coordinates of every axis but the last.
+  Index rest_length_;  // The number of coordinates on every axis but the last.
   std::vector<Part> parts_;
   Matrix row_sums_;  // For each outer coordinate, the sum of its rows.
-  Matrix pairs_;     // F below its diagonal. Empty for two marginals.
+  Matrix pairs_;     // F below its diagonal. It is empty for two marginals.
   Matrix coupling_;  // B, unless that is `row_sums_`.
   Matrix& b_;
   Vector scaling_;  // D^-1/2.
   Vector damped_;
   Vector excess_;
-  Vector diagonal_;  // Of F.
+  Vector diagonal_;  // The diagonal of F.
   PinnedSystem system_;
   bool factored_ = false;
 };

@@ -1,5 +1,5 @@
-// An iteration is bound by memory, so the direction is never stored: each of its three passes
-// recomputes dX from the changes of the potentials.
+// The classical interior point. An iteration is limited by memory bandwidth, so the direction is
+// never stored. Each of its three passes recomputes dX from the changes of the potentials.
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -18,17 +18,17 @@ constexpr double first_gap = 0.1;  // <X, S> at a cold start, where the cost is 
 constexpr double safe_product = 1e70;
 
 /// lift(du) along one row, and the target of x s.
-struct Aim {
+struct RowTarget {
   double outer;
   const double* inner;
   double target;
 };
 
-/// An aim alone gives dx / x = target / (x s) + lift(du) / s - 1. The corrector adds `weight` times
-/// the product of the predictor's dx / x and its lift(du) / s.
+/// One `RowTarget` gives dx / x = target / (x s) + lift(du) / s - 1. The corrector adds `weight`
+/// times the product of the predictor's dx / x and its lift(du) / s.
 struct RowDirection {
-  Aim own;
-  Aim earlier;  ///< The predictor's.
+  RowTarget own;
+  RowTarget earlier;  ///< This one belongs to the predictor.
   double weight;
 
   struct Ratios {
@@ -46,16 +46,17 @@ struct RowDirection {
   }
 };
 
-/// How fast the direction nears the boundary, and its second-order term summed along the row.
-struct Approach {
+/// The rates at which the direction nears the boundary, and its second-order term summed along the
+/// row.
+struct BoundaryRates {
   double plan = 0;
   double slack = 0;
   double second_order = 0;
 };
 
 BARRIER_OT_VECTORIZED
-Approach approach_row(RowDirection direction, const double* x, const double* s, Index length,
-                      double* second_order_sums) {
+BoundaryRates boundary_rates_of_row(RowDirection direction, const double* x, const double* s,
+                                    Index length, double* second_order_sums) {
   double plan = 0;
   double slack = 0;
   double total = 0;
@@ -120,7 +121,7 @@ Totals measure_row(const double* c, const double* x, const double* s, Index leng
   return {plan, inverse_slack, cost, complementarity, least};
 }
 
-class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor, Direction {
+class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predictor, Direction {
  public:
   explicit ClassicalInteriorPoint(ClassicalSpace& space)
       : grid_(space.grid()),
@@ -133,7 +134,7 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
         plan_sums_(grid_),
         other_sums_(grid_),
         totals_(grid_.parts()),
-        approaches_(grid_.parts()),
+        boundary_rates_(grid_.parts()),
         row_values_(grid_.rows()) {}
 
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
@@ -156,7 +157,7 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
     });
   }
 
-  /// Each move has assembled it already, in the same pass.
+  /// Each move has already assembled the system, in the same pass.
   NewtonSystem& linearize() override { return *this; }
   [[nodiscard]] const Vector& inverse_slack_marginals() const override {
     return inverse_marginals_;
@@ -179,13 +180,13 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
     own_.set(grid_, change, target);
     weight_ = weight;
     other_sums_.clear();
-    std::ranges::fill(approaches_, Owned<Approach>{});
+    std::ranges::fill(boundary_rates_, Owned<BoundaryRates>{});
     grid_.for_each_row([&](Index part, Index row) {
       const Index first = row * grid_.width();
-      const Approach found = approach_row(direction(row), &x_[first], &s_[first], grid_.width(),
-                                          other_sums_.across_rows(part));
+      const BoundaryRates found = boundary_rates_of_row(
+          direction(row), &x_[first], &s_[first], grid_.width(), other_sums_.across_rows(part));
       other_sums_.add_row_total(part, row, found.second_order);
-      Approach& fastest = approaches_[part].value;
+      BoundaryRates& fastest = boundary_rates_[part].value;
       fastest = {std::max(fastest.plan, found.plan), std::max(fastest.slack, found.slack)};
     });
     return *this;
@@ -193,7 +194,7 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
 
   [[nodiscard]] Steps longest_steps() const override {
     Steps steps{infinity, infinity};
-    for (const auto& [part] : approaches_) {
+    for (const auto& [part] : boundary_rates_) {
       steps = {std::min(steps.primal, 1 / part.plan), std::min(steps.dual, 1 / part.slack)};
     }
     return steps;
@@ -209,12 +210,9 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
     });
   }
 
-  void save_plan() override { saved_ = x_; }
+  void save_plan() override { copy(x_, saved_); }
 
-  void restore_plan(const Vector& potentials) override {
-    x_.swap(saved_);
-    place(potentials, std::nullopt);
-  }
+  void restore_plan() override { copy(saved_, x_); }
 
   double distance_from_centre(double mu) override {
     return std::sqrt(sum_over_rows([&](Index row) {
@@ -227,7 +225,7 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
   LogDeterminants log_determinants() override { return {log_det(x_), log_det(s_), degree_}; }
 
  private:
-  struct StoredAim {
+  struct StoredTarget {
     Vector change;
     Vector inner;
     double target = 0;
@@ -240,8 +238,8 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
   };
 
   [[nodiscard]] RowDirection direction(Index row) const {
-    const auto along_row = [&](const StoredAim& aim) {
-      return Aim{grid_.outer_sum(aim.change, row), aim.inner.data(), aim.target};
+    const auto along_row = [&](const StoredTarget& stored) {
+      return RowTarget{grid_.outer_sum(stored.change, row), stored.inner.data(), stored.target};
     };
     return {along_row(own_), along_row(predictor_), weight_};
   }
@@ -272,6 +270,11 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
     iterate_.cost = whole.cost;
     iterate_.complementarity = whole.complementarity;
     return whole.least_slack > 0;
+  }
+
+  void copy(const Vector& from, Vector& to) const {
+    grid_.for_each_row(
+        [&](Index /*part*/, Index row) { grid_.row(to, row) = grid_.row(from, row); });
   }
 
   static void add(const Totals& part, Totals& whole) {
@@ -309,12 +312,12 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
   double degree_;
   ClassicalHessian hessian_;
   MarginalSums plan_sums_;
-  MarginalSums other_sums_;  // Of 1 / s, or of the second-order term.
+  MarginalSums other_sums_;  // The sums of 1 / s, or of the second-order term.
   std::vector<Owned<Totals>> totals_;
-  std::vector<Owned<Approach>> approaches_;
+  std::vector<Owned<BoundaryRates>> boundary_rates_;
   Iterate iterate_;
-  StoredAim own_;
-  StoredAim predictor_;
+  StoredTarget own_;
+  StoredTarget predictor_;
   double weight_ = 0;
   Vector inner_;
   Vector row_values_;
@@ -324,8 +327,8 @@ class ClassicalInteriorPoint final : public InteriorPoint, NewtonSystem, Predict
 
 }  // namespace
 
-std::unique_ptr<InteriorPoint> ClassicalSpace::interior_point() {
-  return std::make_unique<ClassicalInteriorPoint>(*this);
+std::unique_ptr<TransportPoint> make_interior_point(ClassicalSpace& space) {
+  return std::make_unique<ClassicalInteriorPoint>(space);
 }
 
 }  // namespace barrier_ot::detail

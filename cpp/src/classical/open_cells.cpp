@@ -20,12 +20,12 @@ constexpr double reshipping_ratio = 8;
 }  // namespace
 
 template <class Visit>
-void OpenCells::for_each_row_of(const Vector& factors, const Visit& visit) const {
+void OpenCells::for_each_row_of(const Vector& scales, const Visit& visit) const {
   Vector inner;
-  grid_.inner_products(factors, inner);
+  grid_.inner_products(scales, inner);
   Matrix rows(grid_.width(), grid_.parts());
   grid_.for_each_row([&](Index part, Index row) {
-    const double outer = grid_.outer_product(factors, row);
+    const double outer = grid_.outer_product(scales, row);
     const double* cost = &cost_[row * grid_.width()];
     double* masses = &rows(0, part);
     for (Index j = 0; j < grid_.width(); ++j)
@@ -36,21 +36,21 @@ void OpenCells::for_each_row_of(const Vector& factors, const Visit& visit) const
 
 std::optional<Vector> OpenCells::rescale_to(const Vector& marginals, const Vector& allowed) const {
   const Constraints& constraints = grid_.constraints();
-  Vector factors = marginals;
+  Vector scales = marginals;
   Vector found;
   MarginalSums sums(grid_);
   for (double limit = first_error_limit;; limit *= slowest_rate) {
-    for (Index k = 0; k < constraints.factors(); ++k) {
+    for (Index k = 0; k < constraints.sites(); ++k) {
       sums.clear();
-      for_each_row_of(factors, [&](Index part, Index row, const auto& masses) {
+      for_each_row_of(scales, [&](Index part, Index row, const auto& masses) {
         sums.add_row(part, row, masses.data());
       });
       sums.collect(found);
       if (!found.allFinite() || !(found.minCoeff() > 0)) return std::nullopt;
-      if (((found - marginals).array().abs() <= allowed.array()).all()) return factors;
+      if (((found - marginals).array().abs() <= allowed.array()).all()) return scales;
       const Vector ratios = found.cwiseMin(marginals).cwiseQuotient(found.cwiseMax(marginals));
       if (1 - ratios.minCoeff() > limit) return std::nullopt;
-      constraints.block(factors, k).array() *=
+      constraints.block(scales, k).array() *=
           constraints.block(marginals, k).array() / constraints.block(found, k).array();
     }
   }
@@ -61,8 +61,9 @@ bool OpenCells::carry_a_plan() const {
   return rescale_to(target, finest_accuracy * target).has_value();
 }
 
-// What X leaves may have no plan on the open cells: it may be just the mass of a closed one. Taking
-// a larger share out of X as well leaves marginals that are nearly proportional to b, which have.
+// The mass that X lacks may have no plan on the open cells, for it may be exactly the mass of a
+// closed cell. Taking a larger share out of X leaves marginals that are nearly proportional to b,
+// and those do have one.
 std::optional<OpenCells::Repair> OpenCells::find_repair(const Vector& marginals) const {
   const Constraints& constraints = grid_.constraints();
   const Vector& target = constraints.target();
@@ -73,27 +74,27 @@ std::optional<OpenCells::Repair> OpenCells::find_repair(const Vector& marginals)
     const double kept = std::max(1 - share, 0.0);
     Vector left = (target - kept * marginals).cwiseMax(machine_epsilon * target);
     const double mass = constraints.block(left, 0).sum();
-    for (Index k = 0; k < constraints.factors(); ++k) {
+    for (Index k = 0; k < constraints.sites(); ++k) {
       constraints.block(left, k) /= constraints.block(left, k).sum();
     }
     const Vector allowed = (finest_accuracy * left).cwiseMax(machine_epsilon / mass * target);
-    if (auto factors = rescale_to(left, allowed)) {
-      constraints.block(*factors, 0) *= mass;
-      return Repair{kept, std::move(*factors), mass * allowed.sum()};
+    if (auto scales = rescale_to(left, allowed)) {
+      constraints.block(*scales, 0) *= mass;
+      return Repair{kept, std::move(*scales), mass * allowed.sum()};
     }
     if (kept == 0) return std::nullopt;
   }
 }
 
 void OpenCells::apply(const Repair& repair, Vector& plan) const {
-  for_each_row_of(repair.factors, [&](Index /*part*/, Index row, const auto& masses) {
+  for_each_row_of(repair.scales, [&](Index /*part*/, Index row, const auto& masses) {
     grid_.row(plan, row) = repair.kept * grid_.row(plan, row) + masses;
   });
 }
 
 double OpenCells::cost_after(const Repair& repair, double plan_cost) const {
   Vector row_costs(grid_.rows());
-  for_each_row_of(repair.factors, [&](Index /*part*/, Index row, const auto& masses) {
+  for_each_row_of(repair.scales, [&](Index /*part*/, Index row, const auto& masses) {
     row_costs[row] = masses.dot(cost_.segment(row * grid_.width(), grid_.width()));
   });
   return repair.kept * plan_cost + row_costs.sum() + repair.error * ceiling_;

@@ -1,4 +1,4 @@
-// Plans that avoid some cells, found without a linear program.
+// Finds plans that avoid the closed cells, without a linear program.
 //
 // Take the product coupling, cut out the closed cells, and rescale each axis in turn. If the closed
 // cells are few or scattered, that converges at a quick linear rate. This shows that a plan exists
@@ -20,25 +20,25 @@ class OpenCells {
   /// Whether rescaling quickly finds a plan on them.
   [[nodiscard]] bool carry_a_plan() const;
 
-  /// kept * X, plus the product of `factors` on the open cells, is a plan.
+  /// kept * X, plus the product of `scales` on the open cells, is a plan.
   struct Repair {
     double kept;
-    Vector factors;
+    Vector scales;
     double error;  ///< At most this much mass is still misplaced.
   };
 
-  /// For any X >= 0 that has these marginals.
+  /// The repair applies to any X >= 0 that has these marginals.
   [[nodiscard]] std::optional<Repair> find_repair(const Vector& marginals) const;
   void apply(const Repair& repair, Vector& plan) const;
   [[nodiscard]] double cost_after(const Repair& repair, double plan_cost) const;
 
  private:
-  /// Factors whose product has these positive marginals, each within its `allowed` error.
+  /// Finds scales whose product has these positive marginals, each within its `allowed` error.
   [[nodiscard]] std::optional<Vector> rescale_to(const Vector& marginals,
                                                  const Vector& allowed) const;
   /// Calls visit(part, row, that row of the product).
   template <class Visit>
-  void for_each_row_of(const Vector& factors, const Visit& visit) const;
+  void for_each_row_of(const Vector& scales, const Visit& visit) const;
 
   const Grid& grid_;
   const Vector& cost_;

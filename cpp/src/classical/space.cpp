@@ -15,6 +15,7 @@ Range ClassicalSpace::slack_range(const Vector& potentials) {
   grid_.inner_sums(potentials, inner);
   Range range{infinity, -infinity};
   for (Index row = 0; row < grid_.rows(); ++row) {
+    grid_.count_row(row);
     const double outer = grid_.outer_sum(potentials, row);
     range = {std::min(range.least, (grid_.row(cost_.cells, row) - inner).minCoeff() - outer),
              std::max(range.greatest, (grid_.row(cost_.cells, row) - inner).maxCoeff() - outer)};
@@ -23,14 +24,15 @@ Range ClassicalSpace::slack_range(const Vector& potentials) {
 }
 
 void ClassicalSpace::tighten(Vector& potentials) {
-  for (Index k = 0; k < constraints().factors(); ++k) {
-    constraints().block(potentials, k) =
-        DenseCells(grid_, cost_.cells.data()).slice_minima(potentials, k);
-  }
+  const DenseCells cost(grid_, cost_.cells.data());
+  completes_in_time([&] {
+    for (Index k = 0; k < constraints().sites(); ++k)
+      constraints().block(potentials, k) = cost.slice_minima(potentials, k);
+  });
 }
 
-// The repair below first removes mass, which can only save cost. What it then adds is at most the
-// total error, and pays at most the dearest cell.
+// The repair below first removes mass, which can only lower the cost. It then adds at most the
+// total error, at no more than the greatest cost.
 double ClassicalSpace::upper_bound(double plan_cost, const Vector& marginals) {
   const double added = (marginals - constraints().target()).lpNorm<1>();
   return std::fmin(plan_cost + added * cost_.greatest, cost_.greatest);
@@ -64,16 +66,17 @@ double ClassicalSpace::measure_plan(Vector& marginals) {
 }
 
 template <class Combine>
-void ClassicalSpace::combine_with_product(const Vector& factors, const Combine& combine) {
+void ClassicalSpace::combine_with_product(const Vector& scales, const Combine& combine) {
   Vector inner;
-  grid_.inner_products(factors, inner);
+  grid_.inner_products(scales, inner);
   grid_.for_each_row([&](Index /*part*/, Index row) {
-    combine(grid_.row(plan_, row), grid_.outer_product(factors, row) * inner);
+    combine(grid_.row(plan_, row), grid_.outer_product(scales, row) * inner);
   });
 }
 
-// Altschuler, Weed and Rigollet: shrink the slices that hold too much, then add the product of what
-// is missing.
+// Shrinks the slices that hold too much, and then adds the product of what is missing (Altschuler,
+// Weed and Rigollet, "Near-linear time approximation algorithms for optimal transport via Sinkhorn
+// iteration", 2017).
 void ClassicalSpace::repair_plan(const Vector& marginals) {
   if (!marginals.allFinite()) {
     set_product_plan();
@@ -85,15 +88,16 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
   if (cost_.open) {
     empty_closed_cells();
     const OpenCells open(grid_, cost_.cells, *cost_.open);
-    if (const auto repair = open.find_repair(marginals_of(grid_, plan_.data())))
-      open.apply(*repair, plan_);
+    std::optional<OpenCells::Repair> repair;
+    completes_in_time([&] { repair = open.find_repair(marginals_of(grid_, plan_.data())); });
+    if (repair) open.apply(*repair, plan_);
     return;
   }
   Vector missing = (target - marginals_of(grid_, plan_.data())).cwiseMax(0);
   double total = 0;
-  for (Index k = 0; k < constraints().factors(); ++k)
+  for (Index k = 0; k < constraints().sites(); ++k)
     total = std::max(total, constraints().block(missing, k).sum());
-  for (Index k = 0; total > 0 && k < constraints().factors(); ++k) {
+  for (Index k = 0; total > 0 && k < constraints().sites(); ++k) {
     // The totals differ by round-off. Sharing that out by weight keeps it off the light indices,
     // whose cells may be very expensive.
     auto own = constraints().block(missing, k);
@@ -101,19 +105,19 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
     if (k > 0) own /= total;
   }
   combine_with_product(missing, [](auto plan, const auto& added) { plan += added; });
-  if (cost_.greatest >= cost_.closed) move_off_closed_cells();
+  if (cost_.greatest >= cost_.closed) completes_in_time([&] { move_off_closed_cells(); });
 }
 
-// The mass on closed cells is tiny, but may be much of a light weight whose potential is huge. So
-// each slice is rescaled to get it back on its other cells. One sweep is enough, unless light
-// weights share a cell. If those are nearly equal, plain sweeps crawl, and so later ones are
-// over-relaxed.
+// The mass on closed cells is tiny, but may be much of a small weight whose potential is huge. So
+// each slice is rescaled to move that mass to its other cells. One sweep is enough, unless small
+// weights share a cell. If those are nearly equal, plain sweeps converge slowly, and so later ones
+// are over-relaxed.
 void ClassicalSpace::move_off_closed_cells() {
   constexpr int most_sweeps = 300;
   constexpr int sweeps_in_a_stage = 10;  // Each stage must cut the error to the share that follows.
   constexpr double least_progress = 0.95;
-  constexpr double over_relaxation = 1.7;  // The best for weights that differ by 3%.
-  constexpr double finest_error = 1e-11;   // Relative to each weight.
+  constexpr double over_relaxation = 1.7;  // This is the best for weights that differ by 3%.
+  constexpr double finest_error = 1e-11;   // This is relative to each weight.
   // A plan that lacks more has been stopped early, and is not worth a second sweep.
   constexpr double largest_lack = 1e-6;
   empty_closed_cells();
@@ -122,21 +126,22 @@ void ClassicalSpace::move_off_closed_cells() {
   const int sweeps = all.largest_l1_error(found) < largest_lack ? most_sweeps : 1;
   double before = infinity;
   for (int sweep = 0; sweep < sweeps; ++sweep) {
-    const auto factor_for = [&](double ratio) {
+    const auto scale_for = [&](double ratio) {
       if (!std::isfinite(ratio)) return 1.0;
       const bool is_slow = sweep >= sweeps_in_a_stage && 2 * std::abs(ratio - 1) < 1;
       return is_slow ? std::pow(ratio, over_relaxation) : ratio;
     };
-    for (Index k = 0; k < all.factors(); ++k) {
-      Vector factors = Vector::Ones(all.dimension());
-      all.block(factors, k) =
-          all.block(all.target(), k).cwiseQuotient(all.block(found, k)).unaryExpr(factor_for);
-      combine_with_product(factors, [](auto plan, const auto& by) { plan.array() *= by.array(); });
+    for (Index k = 0; k < all.sites(); ++k) {
+      Vector scales = Vector::Ones(all.dimension());
+      all.block(scales, k) =
+          all.block(all.target(), k).cwiseQuotient(all.block(found, k)).unaryExpr(scale_for);
+      combine_with_product(scales, [](auto plan, const auto& by) { plan.array() *= by.array(); });
       found = marginals_of(grid_, plan_.data());
     }
     const double error = (found.array() / all.target().array() - 1).abs().maxCoeff();
     if (error <= finest_error) return;
-    // Over-relaxation raises the error at first, so its first stage only sets the mark.
+    // Over-relaxation raises the error at first, so its first stage only sets the reference for the
+    // next.
     const bool ends_stage = sweep > sweeps_in_a_stage && (sweep + 1) % sweeps_in_a_stage == 0;
     if (ends_stage && !(error < least_progress * std::exchange(before, error))) return;
   }

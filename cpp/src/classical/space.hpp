@@ -1,9 +1,12 @@
+// The classical space: bounds, repairs and the stored plan, on the cone of non-negative tensors.
 #pragma once
 
 #include <memory>
 #include <optional>
 
-#include "methods/methods.hpp"
+#include "methods/gibbs_point.hpp"
+#include "methods/interior_point.hpp"
+#include "methods/space.hpp"
 #include "problem/grid.hpp"
 
 namespace barrier_ot::detail {
@@ -12,22 +15,20 @@ namespace barrier_ot::detail {
 struct ReducedCost {
   Vector cells;
   double greatest = 0;
-  /// Cells that cost this much stand for dearer ones, and the plan ends with exact zeros there.
+  /// Cells of this cost replace more expensive ones, and the final plan has exact zeros there.
   double closed = infinity;
-  /// Set if some cells are far dearer than this, but the others are known to carry a plan.
+  /// This is set if some cells cost far more than it, but the others are known to carry a plan.
   std::optional<double> open{};
 };
 
-/// The cone of non-negative tensors.
-class ClassicalSpace final : public Space {
+class ClassicalSpace final : public Space, public StoredPlan {
  public:
-  ClassicalSpace(const Grid& grid, ReducedCost cost)
-      : grid_(grid), cost_(std::move(cost)), plan_(grid.allocate_cells()) {}
+  ClassicalSpace(const Grid& grid, const ReducedCost& cost)
+      : grid_(grid), cost_(cost), plan_(grid.allocate_cells()) {}
 
   [[nodiscard]] const Constraints& constraints() const override { return grid_.constraints(); }
   [[nodiscard]] bool cost_vanishes() const override { return cost_.greatest == 0; }
-  std::unique_ptr<InteriorPoint> interior_point() override;
-  std::unique_ptr<GibbsPoint> gibbs_point() override;
+
   Range slack_range(const Vector& potentials) override;
   void tighten(Vector& potentials) override;
   [[nodiscard]] double marginal_error(const Vector& marginals) const override {
@@ -47,19 +48,19 @@ class ClassicalSpace final : public Space {
   Vector& plan() { return plan_; }
 
  private:
-  /// Calls combine(row of X, row of the product of `factors`) for each row.
+  /// Calls combine(row of X, row of the product of `scales`) for each row.
   template <class Combine>
-  void combine_with_product(const Vector& factors, const Combine& combine);
+  void combine_with_product(const Vector& scales, const Combine& combine);
 
   void empty_closed_cells();
   void move_off_closed_cells();
 
   const Grid& grid_;
-  ReducedCost cost_;
+  const ReducedCost& cost_;
   Vector plan_;
 };
 
-/// The paper's rescaling algorithm for the barrier relaxation, one marginal at a time.
-Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space);
+std::unique_ptr<TransportPoint> make_interior_point(ClassicalSpace& space);
+std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space);
 
 }  // namespace barrier_ot::detail

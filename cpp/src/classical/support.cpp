@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "costs/scanned_cost.hpp"
+#include "linalg/disjoint_sets.hpp"
 #include "linalg/products.hpp"
 #include "problem/limits.hpp"
 #include "runtime/random.hpp"
@@ -15,7 +16,7 @@
 namespace barrier_ot::detail {
 namespace {
 
-// The linear programs cannot tell a smaller mass from none, after the round-off of many pivots.
+// After the round-off of many pivots, the linear programs cannot tell a smaller mass from zero.
 constexpr double least_mass = 100 * lost_in_a_sum;
 constexpr double least_decided_weight = 10 * least_mass;
 // A cell lies in the span if its column's part outside it, or the lift on it, is this small.
@@ -31,13 +32,13 @@ constexpr double lift_in_the_span = 1e-10;
 class Span {
  public:
   explicit Span(const Grid& grid)
-      : grid_(grid), axis_(grid.longest_axis()), normal_(grid.constraints().dimension()) {
+      : grid_(grid),
+        axis_(grid.longest_axis()),
+        normal_(grid.constraints().dimension()),
+        components_(normal_.size()) {
     Random random;
     for (double& entry : normal_) entry = random.uniform();
-    if (is_graph()) {
-      component_.resize(normal_.size());
-      std::iota(component_.begin(), component_.end(), 0);
-    } else {
+    if (!is_graph()) {
       first_cells_.assign(grid.axis(axis_).size, -1);
       const Index order = normal_.size() - grid.axis(axis_).size;
       require_memory(sizeof(double) * real(order * order));
@@ -47,7 +48,7 @@ class Span {
 
   void add(Index cell) {
     if (is_graph()) {
-      component_[root(grid_.coordinate(cell, 0))] = root(grid_.coordinate(cell, 1));
+      components_.unite(grid_.coordinate(cell, 0), grid_.coordinate(cell, 1));
       return;
     }
     Index& first = first_cells_[grid_.axis(axis_).digit(cell)];
@@ -72,18 +73,18 @@ class Span {
     if (!is_graph()) return tensor_normal();
     Vector levels(normal_.size());
     for (Index node = 0; node < levels.size(); ++node) {
-      levels[node] = real(node < grid_.constraints().size(0) ? root(node) : -root(node));
+      levels[node] = real(components_.leader(node)) * (node < grid_.constraints().size(0) ? 1 : -1);
     }
     return levels;
   }
 
  private:
   /// With two marginals, the span of some edges is their connected components.
-  [[nodiscard]] bool is_graph() const { return grid_.constraints().factors() == 2; }
+  [[nodiscard]] bool is_graph() const { return grid_.constraints().sites() == 2; }
 
   template <class Visit>
   void for_each_row_of(Index cell, const Visit& visit) const {
-    for (Index k = 0; k < grid_.constraints().factors(); ++k) {
+    for (Index k = 0; k < grid_.constraints().sites(); ++k) {
       if (k != axis_) visit(grid_.coordinate(cell, k) - (k > axis_ ? grid_.axis(axis_).size : 0));
     }
   }
@@ -102,16 +103,11 @@ class Span {
     return normal;
   }
 
-  Index root(Index node) {
-    while (component_[node] != node) node = component_[node] = component_[component_[node]];
-    return node;
-  }
-
   const Grid& grid_;
   Index axis_;
   Vector normal_;
+  DisjointSets components_;
   std::vector<Index> first_cells_;
-  std::vector<Index> component_;
   Matrix basis_;
   Index rank_ = 0;
 };
@@ -138,11 +134,11 @@ void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks
 
 }  // namespace
 
-EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor& monitor) {
+EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex) {
   const Grid& grid = program.cost.grid;
   Span span(grid);
   Vector marks = Vector::Zero(grid.cells());
-  while (monitor.has_time()) {
+  while (has_time()) {
     bool grew = false;
     for (const auto& [cell, mass] : vertex.plan) {
       if (marks[cell] != 0 || mass < std::max(least_mass, 4 * program.precision)) continue;
@@ -161,7 +157,7 @@ EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor
     const DenseCells marked(grid, marks.data());
     const CostSummary summary = marked.summarize();
     if (summary.least > 0) break;
-    vertex = find_vertex({marked, summary, program.precision}, monitor);
+    vertex = find_vertex({marked, summary, program.precision});
   }
   return {};
 }

@@ -1,4 +1,4 @@
-// Which allowed cells can carry mass.
+// Finds the allowed cells that no plan can use.
 //
 // Forbidden cells can force others to be empty in every plan. A barrier would be infinite there,
 // and entropic potentials would not exist, so a relaxation treats them as forbidden too.
@@ -17,6 +17,6 @@ struct EmptyCells {
 };
 
 /// `vertex` is any feasible plan of `program`.
-EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex, Monitor& monitor);
+EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex);
 
 }  // namespace barrier_ot::detail

@@ -11,18 +11,20 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr Index entries_in_a_read = 1024;
-constexpr Index cells_for_the_range = 255;  // The first estimate, if the cost is not stored.
+// So many give the first estimate, if the cost is not stored.
+constexpr Index cells_for_the_range = 255;
 
 /// Visits every allowed cell.
-Levels find_levels(const ClassicalCost& cost, double least, double paid) {
+Levels find_levels(const ClassicalCost& cost, double least, double mean_cost) {
   const Index count = cost.candidates();
   std::vector<Index> offsets(std::min(count, entries_in_a_read));
   std::iota(offsets.begin(), offsets.end(), 0);
   std::vector<double> entries(offsets.size());
   double greatest = least;
-  const double step = step_near(paid, 0, [&](const auto& visit) {
+  const double step = step_near(mean_cost, 0, [&](const auto& visit) {
     for (Index first = 0; first < count; first += entries_in_a_read) {
       const Index length = std::min(entries_in_a_read, count - first);
+      checkpoint(operations_per_move * real(length));
       cost.read_candidates(first, std::span(offsets).first(length), entries.data());
       for (const double entry : std::span(entries).first(length)) {
         visit(entry);
@@ -45,7 +47,7 @@ Vector gather(const ClassicalCost& cost, const Selection& selection) {
 }
 
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials) {
-  for (Index k = 0; k < cost.grid.constraints().factors(); ++k) {
+  for (Index k = 0; k < cost.grid.constraints().sites(); ++k) {
     auto block = cost.grid.constraints().block(potentials, k).array();
     if (block.allFinite()) continue;
     // A slice of huge costs would allow a huge potential, which is of no use.
@@ -63,7 +65,7 @@ void lower_huge_potentials(double size, Vector& potentials) {
 }
 
 void restore_feasibility(const ClassicalCost& cost, double base, Vector& potentials) {
-  const Index last = cost.grid.constraints().factors() - 1;
+  const Index last = cost.grid.constraints().sites() - 1;
   const Vector minima = cost.slice_minima(potentials, last);
   auto block = cost.grid.constraints().block(potentials, last).array();
   block = block.min(minima.array() - base);
@@ -83,19 +85,19 @@ std::vector<double> sample_heights(const ClassicalCost& cost, double least, Inde
 }
 
 Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, double tol,
-                         double blur) {
+                         double relaxation_scale) {
   Levels levels{summary.least, cost.is_stored() ? summary.range() : 0};
   if (!cost.is_stored()) {
     for (const double height : sample_heights(cost, summary.least, cells_for_the_range)) {
       levels.range = std::max(levels.range, height);
     }
   }
-  const auto measure = [&cost, levels](double paid) {
+  const auto measure = [&cost, levels](double mean_cost) {
     const bool visits =
         cost.is_stored() || real(cost.candidates()) <= thresholds.most_visited_cells;
-    return visits ? find_levels(cost, levels.least, paid) : levels;
+    return visits ? find_levels(cost, levels.least, mean_cost) : levels;
   };
-  return {tol, blur, levels, summary.range(), measure};
+  return {tol, relaxation_scale, levels, summary.range(), measure};
 }
 
 }  // namespace barrier_ot::detail

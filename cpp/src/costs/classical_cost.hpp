@@ -1,4 +1,4 @@
-// Where the entries of a classical cost come from. An entry of +inf forbids its cell.
+// The interface of a classical cost. An entry of +inf forbids its cell.
 #pragma once
 
 #include <memory>
@@ -13,7 +13,7 @@ namespace barrier_ot::detail {
 
 struct CostSummary {
   double least = infinity;
-  double greatest = -infinity;  ///< Of the finite entries. Only a bound, unless they are stored.
+  double greatest = -infinity;  ///< Among the finite entries.
   bool has_forbidden = false;
   bool has_nan = false;
 
@@ -21,7 +21,7 @@ struct CostSummary {
 };
 
 struct PricingRequest {
-  double base;               ///< Subtracted from every cost first.
+  double base;               ///< This is subtracted from every cost first.
   const Vector& potentials;  ///< A potential of -inf hides its cells.
   double threshold;          ///< Only reduced costs below this are of interest.
   double tolerance;          ///< Reduced costs this close count as tied.
@@ -29,8 +29,8 @@ struct PricingRequest {
 };
 
 struct Priced {
-  std::vector<Index> cells;   ///< Distinct, and in random order.
-  double least_reduced_cost;  ///< Over all cells, if it is negative.
+  std::vector<Index> cells;   ///< They are distinct, and in random order.
+  double least_reduced_cost;  ///< It is the least over all cells, if that is negative.
 };
 
 class ClassicalCost : public Interface {
@@ -39,15 +39,18 @@ class ClassicalCost : public Interface {
 
   /// out[j] = the entry of the cell first + offsets[j].
   virtual void read(Index first, std::span<const Index> offsets, double* out) const = 0;
+  /// It makes no search, so unless the entries are stored, the least and the greatest are only
+  /// bounds.
   [[nodiscard]] virtual CostSummary summarize() const = 0;
 
-  /// For every index of every axis, the cells of least reduced cost C - lift(potentials).
+  /// Finds the cells of least reduced cost C - lift(potentials), for every index of every axis.
   [[nodiscard]] virtual Priced price(const PricingRequest& request) const = 0;
   /// For each index of an axis, the largest potential that those of the other axes leave feasible.
   /// A potential of -inf hides its cells.
   [[nodiscard]] virtual Vector slice_minima(Vector potentials, Index axis) const = 0;
 
-  /// The cost on a selection that keeps the order of the axes, and outlives the result.
+  /// The cost on a selection. The selection must keep the order of the axes, and outlive the
+  /// result.
   [[nodiscard]] virtual std::unique_ptr<ClassicalCost> select(const Selection& selection) const = 0;
 
   /// Whether the entries are held one by one, so that a pass over them all is affordable.
@@ -74,17 +77,18 @@ Vector gather(const ClassicalCost& cost, const Selection& selection);
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials);
 
 /// Lowers each potential that is far above `size` by its own round-off. A huge potential then
-/// leaves no negative slack for a potential of ordinary size to make up.
+/// leaves no negative slack that a potential of ordinary size would have to absorb.
 void lower_huge_potentials(double size, Vector& potentials);
 
 /// Lowers the potentials of the last axis until they are feasible for cost - base.
 void restore_feasibility(const ClassicalCost& cost, double base, Vector& potentials);
 
-/// How far above `least` some random allowed cells lie. If `count` allows, it takes every cell.
+/// Samples allowed cells, and returns their costs less `least`. If `count` allows, it takes every
+/// cell.
 std::vector<double> sample_heights(const ClassicalCost& cost, double least, Index count);
 
 /// The rule for "optimal", with this cost's entries as the levels.
 Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, double tol,
-                         double blur);
+                         double relaxation_scale);
 
 }  // namespace barrier_ot::detail

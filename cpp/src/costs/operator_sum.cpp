@@ -1,5 +1,5 @@
-// Like every quantum array, the cost is read as its transpose. That of P (A (x) B) is
-// (A^T (x) B^T) P, and the sparse matrix's rows and columns change places.
+// Like every quantum array, the cost is read as its transpose. The transpose of P (A (x) B) is (A^T
+// (x) B^T) P, and the rows and columns of the sparse matrix are exchanged.
 #include "costs/operator_sum.hpp"
 
 #include <algorithm>
@@ -33,6 +33,7 @@ class OperatorSum final : public QuantumCost<Scalar> {
     parallel_ranges(columns.cols(), operations, [&](Index first, Index count) {
       CostScratch<Scalar> scratch;
       for (Index j = first; j < first + count; ++j) {
+        checkpoint(this->operations);
         double kept = 0;
         for (const auto& term : terms_)
           term.apply(columns.col(j).data(), &out(0, j), std::exchange(kept, 1), scratch.products);
@@ -42,10 +43,17 @@ class OperatorSum final : public QuantumCost<Scalar> {
   }
 
   const Scalar* column(Index index, CostScratch<Scalar>& scratch) const override {
+    checkpoint(operations_per_move * real(this->order * (1 + std::ssize(terms_))));
     scratch.column.setZero(this->order);
     for (const auto& term : terms_) term.add_column(index, scratch.column.data(), scratch.products);
     if (sparse_) sparse_->add_column(index, scratch.column.data(), scratch);
     return scratch.column.data();
+  }
+
+  [[nodiscard]] double expectation(const std::vector<MatrixOf<Scalar>>& states) const override {
+    Scalar sum = sparse_ ? sparse_->expectation(states) : 0;
+    for (const auto& term : terms_) sum += term.expectation(states);
+    return std::real(sum);
   }
 
   [[nodiscard]] Vector as_diagonal() const override {
@@ -79,35 +87,36 @@ KroneckerProduct<Scalar> read_term(const KroneckerTerm<Scalar>& term, Index inde
                                    const std::vector<Index>& sizes, double share) {
   const Index count = std::ssize(sizes);
   if (std::ssize(term.factors) != count) {
-    refuse("cost: term ", index, " has ", term.factors.size(), " factors, but there are ", count,
-           " marginals");
+    refuse(cost_argument, ": term ", index, " has ", term.factors.size(),
+           " factors, but there are ", count, " marginals");
   }
   std::vector<MatrixOf<Scalar>> factors(count);
   bool finite = std::isfinite(term.weight);
   for (Index k = 0; k < count; ++k) {
     if (term.factors[k].empty()) continue;
     if (std::ssize(term.factors[k]) != sizes[k] * sizes[k]) {
-      refuse("cost: factor ", k, " of term ", index, " has ", term.factors[k].size(),
+      refuse(cost_argument, ": factor ", k, " of term ", index, " has ", term.factors[k].size(),
              " entries, but its marginal needs a matrix of order ", sizes[k]);
     }
     factors[k] = as_square(term.factors[k]);
     finite = finite && factors[k].allFinite();
   }
-  if (!finite) refuse("cost: term ", index, " has NaN or infinity, but every entry must be finite");
+  if (!finite)
+    refuse(cost_argument, ": term ", index, " has NaN or infinity, but every entry must be finite");
   if (term.swap) {
     const auto [low, high] = std::ranges::minmax(*term.swap);
     if (low < 0 || low == high || high >= count || sizes[low] != sizes[high])
-      refuse("cost: term ", index, " must swap two different factors of one size");
+      refuse(cost_argument, ": term ", index, " must swap two different factors of one size");
   }
   return {share * term.weight, std::move(factors), sizes, term.swap};
 }
 
 [[noreturn]] void refuse_overflow() {
-  refuse("cost: its terms overflow; rescale the problem");
+  refuse(cost_argument, ": its terms overflow; rescale the problem");
 }
 
-/// Compares the sum with its adjoint on a random vector. Returns their largest difference, over the
-/// size of the products that went into it.
+/// Compares the sum with its adjoint on a random vector. Returns their largest difference, relative
+/// to the size of the terms.
 template <class Scalar>
 double measure_asymmetry(const Terms<Scalar>& terms, Index order) {
   Random random;
@@ -127,47 +136,49 @@ double measure_asymmetry(const Terms<Scalar>& terms, Index order) {
   return size > 0 ? difference.template lpNorm<Eigen::Infinity>() / size : 0;
 }
 
-/// Terms need not be Hermitian one by one. If only a coarse type excuses their sum, it is replaced
-/// by its Hermitian part.
+/// The terms need not be Hermitian one by one. If their sum is Hermitian only to the precision of a
+/// coarser type, it is replaced by its Hermitian part.
 template <class Scalar>
-Terms<Scalar> read_terms(const Problem<Scalar>& problem, const std::vector<Index>& sizes,
-                         Index order) {
+Terms<Scalar> read_terms(std::span<const KroneckerTerm<Scalar>> given, double precision,
+                         const std::vector<Index>& sizes, Index order) {
   const auto read_all = [&](double share) {
     Terms<Scalar> terms;
-    terms.reserve(problem.cost_terms.size());
-    for (const auto& term : problem.cost_terms)
+    terms.reserve(given.size());
+    for (const auto& term : given)
       terms.push_back(read_term(term, std::ssize(terms), sizes, share));
     return terms;
   };
   Terms<Scalar> terms = read_all(1);
   const double asymmetry = measure_asymmetry(terms, order);
   if (asymmetry <= round_off_of(1)) return terms;
-  if (!(asymmetry <= 2 * sum_allowance(problem.cost_precision, order))) {
-    refuse("cost: its terms differ from their adjoints by ", message_with_digits(2, asymmetry),
-           " of their size, but their sum must be Hermitian");
+  if (!(asymmetry <= 2 * sum_allowance(precision, order))) {
+    refuse(cost_argument, ": its terms differ from their adjoints by ",
+           message_with_digits(2, asymmetry), " of their size, but their sum must be Hermitian");
   }
   terms = read_all(0.5);
-  for (Index t = 0; t < std::ssize(problem.cost_terms); ++t) terms.push_back(terms[t].adjoint());
+  for (Index t = 0; t < std::ssize(given); ++t) terms.push_back(terms[t].adjoint());
   return terms;
 }
 
 /// Costs from physics are often mostly zero, even where they come as a matrix.
 template <class Scalar>
-std::unique_ptr<QuantumCost<Scalar>> read_stored(const Problem<Scalar>& problem, Index order) {
+std::unique_ptr<QuantumCost<Scalar>> read_stored(std::span<const Scalar> given, double precision,
+                                                 Index order) {
   constexpr std::size_t cells_per_entry = 64;  // In a fuller matrix, a sparse copy gains little.
-  auto cost = std::make_unique<DenseOperator<Scalar>>(problem.cost, order, problem.cost_precision);
+  auto cost = std::make_unique<DenseOperator<Scalar>>(given, order, precision);
   if (real(order) < thresholds.least_sparse_order) return cost;
   std::vector<std::int64_t> rows;
   std::vector<std::int64_t> columns;
   std::vector<Scalar> values;
   for (Index cell = 0; cell < order * order; ++cell) {
-    if (problem.cost[cell] == Scalar(0)) continue;
-    if (values.size() * cells_per_entry > problem.cost.size()) return cost;
+    if (cell % order == 0) checkpoint(operations_per_move * real(order));
+    if (given[cell] == Scalar(0)) continue;
+    if (values.size() * cells_per_entry > given.size()) return cost;
     rows.push_back(cell / order);
     columns.push_back(cell % order);
-    values.push_back(problem.cost[cell]);
+    values.push_back(given[cell]);
   }
-  SparseOperator<Scalar> sparse({rows, columns, values}, order, problem.cost_precision);
+  SparseOperator<Scalar> sparse({rows, columns, values}, order, precision);
   cost->offer_shortcut(
       std::make_unique<OperatorSum<Scalar>>(order, Terms<Scalar>(), std::move(sparse)));
   return cost;
@@ -176,32 +187,28 @@ std::unique_ptr<QuantumCost<Scalar>> read_stored(const Problem<Scalar>& problem,
 }  // namespace
 
 template <class Scalar>
-std::unique_ptr<QuantumCost<Scalar>> read_cost(const Problem<Scalar>& problem,
+std::unique_ptr<QuantumCost<Scalar>> read_cost(const GivenQuantumCost<Scalar>& given,
                                                const std::vector<Index>& sizes) {
   Index order = 1;
   for (const Index size : sizes) order *= size;
-  if (has_classical_parts(problem)) {
-    refuse("cost: points, pairs and allowed cells are for classical problems");
-  }
-  if (has_stored_cost(problem)) return read_stored(problem, order);
-  if (!problem.cost.empty()) refuse("cost: found both a matrix and parts, but it must be one");
-
-  Terms<Scalar> terms = read_terms(problem, sizes, order);
+  if (given.is_stored())
+    return read_stored(std::get<std::span<const Scalar>>(given.form), given.precision, order);
+  const auto& parts = std::get<OperatorParts<Scalar>>(given.form);
+  Terms<Scalar> terms = read_terms(parts.terms, given.precision, sizes, order);
   std::optional<SparseOperator<Scalar>> sparse;
-  if (!problem.cost_entries.values.empty())
-    sparse.emplace(problem.cost_entries, order, problem.cost_precision);
+  if (!parts.entries.values.empty()) sparse.emplace(parts.entries, order, given.precision);
   double largest = sparse ? sparse->largest() : 0;
   for (const auto& term : terms) largest += term.largest();
   if (!std::isfinite(largest)) refuse_overflow();
   auto cost = std::make_unique<OperatorSum<Scalar>>(order, std::move(terms), std::move(sparse));
   cost->largest = largest;
-  cost->precision = problem.cost_precision;
+  cost->precision = given.precision;
   return cost;
 }
 
-template std::unique_ptr<QuantumCost<double>> read_cost(const Problem<double>&,
+template std::unique_ptr<QuantumCost<double>> read_cost(const GivenQuantumCost<double>&,
                                                         const std::vector<Index>&);
-template std::unique_ptr<QuantumCost<Complex>> read_cost(const Problem<Complex>&,
+template std::unique_ptr<QuantumCost<Complex>> read_cost(const GivenQuantumCost<Complex>&,
                                                          const std::vector<Index>&);
 
 }  // namespace barrier_ot::detail

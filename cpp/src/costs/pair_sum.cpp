@@ -4,13 +4,15 @@
 
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
+#include "linalg/kronecker.hpp"
 #include "search/pair_search.hpp"
 #include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double operations_per_entry = 200;  // Of a search, for each entry of the tables.
+// A search takes about this for each entry of the tables.
+constexpr double operations_per_entry = 200;
 
 class PairSum final : public ClassicalCost {
  public:
@@ -21,20 +23,22 @@ class PairSum final : public ClassicalCost {
         both_ways_(std::move(tables)) {
     both_ways_.reserve(2 * count_);
     for (const auto& [axes, entries] : given())
-      both_ways_.push_back({{axes[1], axes[0]}, entries.transpose()});
+      both_ways_.push_back({{axes[1], axes[0]}, adjoint_copy<double>(entries)});
   }
 
   void read(Index first, std::span<const Index> offsets, double* out) const override {
+    if (offsets.size() > 1) checkpoint(operations_per_move * real(count_ * std::ssize(offsets)));
     for (const Index offset : offsets) {
       *out++ = entry([&](Index k) { return grid.axis(k).digit(first + offset); });
     }
   }
 
   [[nodiscard]] CostSummary summarize() const override {
-    CostSummary summary{slice_minima(Vector::Zero(all_.dimension()), 0).minCoeff(), 0};
+    CostSummary summary{0, 0};
     for (const PairTable& table : given()) {
       const CostSummary own =
           summarize_entries(std::span(table.entries.data(), table.entries.size()));
+      summary.least += own.least;
       summary.greatest += own.greatest;
       summary.has_forbidden = summary.has_forbidden || own.has_forbidden;
     }
@@ -44,19 +48,20 @@ class PairSum final : public ClassicalCost {
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     Shortlists lists(all_.dimension(), request.per_index, request.threshold);
     Vector least = Vector::Zero(all_.size(0));
-    for (Index axis = 0; axis < all_.factors(); ++axis) {
+    for (Index axis = 0; axis < all_.sites(); ++axis) {
       const PairSearch search(all_, both_ways_, request.potentials, request.base, axis);
       for_each_index(axis, [&](Index index, PairSearch::State& state) {
         const Index list = all_.offset(axis) + index;
-        // The searches from the first axis meet every cell, so they alone seek the least.
+        // The searches from the first axis cover every cell, so only they look for the least
+        // reduced cost.
         const auto cutoff = [&] {
-          return std::max(lists.bars()[list], axis == 0 ? least[index] : -infinity);
+          return std::max(lists.cutoffs()[list], axis == 0 ? least[index] : -infinity);
         };
         search.visit_slice(
             index, cutoff(), request.tolerance, state, [&](std::span<const Index> indices) {
               const double reduced = reduced_cost(indices, request.base, request.potentials);
               Index cell = 0;
-              for (Index k = 0; k < all_.factors(); ++k) cell = cell * all_.size(k) + indices[k];
+              for (Index k = 0; k < all_.sites(); ++k) cell = cell * all_.size(k) + indices[k];
               if (axis == 0) least[index] = std::min(least[index], reduced);
               lists.offer(list, reduced + noise_of(cell) * request.tolerance, cell);
               return cutoff();
@@ -82,6 +87,7 @@ class PairSum final : public ClassicalCost {
     std::vector<PairTable> tables;
     tables.reserve(count_);
     for (const auto& [axes, entries] : given()) {
+      checkpoint(operations_per_move * real(entries.size()));
       tables.push_back({axes, entries(selection.indices(axes[1]), selection.indices(axes[0]))});
     }
     return make_pair_sum(selection.grid(), std::move(tables));
@@ -103,7 +109,7 @@ class PairSum final : public ClassicalCost {
   [[nodiscard]] double reduced_cost(std::span<const Index> indices, double base,
                                     const Vector& potentials) const {
     double lift = 0;
-    for (Index k = 0; k < all_.factors(); ++k) lift += potentials[all_.offset(k) + indices[k]];
+    for (Index k = 0; k < all_.sites(); ++k) lift += potentials[all_.offset(k) + indices[k]];
     return (entry([&](Index k) { return indices[k]; }) - base) - lift;
   }
 
@@ -126,7 +132,7 @@ class PairSum final : public ClassicalCost {
 }  // namespace
 
 std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables) {
-  if (grid.constraints().factors() == 2) {
+  if (grid.constraints().sites() == 2) {
     return std::make_unique<DenseCells>(grid, Vector(tables[0].entries.reshaped()));
   }
   return std::make_unique<PairSum>(grid, std::move(tables));

@@ -16,7 +16,21 @@ namespace {
 
 constexpr double operations_per_search = 2e4;
 constexpr Index searches_in_a_task = 256;
-constexpr Index cached_coordinates = 2048;  // What a batch of rows can share in the nearest cache.
+// So many fit in the first-level cache, for a batch of rows to share.
+constexpr Index cached_coordinates = 2048;
+
+/// The checkpoint for some distances. A single one is not worth counting.
+void count_distances(Index count, Index dimension) {
+  if (count > 1) checkpoint(3 * real(count * dimension));
+}
+
+/// An upper bound, from the boxes around the two clouds.
+double greatest_distance(const Matrix& one, const Matrix& other, Metric metric) {
+  const Vector farthest = (one.rowwise().maxCoeff() - other.rowwise().minCoeff())
+                              .cwiseMax(other.rowwise().maxCoeff() - one.rowwise().minCoeff());
+  const Vector origin = Vector::Zero(farthest.size());
+  return distance_between(metric, origin.data(), farthest.data(), origin.size());
+}
 
 class ScannedPoints : public ScannedCost {
  public:
@@ -24,6 +38,7 @@ class ScannedPoints : public ScannedCost {
       : ScannedCost(cells), clouds_(std::move(clouds)), columns_(clouds_[1], metric) {}
 
   void read(Index first, std::span<const Index> offsets, double* out) const final {
+    count_distances(std::ssize(offsets), clouds_[0].rows());
     for (const Index offset : offsets) {
       const Index cell = first + offset;
       *out++ = distance_between(columns_.metric(), point(0, cell / grid.width()),
@@ -32,13 +47,7 @@ class ScannedPoints : public ScannedCost {
   }
 
   [[nodiscard]] CostSummary summarize() const final {
-    const auto reach = [&](Index from, Index to) -> Vector {
-      return clouds_[to].rowwise().maxCoeff() - clouds_[from].rowwise().minCoeff();
-    };
-    const Vector farthest = reach(0, 1).cwiseMax(reach(1, 0));
-    const Vector origin = Vector::Zero(farthest.size());
-    return {slice_minima(Vector::Zero(grid.constraints().dimension()), 0).minCoeff(),
-            distance_between(columns_.metric(), origin.data(), farthest.data(), origin.size())};
+    return {0, greatest_distance(clouds_[0], clouds_[1], metric())};
   }
 
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const final {
@@ -49,6 +58,7 @@ class ScannedPoints : public ScannedCost {
   }
 
  protected:
+  [[nodiscard]] Metric metric() const { return columns_.metric(); }
   [[nodiscard]] const Matrix& cloud(Index axis) const { return clouds_[axis]; }
   [[nodiscard]] const double* point(Index axis, Index index) const {
     return &clouds_[axis](0, index);
@@ -59,6 +69,7 @@ class ScannedPoints : public ScannedCost {
     const Index padded = columns_.count() * PointTiles::size;
     const Index run = 1 + cached_coordinates / (PointTiles::size * clouds_[0].rows());
     scratch.resize(padded * std::ssize(rows));
+    count_distances(scratch.size(), clouds_[0].rows());
     for (Index tile = 0; tile < columns_.count(); tile += run) {
       for (Index i = 0; i < std::ssize(rows); ++i) {
         columns_.distances(point(0, rows[i]), tile, std::min(run, columns_.count() - tile),
@@ -74,9 +85,7 @@ class ScannedPoints : public ScannedCost {
 
 class PointsInTrees final : public ScannedPoints {
  public:
-  PointsInTrees(const Grid& cells, std::vector<Matrix> clouds, Metric metric)
-      : ScannedPoints(cells, std::move(clouds), metric),
-        trees_{PointTree(cloud(0), metric), PointTree(cloud(1), metric)} {}
+  using ScannedPoints::ScannedPoints;
 
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     const Constraints& constraints = grid.constraints();
@@ -88,10 +97,12 @@ class PointsInTrees final : public ScannedPoints {
         const Index list = constraints.offset(axis) + index;
         const double own = request.potentials[list];
         if (own == -infinity) return;
-        // The searches from the first cloud meet every cell, so they alone seek the least.
+        // The searches from the first cloud cover every cell, so only they look for the least
+        // reduced cost.
         const auto find_cutoff = [&] {
-          const double bar = std::max(lists.bars()[list], axis == 0 ? least[list] : -infinity);
-          return bar + request.base + own;
+          const double key_cutoff =
+              std::max(lists.cutoffs()[list], axis == 0 ? least[list] : -infinity);
+          return key_cutoff + request.base + own;
         };
         double cutoff = find_cutoff();
         const auto offer = [&](Index other, double distance) {
@@ -126,6 +137,8 @@ class PointsInTrees final : public ScannedPoints {
   template <class Search>
   void search_from_each(Index axis, const Eigen::Ref<const Vector>& others,
                         const Search& search) const {
+    // The first search builds the trees, so that a time limit can cut that short too.
+    while (trees_.size() < 2) trees_.emplace_back(cloud(std::ssize(trees_)), metric());
     const PointTree::Planes planes = trees_[1 - axis].cover(others);
     const std::vector<Index>& order = trees_[axis].order();
     const Index count = std::ssize(order);
@@ -136,12 +149,13 @@ class PointsInTrees final : public ScannedPoints {
     });
   }
 
-  std::array<PointTree, 2> trees_;
+  mutable std::vector<PointTree> trees_;
 };
 
 PairTable table_of(const std::vector<Matrix>& clouds, Index first, Index second, Metric metric) {
   Matrix entries(clouds[second].cols(), clouds[first].cols());
   for (Index i = 0; i < entries.cols(); ++i) {
+    count_distances(entries.rows(), clouds[first].rows());
     for (Index j = 0; j < entries.rows(); ++j) {
       entries(j, i) = distance_between(metric, &clouds[first](0, i), &clouds[second](0, j),
                                        clouds[first].rows());
@@ -150,19 +164,75 @@ PairTable table_of(const std::vector<Matrix>& clouds, Index first, Index second,
   return {{first, second}, std::move(entries)};
 }
 
+/// The sum of the distances over all pairs of three or more clouds. Its searches need a table for
+/// each pair, which the first of them computes.
+class ManyClouds final : public ClassicalCost {
+ public:
+  ManyClouds(const Grid& cells, std::vector<Matrix> clouds, Metric metric)
+      : ClassicalCost(cells), clouds_(std::move(clouds)), metric_(metric) {}
+
+  void read(Index first, std::span<const Index> offsets, double* out) const override {
+    if (tables_) {
+      tables_->read(first, offsets, out);
+      return;
+    }
+    count_distances(std::ssize(offsets), clouds_[0].rows() * std::ssize(clouds_));
+    for (const Index offset : offsets) {
+      const auto point = [&](Index k) {
+        return &clouds_[k](0, grid.axis(k).digit(first + offset));
+      };
+      *out++ = sum_over_pairs([&](Index k, Index l) {
+        return distance_between(metric_, point(k), point(l), clouds_[k].rows());
+      });
+    }
+  }
+
+  [[nodiscard]] CostSummary summarize() const override {
+    if (tables_) return tables_->summarize();
+    return {0, sum_over_pairs([&](Index k, Index l) {
+              return greatest_distance(clouds_[k], clouds_[l], metric_);
+            })};
+  }
+  [[nodiscard]] Priced price(const PricingRequest& request) const override {
+    return tables().price(request);
+  }
+  [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {
+    return tables().slice_minima(std::move(potentials), axis);
+  }
+  [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
+    return tables().select(selection);
+  }
+
+ private:
+  [[nodiscard]] double sum_over_pairs(FunctionRef<double(Index, Index)> term) const {
+    double sum = 0;
+    for (Index k = 0; k < std::ssize(clouds_); ++k) {
+      for (Index l = k + 1; l < std::ssize(clouds_); ++l) sum += term(k, l);
+    }
+    return sum;
+  }
+
+  const ClassicalCost& tables() const {
+    if (tables_) return *tables_;
+    std::vector<PairTable> tables;
+    for (Index k = 0; k < std::ssize(clouds_); ++k) {
+      for (Index l = k + 1; l < std::ssize(clouds_); ++l)
+        tables.push_back(table_of(clouds_, k, l, metric_));
+    }
+    tables_ = make_pair_sum(grid, std::move(tables));
+    return *tables_;
+  }
+
+  std::vector<Matrix> clouds_;
+  Metric metric_;
+  mutable std::unique_ptr<ClassicalCost> tables_;
+};
+
 }  // namespace
 
 std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Matrix> clouds,
                                                Metric metric) {
-  if (clouds.size() > 2) {
-    std::vector<PairTable> tables;
-    for (Index first = 0; first < std::ssize(clouds); ++first) {
-      for (Index second = first + 1; second < std::ssize(clouds); ++second) {
-        tables.push_back(table_of(clouds, first, second, metric));
-      }
-    }
-    return make_pair_sum(grid, std::move(tables));
-  }
+  if (clouds.size() > 2) return std::make_unique<ManyClouds>(grid, std::move(clouds), metric);
   const double smaller = real(std::min(clouds[0].cols(), clouds[1].cols()));
   if (smaller < thresholds.least_points_for_a_tree * std::exp2(real(clouds[0].rows()))) {
     return std::make_unique<ScannedPoints>(grid, std::move(clouds), metric);

@@ -20,15 +20,15 @@ struct Eigenvalues {
 
 namespace {
 
-// Equal eigenvalues come apart by up to this many roundings of the largest, times sqrt(N).
+// Equal eigenvalues are computed up to this many roundings of the largest apart, times sqrt(N).
 constexpr double roundings_of_a_level = 8;
-// Beside a huge level, a small entry may be meant, or may be the round-off of a zero. Nothing but
-// its absolute size tells the two apart.
-constexpr double least_meant_entry = 1e-6;
-// The error in the least eigenvalue falls at least like the range over the square of this.
+// Beside a huge level, a small entry may be intended, or may be the round-off of a zero. Only its
+// absolute size tells the two apart.
+constexpr double least_significant_entry = 1e-6;
+// The error in the least eigenvalue is at most about the range divided by the square of this.
 constexpr Index least_eigenvalue_steps = 300;
 
-/// The sets of rows that no entry joins.
+/// Finds the sets of rows between which every entry is zero.
 template <class Scalar>
 std::vector<std::vector<Index>> find_diagonal_blocks(const QuantumCost<Scalar>& cost) {
   DisjointSets rows(cost.order);
@@ -42,7 +42,7 @@ std::vector<std::vector<Index>> find_diagonal_blocks(const QuantumCost<Scalar>& 
   return rows.sets();
 }
 
-/// All the eigenvalues over `largest`, or none if a block is too large to form.
+/// Returns all eigenvalues divided by `largest`, or none if a block is too large to form.
 template <class Scalar>
 Vector eigenvalues_by_blocks(const QuantumCost<Scalar>& cost) {
   const auto blocks = find_diagonal_blocks(cost);
@@ -71,10 +71,9 @@ Eigenvalues distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
   const auto apply = [&](const Scalar* in, Scalar* out) {
     cost.multiply(as_matrix(in, cost.order, 1), as_matrix(out, cost.order, 1));
     as_matrix(out, cost.order, 1) *= 1 / cost.largest;
-    return true;
   };
   Lanczos<Scalar> lanczos(cost.order);
-  const Vector ritz = lanczos.ritz_values([&](const Scalar* in, Scalar* out) { apply(in, out); });
+  const Vector ritz = lanczos.ritz_values(apply);
   if (lanczos.found_all()) return {cost.largest * ritz, true};
   if (const Vector all = eigenvalues_by_blocks(cost); all.size() > 0)
     return {cost.largest * all, true};
@@ -85,16 +84,16 @@ Eigenvalues distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
   return {cost.largest * Eigen::Vector2d(std::fmin(least, ritz[0]), ritz.maxCoeff()), false};
 }
 
-/// The least entry that is meant, but is lost in the eigenvalues' `noise`. It shows that there are
-/// levels as fine as itself.
+/// Finds the least entry that is intended, but is below the `noise` of the eigenvalues. It shows
+/// that some levels are as close together as that.
 template <class Scalar>
 double least_hidden_entry(const QuantumCost<Scalar>& cost, double noise) {
   double least = infinity;
   CostScratch<Scalar> scratch;
-  for (Index j = 0; noise > least_meant_entry && j < cost.order; ++j) {
+  for (Index j = 0; noise > least_significant_entry && j < cost.order; ++j) {
     for (const Scalar entry : std::span(cost.column(j, scratch), cost.order)) {
       const double size = std::abs(entry);
-      if (size > least_meant_entry && size <= noise) least = std::min(size, least);
+      if (size > least_significant_entry && size <= noise) least = std::min(size, least);
     }
   }
   return least;
@@ -107,17 +106,17 @@ DenseOperator<Scalar>::DenseOperator(std::span<const Scalar> entries, Index need
                                      double given_precision)
     : matrix_(as_square(entries)) {
   if (std::ssize(entries) != needed_order * needed_order) {
-    refuse("cost: found ", entries.size(), " entries, but the marginals need a matrix of order ",
-           needed_order);
+    refuse(cost_argument, ": found ", entries.size(),
+           " entries, but the marginals need a matrix of order ", needed_order);
   }
-  const Entries found = scan_entries<Scalar>(matrix_, [] { return std::string("cost"); });
+  const Entries found = scan_entries<Scalar>(matrix_, cost_argument);
   if (found.asymmetry > 2 * sum_allowance(given_precision, matrix_.rows()) * found.largest) {
-    refuse("cost: ", describe_asymmetry<Scalar>(matrix_, found));
+    refuse(cost_argument, ": ", describe_asymmetry<Scalar>(matrix_, found));
   }
   set_order(needed_order);
   this->largest = found.largest;
   this->precision = given_precision;
-  is_lopsided_ = found.asymmetry > round_off_of(found.largest);
+  has_long_axis_ = found.asymmetry > round_off_of(found.largest);
 }
 
 template <class Scalar>
@@ -137,21 +136,32 @@ void DenseOperator<Scalar>::multiply(const ConstView<Scalar>& columns, View<Scal
 }
 
 template <class Scalar>
+double DenseOperator<Scalar>::expectation(const std::vector<MatrixOf<Scalar>>& states) const {
+  VectorOf<Scalar> product(this->order);
+  double sum = 0;
+  for (Index j = 0; j < this->order; ++j) {
+    kronecker_column(states, j, product.data());
+    sum += inner_product<Scalar>(matrix_.col(j), product);
+  }
+  return sum;
+}
+
+template <class Scalar>
 std::unique_ptr<QuantumCost<Scalar>> DenseOperator<Scalar>::in_bases(
     std::vector<MatrixOf<Scalar>> bases, double root) const {
   auto shortcut = shortcut_ ? shortcut_->in_bases(bases, root) : nullptr;
-  bases[0] /= root;  // That divides the cost without a pass over it.
+  bases[0] /= root;  // This divides the cost without a pass over it.
   MatrixOf<Scalar> matrix = congruence<Scalar>(matrix_, bases);
-  if (is_lopsided_) make_hermitian<Scalar>(matrix);
-  auto turned = std::make_unique<DenseOperator>(std::move(matrix));
-  if (shortcut) turned->offer_shortcut(std::move(shortcut));
-  return turned;
+  if (has_long_axis_) make_hermitian<Scalar>(matrix);
+  auto rotated = std::make_unique<DenseOperator>(std::move(matrix));
+  if (shortcut) rotated->offer_shortcut(std::move(shortcut));
+  return rotated;
 }
 
 template <class Scalar>
 Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, double tol,
-                         double blur) {
-  const auto measure = [&cost, found = Eigenvalues()](double paid) mutable -> Levels {
+                         double relaxation_scale) {
+  const auto measure = [&cost, found = Eigenvalues()](double mean_cost) mutable -> Levels {
     if (!std::isnormal(cost.largest)) return {};
     if (found.values.size() == 0) found = distinct_eigenvalues(cost);
     const Vector& values = found.values;
@@ -162,13 +172,13 @@ Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, doubl
     if (!found.complete) return {least, range};
     const double noise = roundings_of_a_level * std::sqrt(real(cost.order)) * cost.precision *
                          values.cwiseAbs().maxCoeff();
-    const double step = step_near(paid, noise, [&](const auto& visit) {
+    const double step = step_near(mean_cost, noise, [&](const auto& visit) {
       for (const double value : values) visit(value);
     });
     return {least, range, std::min(step, least_hidden_entry(cost, noise))};
   };
   // No eigenvalue exceeds the order times the largest entry, which is below twice `largest`.
-  return {tol, blur, estimate, 4 * real(cost.order) * cost.largest, measure};
+  return {tol, relaxation_scale, estimate, 4 * real(cost.order) * cost.largest, measure};
 }
 
 template class DenseOperator<double>;

@@ -1,4 +1,4 @@
-// Where the entries and the products of a Hermitian cost come from.
+// The interface of a quantum cost, and its simplest form, a stored matrix.
 #pragma once
 
 #include <memory>
@@ -12,12 +12,12 @@
 
 namespace barrier_ot::detail {
 
-/// The room that a cost needs to make a column or a product. Each thread has its own.
+/// Work space for a column or a product of a cost. Each thread has its own.
 template <class Scalar>
 struct CostScratch {
   VectorOf<Scalar> column;
   MatrixOf<Scalar> products;
-  MatrixOf<Scalar> unturned;
+  MatrixOf<Scalar> unrotated;
 };
 
 template <class Scalar>
@@ -27,7 +27,9 @@ class QuantumCost : public Interface {
   virtual void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const = 0;
   /// One column, which is valid until `scratch` is used again.
   virtual const Scalar* column(Index index, CostScratch<Scalar>& scratch) const = 0;
-  /// The diagonal if all else is zero, and otherwise an empty vector.
+  /// Tr C (rho_1 (x) ... (x) rho_d), for a cost that has not been rotated.
+  [[nodiscard]] virtual double expectation(const std::vector<MatrixOf<Scalar>>& states) const = 0;
+  /// Returns the diagonal if every other entry is zero, and otherwise an empty vector.
   [[nodiscard]] virtual Vector as_diagonal() const = 0;
   /// W^H C W / root^2, where W is the Kronecker product of the isometries `bases`.
   [[nodiscard]] virtual std::unique_ptr<QuantumCost> in_bases(std::vector<MatrixOf<Scalar>> bases,
@@ -39,10 +41,10 @@ class QuantumCost : public Interface {
   }
 
   Index order = 0;
-  double operations = 0;  ///< In a product with one column.
+  double operations = 0;  ///< The work of a product with one column.
   bool stored = false;
-  /// At least the largest real or imaginary part of an entry. Like the next, it is not set by
-  /// `in_bases`.
+  /// An upper bound on the real and imaginary parts of the entries. `in_bases` sets neither this
+  /// nor the precision.
   double largest = 0;
   double precision = 0;
 };
@@ -58,13 +60,15 @@ class DenseOperator final : public QuantumCost<Scalar> {
     set_order(owned_.rows());
   }
 
-  /// Another form of the same cost, for its products, wherever those are the cheaper.
+  /// Offers another form of the same cost, which is then used for products if it is faster.
   void offer_shortcut(std::unique_ptr<QuantumCost<Scalar>> shortcut);
 
   void multiply(const ConstView<Scalar>& columns, View<Scalar> out) const override;
   const Scalar* column(Index index, CostScratch<Scalar>& /*scratch*/) const override {
+    checkpoint(operations_per_move * real(this->order));
     return matrix_.col(index).data();
   }
+  [[nodiscard]] double expectation(const std::vector<MatrixOf<Scalar>>& states) const override;
   [[nodiscard]] Vector as_diagonal() const override { return diagonal_if_alone<Scalar>(matrix_); }
   [[nodiscard]] std::unique_ptr<QuantumCost<Scalar>> in_bases(std::vector<MatrixOf<Scalar>> bases,
                                                               double root) const override;
@@ -77,14 +81,15 @@ class DenseOperator final : public QuantumCost<Scalar> {
   }
 
   std::unique_ptr<QuantumCost<Scalar>> shortcut_;
-  bool is_lopsided_ = false;  // Whether it is Hermitian only to the round-off of a coarser type.
+  bool has_long_axis_ = false;  // Whether it is Hermitian only to the round-off of a coarser type.
   MatrixOf<Scalar> owned_;
   Eigen::Map<const MatrixOf<Scalar>> matrix_;
 };
 
-/// The rule for "optimal", with this cost's eigenvalues as the levels. They are found only if the
-/// `estimate` does not settle it.
+/// The rule for "optimal", with this cost's eigenvalues as the levels. They are computed only if
+/// the `estimate` does not decide it.
 template <class Scalar>
-Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, double tol, double blur);
+Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, double tol,
+                         double relaxation_scale);
 
 }  // namespace barrier_ot::detail

@@ -1,4 +1,5 @@
-// A cost times a power of two. Such a product is exact, so the searches of the inner cost serve.
+// A cost times a power of two. Such a product is exact, so the searches of the inner cost stay
+// valid.
 #include <utility>
 
 #include "costs/unstored.hpp"

@@ -49,10 +49,22 @@ void lower_to_row(const double* cost, double outer, Index length, double* minima
   }
 }
 
+CostSummary combined(const CostSummary& one, const CostSummary& other) {
+  return {std::min(one.least, other.least), std::max(one.greatest, other.greatest),
+          one.has_forbidden || other.has_forbidden, one.has_nan || other.has_nan};
+}
+
 }  // namespace
 
 CostSummary summarize_entries(std::span<const double> entries) {
-  return summarize_range(entries.data(), std::ssize(entries));
+  constexpr Index piece = 1 << 16;
+  CostSummary whole;
+  for (Index first = 0; first < std::ssize(entries); first += piece) {
+    const Index length = std::min(piece, std::ssize(entries) - first);
+    checkpoint(operations_per_move * real(length));
+    whole = combined(whole, summarize_range(&entries[first], length));
+  }
+  return whole;
 }
 
 void DenseCells::visit_rows(std::span<const Index> rows, Vector& /*scratch*/,
@@ -67,13 +79,11 @@ void DenseCells::read(Index first, std::span<const Index> offsets, double* out) 
 CostSummary DenseCells::summarize() const {
   std::vector<CostSummary> parts(grid.parts());
   grid.for_each_part([&](Index part, Index first, Index end) {
-    parts[part] = summarize_range(entries_ + first * grid.width(), (end - first) * grid.width());
+    parts[part] =
+        summarize_entries({entries_ + first * grid.width(), entries_ + end * grid.width()});
   });
   CostSummary whole;
-  for (const CostSummary& part : parts) {
-    whole = {std::min(whole.least, part.least), std::max(whole.greatest, part.greatest),
-             whole.has_forbidden || part.has_forbidden, whole.has_nan || part.has_nan};
-  }
+  for (const CostSummary& part : parts) whole = combined(whole, part);
   return whole;
 }
 
@@ -87,6 +97,7 @@ void ScannedCost::scan(Index first, Index end, Index stride, RowVisitor visit) c
       entry = first + row;
       row += row + stride < count ? stride : stride - count;
     }
+    checkpoint(operations_per_move * real(rows_in_a_batch * grid.width()));
     visit_rows(batch, scratch, visit);
   }
 }

@@ -49,7 +49,7 @@ class DenseCells final : public ScannedCost {
   const double* entries_;
 };
 
-/// Of an array of entries.
+/// Summarizes an array of entries.
 CostSummary summarize_entries(std::span<const double> entries);
 
 }  // namespace barrier_ot::detail

@@ -1,5 +1,6 @@
-// Each index keeps a short list of its best cells. A cell matters only if it beats the worst of one
-// of its lists, which few do, so a vector loop filters each row before any list is touched.
+// Pricing by a scan of all cells. Each index keeps a short list of its best cells. A cell matters
+// only if it is better than the worst in one of its lists. Few are, so a vector loop filters each
+// row before any list is touched.
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -16,8 +17,9 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index lanes = 32;  // Enough running minima to fill the widest vector unit several times.
-// Each row reads the noise from another start. Both are primes, so the starts do not soon repeat.
+constexpr Index lanes = 32;  // So many running minima fill the widest vector unit several times.
+// Each row starts at another place in the noise. Both numbers are prime, so the places do not soon
+// repeat.
 constexpr Index jitter_period = 1021;
 constexpr Index jitter_stride = 389;
 constexpr double golden_section = 0.618;
@@ -45,7 +47,7 @@ double rank_row(Row row, double* keys) {
   return least;
 }
 
-/// The least of every 32nd key, for each of the 32 starts.
+/// Finds the least of every 32nd key, for each of the 32 offsets.
 BARRIER_OT_VECTORIZED
 void find_lane_minima(const double* keys, Index length, double* minima) {
   for (Index lane = 0; lane < lanes; ++lane) minima[lane] = infinity;
@@ -58,11 +60,11 @@ void find_lane_minima(const double* keys, Index length, double* minima) {
 }
 
 BARRIER_OT_VECTORIZED
-void flag_row(const double* keys, const double* bars, double row_bar, Index length,
+void flag_row(const double* keys, const double* cutoffs, double row_cutoff, Index length,
               std::uint8_t* flags) {
   BARRIER_OT_SIMD()
   for (Index j = 0; j < length; ++j) {
-    flags[j] = keys[j] < (bars[j] > row_bar ? bars[j] : row_bar) ? 1 : 0;
+    flags[j] = keys[j] < (cutoffs[j] > row_cutoff ? cutoffs[j] : row_cutoff) ? 1 : 0;
   }
 }
 
@@ -88,7 +90,7 @@ class alignas(64) RowPricer {
     least_ = std::min(least_, least);
     if (!(least < request_.threshold)) return;
 
-    flag_row(keys_.data(), lists_.bars(), row_bar(row), width, flags_.data());
+    flag_row(keys_.data(), lists_.cutoffs(), row_cutoff(row), width, flags_.data());
     for (Index first = 0; first < width; first += 8) {
       std::uint64_t any = 0;
       std::memcpy(&any, &flags_[first], sizeof any);
@@ -108,16 +110,16 @@ class alignas(64) RowPricer {
 
  private:
   /// No key above this can join the list of one of the row's outer coordinates.
-  [[nodiscard]] double row_bar(Index row) const {
-    double bar = -infinity;
+  [[nodiscard]] double row_cutoff(Index row) const {
+    double key_cutoff = -infinity;
     for (const auto coordinate : grid_.coordinates(row)) {
-      bar = std::max(bar, lists_.bars()[grid_.width() + coordinate]);
+      key_cutoff = std::max(key_cutoff, lists_.cutoffs()[grid_.width() + coordinate]);
     }
-    if (grid_.width() < 4 * lanes || request_.per_index >= lanes) return bar;
+    if (grid_.width() < 4 * lanes || request_.per_index >= lanes) return key_cutoff;
     std::array<double, lanes> minima{};
     find_lane_minima(keys_.data(), grid_.width(), minima.data());
     std::ranges::nth_element(minima, minima.begin() + request_.per_index);
-    return std::min(bar, std::nextafter(minima[request_.per_index], infinity));
+    return std::min(key_cutoff, std::nextafter(minima[request_.per_index], infinity));
   }
 
   const Grid& grid_;

@@ -6,7 +6,7 @@ namespace barrier_ot::detail {
 namespace {
 
 std::vector<Index> axes_in_order(const Grid& grid) {
-  std::vector<Index> axes(grid.constraints().factors());
+  std::vector<Index> axes(grid.constraints().sites());
   std::iota(axes.begin(), axes.end(), 0);
   return axes;
 }
@@ -37,7 +37,7 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
       indices_.push_back(i);
     }
     const Vector marginal = weights(std::span(places_).subspan(first));
-    selected.add_factor(marginal, Vector::Ones(marginal.size()));
+    selected.add_site(marginal, Vector::Ones(marginal.size()));
   }
   return selected;
 }

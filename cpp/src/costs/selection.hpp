@@ -1,3 +1,4 @@
+// A smaller tensor, made of some indices of each axis of a whole one.
 #pragma once
 
 #include <span>
@@ -7,7 +8,6 @@
 
 namespace barrier_ot::detail {
 
-/// A smaller tensor, made of some indices of each axis of a whole one.
 class Selection {
  public:
   /// Keeps the indices at which the flat `weights` are positive, and gives them those weights.
@@ -26,6 +26,9 @@ class Selection {
     return std::span(indices_).subspan(constraints_.offset(axis), constraints_.size(axis));
   }
 
+  [[nodiscard]] Index cell_in_whole(Index cell) const {
+    return static_cast<Index>(grid_.lift_at(steps_, cell));
+  }
   /// In the whole tensor, a row's cells are its first one plus the offsets.
   [[nodiscard]] Index first_cell(Index row) const {
     return static_cast<Index>(grid_.outer_sum(steps_, row));

@@ -1,5 +1,6 @@
 // A list of the allowed cells. Every search is one pass over it.
 #include <algorithm>
+#include <cassert>
 #include <cstdint>
 #include <numeric>
 #include <utility>
@@ -14,13 +15,14 @@ class SparseCost final : public ClassicalCost {
  public:
   SparseCost(const Grid& cells, std::vector<CellCost> allowed)
       : ClassicalCost(cells),
-        factors_(cells.constraints().factors()),
+        sites_(cells.constraints().sites()),
         allowed_(std::move(allowed)),
         starts_(cells.axis(0).size + 1) {
-    coordinates_.reserve(allowed_.size() * factors_);
+    assert(std::ranges::is_sorted(allowed_, {}, &CellCost::cell));
+    coordinates_.reserve(allowed_.size() * sites_);
     for (const CellCost& entry : allowed_) {
       ++starts_[grid.coordinate(entry.cell, 0) + 1];
-      for (Index k = 0; k < factors_; ++k) {
+      for (Index k = 0; k < sites_; ++k) {
         coordinates_.push_back(static_cast<std::int32_t>(grid.coordinate(entry.cell, k)));
       }
     }
@@ -57,6 +59,7 @@ class SparseCost final : public ClassicalCost {
     Shortlists lists(grid.constraints().dimension(), request.per_index, request.threshold);
     double least = infinity;
     for (Index i = 0; i < candidates(); ++i) {
+      count_cell(i);
       const auto [cell, cost] = allowed_[i];
       const double reduced = (cost - request.base) - lift(request.potentials, i);
       least = std::min(least, reduced);
@@ -72,6 +75,7 @@ class SparseCost final : public ClassicalCost {
     constraints.block(potentials, axis).setZero();
     Vector minima = Vector::Constant(constraints.size(axis), infinity);
     for (Index i = 0; i < candidates(); ++i) {
+      count_cell(i);
       double& least = minima[coordinates(i)[axis] - constraints.offset(axis)];
       least = std::min(least, allowed_[i].cost - lift(potentials, i));
     }
@@ -79,10 +83,11 @@ class SparseCost final : public ClassicalCost {
   }
 
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
-    // What each coordinate adds to the number of a selected cell. One left out makes it negative.
+    // Each coordinate adds one of these to the number of a selected cell. A coordinate that is not
+    // selected makes the sum negative.
     Vector steps = Vector::Constant(grid.constraints().dimension(), -infinity);
     const Grid& smaller = selection.grid();
-    for (Index k = 0; k < factors_; ++k) {
+    for (Index k = 0; k < sites_; ++k) {
       for (Index i = 0; i < smaller.axis(k).size; ++i) {
         steps[grid.constraints().offset(k) + selection.indices(k)[i]] =
             real(i * smaller.axis(k).inner);
@@ -90,6 +95,7 @@ class SparseCost final : public ClassicalCost {
     }
     std::vector<CellCost> kept;
     for (Index i = 0; i < candidates(); ++i) {
+      count_cell(i);
       const double cell = lift(steps, i);
       if (cell >= 0) kept.push_back({static_cast<Index>(cell), allowed_[i].cost});
     }
@@ -97,8 +103,14 @@ class SparseCost final : public ClassicalCost {
   }
 
  private:
+  /// The checkpoint of a pass, which counts the cells in runs.
+  static void count_cell(Index candidate) {
+    constexpr Index run = 4096;
+    if (candidate % run == 0) checkpoint(operations_per_move * run);
+  }
+
   [[nodiscard]] std::span<const std::int32_t> coordinates(Index candidate) const {
-    return std::span(coordinates_).subspan(candidate * factors_, factors_);
+    return std::span(coordinates_).subspan(candidate * sites_, sites_);
   }
 
   [[nodiscard]] double lift(const Vector& flat, Index candidate) const {
@@ -107,9 +119,9 @@ class SparseCost final : public ClassicalCost {
     return sum;
   }
 
-  Index factors_;
+  Index sites_;
   std::vector<CellCost> allowed_;
-  std::vector<Index> starts_;  // Of each slice of the first axis in `allowed_`.
+  std::vector<Index> starts_;  // Where each slice of the first axis starts in `allowed_`.
   std::vector<std::int32_t> coordinates_;
 };
 

@@ -1,3 +1,4 @@
+// A sparse Hermitian matrix S. In other bases it would be dense, so there it is kept as W^H S W.
 #pragma once
 
 #include <Eigen/SparseCore>
@@ -13,7 +14,6 @@
 
 namespace barrier_ot::detail {
 
-/// A sparse Hermitian matrix S. In other bases it would be dense, so it is kept as W^H S W.
 template <class Scalar>
 class SparseOperator {
  public:
@@ -27,7 +27,7 @@ class SparseOperator {
       for (typename Sparse::InnerIterator entry(difference, row); entry; ++entry) {
         if (largest_part(entry.value()) <= 2 * sum_allowance(precision, order) * largest_) continue;
         const Index column = entry.index();
-        refuse("cost: ",
+        refuse(cost_argument, ": ",
                describe_asymmetry(row, column, given.coeff(column, row), given.coeff(row, column)));
       }
     }
@@ -44,32 +44,48 @@ class SparseOperator {
       ranks.push_back(basis.cols());
       sizes.push_back(basis.rows());
     }
-    SparseOperator turned = *this;
-    turned.turn_.emplace(Turn{{scale, bases, ranks}, {1, std::move(adjoints), sizes}});
-    return turned;
+    SparseOperator rotated = *this;
+    rotated.rotation_.emplace(Rotation{{scale, bases, ranks}, {1, std::move(adjoints), sizes}});
+    return rotated;
   }
 
   /// out = operator * vector + kept * out, where `kept` is 0 or 1.
   void apply(const Scalar* vector, Scalar* out, double kept, CostScratch<Scalar>& scratch) const {
-    if (!turn_) {
+    if (!rotation_) {
       multiply_as_given(vector, out, kept);
       return;
     }
-    scratch.unturned.resize(matrix_->rows(), 2);
-    turn_->out_of_bases.apply(vector, scratch.unturned.data(), 0, scratch.products);
-    multiply_and_turn(out, kept, scratch);
+    scratch.unrotated.resize(matrix_->rows(), 2);
+    rotation_->out_of_bases.apply(vector, scratch.unrotated.data(), 0, scratch.products);
+    multiply_and_rotate(out, kept, scratch);
   }
 
   /// out += one column.
   void add_column(Index column, Scalar* out, CostScratch<Scalar>& scratch) const {
-    if (!turn_) {
+    if (!rotation_) {
       for (typename Sparse::InnerIterator entry(*matrix_, column); entry; ++entry)
         out[entry.index()] += entry.value();
       return;
     }
-    scratch.unturned.setZero(matrix_->rows(), 2);
-    turn_->out_of_bases.add_column(column, scratch.unturned.data(), scratch.products);
-    multiply_and_turn(out, 1, scratch);
+    scratch.unrotated.setZero(matrix_->rows(), 2);
+    rotation_->out_of_bases.add_column(column, scratch.unrotated.data(), scratch.products);
+    multiply_and_rotate(out, 1, scratch);
+  }
+
+  [[nodiscard]] Scalar expectation(const std::vector<MatrixOf<Scalar>>& states) const {
+    Scalar sum = 0;
+    for (Index column = 0; column < matrix_->cols(); ++column) {
+      for (typename Sparse::InnerIterator entry(*matrix_, column); entry; ++entry) {
+        Scalar term = entry.value();
+        Index inner = matrix_->cols();
+        for (const auto& state : states) {
+          inner /= state.rows();
+          term *= state(column / inner % state.rows(), entry.index() / inner % state.rows());
+        }
+        sum += term;
+      }
+    }
+    return sum;
   }
 
   [[nodiscard]] bool is_diagonal() const {
@@ -78,20 +94,20 @@ class SparseOperator {
         if (entry.index() != column && entry.value() != Scalar(0)) return false;
       }
     }
-    return !turn_;
+    return !rotation_;
   }
 
   [[nodiscard]] double largest() const { return largest_; }
   [[nodiscard]] double operations() const {
-    const double turning =
-        turn_ ? turn_->out_of_bases.operations() + turn_->into_bases.operations() : 0;
-    return 2 * operations_per_move * real(matrix_->nonZeros()) + turning;
+    const double rotation =
+        rotation_ ? rotation_->out_of_bases.operations() + rotation_->into_bases.operations() : 0;
+    return 2 * operations_per_move * real(matrix_->nonZeros()) + rotation;
   }
 
  private:
   using Sparse = Eigen::SparseMatrix<Scalar, Eigen::ColMajor, Index>;
 
-  struct Turn {
+  struct Rotation {
     KroneckerProduct<Scalar> out_of_bases;
     KroneckerProduct<Scalar> into_bases;
   };
@@ -99,15 +115,15 @@ class SparseOperator {
   static Sparse assemble(const SparseEntries<Scalar>& entries, Index order) {
     const auto& [rows, columns, values] = entries;
     if (rows.size() != values.size() || columns.size() != values.size())
-      refuse("cost: its sparse rows, columns and values must have one length");
+      refuse(cost_argument, ": its sparse rows, columns and values must have one length");
     std::vector<Eigen::Triplet<Scalar, Index>> transposed;
     transposed.reserve(values.size());
     for (std::size_t i = 0; i < values.size(); ++i) {
       if (std::min(rows[i], columns[i]) < 0 || std::max(rows[i], columns[i]) >= order) {
-        refuse("cost: found an entry at [", rows[i], ", ", columns[i],
+        refuse(cost_argument, ": found an entry at [", rows[i], ", ", columns[i],
                "], but the marginals need a matrix of order ", order);
       }
-      require_finite(values[i], rows[i], columns[i], [] { return std::string("cost"); });
+      require_finite(values[i], rows[i], columns[i], cost_argument);
       transposed.emplace_back(columns[i], rows[i], values[i]);
     }
     Sparse matrix(order, order);
@@ -125,13 +141,14 @@ class SparseOperator {
     }
   }
 
-  void multiply_and_turn(Scalar* out, double kept, CostScratch<Scalar>& scratch) const {
-    multiply_as_given(&scratch.unturned(0, 0), &scratch.unturned(0, 1), 0);
-    if (turn_) turn_->into_bases.apply(&scratch.unturned(0, 1), out, kept, scratch.products);
+  void multiply_and_rotate(Scalar* out, double kept, CostScratch<Scalar>& scratch) const {
+    multiply_as_given(&scratch.unrotated(0, 0), &scratch.unrotated(0, 1), 0);
+    if (rotation_)
+      rotation_->into_bases.apply(&scratch.unrotated(0, 1), out, kept, scratch.products);
   }
 
   std::shared_ptr<const Sparse> matrix_;
-  std::optional<Turn> turn_;
+  std::optional<Rotation> rotation_;
   double largest_ = 0;
 };
 

@@ -14,7 +14,7 @@ namespace barrier_ot::detail {
 /// The sum of tables on distinct pairs, each in increasing order.
 std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables);
 
-/// Each cloud has a column for each point.
+/// The distances between clouds, each of which has a column for each point.
 std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Matrix> clouds,
                                                Metric metric);
 

@@ -1,14 +1,16 @@
+// Anderson's acceleration of a fixed-point iteration ("Iterative procedures for nonlinear integral
+// equations", 1965). It takes the affine combination of the recent images whose combined residual
+// has the least weighted norm.
 #pragma once
 
 #include <Eigen/Cholesky>
 #include <algorithm>
+#include <cassert>
 
 #include "linalg/types.hpp"
 
 namespace barrier_ot::detail {
 
-/// Anderson's acceleration of a fixed-point iteration: of the recent images, it takes the affine
-/// combination whose residuals combine to the least weighted norm.
 class Anderson {
  public:
   /// It combines at most `memory` past steps, and never more than `longest_memory`.
@@ -23,6 +25,7 @@ class Anderson {
 
   /// Given a point and its image, replaces the image by the next point to try.
   void mix(const Vector& point, Vector& image) {
+    assert(memory_ <= longest_memory && point.size() == residual_.size());
     residual_ = root_weights_.cwiseProduct(image - point);
     const Index count = std::min<Index>(seen_, memory_);
     if (count > 0) {
@@ -32,6 +35,7 @@ class Anderson {
       residual_changes_.col(slot) = (residual_ - last_residual_) / length;
       image_changes_.col(slot) = (image - last_image_) / length;
       for (Index other = 0; other < count; ++other) {
+        checkpoint(operations_per_move * real(residual_.size()));
         gram_(slot, other) = residual_changes_.col(slot).dot(residual_changes_.col(other));
         gram_(other, slot) = gram_(slot, other);
       }

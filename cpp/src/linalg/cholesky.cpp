@@ -25,8 +25,8 @@ Index first_half(Index order) {
   return (order / 2 + alignment - 1) / alignment * alignment;
 }
 
-/// The column after the first `count` of `panel` loses their combination with the conjugates of
-/// `row`, and is then scaled.
+/// Subtracts from the column after the first `count` of `panel` their combination with the
+/// conjugates of `row`, and then scales it.
 template <class Scalar>
 inline void eliminate(Scalar* panel, Index rows, Index count, Index stride, const Scalar* row,
                       Index row_stride, double scale) {
@@ -140,11 +140,11 @@ void Cholesky<Scalar>::invert_adjoint(View<Scalar> upper) const {
   });
 }
 
-// The factor is kept in strips of rows, and grows by one panel of columns at a time. A strip is of
-// no more use once the panel that meets its diagonal is done.
+// The factor is kept in strips of rows, and grows by one panel of columns at a time. A strip is
+// freed once the panel that meets its diagonal is done.
 template <class Scalar>
-bool is_positive_definite(Index order, PanelSource<Scalar> fill, FunctionRef<bool()> may_continue) {
-  constexpr Index least_strips = 16;  // To share among the threads.
+bool is_positive_definite(Index order, PanelSource<Scalar> fill) {
+  constexpr Index least_strips = 16;  // There must be enough to share among the threads.
   constexpr Index tallest_strip = 256;
   const Index height =
       std::clamp(order / least_strips / leaf_order * leaf_order, leaf_order, tallest_strip);
@@ -171,13 +171,12 @@ bool is_positive_definite(Index order, PanelSource<Scalar> fill, FunctionRef<boo
       divide_by_adjoint<Scalar>(tile(own), tile(own + 1 + below));
       strips[own + 1 + below].middleCols(first, width) = tile(own + 1 + below);
     });
-    if (!may_continue()) return false;
   }
   return true;
 }
 
-template bool is_positive_definite<double>(Index, PanelSource<double>, FunctionRef<bool()>);
-template bool is_positive_definite<Complex>(Index, PanelSource<Complex>, FunctionRef<bool()>);
+template bool is_positive_definite<double>(Index, PanelSource<double>);
+template bool is_positive_definite<Complex>(Index, PanelSource<Complex>);
 template class Cholesky<double>;
 template class Cholesky<Complex>;
 

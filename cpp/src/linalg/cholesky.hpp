@@ -1,3 +1,4 @@
+// The Cholesky factorisation, and a test for positive definiteness that needs less memory.
 #pragma once
 
 #include "linalg/types.hpp"
@@ -10,7 +11,7 @@ class Cholesky {
  public:
   explicit Cholesky(Index order) : lower_(allocate<Scalar>(order, order)) {}
 
-  /// The storage: fill its lower triangle, then call `factor`.
+  /// Fill the lower triangle of this matrix, and then call `factor`.
   MatrixOf<Scalar>& matrix() { return lower_; }
 
   /// Returns false if the matrix is not positive definite.
@@ -35,9 +36,8 @@ template <class Scalar>
 using PanelSource = FunctionRef<void(Index first, View<Scalar> panel)>;
 
 /// Whether a Hermitian matrix has a Cholesky factor, which proves it positive definite up to
-/// round-off. It reserves half the entries, and uses a quarter of them at a time. It also returns
-/// false once `may_continue` does.
+/// round-off. It reserves half the entries, and uses a quarter of them at a time.
 template <class Scalar>
-bool is_positive_definite(Index order, PanelSource<Scalar> fill, FunctionRef<bool()> may_continue);
+bool is_positive_definite(Index order, PanelSource<Scalar> fill);
 
 }  // namespace barrier_ot::detail

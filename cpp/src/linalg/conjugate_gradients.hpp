@@ -1,3 +1,5 @@
+// Conjugate gradients with a diagonal preconditioner. The residuals are kept orthogonal, since on
+// ill-conditioned systems that saves far more products than it costs.
 #pragma once
 
 #include <algorithm>
@@ -8,8 +10,6 @@
 
 namespace barrier_ot::detail {
 
-/// Conjugate gradients with a diagonal preconditioner. Residuals are kept orthogonal, since on
-/// ill-conditioned systems that saves far more products than it costs.
 class ConjugateGradients {
  public:
   /// apply(vector, out) sets out to the matrix times the vector. Returning false ends the solve.

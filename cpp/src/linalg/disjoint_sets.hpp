@@ -1,3 +1,4 @@
+// A union-find structure: a partition of 0, ..., size - 1 whose sets can be merged.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +10,6 @@
 
 namespace barrier_ot::detail {
 
-/// A partition of 0, ..., size - 1 that starts from single members, and can only get coarser.
 class DisjointSets {
  public:
   explicit DisjointSets(Index size) : parents_(size), count_(size) {
@@ -35,7 +35,7 @@ class DisjointSets {
     --count_;
   }
 
-  /// Each set in increasing order, and the sets in the order of their leaders.
+  /// Lists each set in increasing order, and the sets in the order of their leaders.
   std::vector<std::vector<Index>> sets() {
     std::vector<std::vector<Index>> found;
     std::vector<Index> places(parents_.size());

@@ -15,25 +15,25 @@ double largest_part(Scalar entry) {
 }
 
 struct Entries {
-  double largest = 0;    ///< Real or imaginary part.
+  double largest = 0;    ///< The largest real or imaginary part of an entry.
   double asymmetry = 0;  ///< The largest such part of matrix - matrix^H.
-  Index row = 0;         ///< Where that is.
+  Index row = 0;         ///< The position of that asymmetry.
   Index column = 0;
 };
 
-/// `name` is called only for the error.
 template <class Scalar>
-void require_finite(Scalar entry, Index row, Index column, FunctionRef<std::string()> name) {
+void require_finite(Scalar entry, Index row, Index column, Argument name) {
   if (std::isfinite(std::real(entry)) && std::isfinite(std::imag(entry))) return;
-  refuse(name(), ": found ", entry, " at [", row, ", ", column,
+  refuse(name, ": found ", entry, " at [", row, ", ", column,
          "], but every entry must be finite, with no NaN");
 }
 
 /// Refuses an entry that is not finite.
 template <class Scalar>
-Entries scan_entries(const ConstView<Scalar>& matrix, FunctionRef<std::string()> name) {
+Entries scan_entries(const ConstView<Scalar>& matrix, Argument name) {
   Entries entries;
   for (Index row = 0; row < matrix.rows(); ++row) {
+    checkpoint(operations_per_move * real(matrix.rows()));
     for (Index column = 0; column < matrix.rows(); ++column) {
       const Scalar entry = matrix(column, row);
       require_finite(entry, row, column, name);
@@ -58,7 +58,7 @@ std::string describe_asymmetry(const ConstView<Scalar>& matrix, const Entries& e
   return describe_asymmetry(row, column, matrix(column, row), matrix(row, column));
 }
 
-/// The diagonal if all else is zero, and otherwise an empty vector.
+/// Returns the diagonal if every other entry is zero, and otherwise an empty vector.
 template <class Scalar>
 Vector diagonal_if_alone(const ConstView<Scalar>& matrix) {
   for (Index j = 0; j < matrix.cols(); ++j) {

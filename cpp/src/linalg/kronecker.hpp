@@ -40,11 +40,26 @@ MatrixOf<Scalar> multiply_by_product(const ConstView<Scalar>& matrix,
   return product;
 }
 
+/// Writes one column of the Kronecker product of square factors.
+template <class Scalar>
+void kronecker_column(const std::vector<MatrixOf<Scalar>>& factors, Index column, Scalar* out) {
+  Index length = 1;
+  out[0] = 1;
+  for (auto factor = factors.rbegin(); factor != factors.rend(); ++factor) {
+    for (Index row = factor->rows() - 1; row >= 0; --row)
+      as_matrix(out + row * length, length, 1) =
+          (*factor)(row, column % factor->rows()) * as_matrix(out, length, 1);
+    column /= factor->rows();
+    length *= factor->rows();
+  }
+  checkpoint(operations_per_move * real(length));
+}
+
 template <class Scalar>
 MatrixOf<Scalar> adjoint_copy(const ConstView<Scalar>& matrix) {
-  MatrixOf<Scalar> turned(matrix.cols(), matrix.rows());
-  adjoint_of<Scalar>(matrix, turned);
-  return turned;
+  MatrixOf<Scalar> adjoint(matrix.cols(), matrix.rows());
+  adjoint_of<Scalar>(matrix, adjoint);
+  return adjoint;
 }
 
 /// W^H matrix W for a Hermitian matrix, where W is the Kronecker product of `factors`, which need
@@ -58,23 +73,23 @@ MatrixOf<Scalar> congruence(const ConstView<Scalar>& matrix,
 
   // A panel stays in cache through all the factors, and the second pass needs no second matrix.
   constexpr Index panel = 32;
-  const auto in_panels = [&](Index size, const auto& turn) {
+  const auto in_panels = [&](Index size, const auto& rotate) {
     parallel_for((size + panel - 1) / panel, infinity,
-                 [&](Index part) { turn(part * panel, std::min(panel, size - part * panel)); });
+                 [&](Index part) { rotate(part * panel, std::min(panel, size - part * panel)); });
   };
   Index order = 1;
   for (const auto& factor : factors) order *= factor.cols();
-  auto turned = allocate<Scalar>(order, std::max(order, matrix.cols()));
+  auto adjoint = allocate<Scalar>(order, std::max(order, matrix.cols()));
   in_panels(matrix.cols(), [&](Index first, Index count) {
     const auto rows = adjoint_copy<Scalar>(matrix.middleCols(first, count));
-    adjoint_of<Scalar>(multiply_by_product(rows, factors), turned.middleCols(first, count));
+    adjoint_of<Scalar>(multiply_by_product(rows, factors), adjoint.middleCols(first, count));
   });
   in_panels(order, [&](Index first, Index count) {
-    const MatrixOf<Scalar> rows = turned.block(first, 0, count, matrix.cols());
-    turned.block(first, 0, count, order) = multiply_by_product(rows, factors);
+    const MatrixOf<Scalar> rows = adjoint.block(first, 0, count, matrix.cols());
+    adjoint.block(first, 0, count, order) = multiply_by_product(rows, factors);
   });
-  turned.conservativeResize(order, order);
-  return turned;
+  adjoint.conservativeResize(order, order);
+  return adjoint;
 }
 
 }  // namespace barrier_ot::detail

@@ -38,7 +38,7 @@ Index KroneckerProduct<Scalar>::source_of(Index k) const {
   return k == other ? one : k;
 }
 
-// An index is (high, a, middle, b, low), where a and b belong to the two factors.
+// An index is (high, a, middle, b, low), where a and b belong to the two swapped sites.
 template <class Scalar>
 void KroneckerProduct<Scalar>::exchange(const Scalar* vector, Scalar* out) const {
   Index first = 0;
@@ -49,7 +49,7 @@ void KroneckerProduct<Scalar>::exchange(const Scalar* vector, Scalar* out) const
   for (Index k = first + 1; k < std::ssize(sizes_); ++k) {
     if (k != second) (k < second ? middles : lows) *= sizes_[k];
   }
-  const Index stride = middles * sizes_[second] * lows;  // From one a to the next.
+  const Index stride = middles * sizes_[second] * lows;  // The distance from one a to the next.
   for (const Scalar* high = vector; high < vector + columns_; high += sizes_[first] * stride) {
     for (Index b = 0; b < sizes_[second]; ++b) {
       for (Index middle = 0; middle < middles; ++middle) {
@@ -136,6 +136,23 @@ KroneckerProduct<Scalar> KroneckerProduct<Scalar>::in_bases(
     multiply<Scalar>(bases[k], half, factors[k], Adjoint::left);
   }
   return {scale * weight_, std::move(factors), std::move(sizes), swap_};
+}
+
+// On two swapped sites, Tr (A (x) B) P (rho (x) sigma) = Tr A sigma B rho.
+template <class Scalar>
+Scalar KroneckerProduct<Scalar>::expectation(const std::vector<MatrixOf<Scalar>>& states) const {
+  const auto times_state = [&](Index k) {
+    MatrixOf<Scalar> product = states[source_of(k)];
+    if (factors_[k].size() > 0) multiply<Scalar>(factors_[k], states[source_of(k)], product);
+    return product;
+  };
+  Scalar trace = weight_;
+  for (Index k = 0; k < std::ssize(factors_); ++k) {
+    if (source_of(k) == k) trace *= times_state(k).trace();
+    if (source_of(k) > k)
+      trace *= times_state(k).transpose().cwiseProduct(times_state(source_of(k))).sum();
+  }
+  return trace;
 }
 
 template <class Scalar>

@@ -1,3 +1,4 @@
+// A Kronecker product as a linear operator, which is never formed.
 #pragma once
 
 #include <array>
@@ -8,15 +9,16 @@
 
 namespace barrier_ot::detail {
 
-/// weight * (A_1 (x) ... (x) A_d) * P, where P exchanges two factors of a vector, or does nothing.
+/// weight * (A_1 (x) ... (x) A_d) * P, where P swaps two sites of a vector, or is the identity.
 template <class Scalar>
 class KroneckerProduct {
  public:
   using Swap = std::optional<std::array<int, 2>>;
-  /// Room for the products on the way. Each thread needs its own.
+  /// Work space for the intermediate products. Each thread needs its own.
   using Scratch = MatrixOf<Scalar>;
 
-  /// An empty factor is an identity. `sizes` are those of the vectors that it multiplies.
+  /// An empty factor is an identity. `sizes` are the sizes of the sites of the vectors that it
+  /// multiplies.
   KroneckerProduct(double weight, std::vector<MatrixOf<Scalar>> factors, std::vector<Index> sizes,
                    Swap swap = std::nullopt);
 
@@ -25,19 +27,21 @@ class KroneckerProduct {
   /// out += one column.
   void add_column(Index column, Scalar* out, Scratch& scratch) const;
 
-  /// For square factors.
+  /// The factors must be square.
   [[nodiscard]] KroneckerProduct adjoint() const;
   /// scale * W^H * product * W, where W is the Kronecker product of the isometries `bases`.
   [[nodiscard]] KroneckerProduct in_bases(const std::vector<MatrixOf<Scalar>>& bases,
                                           double scale) const;
 
+  /// The trace of its product with rho_1 (x) ... (x) rho_d.
+  [[nodiscard]] Scalar expectation(const std::vector<MatrixOf<Scalar>>& states) const;
   [[nodiscard]] bool is_diagonal() const;
   /// The size of its largest entry.
   [[nodiscard]] double largest() const;
   [[nodiscard]] double operations() const { return operations_; }
 
  private:
-  /// The factor of the vector that A_k acts on.
+  /// The site of the vector that A_k acts on.
   [[nodiscard]] Index source_of(Index k) const;
   [[nodiscard]] Index columns_of(Index k) const { return sizes_[source_of(k)]; }
   [[nodiscard]] Index rows_of(Index k) const {
@@ -49,12 +53,12 @@ class KroneckerProduct {
   std::vector<MatrixOf<Scalar>> factors_;
   std::vector<Index> sizes_;
   Swap swap_;
-  // What `apply` multiplies by: the last factor as it is and the others transposed, with the weight
-  // in the first that is there.
+  // The matrices that `apply` multiplies by. All factors but the last are transposed, and the first
+  // that is not an identity includes the weight.
   std::vector<MatrixOf<Scalar>> operands_;
   Index last_operand_ = -1;
   Index columns_ = 1;
-  Index longest_ = 1;  // Of the vectors on the way.
+  Index longest_ = 1;  // The greatest length of an intermediate vector.
   double operations_ = 0;
 };
 

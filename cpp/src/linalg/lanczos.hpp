@@ -1,3 +1,4 @@
+// The Lanczos iteration, which estimates eigenvalues of a Hermitian operator from a few products.
 #pragma once
 
 #include "linalg/types.hpp"
@@ -5,7 +6,6 @@
 
 namespace barrier_ot::detail {
 
-/// Estimates eigenvalues of a Hermitian operator from a few products with it.
 template <class Scalar>
 class Lanczos {
  public:
@@ -14,11 +14,11 @@ class Lanczos {
 
   explicit Lanczos(Index order);
 
-  /// The least eigenvalue of `sign` times the operator, from above. It stops once the estimate
-  /// moves by less than `accuracy` times the larger of 1 and its size.
+  /// Estimates the least eigenvalue of `sign` times the operator, from above. It stops once the
+  /// estimate moves by less than `accuracy` times the larger of 1 and its size.
   double least(Operator apply, double sign, double accuracy);
 
-  /// The increasing Ritz values after the most steps that it takes.
+  /// Takes the greatest number of steps, and returns the Ritz values in increasing order.
   Vector ritz_values(Operator apply);
   /// Whether those were all the distinct eigenvalues.
   [[nodiscard]] bool found_all() const {

@@ -19,7 +19,7 @@ struct Update {
   const double* scaling = nullptr;
 };
 
-/// The sum of term(i), in several parts, so that one addition need not wait for the last.
+/// Sums term(i) in several partial sums, so that one addition need not wait for the last.
 template <class Term>
 BARRIER_OT_INLINE double sum_of(Index length, const Term& term) {
   constexpr Index parts = 16;
@@ -82,7 +82,7 @@ void Lbfgs<Scalar>::find_direction(const MatrixOf<Scalar>& gradient, Slabs& slab
     return;
   }
   double projection = pass(gradient, 0, gradient, pairs_[0].direction, -1, nullptr);
-  const double scale = pairs_[0].length * pairs_[0].curvature / stiffness_;
+  const double scale = pairs_[0].length * pairs_[0].curvature / change_norm_squared_;
   for (auto pair = pairs_.begin(); pair != pairs_.end(); ++pair) {
     pair->share = projection / pair->curvature;
     projection =
@@ -106,7 +106,7 @@ void Lbfgs<Scalar>::remember(const MatrixOf<Scalar>& gradient, double length, Sl
                               reals(direction, j), scaling_.size());
   });
   if (!(length * curvature > 0)) return;
-  stiffness_ = slabs.sum([&](Index j, Index /*slab*/) {
+  change_norm_squared_ = slabs.sum([&](Index j, Index /*slab*/) {
     return weighted_square(reals(change, j), scaling_.data(), scaling_.size());
   });
   Pair spare;

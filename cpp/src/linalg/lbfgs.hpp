@@ -1,3 +1,5 @@
+// Limited-memory BFGS directions (Nocedal, "Updating quasi-Newton matrices with limited storage",
+// 1980), for a matrix of unknowns whose rows are scaled.
 #pragma once
 
 #include <deque>
@@ -7,7 +9,6 @@
 
 namespace barrier_ot::detail {
 
-/// Nocedal's limited-memory BFGS directions, for a matrix of unknowns whose rows have a scaling.
 template <class Scalar>
 class Lbfgs {
  public:
@@ -15,15 +16,15 @@ class Lbfgs {
 
   void forget() { pairs_.clear(); }
 
-  /// `scaling` has a positive number for each row, and stands for the inverse Hessian where the
-  /// memory has nothing to say.
+  /// `scaling` has a positive number for each row. It is the initial estimate of the inverse
+  /// Hessian.
   void set_scaling(const Vector& scaling);
 
-  /// Minus the inverse Hessian times the gradient.
+  /// Sets `direction` to minus the inverse Hessian times the gradient.
   void find_direction(const MatrixOf<Scalar>& gradient, Slabs& slabs, MatrixOf<Scalar>& direction);
 
-  /// Learns from a step of this `length`. It takes the storage of the last two, and gives back
-  /// storage of the same shape.
+  /// Records a step of this `length`. It takes the storage of the last two arguments, and replaces
+  /// it by storage of the same shape.
   void remember(const MatrixOf<Scalar>& gradient, double length, Slabs& slabs,
                 MatrixOf<Scalar>& direction, MatrixOf<Scalar>& old_gradient);
 
@@ -34,13 +35,14 @@ class Lbfgs {
     MatrixOf<Scalar> change;
     double length = 0;
     double curvature = 0;  // <direction, change>.
-    double share = 0;      // Of the change, which the first loop takes out.
+    double share = 0;      // The multiple of `change` that the first loop subtracts.
   };
 
   Index memory_;
-  std::deque<Pair> pairs_;  // The newest first.
-  Vector scaling_;          // For each real number of a column.
-  double stiffness_ = 1;    // The newest change in the norm of the scaling, squared.
+  std::deque<Pair> pairs_;  // The newest pair comes first.
+  Vector scaling_;          // It has an entry for each real number in a column.
+  double change_norm_squared_ =
+      1;  // The squared norm of the newest change, weighted by the scaling.
 };
 
 }  // namespace barrier_ot::detail

@@ -1,3 +1,4 @@
+// LOBPCG for one vector (Knyazev, "Toward the optimal preconditioned eigensolver", 2001).
 #pragma once
 
 #include "linalg/products.hpp"
@@ -9,16 +10,16 @@ namespace barrier_ot::detail {
 /// Lowers the Rayleigh quotient of `vector` by Knyazev's locally optimal conjugate gradients, and
 /// returns it. Each step minimises over the vector, its scaled residual and the step before.
 ///
-/// apply(in, out) multiplies by a Hermitian matrix, and returns false to end the search. `scaling`
+/// apply(in, out) multiplies by a Hermitian matrix. `scaling`
 /// stands for the inverse of that matrix.
 template <class Scalar>
-double seek_least_eigenvalue(FunctionRef<bool(const Scalar*, Scalar*)> apply, const Vector& scaling,
+double seek_least_eigenvalue(FunctionRef<void(const Scalar*, Scalar*)> apply, const Vector& scaling,
                              Index most_steps, VectorOf<Scalar>& vector) {
-  constexpr double least_new_share = 1e-7;  // Less of a vector than this is mostly round-off.
+  constexpr double least_new_share = 1e-7;  // A smaller remainder of a vector is mostly round-off.
   MatrixOf<Scalar> basis = MatrixOf<Scalar>::Zero(vector.size(), 3);
   MatrixOf<Scalar> images = basis;
   basis.col(0) = vector.normalized();
-  bool may_continue = apply(&basis(0, 0), &images(0, 0));
+  apply(&basis(0, 0), &images(0, 0));
   // Makes a column orthonormal to those before it, and changes its image to match.
   const auto orthonormalize = [&](Index column) {
     const double before = basis.col(column).norm();
@@ -35,10 +36,10 @@ double seek_least_eigenvalue(FunctionRef<bool(const Scalar*, Scalar*)> apply, co
   };
   const auto quotient = [&] { return std::real(basis.col(0).dot(images.col(0))); };
   Spectrum<Scalar> spectrum(3, Eigenvectors::yes);
-  for (Index step = 0; step < most_steps && may_continue; ++step) {
+  for (Index step = 0; step < most_steps; ++step) {
     basis.col(1) = scaling.asDiagonal() * (images.col(0) - quotient() * basis.col(0));
     if (!orthonormalize(1)) break;
-    may_continue = apply(&basis(0, 1), &images(0, 1));
+    apply(&basis(0, 1), &images(0, 1));
     const Index size = orthonormalize(2) ? 3 : 2;
     multiply<Scalar>(basis, images, spectrum.matrix(), Adjoint::left);
     if (!spectrum.decompose_corner(size)) break;

@@ -1,3 +1,8 @@
+// Solves a positive semidefinite system M x = r in which some unknowns are fixed at zero, or
+// pinned.
+//
+// On degenerate problems M becomes singular to working precision. Its diagonal is then raised by a
+// small relative amount, which shortens the step only along the directions that round-off hides.
 #pragma once
 
 #include <algorithm>
@@ -9,10 +14,6 @@
 
 namespace barrier_ot::detail {
 
-/// A positive semidefinite system M x = r in which some unknowns are pinned to zero.
-///
-/// On degenerate problems M turns singular to working precision. Its diagonal is then raised by a
-/// small relative amount, which shortens the step only along the directions that round-off hides.
 class PinnedSystem {
  public:
   PinnedSystem(Index order, std::vector<Index> pinned)
@@ -22,7 +23,7 @@ class PinnedSystem {
   /// Returns false if no small change makes M positive definite.
   bool factor(FunctionRef<void(Matrix&)> assemble) {
     Matrix& matrix = cholesky_.matrix();
-    constexpr double largest_raise = 1e-6;  // More would no longer be round-off.
+    constexpr double largest_raise = 1e-6;  // A larger change would no longer be round-off.
     constexpr double growth = 8;
     while (raise_ < largest_raise) {
       assemble(matrix);

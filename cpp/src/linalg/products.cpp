@@ -1,5 +1,6 @@
 #include "linalg/products.hpp"
 
+#include <cassert>
 #include <cmath>
 
 #include "runtime/blas.hpp"
@@ -75,8 +76,8 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
     return by_columns ? factor.block(0, first, depth, count) : factor.block(first, 0, count, depth);
   };
   const double operations = operations_per_term<Scalar> * real(order * order) * real(depth) / 2;
-  const Index strips = useful_threads(operations);
-  // Strips of columns that hold equal areas of the triangle.
+  const Index strips = useful_parts(order, operations);
+  // The strips of columns hold equal areas of the triangle.
   const auto edge = [&](Index strip) {
     return order - std::lround(real(order) * std::sqrt(1 - real(strip) / real(strips)));
   };
@@ -108,12 +109,14 @@ void multiply_upper_by_adjoint(const ConstView<Scalar>& upper, View<Scalar> out)
 template <class Scalar>
 void multiply_hermitian(const ConstView<Scalar>& matrix, const Scalar* vector, Scalar* out) {
   const Index order = matrix.rows();
-  if (order <= largest_cached_order) {  // In cache, the general kernels are the faster.
+  // The general kernels are faster on a matrix that fits in the cache.
+  if (order <= largest_cached_order) {
     const bool small = real(matrix.size()) <= largest_small_product;
     multiply<Scalar>(matrix, as_matrix(vector, order, 1), as_matrix(out, order, 1),
                      small ? Adjoint::neither : Adjoint::left);
     return;
   }
+  checkpoint(operations_per_term<Scalar> * real(matrix.size()));
   const Scalar one = 1;
   const Scalar zero = 0;
   blas<Scalar>().hemv("L", BlasSize(order), &one, matrix.data(), BlasSize(matrix.outerStride()),
@@ -150,6 +153,7 @@ void mirror_lower(View<Scalar> matrix) {
 
 template <class Scalar>
 double inner_product(const ConstView<Scalar>& left, const ConstView<Scalar>& right) {
+  assert(left.size() == right.size());
   const Index length = left.size() * (is_complex<Scalar> ? 2 : 1);
   const Eigen::Map<const Vector> first(reinterpret_cast<const double*>(left.data()), length);
   return first.dot(Eigen::Map<const Vector>(reinterpret_cast<const double*>(right.data()), length));

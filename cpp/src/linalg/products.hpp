@@ -1,7 +1,9 @@
-// Matrix products and transposes: own kernels when small, BLAS across the team when large.
+// Matrix products and transposes. Small ones use our own kernels, and large ones use the BLAS on
+// all threads.
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "linalg/small_products.hpp"
@@ -9,7 +11,7 @@
 
 namespace barrier_ot::detail {
 
-/// The real operations in one multiply-add.
+/// The number of real operations in one multiply-add.
 template <class Scalar>
 inline constexpr double operations_per_term = is_complex<Scalar> ? 8 : 2;
 
@@ -25,6 +27,8 @@ template <class Scalar, class Left, class Right, class Out>
 void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint = Adjoint::neither,
               double weight = 1, double kept = 0) {
   const Index depth = adjoint == Adjoint::left ? left.rows() : left.cols();
+  assert(out.rows() == (adjoint == Adjoint::left ? left.cols() : left.rows()));
+  assert(out.cols() == (adjoint == Adjoint::right ? right.rows() : right.cols()));
   if (real(out.size()) * real(depth) > largest_small_product) {
     multiply_large<Scalar>(left, right, std::forward<Out>(out), adjoint, weight, kept);
     return;

@@ -1,3 +1,4 @@
+// Random matrices, whose real and imaginary parts are uniform between -1/2 and 1/2.
 #pragma once
 
 #include "linalg/types.hpp"
@@ -5,7 +6,6 @@
 
 namespace barrier_ot::detail {
 
-/// Each real and imaginary part is uniform between -1/2 and 1/2.
 template <class Scalar>
 MatrixOf<Scalar> random_matrix(Index rows, Index columns, Random& random) {
   MatrixOf<Scalar> matrix(rows, columns);

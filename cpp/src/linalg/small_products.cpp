@@ -18,18 +18,19 @@ using packs::Two;
 template <class Scalar>
 constexpr Index doubles_in = is_complex<Scalar> ? 2 : 1;
 
-/// out = sum + i * turned, for each complex number in a pack.
+/// Adds i times the first pack to `sum`, for each complex number in them.
 template <class Pack>
-BARRIER_OT_INLINE void add_times_i(const Pack& turned, Pack& sum) {
+BARRIER_OT_INLINE void add_times_i(const Pack& imaginary_sums, Pack& sum) {
   if constexpr (sizeof(Pack) == sizeof(Four)) {
-    sum += Four{turned[1], turned[0], turned[3], turned[2]} * Four{-1, 1, -1, 1};
+    sum += Four{imaginary_sums[1], imaginary_sums[0], imaginary_sums[3], imaginary_sums[2]} *
+           Four{-1, 1, -1, 1};
   } else if constexpr (sizeof(Pack) == sizeof(Two)) {
-    sum += Two{turned[1], turned[0]} * Two{-1, 1};
+    sum += Two{imaginary_sums[1], imaginary_sums[0]} * Two{-1, 1};
   }
 }
 
-/// Sets `count` packs of `columns` columns of the product at a time, from the `first` double on.
-/// Returns the next.
+/// Sets `count` packs of `columns` columns of the product at a time, starting at the double
+/// `first`. Returns the first double that it has not set.
 template <class Pack, int count, int columns, class Scalar>
 BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index column, Index first) {
   constexpr Index width = sizeof(Pack) / 8;
@@ -39,7 +40,7 @@ BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index col
   for (; first + count * width <= p.rows * doubles_in<Scalar>; first += count * width) {
     // NOLINTBEGIN(*-c-arrays): a template argument would lose the alignment.
     Pack sums[columns][count] = {};
-    Pack turned[columns][count] = {};
+    Pack imaginary_sums[columns][count] = {};
     // NOLINTEND(*-c-arrays)
     for (Index k = 0; k < p.depth; ++k) {
       const double* source = reinterpret_cast<const double*>(p.left + k * p.left_stride) + first;
@@ -49,7 +50,7 @@ BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index col
           Pack entries;
           std::memcpy(&entries, source + i * width, sizeof entries);
           sums[j][i] += entries * std::real(multiplier);
-          if constexpr (is_complex<Scalar>) turned[j][i] += entries * multiplier.imag();
+          if constexpr (is_complex<Scalar>) imaginary_sums[j][i] += entries * multiplier.imag();
         }
       }
     }
@@ -57,7 +58,7 @@ BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index col
       double* target = reinterpret_cast<double*>(p.out + (column + j) * p.out_stride) + first;
       for (int i = 0; i < count; ++i) {
         if constexpr (is_complex<Scalar>)
-          add_times_i<Pack>(conjugate ? -turned[j][i] : turned[j][i], sums[j][i]);
+          add_times_i<Pack>(conjugate ? -imaginary_sums[j][i] : imaginary_sums[j][i], sums[j][i]);
         Pack result = p.weight * sums[j][i];
         if (p.kept != 0) {
           Pack old;
@@ -100,7 +101,7 @@ BARRIER_OT_INLINE Scalar conjugate_dot(const Scalar* left, const Scalar* right, 
   Four straight = {};
   Four crossed = {};
   Index k = 0;
-  if (length >= 8 * step) {  // Separate sums, so that one addition need not wait for the last.
+  if (length >= 8 * step) {  // With separate sums, one addition need not wait for the last.
     Four sums[6] = {};       // NOLINT(*-c-arrays)
     for (; k + 4 * step <= length; k += 4 * step) {
       add_products(left + k, right + k, straight, crossed);

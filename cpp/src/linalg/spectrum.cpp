@@ -38,8 +38,8 @@ template <class Scalar>
 Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
     : wanted_(wanted), matrix_(allocate<Scalar>(order, order)), values_(order) {
   if (order <= 2) return;
-  // These are the least lengths that LAPACK documents. A workspace query is no safe source: some
-  // versions answer through single precision, which rounds a long workspace down.
+  // These are the least lengths that LAPACK documents. A workspace query is not safe: some versions
+  // answer in single precision, which rounds a large size down.
   const bool with_vectors = wanted == Eigenvectors::yes;
   const Index square = order * order;
   Index length = with_vectors ? 1 + 6 * order + 2 * square : 1 + 2 * order;
@@ -47,8 +47,7 @@ Spectrum<Scalar>::Spectrum(Index order, Eigenvectors wanted)
     length = with_vectors ? 2 * order + square : 1 + order;
     real_work_.resize(with_vectors ? 1 + 5 * order + 2 * square : order);
   }
-  // With more room it reduces the matrix and transforms the eigenvectors back in blocks, which is
-  // faster.
+  // With more workspace, LAPACK uses its faster blocked algorithms.
   constexpr Index block = 64;
   work_.resize(length + (2 * order > block ? block * (order + block + 1) : 0));
   integer_work_.resize(with_vectors ? 3 + 5 * order : 1);
@@ -87,6 +86,7 @@ bool Spectrum<Scalar>::decompose_corner(Index order) {
     decompose_qubit(matrix_, values_);
     return true;
   }
+  checkpoint(10 * std::pow(real(order), 3));  // LAPACK itself cannot be stopped.
   return call_lapack(order);
 }
 
@@ -96,7 +96,7 @@ std::vector<std::vector<Index>> Spectrum<Scalar>::find_parts() const {
   const Index order = matrix_.rows();
   const double noise = round_off_of(matrix_.norm());
   if (order <= 2 || matrix_.col(0).cwiseAbs2().minCoeff() > noise * noise) return {};
-  // If the small entries are more than round-off together, only exact zeros count.
+  // If the small entries together exceed round-off, only exact zeros count.
   for (const double threshold : {noise * noise, 0.0}) {
     DisjointSets rows(order);
     for (Index j = 0; j < order && rows.count() > 1; ++j) {

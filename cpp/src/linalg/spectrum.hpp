@@ -1,3 +1,4 @@
+// The eigendecomposition of Hermitian matrices of one order, with its LAPACK workspace.
 #pragma once
 
 #include <cstdint>
@@ -9,13 +10,12 @@ namespace barrier_ot::detail {
 
 enum class Eigenvectors : std::uint8_t { no, yes };
 
-/// The eigendecomposition of Hermitian matrices of one order, with its workspace.
 template <class Scalar>
 class Spectrum {
  public:
   Spectrum(Index order, Eigenvectors wanted);
 
-  /// The matrix before `decompose`, and its eigenvectors, if wanted, after it.
+  /// This holds the matrix before `decompose`, and its eigenvectors after it, if they are wanted.
   MatrixOf<Scalar>& matrix() { return matrix_; }
 
   /// Returns false if the matrix is not finite or the iteration fails.
@@ -23,11 +23,11 @@ class Spectrum {
   /// The same for the top left corner of this order.
   bool decompose_corner(Index order);
 
-  /// Like `decompose`, but takes apart the sets of rows that only round-off joins. That is faster,
-  /// and equal eigenvalues of different sets do not mix.
+  /// Like `decompose`, but it treats separately the sets of rows that only round-off couples. That
+  /// is faster, and equal eigenvalues of different sets do not mix.
   bool decompose_by_parts();
 
-  /// In increasing order.
+  /// The eigenvalues, in increasing order.
   [[nodiscard]] const Vector& values() const { return values_; }
 
  private:

@@ -1,3 +1,4 @@
+// The scalar, vector and matrix types of the core, and views of plain arrays as those types.
 #pragma once
 
 #include <Eigen/Core>
@@ -40,7 +41,7 @@ constexpr double real(Index count) {
   return static_cast<double>(count);
 }
 
-/// The error of a number of this size that comes from a long sum, whose roundings mostly cancel.
+/// Estimates the error in a long sum of this size, whose roundings mostly cancel.
 inline double round_off_of(double size) {
   constexpr double roundings = 8;
   return roundings * machine_epsilon * std::abs(size);
@@ -78,15 +79,30 @@ Eigen::Map<const MatrixOf<Scalar>> as_square(std::span<const Scalar> entries) {
   return {entries.data(), order, order};
 }
 
+/// A vector of zeros that may be large.
+template <class Scalar>
+std::vector<Scalar> zeros(Index length) {
+  std::vector<Scalar> entries;
+  entries.reserve(length);
+  os::advise_huge_pages(entries.data(), sizeof(Scalar) * length);
+  constexpr Index piece = 1 << 20;  // The first write to so much fresh memory takes milliseconds.
+  for (Index done = piece; done < length; done += piece) {
+    entries.resize(done);
+    checkpoint(operations_per_move * piece);
+  }
+  entries.resize(length);
+  return entries;
+}
+
 /// The entries of a matrix or an expression, column by column.
 template <class Scalar, class Expression>
 std::vector<Scalar> entries_of(const Expression& matrix) {
-  std::vector<Scalar> entries(matrix.rows() * matrix.cols());
+  std::vector<Scalar> entries = zeros<Scalar>(matrix.rows() * matrix.cols());
   as_matrix(entries.data(), matrix.rows(), matrix.cols()) = matrix;
   return entries;
 }
 
-/// Returns a matrix or vector that has not been written to yet, on huge pages if it is large.
+/// Asks for huge pages under a large matrix or vector that has not been written to yet.
 template <class Array>
 Array with_huge_pages(Array array) {
   os::advise_huge_pages(array.data(), sizeof(*array.data()) * array.size());

@@ -15,11 +15,12 @@
 namespace barrier_ot::detail {
 namespace {
 
-// Sweeps cope with any error but soon slow down, and Newton's method needs it to be below this.
+// Sweeps converge from any error, but soon slow down. Newton's method needs the error to be below
+// this.
 constexpr double newton_reach = 1e-2;
 constexpr int most_sweeps = 20;
 constexpr int most_newton_steps = 8;
-constexpr double finest_residual = 1e-6;  // Of one linear solve.
+constexpr double finest_residual = 1e-6;  // This is the accuracy of one linear solve.
 constexpr double residual_margin = 0.1;
 
 template <class Scalar>
@@ -38,14 +39,14 @@ class Fit {
     measure();
   }
 
-  Vector run(double goal, FunctionRef<bool()> has_time) {
+  Vector run(double goal, FunctionRef<bool()> may_continue) {
     for (int sweep = 0; sweep < most_sweeps && error_ > std::max(goal, newton_reach); ++sweep) {
-      for (Index k = 0; k < constraints_.factors(); ++k) match(k);
+      for (Index k = 0; k < constraints_.sites(); ++k) match(k);
     }
     for (int step = 0; step < most_newton_steps && error_ > goal; ++step) {
       // A step leaves the square of the error, so no linear solve needs to be finer than the error.
       const double wanted = std::max(residual_margin * goal / error_, error_);
-      if (!newton_step(std::clamp(wanted, finest_residual, residual_margin), has_time)) break;
+      if (!newton_step(std::clamp(wanted, finest_residual, residual_margin), may_continue)) break;
     }
     return marginals_;
   }
@@ -58,18 +59,18 @@ class Fit {
     error_ = repairer_.relative_error(marginals_);
   }
 
-  /// If a marginal is L L^H, then b^1/2 L^-1 on its factor makes it b. A Cholesky factor is
-  /// accurate however the weights are graded. It takes them from the heaviest down, so that the
-  /// error of a light row, which may be as large as that row, changes no heavier one.
+  /// If a marginal is L L^H, then applying b^1/2 L^-1 on its site makes it b. A Cholesky factor is
+  /// accurate however the weights are graded. It takes them from the largest down, so that the
+  /// error of a small row, which may be as large as that row, changes no larger one.
   void match(Index k) {
-    const Vector& weights = frame_.states().factors[k].weights;
+    const Vector& weights = frame_.states().sites[k].weights;
     Cholesky<Scalar> cholesky(weights.size());
     from_coordinates(&marginals_[constraints_.offset(k)], weights.size(), cholesky.matrix().data());
     cholesky.matrix().reverseInPlace();
     if (!cholesky.factor()) return;
     MatrixOf<Scalar> upper = MatrixOf<Scalar>::Zero(weights.size(), weights.size());
     cholesky.invert_adjoint(upper);
-    std::vector<MatrixOf<Scalar>> locals(constraints_.factors());
+    std::vector<MatrixOf<Scalar>> locals(constraints_.sites());
     locals[k] = weights.cwiseSqrt().asDiagonal() * upper.adjoint().reverse();
     const KroneckerProduct<Scalar> product(1, std::move(locals), constraints_.sizes());
     std::vector<MatrixOf<Scalar>> scratch(slabs_.count());
@@ -80,9 +81,9 @@ class Fit {
     measure();
   }
 
-  /// V + lift(K) V, where 2 A(herm(lift(K) V V^H)) is what the marginals lack. Returns false, and
-  /// leaves V, if that is no better.
-  bool newton_step(double accuracy, FunctionRef<bool()> has_time) {
+  /// Moves to V + lift(K) V, where 2 A(herm(lift(K) V V^H)) is what the marginals lack. If that is
+  /// no better, it keeps V and returns false.
+  bool newton_step(double accuracy, FunctionRef<bool()> may_continue) {
     Lift<Scalar> lift(frame_.blocks());
     const auto move_along = [&](const Vector& potentials, const auto& then) {
       lift.set(potentials);
@@ -91,14 +92,14 @@ class Fit {
         then(j, slab);
       });
     };
-    // The constants that a lift does not see are held at zero, as the pinned potentials.
+    // Pinning some potentials at zero removes the null space of the lift.
     const std::vector<Index> pinned = constraints_.pinned();
     const auto apply = [&](const Vector& in, Vector& out) {
       move_along(in,
                  [&](Index j, Index slab) { traces_.add(slab, &changed_(0, j), &factor_(0, j)); });
       traces_.collect(out);
       out(pinned).setZero();
-      return has_time();
+      return may_continue();
     };
     Vector lack = (constraints_.target() - marginals_) / 2;
     lack(pinned).setZero();
@@ -130,9 +131,9 @@ class Fit {
 }  // namespace
 
 template <class Scalar>
-Vector fit_marginals(const Frame<Scalar>& frame, double goal, FunctionRef<bool()> has_time,
+Vector fit_marginals(const Frame<Scalar>& frame, double goal, FunctionRef<bool()> may_continue,
                      MatrixOf<Scalar>& factor) {
-  return Fit<Scalar>(frame, factor).run(goal, has_time);
+  return Fit<Scalar>(frame, factor).run(goal, may_continue);
 }
 
 template Vector fit_marginals(const Frame<double>&, double, FunctionRef<bool()>, Matrix&);

@@ -1,7 +1,8 @@
 // Gives V V^H the right marginals, by multiplying V on the left.
 //
-// A change of V that mends an error e of the marginals costs what the potentials say, up to terms
-// in e^2. So the fitted plan is optimal long before the method has made its marginals right.
+// A change of V that corrects an error e in the marginals costs what the potentials predict, up to
+// terms in e^2. So the fitted plan is optimal long before the method itself has the right
+// marginals.
 #pragma once
 
 #include "quantum/frame.hpp"
@@ -11,7 +12,7 @@ namespace barrier_ot::detail {
 /// Fits until the error relative to the marginals is at most `goal`, or that stops helping. Returns
 /// the marginals.
 template <class Scalar>
-Vector fit_marginals(const Frame<Scalar>& frame, double goal, FunctionRef<bool()> has_time,
+Vector fit_marginals(const Frame<Scalar>& frame, double goal, FunctionRef<bool()> may_continue,
                      MatrixOf<Scalar>& factor);
 
 }  // namespace barrier_ot::detail

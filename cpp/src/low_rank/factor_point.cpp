@@ -13,13 +13,15 @@ namespace {
 constexpr double least_worthwhile_gain = 0.05;
 constexpr Index least_steps = 5;
 constexpr Index most_steps = 20;
-constexpr Index lbfgs_memory = 3;  // Two needs a tenth more steps, and more than three no fewer.
-// A row is scaled by the inverse size of its diagonal slack, taken as at least this. A light row
-// can have a huge slack of either sign on the way.
+// A memory of two needs a tenth more steps, and one above three saves none.
+constexpr Index lbfgs_memory = 3;
+// A row is scaled by the reciprocal size of its diagonal slack, which counts as at least this.
+// Before convergence, a row of small weight can have a huge slack of either sign.
 constexpr double least_diagonal_slack = 0.2;
-// The penalty's curvature over that of the slack. At 4, light eigenvalues can start to swing.
+// The ratio of the penalty's curvature to that of the slack. At 4, small eigenvalues can start to
+// oscillate.
 constexpr double penalty_strength = 1.5;
-// C V and R are updated step by step, and formed afresh before their round-off adds up.
+// C V and R are updated step by step, and recomputed before their round-off adds up.
 constexpr Index rounds_between_refreshes = 10;
 
 /// The first minimum for t > 0 of a quartic, given the coefficients of its derivative from the
@@ -58,24 +60,24 @@ FactorPoint<Scalar>::FactorPoint(SlackOperator<Scalar>& slack, MatrixOf<Scalar> 
       crossed_(constraints_.sizes()),
       squared_(constraints_.sizes()),
       potentials_(std::move(potentials)) {
-  for (Vector* vector : {&residual_, &stiffness_, &first_order_, &second_order_})
+  for (Vector* vector : {&residual_, &change_norm_squared_, &first_order_, &second_order_})
     vector->setZero(constraints_.dimension());
   reshape(std::move(factor));
   choose_metric();
 }
 
-// A step has two passes for the partial traces, one for the lift, and some twenty light ones.
+// A step has two passes for the partial traces, one for the lift, and about twenty cheap ones.
 template <class Scalar>
-double FactorPoint<Scalar>::operations_per_step(const QuantumCost<Scalar>& turned,
+double FactorPoint<Scalar>::operations_per_step(const QuantumCost<Scalar>& rotated,
                                                 const std::vector<Index>& sizes, Index rank) {
-  const double light = 5 * operations_per_term<Scalar> * real(turned.order);
+  const double light = 5 * operations_per_term<Scalar> * real(rotated.order);
   return real(rank) *
-         (turned.operations + 3 * lift_operations<Scalar>(sizes, turned.order) + light);
+         (rotated.operations + 3 * lift_operations<Scalar>(sizes, rotated.order) + light);
 }
 
 template <class Scalar>
 double FactorPoint<Scalar>::step_operations() const {
-  return operations_per_step(slack_.turned(), constraints_.sizes(), v_.cols());
+  return operations_per_step(slack_.rotated(), constraints_.sizes(), v_.cols());
 }
 
 template <class Scalar>
@@ -99,7 +101,7 @@ void FactorPoint<Scalar>::form_gradient() {
 
 template <class Scalar>
 void FactorPoint<Scalar>::refresh() {
-  slack_.turned().multiply(v_, cost_v_);
+  slack_.rotated().multiply(v_, cost_v_);
   slabs_.for_each([&](Index j, Index slab) { squared_.add(slab, &v_(0, j), &v_(0, j)); });
   squared_.collect(residual_);
   residual_ -= constraints_.target();
@@ -125,7 +127,7 @@ void FactorPoint<Scalar>::choose_metric() {
   for (Index j = 0; j < v_.cols(); ++j) masses += v_.col(j).cwiseAbs2();
   masses = masses.cwiseMax(std::numeric_limits<double>::min());
   const std::vector<Axis> axes = axes_of(constraints_.sizes());
-  for (Index k = 0; k < constraints_.factors(); ++k) {
+  for (Index k = 0; k < constraints_.sites(); ++k) {
     const Axis axis = axes[k];
     Vector slices = Vector::Zero(axis.size);
     Vector means = Vector::Zero(axis.size);
@@ -137,9 +139,9 @@ void FactorPoint<Scalar>::choose_metric() {
       }
     });
     means.array() /= slices.array();
-    const Vector& weights = slack_.frame().states().factors[k].weights;
+    const Vector& weights = slack_.frame().states().sites[k].weights;
     for_each_coordinate<Scalar>(axis.size, [&](Index coordinate, Index c, Index d) {
-      stiffness_[constraints_.offset(k) + coordinate] =
+      change_norm_squared_[constraints_.offset(k) + coordinate] =
           softness_ * penalty_strength / (means[c] * weights[d] + means[d] * weights[c]);
     });
   }
@@ -147,12 +149,12 @@ void FactorPoint<Scalar>::choose_metric() {
 
 template <class Scalar>
 void FactorPoint<Scalar>::set_slack() {
-  estimate_ = potentials_ - stiffness_.cwiseProduct(residual_);
+  estimate_ = potentials_ - change_norm_squared_.cwiseProduct(residual_);
   slack_.set(estimate_);
 }
 
 template <class Scalar>
-double FactorPoint<Scalar>::run_round(FunctionRef<bool()> has_time) {
+double FactorPoint<Scalar>::run_round() {
   choose_metric();
   set_slack();
   form_gradient();
@@ -170,7 +172,7 @@ double FactorPoint<Scalar>::run_round(FunctionRef<bool()> has_time) {
 template <class Scalar>
 double FactorPoint<Scalar>::step() {
   lbfgs_.find_direction(gradient_, slabs_, direction_);
-  slack_.turned().multiply(direction_, cost_direction_);
+  slack_.rotated().multiply(direction_, cost_direction_);
   const double slope = slabs_.sum([&](Index j, Index slab) {
     crossed_.add(slab, &v_(0, j), &direction_(0, j));
     squared_.add(slab, &direction_(0, j), &direction_(0, j));
@@ -185,7 +187,7 @@ double FactorPoint<Scalar>::step() {
   if (!(slope < 0)) return 0;
 
   const auto weigh = [&](const Vector& a, const Vector& b) {
-    return a.dot(stiffness_.cwiseProduct(b));
+    return a.dot(change_norm_squared_.cwiseProduct(b));
   };
   const double curvature =
       slack_.scale() * cost_curvature - (estimate_ + slack_.shift()).dot(second_order_);

@@ -1,4 +1,6 @@
-// A plan X = V V^H, and potentials u, that move by the augmented Lagrangian of Burer and Monteiro:
+// A plan X = V V^H, and potentials u, that move by the augmented Lagrangian of Burer and Monteiro
+// ("A nonlinear programming algorithm for solving semidefinite programs via low-rank
+// factorization", 2003):
 //
 //   <C, X> - <u, R> + <R, W o R> / 2,    with R = A(X) - b.
 //
@@ -27,22 +29,25 @@ class FactorPoint {
   /// S V, at these potentials.
   [[nodiscard]] const MatrixOf<Scalar>& slack_product() const { return gradient_; }
   /// <R, W o R>, which is about what it would cost to make the marginals right.
-  [[nodiscard]] double penalty() const { return residual_.dot(stiffness_.cwiseProduct(residual_)); }
-  /// For each row, a number that stands for the inverse of S.
+  [[nodiscard]] double penalty() const {
+    return residual_.dot(change_norm_squared_.cwiseProduct(residual_));
+  }
+  /// A diagonal approximation of the inverse of S.
   [[nodiscard]] const Vector& scaling() const { return scaling_; }
-  /// <C, X>, if it and the residual were just formed afresh. Otherwise neither gives a bound.
+  /// Returns <C, X> if it and the residual have just been recomputed. Otherwise neither gives a
+  /// bound.
   [[nodiscard]] std::optional<double> fresh_cost() const;
   [[nodiscard]] double step_operations() const;
 
-  /// Replaces V, by one of any rank.
+  /// Replaces V by a factor of any rank.
   void reshape(MatrixOf<Scalar> factor);
-  /// Weakens the penalty, and so the moves of u, by this factor.
+  /// Multiplies the penalty, and so the moves of u, by this number.
   void soften(double factor) { softness_ *= factor; }
-  /// `has_time` is asked at every step. Returns the operations that it took.
-  double run_round(FunctionRef<bool()> has_time);
+  /// Returns the operations that it took.
+  double run_round();
 
   /// The work of a step with a factor of this rank.
-  static double operations_per_step(const QuantumCost<Scalar>& turned,
+  static double operations_per_step(const QuantumCost<Scalar>& rotated,
                                     const std::vector<Index>& sizes, Index rank);
 
  private:
@@ -57,18 +62,18 @@ class FactorPoint {
   const Constraints& constraints_;
   Slabs slabs_;
   Lbfgs<Scalar> lbfgs_;
-  ColumnTraces<Scalar> crossed_;  // Of V and the direction.
-  ColumnTraces<Scalar> squared_;  // Of the direction alone.
+  ColumnTraces<Scalar> crossed_;  // The partial traces of V times the direction's adjoint.
+  ColumnTraces<Scalar> squared_;  // Those of the direction times its own adjoint.
   MatrixOf<Scalar> v_;
-  MatrixOf<Scalar> cost_v_;  // The turned cost times V.
+  MatrixOf<Scalar> cost_v_;  // The rotated cost times V.
   MatrixOf<Scalar> gradient_;
   MatrixOf<Scalar> old_gradient_;
   MatrixOf<Scalar> direction_;
   MatrixOf<Scalar> cost_direction_;
   Vector potentials_;
-  Vector estimate_;  // y.
+  Vector estimate_;  // This is y.
   Vector residual_;
-  Vector stiffness_;  // W.
+  Vector change_norm_squared_;  // This is W.
   Vector scaling_;
   Vector first_order_;  // R changes by t * first + t^2 * second along the direction.
   Vector second_order_;

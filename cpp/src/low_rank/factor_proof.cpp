@@ -11,32 +11,24 @@
 namespace barrier_ot::detail {
 namespace {
 
-// A column that is lighter than this has a Rayleigh quotient that is mostly round-off.
+// A column of smaller weight has a Rayleigh quotient that is mostly round-off.
 constexpr double lightest_measured_column = 1e-11;
 constexpr Index eigenvector_steps = 150;
-// Work that takes about a tenth of a second is done even when the time is up.
-constexpr double brief_work = 4e9;
 
 }  // namespace
 
 template <class Scalar>
-FactorProof<Scalar>::FactorProof(SlackOperator<Scalar>& slack, Monitor& monitor)
+FactorProof<Scalar>::FactorProof(SlackOperator<Scalar>& slack)
     : slack_(slack),
       constraints_(slack.constraints()),
-      monitor_(monitor),
+
       repairer_(constraints_, slack.frame().blocks()),
       lowering_(slack.frame().lowering_weights()),
-      roots_(slack.lifted_diagonal(lowering_).cwiseSqrt()),
-      independent_cost_(slack.cost_diagonal().dot(slack.product_weights())) {}
+      roots_(slack.lifted_diagonal(lowering_).cwiseSqrt()) {}
 
 template <class Scalar>
 double FactorProof<Scalar>::operations() const {
   return operations_per_term<Scalar> * std::pow(real(slack_.order()), 3) / 6;
-}
-
-template <class Scalar>
-bool FactorProof<Scalar>::may_take_time(double work) const {
-  return monitor_.seconds_left() > 0 || work <= brief_work;
 }
 
 template <class Scalar>
@@ -61,11 +53,11 @@ Columns<Scalar> FactorProof<Scalar>::weigh(const MatrixOf<Scalar>& factor,
   return {gram.matrix(), weights, eigenvalues<Scalar>(slack)[0]};
 }
 
-// The product of what is missing is a state, so it pays at most the norm.
+// The product of what is missing is a state, so it costs at most the norm.
 template <class Scalar>
 double FactorProof<Scalar>::upper_bound(double plan_cost, const Vector& marginals) {
   const Repair repair = repairer_.find(marginals);
-  return std::fmin(repair.kept * plan_cost + repair.added * slack_.norm(), independent_cost_);
+  return std::fmin(repair.kept * plan_cost + repair.added * slack_.norm(), infinity);
 }
 
 template <class Scalar>
@@ -77,10 +69,9 @@ double FactorProof<Scalar>::seek_least_slack(const Vector& potentials, const Vec
   VectorOf<Scalar> product(order);
   const auto apply = [&](const Scalar* in, Scalar* out) {
     unweighted = as_matrix(in, order, 1).cwiseQuotient(roots_);
-    slack_.turned().multiply(unweighted, product);
+    slack_.rotated().multiply(unweighted, product);
     slack_.apply(unweighted.data(), product.data(), out);
     as_matrix(out, order, 1).array() /= roots_.array();
-    return may_take_time(real(eigenvector_steps) * slack_.turned().operations);
   };
   Random random;
   vector = random_matrix<Scalar>(order, 1, random);
@@ -92,11 +83,9 @@ double FactorProof<Scalar>::seek_least_slack(const Vector& potentials, const Vec
 
 template <class Scalar>
 bool FactorProof<Scalar>::is_feasible(const Vector& potentials) {
-  if (!may_take_time(operations())) return false;
   slack_.set(potentials);
   return is_positive_definite<Scalar>(
-      slack_.order(), [&](Index first, View<Scalar> panel) { slack_.write_panel(first, panel); },
-      [&] { return may_take_time(operations()); });
+      slack_.order(), [&](Index first, View<Scalar> panel) { slack_.write_panel(first, panel); });
 }
 
 template <class Scalar>

@@ -1,7 +1,7 @@
-// How many columns a plan's factor has.
+// Chooses the number of columns in a plan's low-rank factor.
 //
-// A factor that is stationary, and has a column to spare, is optimal. So the rank grows while every
-// column carries weight, and shrinks when several have faded.
+// A factor that is stationary and has a spare column is optimal. So the rank grows while every
+// column carries weight, and shrinks when several have almost none.
 #pragma once
 
 #include <algorithm>
@@ -13,8 +13,8 @@
 
 namespace barrier_ot::detail {
 
-/// No optimum needs a higher rank than this, for marginals of these ranks: Barvinok and Pataki's
-/// bound, and one to spare.
+/// Some optimum has a lower rank than this, for marginals of these ranks (Pataki, "On the rank of
+/// extreme matrices in semidefinite programs and the multiplicity of optimal eigenvalues", 1998).
 inline Index highest_rank(const std::vector<Index>& ranks) {
   double order = 1;
   double squares = 0;
@@ -27,9 +27,9 @@ inline Index highest_rank(const std::vector<Index>& ranks) {
 
 /// A little above the rank of a generic optimum.
 inline Index first_rank(const std::vector<Index>& ranks) {
-  constexpr double generic_share = 0.35;  // Of the highest rank.
+  constexpr double generic_share = 0.35;  // This is a share of the highest rank.
   constexpr Index margin = 3;
-  // A marginal's rank is at most that of the plan times the size of the other factors.
+  // A marginal's rank is at most that of the plan times the size of the other sites.
   double needed = std::pow(real(std::ranges::max(ranks)), 2);
   for (const Index rank : ranks) needed /= real(rank);
   const Index highest = highest_rank(ranks);
@@ -59,16 +59,16 @@ class RankControl {
   }
 
  private:
-  static constexpr Index rounds_between_checks = 5;  // A change costs L-BFGS its memory.
+  static constexpr Index rounds_between_checks = 5;  // Each change of rank resets L-BFGS.
   static constexpr double heaviest_spare = 1e-4;
   static constexpr Index most_spare = 2;
-  // A column that falls by this from one check to the next is on its way to being spare.
+  // If a column's weight falls by this factor between two checks, it will soon be spare.
   static constexpr double fading_ratio = 0.7;
   static constexpr Index least_growth = 2;
 
   Index highest_;
   Index rounds_ = 0;
-  double lightest_ = infinity;  // At the last check.
+  double lightest_ = infinity;  // The least weight at the last check.
 };
 
 }  // namespace barrier_ot::detail

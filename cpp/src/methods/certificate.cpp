@@ -1,4 +1,4 @@
-// Bounds and gaps of interior points.
+// Computes the bounds and the duality gap of an interior point.
 #include <cmath>
 
 #include "methods/methods.hpp"
@@ -17,7 +17,7 @@ Progress exact_progress(Space& space, const Vector& potentials, const Vector& ma
           .marginal_error = space.marginal_error(marginals)};
 }
 
-double barrier_divergence(InteriorPoint& point, double epsilon) {
+double barrier_divergence(TransportPoint& point, double epsilon) {
   // Near the centre the logarithms would cancel. There, with w = z - 1, each term is at most
   // w^2 / (2 - 2|w|).
   const double distance = point.distance_from_centre(epsilon);
@@ -27,14 +27,24 @@ double barrier_divergence(InteriorPoint& point, double epsilon) {
                   (plan + slack + degree * (1 - std::log(epsilon))));
 }
 
-Outcome certify(const Task& task, InteriorPoint& point) {
-  Space& space = task.space;
-  Outcome outcome;
-  outcome.potentials = point.iterate().potentials;
-  // The running slack has drifted from C - lift(u) by round-off, so u may need lowering by as much.
-  lower_until(space.constraints(), machine_epsilon, outcome.potentials,
-              [&] { return point.place(outcome.potentials, std::nullopt); });
+void measure_outcome(const Task& task, StoredPlan& plan, const Vector& marginals,
+                     Outcome& outcome) {
+  const MustFinish measuring;
+  if (!task.epsilon) plan.repair_plan(marginals);
   outcome.marginals.resizeLike(outcome.potentials);
+  const double cost = plan.measure_plan(outcome.marginals);
+  outcome.progress = exact_progress(task.space, outcome.potentials, outcome.marginals, cost);
+  outcome.progress.gap = task.epsilon
+                             ? task.infeasibility_gap(outcome.marginals, outcome.potentials)
+                             : std::abs(cost - outcome.progress.lower_bound);
+}
+
+Outcome certify(const Task& task, StoredPlan& plan, TransportPoint& point, Vector potentials) {
+  // The running slack has drifted from C - lift(u) by round-off, so u may need lowering by as much.
+  lower_until(task.space.constraints(), machine_epsilon, potentials,
+              [&] { return point.place(potentials, std::nullopt); });
+  Outcome outcome;
+  outcome.potentials = std::move(potentials);
   double divergence = 0;
   if (task.epsilon) {
     divergence = *task.epsilon * barrier_divergence(point, *task.epsilon);
@@ -42,17 +52,10 @@ Outcome certify(const Task& task, InteriorPoint& point) {
     outcome.penalty = -logarithms.plan;
     outcome.barrier_degree = logarithms.degree;
   } else {
-    space.tighten(outcome.potentials);
-    space.repair_plan(point.iterate().marginals);
+    task.space.tighten(outcome.potentials);
   }
-  const double cost = space.measure_plan(outcome.marginals);
-  Progress& progress = outcome.progress;
-  progress = exact_progress(space, outcome.potentials, outcome.marginals, cost);
-  if (task.epsilon) {
-    progress.gap = divergence + task.infeasibility_gap(outcome.marginals, outcome.potentials);
-  } else {
-    progress.gap = std::abs(cost - progress.lower_bound);
-  }
+  measure_outcome(task, plan, point.iterate().marginals, outcome);
+  outcome.progress.gap += divergence;
   return outcome;
 }
 

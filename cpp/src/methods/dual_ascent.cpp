@@ -7,23 +7,26 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr int most_trials = 30;
-constexpr double noise_of_a_gain = 4;  // In round-offs of the dual: two values, with a margin.
+// A gain is the difference of two duals, so it has a few times their round-off.
+constexpr double noise_of_a_gain = 4;
 // A step must gain this share of what its slope promises (Armijo), or else must not end on a slope
 // that is this steep in the other direction (Wolfe).
 constexpr double least_gain = 1e-2;
 constexpr double steepest_overshoot = 0.8;
-constexpr double hardest_cut = 0.1;  // A trial that fails is cut to between this and a half.
-// The damping over the gradient's norm falls by this after a full step, and stays within the
-// limits.
-constexpr double caution_relief = 0.2;
-constexpr double least_caution = 1e-10;
-constexpr double most_caution = 1e9;
-constexpr double least_damping = 1e-15;  // Keeps the system regular at the optimum.
+// After a failed trial, the step is multiplied by between this and a half.
+constexpr double hardest_cut = 0.1;
+// After a full step, the ratio of the damping to the gradient's norm is multiplied by the first of
+// these. It stays between the other two.
+constexpr double damping_decrease = 0.2;
+constexpr double least_damping_ratio = 1e-10;
+constexpr double largest_damping_ratio = 1e9;
+constexpr double least_damping = 1e-15;  // This keeps the system regular at the optimum.
 // The residual of an iterative solve follows the gradient's norm, within these limits.
 constexpr double finest_residual = 1e-3;
 constexpr double roughest_residual = 0.1;
-constexpr double least_marginal = 1e-290;  // Stands for one that has underflowed.
-constexpr double wildest_mix = 30;  // Acceleration may move the potentials by this many ranges.
+constexpr double least_marginal = 1e-290;  // This replaces a marginal that has underflowed.
+// Acceleration may move the potentials by this many times the cost's range.
+constexpr double largest_mixing_change = 30;
 
 /// The weights of Anderson's error. A sweep overwrites the first potential, so that one gets none.
 Vector sweep_weights(const Constraints& constraints, Vector metric) {
@@ -79,19 +82,20 @@ bool DualAscent::search_line() {
   const double noise = noise_of_a_gain * round_off();
   line_start_ = v_;
   double length = 1;
-  for (int trial = 0; trial < most_trials; ++trial) {
+  for (int trial = 0; trial < most_trials && (trial == 0 || has_time()); ++trial) {
     v_ = line_start_ + length * direction_;
     evaluate();
     const double gain = dual() - before;
     const double end_slope = (constraints_.target() - marginals_).dot(direction_);
-    // Near the top the gain is lost in round-off, but the slope still shows an overshoot.
+    // Near the maximum, the gain is lost in round-off, but the slope still shows an overshoot.
     if (gain >= least_gain * length * slope + noise ||
         (gain >= -noise && end_slope >= -steepest_overshoot * slope)) {
-      caution_ = std::clamp(caution_ * (trial == 0 ? caution_relief : 2 / length), least_caution,
-                            most_caution);
+      damping_ratio_ = std::clamp(damping_ratio_ * (trial == 0 ? damping_decrease : 2 / length),
+                                  least_damping_ratio, largest_damping_ratio);
       return true;
     }
-    // The top of the parabola that has this slope at the start and this gain at the end.
+    // This is the maximum of the parabola that has this slope at the start and this gain at the
+    // end.
     const double top = length * slope / (2 * (length * slope - gain));
     length *= std::isfinite(top) ? std::clamp(top, hardest_cut, 0.5) : hardest_cut;
   }
@@ -100,29 +104,31 @@ bool DualAscent::search_line() {
   return false;
 }
 
-bool DualAscent::newton_step_on(std::optional<Index> factor) {
+bool DualAscent::newton_step_on(std::optional<Index> site) {
   gradient_ = constraints_.target() - marginals_;
   const double norm = gradient_.lpNorm<1>();
   const NewtonRequest request{
-      .factor = factor,
-      .damping = caution_ * norm + least_damping,
-      .accuracy = factor ? finest_residual : std::clamp(norm, finest_residual, roughest_residual)};
-  return point_.newton_direction(request, gradient_, direction_) && search_line();
+      .site = site,
+      .damping = damping_ratio_ * norm + least_damping,
+      .accuracy = site ? finest_residual : std::clamp(norm, finest_residual, roughest_residual)};
+  bool found = false;
+  completes_in_time([&] { found = point_.newton_direction(request, gradient_, direction_); });
+  return found && has_time() && search_line();
 }
 
-void DualAscent::scale(Index factor) {
-  const auto held = constraints_.block(marginals_, factor).array().max(least_marginal);
-  constraints_.block(v_, factor).array() +=
-      (constraints_.block(constraints_.target(), factor).array() / held).log();
+void DualAscent::scale(Index site) {
+  const auto held = constraints_.block(marginals_, site).array().max(least_marginal);
+  constraints_.block(v_, site).array() +=
+      (constraints_.block(constraints_.target(), site).array() / held).log();
 }
 
 void DualAscent::match_all_but_last() {
   log_partition_ = point_.match_first_and_evaluate(v_, marginals_);
-  for (Index factor = 0; factor + 1 < constraints_.factors(); ++factor) {
+  for (Index site = 0; site + 1 < constraints_.sites(); ++site) {
     if (!point_.scales_in_closed_form()) {
-      newton_step_on(factor);
-    } else if (factor > 0) {
-      scale(factor);
+      if (has_time()) newton_step_on(site);
+    } else if (site > 0) {
+      scale(site);
       evaluate();
     }
   }
@@ -131,8 +137,9 @@ void DualAscent::match_all_but_last() {
 bool DualAscent::newton_step() {
   const bool moved = newton_step_on(std::nullopt);
   if (point_.scales_in_closed_form()) {
-    // Newton's model is poor for weights that are off by orders of magnitude. Scaling mends those.
-    scale(constraints_.factors() - 1);
+    // Newton's model is poor for weights that are off by orders of magnitude. A Sinkhorn sweep
+    // corrects those.
+    scale(constraints_.sites() - 1);
     match_all_but_last();
   }
   return moved;
@@ -140,18 +147,19 @@ bool DualAscent::newton_step() {
 
 void DualAscent::sinkhorn_step() {
   const double before = dual();
-  const Index last = constraints_.factors() - 1;
+  const Index last = constraints_.sites() - 1;
   if (point_.scales_in_closed_form()) {
     scale(last);
   } else {
     newton_step_on(last);
   }
+  if (!point_.scales_in_closed_form() && !has_time()) return;
   unmixed_ = v_;
   anderson_.mix(sweep_start_, v_);
   sweep_start_ = v_;
-  const bool near = constraints_.weighted_size(v_ - unmixed_) < wildest_mix / epsilon_;
+  const bool near = constraints_.weighted_size(v_ - unmixed_) < largest_mixing_change / epsilon_;
   if (near) match_all_but_last();
-  // An accelerated point that lowers the dual is given up for the plain one.
+  // If the accelerated point lowers the dual, the plain one replaces it.
   if (!near || !(dual() >= before - noise_of_a_gain * round_off())) {
     anderson_.forget();
     sweep_start_ = v_ = unmixed_;

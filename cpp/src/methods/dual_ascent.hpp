@@ -18,24 +18,24 @@ class DualAscent {
   /// Moves to these potentials and this epsilon. With `afresh`, R is formed from the cost again.
   void restart(const Vector& potentials, double epsilon, bool afresh);
 
-  /// A damped Newton step on all potentials. Returns false if it finds no ascent.
+  /// Takes a damped Newton step on all potentials. Returns false if it finds no ascent.
   bool newton_step();
-  /// One accelerated sweep that matches each marginal in turn.
+  /// Takes one accelerated sweep that matches each marginal in turn.
   void sinkhorn_step();
 
   /// The potentials u for which X = exp((lift(u) - C) / epsilon).
   [[nodiscard]] const Vector& potentials();
   [[nodiscard]] const Vector& marginals() const { return marginals_; }
   [[nodiscard]] double epsilon() const { return epsilon_; }
-  /// About how much of the dual and of the marginals is noise.
+  /// Estimates the round-off in the dual and in the marginals.
   [[nodiscard]] double round_off() const;
 
  private:
   void evaluate();
   [[nodiscard]] double dual() const { return constraints_.target().dot(v_) - log_partition_; }
-  bool newton_step_on(std::optional<Index> factor);
+  bool newton_step_on(std::optional<Index> site);
   bool search_line();
-  void scale(Index factor);
+  void scale(Index site);
   void match_all_but_last();
 
   const Constraints& constraints_;
@@ -43,7 +43,7 @@ class DualAscent {
   Anderson anderson_;
   double epsilon_ = 1;
   double log_partition_ = 0;
-  double caution_ = 0.1;  // The damping over the norm of the gradient.
+  double damping_ratio_ = 0.1;  // The damping divided by the norm of the gradient.
   Vector absorbed_;
   Vector v_;
   Vector marginals_;

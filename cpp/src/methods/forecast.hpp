@@ -1,3 +1,5 @@
+// Predicts the work that a linearly converging method still needs. It counts operations and not
+// seconds, so that its decisions do not depend on the speed of the machine.
 #pragma once
 
 #include <algorithm>
@@ -8,18 +10,16 @@
 
 namespace barrier_ot::detail {
 
-/// Foretells the work that a linearly converging method still needs. It counts operations and not
-/// seconds, so that the same input always takes the same course.
 class Forecast {
  public:
   void observe(double spent, double error) {
     points_.push_back({spent, points_.empty() ? error : std::min(error, points_.back().error)});
   }
 
-  /// Tells of a sign that the rate will not last.
-  void distrust() { patience_ = distrustful_share; }
+  /// Reports a sign that the convergence rate will get worse.
+  void expect_slowdown() { patience_ = share_after_slowdown; }
 
-  /// Whether a rival that needs `rival` operations from cold should take over.
+  /// Whether another method, which needs `rival` operations from a cold start, should take over.
   [[nodiscard]] bool loses_to(double rival, double goal) const {
     const Point last = points_.back();
     if (last.spent < trial_share * rival) return false;
@@ -30,15 +30,16 @@ class Forecast {
   }
 
  private:
-  // Of the rival's work: what is spent before any judgement, and the most that may be foretold.
-  // Rates get worse and the rival starts warm, so that is well below the whole.
+  // These are shares of the other method's work. The first is spent before any prediction. The
+  // others are the most remaining work that may be predicted, before and after a sign of a
+  // slowdown. They are well below 1, because rates get worse and the other method starts warm.
   static constexpr double trial_share = 0.1;
   static constexpr double trustful_share = 0.5;
-  static constexpr double distrustful_share = 0.1;
+  static constexpr double share_after_slowdown = 0.1;
 
   struct Point {
     double spent;
-    double error;  // The least so far.
+    double error;  // The least error so far.
   };
 
   std::vector<Point> points_;

@@ -11,14 +11,15 @@
 namespace barrier_ot::detail {
 
 struct NewtonRequest {
-  std::optional<Index> factor;  ///< Moves this potential alone, or all of them.
-  double damping;               ///< Adds this multiple of the metric to the Hessian.
-  double accuracy;              ///< The relative residual at which an iterative solve may stop.
+  std::optional<Index> site;  ///< Only this site's potential moves. Without it, all do.
+  double damping;             ///< This multiple of the metric is added to the Hessian.
+  double accuracy;            ///< The relative residual at which an iterative solve may stop.
 };
 
 class GibbsPoint : public Interface {
  public:
-  /// R -= lift(potentials), and a new epsilon. With `afresh`, R starts from the cost again.
+  /// Subtracts lift(potentials) from R, and sets epsilon. With `afresh`, R starts from the cost
+  /// again.
   virtual void absorb(const Vector& potentials, double epsilon, bool afresh) = 0;
 
   /// Sets `marginals` to A(X) and returns log Tr exp(lift(v) - R / epsilon).
@@ -26,7 +27,7 @@ class GibbsPoint : public Interface {
 
   /// Whether adding log b - log A(X) to a potential matches that marginal exactly.
   [[nodiscard]] virtual bool scales_in_closed_form() const { return false; }
-  /// `evaluate`, after matching the first marginal where that has a closed form.
+  /// Like `evaluate`, but it first matches the first marginal, if that has a closed form.
   virtual double match_first_and_evaluate(Vector& v, Vector& marginals) {
     return evaluate(v, marginals);
   }
@@ -39,8 +40,8 @@ class GibbsPoint : public Interface {
   virtual bool newton_direction(const NewtonRequest& request, const Vector& gradient,
                                 Vector& direction) = 0;
 
-  /// Stores the last point evaluated as the space's plan.
-  virtual void write_plan() = 0;
+  /// Makes the last point evaluated the plan to return. Sets its marginals, and returns its cost.
+  virtual double finish_plan(Vector& marginals) = 0;
 };
 
 }  // namespace barrier_ot::detail

@@ -10,17 +10,18 @@
 
 namespace barrier_ot::detail {
 
-/// What the regularizer adds to the potential of a weight or eigenvalue, which has this logarithm.
+/// Returns what the regularizer adds to the potential of a weight or eigenvalue with this
+/// logarithm.
 ///
 /// The derivative of x log x is log x + 1, and the potentials leave out the 1, so the marginals
-/// share it. The relative entropy also subtracts b log b for each marginal, and adds
-/// (d - 1) mass log mass.
-inline double gradient_beyond_potential(const Options& options, Index factors, double mass,
+/// share it. The relative entropy also subtracts b log b for each marginal, and adds (d - 1) mass
+/// log mass.
+inline double gradient_beyond_potential(const Options& options, Index sites, double mass,
                                         double log_weight) {
   const double epsilon = options.epsilon.value_or(0);
-  if (options.regularizer == Regularizer::entropy) return epsilon / real(factors);
+  if (options.regularizer == Regularizer::entropy) return epsilon / real(sites);
   if (options.regularizer == Regularizer::barrier) return 0;
-  return epsilon * ((1 - 1 / real(factors)) * std::log(mass) - log_weight);
+  return epsilon * ((1 - 1 / real(sites)) * std::log(mass) - log_weight);
 }
 
 /// The classical gradient is finite at zero weights too.

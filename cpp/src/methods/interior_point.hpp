@@ -1,6 +1,7 @@
 // A plan X and a slack S = C - lift(u), both strictly inside the cone.
 //
-// Linearising X S = t I, in the form of Helmberg, Kojima and Monteiro, gives
+// Linearising X S = t I, in the HKM form (Helmberg, Rendl, Vanderbei and Wolkowicz, "An
+// interior-point method for semidefinite programming", 1996), gives
 //
 //   M du = b - A(K),    dX = herm(K + X lift(du) S^-1) - X,    dS = -lift(du),
 //
@@ -26,7 +27,7 @@ struct Iterate {
   double complementarity = 0;  ///< <X, S>.
 };
 
-/// A direction (dX, dS) from the point. It lasts until another one is asked for.
+/// A direction (dX, dS) from the point. It is valid until another one is requested.
 class Direction : public Interface {
  public:
   /// Estimates the steps that reach the boundary. They may be infinite.
@@ -36,7 +37,7 @@ class Direction : public Interface {
   virtual bool take(Steps steps) = 0;
 };
 
-/// A direction that only serves to find a better one.
+/// A direction that is used only to compute a better one.
 class Predictor : public Interface {
  public:
   [[nodiscard]] virtual Steps longest_steps() const = 0;
@@ -46,15 +47,13 @@ class Predictor : public Interface {
   virtual Direction& correct(const Vector& change, double target, double weight) = 0;
 };
 
-/// The equations at the point. They last until it moves.
+/// The Newton equations at the point. They are valid until it moves.
 class NewtonSystem : public Interface {
  public:
   [[nodiscard]] virtual const Vector& inverse_slack_marginals() const = 0;
-  /// Writes the lower triangle of M, for a method that would rather solve the system itself.
-  virtual void write(Matrix& matrix) = 0;
   /// Overwrites the right-hand side with du. Returns false if M cannot be factored.
   virtual bool solve(Vector& vector) = 0;
-  /// Both have K = target * S^-1, and take du as `change`.
+  /// Both directions have K = target * S^-1, and take du as `change`.
   virtual Predictor& predict(const Vector& change, double target) = 0;
   virtual Direction& direct(const Vector& change, double target) = 0;
 };
@@ -62,7 +61,7 @@ class NewtonSystem : public Interface {
 struct LogDeterminants {
   double plan;
   double slack;
-  double degree;  ///< The number of terms in each, which leave out forbidden cells.
+  double degree;  ///< The number of terms in each. Forbidden cells are left out.
 };
 
 /// A space implements all four interfaces in one object, so that they share its buffers. A method
@@ -71,16 +70,23 @@ class InteriorPoint : public Interface {
  public:
   [[nodiscard]] virtual const Iterate& iterate() const = 0;
 
-  /// A cold start, for the exact problem or for a barrier of this strength.
+  virtual NewtonSystem& linearize() = 0;
+};
+
+/// The interior point of a transport problem. It can also be moved to given potentials.
+class TransportPoint : public InteriorPoint {
+ public:
+  /// Moves to a cold start, for the exact problem or for a barrier of this strength.
   virtual void start(std::optional<double> epsilon) = 0;
   /// Forms S from the cost, and sets X = mu S^-1. Without mu it keeps X. Returns false if S is not
   /// inside the cone.
   virtual bool place(const Vector& potentials, std::optional<double> mu) = 0;
-  virtual NewtonSystem& linearize() = 0;
+  /// After `linearize`, writes the lower triangle of M, for a method that solves the system itself.
+  virtual void write(Matrix& matrix) = 0;
 
-  /// Keeps a copy of X, and goes back to it with these potentials.
+  /// These two copy X aside and back. S is out of date after the second, until `place` is called.
   virtual void save_plan() = 0;
-  virtual void restore_plan(const Vector& potentials) = 0;
+  virtual void restore_plan() = 0;
 
   /// The Euclidean distance of the eigenvalues of X S / mu from 1.
   virtual double distance_from_centre(double mu) = 0;
@@ -89,7 +95,7 @@ class InteriorPoint : public Interface {
 
 /// Lowers the potentials by doubling amounts, from `margin` on, until they are `feasible`.
 template <class Feasible>
-void lower_until(const Constraints& constraints, double margin, Vector& potentials,
+void lower_until(const MarginalMap& constraints, double margin, Vector& potentials,
                  const Feasible& feasible) {
   constexpr double near_overflow = 1e200;
   while (!feasible() && margin < near_overflow && potentials.allFinite()) {
@@ -101,9 +107,9 @@ void lower_until(const Constraints& constraints, double margin, Vector& potentia
 /// Potentials for which X = mu S^-1 has about the right marginals, if mu outweighs the cost.
 inline Vector barrier_dominated_potentials(const Constraints& constraints, double mu) {
   Vector potentials = constraints.of_target([](double weight) { return -1 / weight; });
-  for (Index k = 0; k < constraints.factors(); ++k) {
+  for (Index k = 0; k < constraints.sites(); ++k) {
     constraints.block(potentials, k) *=
-        mu * real(constraints.cells()) / real(constraints.size(k) * constraints.factors());
+        mu * real(constraints.cells()) / real(constraints.size(k) * constraints.sites());
   }
   return potentials;
 }

@@ -1,8 +1,9 @@
-// The methods. Each leaves its plan in the space, and works in reduced units.
+// The parts that the solvers of a reduced transport problem share. All are in reduced units.
 #pragma once
 
 #include <optional>
 
+#include "methods/interior_point.hpp"
 #include "methods/space.hpp"
 #include "problem/monitor.hpp"
 
@@ -11,19 +12,28 @@ namespace barrier_ot::detail {
 struct Task {
   Space& space;
   Monitor& monitor;
-  const Vector& origin;  ///< The caller's potentials are ours plus these, in reduced units.
+  const StoppingRule rule;
+  Vector origin;  ///< The caller's potentials are ours plus these, in reduced units.
   std::optional<double> epsilon;
   std::optional<Vector> warm_start;
   /// The share of the tolerance to aim at. It is below 1, so that the final check passes too.
   double margin = 0.5;
+  /// The expected time from the end of the iterations to the result.
+  double finishing_seconds = 0;
 
-  /// What a relaxed plan with these marginals adds to the caller's duality gap.
+  /// Ends an iteration. Under a time limit, it keeps this many iterations' time for the proof.
+  void record(const Progress& progress, double iterations_to_prove) const {
+    monitor.reserve(finishing_seconds, iterations_to_prove);
+    monitor.record(progress, rule.units());
+  }
+
+  /// Returns what a relaxed plan with these marginals adds to the caller's duality gap.
   [[nodiscard]] double infeasibility_gap(const Vector& marginals, const Vector& potentials) const {
     return space.constraints().infeasibility_gap(marginals, potentials + origin);
   }
 };
 
-/// A method's last point, checked afresh.
+/// A method's last point, after its final check.
 struct Outcome {
   Vector potentials;
   Vector marginals;
@@ -35,31 +45,49 @@ struct Outcome {
 };
 
 /// The predictor-corrector method, for the exact problem or the barrier relaxation.
-Outcome follow_central_path(const Task& task);
+Outcome follow_central_path(const Task& task, StoredPlan& plan, TransportPoint& point);
 
 /// Centres `point` at or just below the task's warm-start potentials. Returns false if there are
 /// none, or if they are too far from this problem's central path to beat a cold start.
-bool start_warm(const Task& task, InteriorPoint& point);
-
-/// The paper's central-path algorithm.
-Outcome short_step(const Task& task);
-
-/// Newton's method, Sinkhorn's, or one after the other, for the entropic relaxation.
-Outcome maximize_entropic_dual(const Task& task);
+bool start_warm(const Task& task, TransportPoint& point);
 
 /// The product coupling, when that is the answer.
-std::optional<Outcome> closed_form(const Task& task);
+std::optional<Outcome> closed_form(const Task& task, StoredPlan& plan);
+
+/// Runs the method, unless the product coupling is the answer.
+template <class DenseSpace>
+Outcome run_method(const Task& task, DenseSpace& space,
+                   FunctionRef<Outcome(const Task&, DenseSpace&)> method) {
+  const DenormalMode flush(true);
+  std::optional<Outcome> outcome = closed_form(task, space);
+  return outcome ? std::move(*outcome) : method(task, space);
+}
 
 /// The bounds from feasible potentials and any X in the cone, and the gap between them.
 Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
                         double plan_cost);
 
-/// The barrier objective at X less the dual function at u, without <A(X) - b, u>, and over
+/// The barrier objective at X less the dual function at u, without <A(X) - b, u>, and divided by
 /// epsilon. That is the sum of z - 1 - log z over the eigenvalues z of X S / epsilon.
-double barrier_divergence(InteriorPoint& point, double epsilon);
+double barrier_divergence(TransportPoint& point, double epsilon);
 
 /// Proves the potentials feasible from the cost itself, and measures the plan. An exact solve's
 /// plan is made feasible first.
-Outcome certify(const Task& task, InteriorPoint& point);
+Outcome certify(const Task& task, StoredPlan& plan, TransportPoint& point, Vector potentials);
+/// Measures the plan, and sets the outcome's marginals and bounds. An exact solve's plan, which has
+/// these marginals, is made feasible first.
+void measure_outcome(const Task& task, StoredPlan& plan, const Vector& marginals, Outcome& outcome);
+
+/// The task for a reduced problem. `warm_start` is in the caller's units.
+Task make_task(Space& space, Monitor& monitor, Tolerance& tolerance, const Reduction& reduction,
+               std::optional<Vector> warm_start);
+/// Converts potentials to reduced units. It returns nothing if they are too large to be of use.
+std::optional<Vector> reduce_warm_start(std::optional<Vector> potentials, const Vector& origin,
+                                        const Constraints& constraints, const Units& units);
+/// Converts the outcome's potentials to the caller's units, and sets the two values of `quality`.
+void undo_reduction(const Reduction& reduction, const Constraints& constraints,
+                    const Options& options, Outcome& outcome, Quality& quality);
+/// What the regularizer adds to the value of the product coupling of these weights.
+double regularizer_of_product(const Constraints& weights, double mass, const Options& options);
 
 }  // namespace barrier_ot::detail

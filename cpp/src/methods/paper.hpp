@@ -1,4 +1,5 @@
-// Quantities that the paper defines.
+// Quantities from Friedland, "Barrier relaxations of the classical and quantum optimal transport
+// problems" (2025). The numbers of equations are that paper's.
 #pragma once
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// Detects that an error has stopped falling.
 #pragma once
 
 #include <algorithm>
@@ -6,7 +7,6 @@
 
 namespace barrier_ot::detail {
 
-/// Notices that an error has stopped falling.
 class Stall {
  public:
   explicit Stall(int patience) : patience_(patience) {}
@@ -19,12 +19,13 @@ class Stall {
       idle_ = 0;
       return false;
     }
-    return ++idle_ >= (near_round_off ? std::max(least_patience, patience_ / haste) : patience_);
+    return ++idle_ >=
+           (near_round_off ? std::max(least_patience, patience_ / patience_divisor) : patience_);
   }
 
  private:
   static constexpr double progress = 0.9;  // The error must fall to this share of the best.
-  static constexpr int haste = 8;
+  static constexpr int patience_divisor = 8;
   static constexpr int least_patience = 3;
 
   int patience_;

@@ -7,11 +7,11 @@
 namespace barrier_ot::detail {
 namespace {
 
-// What a long calculation in double precision leaves, however few its results.
+// A long calculation in double precision can leave this error, even in a few numbers.
 constexpr double least_allowance = 1e-12;
-// Four roundings in float16. Only a type whose single rounding is larger gets more.
+// This is four roundings in float16. Only a type whose single rounding is larger gets more.
 constexpr double greatest_allowance = 4e-3;
-// Those of normalising and storing a number, besides those of any sum.
+// Normalising and storing a number takes this many roundings, besides those of any sum.
 constexpr double roundings_of_an_entry = 4;
 // Rounded or estimated data is seldom off by more than this share of the mass. A larger repair
 // would solve another problem, so a refusal does not suggest it.
@@ -63,7 +63,7 @@ double common_mass(std::span<const GivenMarginal> marginals, Kind kind) {
   if (marginals.empty()) refuse("marginals: found none");
   for (Index k = 0; k < std::ssize(marginals); ++k) {
     if (!(std::isnormal(marginals[k].mass) && marginals[k].mass > 0)) {
-      refuse("marginals[", k, "]: found ", noun_for_mass(kind), " ", marginals[k].mass,
+      refuse(marginal_argument(k), ": found ", noun_for_mass(kind), " ", marginals[k].mass,
              ", but it must be positive and finite");
     }
   }
@@ -92,19 +92,18 @@ double admit(std::span<const GivenMarginal> marginals, Kind kind, double input_t
   const double mass_error = std::abs(worst.mass - mass);
   const bool blames_defect =
       worst.defect > std::min(input_tol * mass, mass_error) && !defect_is_round_off(worst);
+  const std::string advice =
+      largest_refused <= largest_likely_noise
+          ? message_with_digits(3, ". A repair would move it by ", largest_refused,
+                                " of the mass. If that is only noise or rounding, pass input_tol=",
+                                rounded_up(largest_refused))
+          : "";
+  if (blames_defect) refuse(marginal_argument(refused), ": ", describe_defect(refused), advice);
   const auto [first, second] = std::minmax(reference, refused);
-  const std::string fault =
-      blames_defect
-          ? message("marginals[", refused, "]: ", describe_defect(refused))
-          : message("marginals[", first, "] has ", noun_for_mass(kind), " ", marginals[first].mass,
-                    " and marginals[", second, "] has ", marginals[second].mass,
-                    ", but they must be equal. To compare their shapes, normalise each to ",
-                    noun_for_mass(kind), " 1");
-  if (!(largest_refused <= largest_likely_noise)) refuse(fault);
-  refuse(fault,
-         message_with_digits(3, ". A repair would move it by ", largest_refused,
-                             " of the mass. If that is only noise or rounding, pass input_tol=",
-                             rounded_up(largest_refused)));
+  refuse(marginal_argument(first), " has ", noun_for_mass(kind), " ", marginals[first].mass,
+         " and ", marginal_argument(second), " has ", marginals[second].mass,
+         ", but they must be equal. To compare their shapes, normalise each to ",
+         noun_for_mass(kind), " 1", advice);
 }
 
 }  // namespace barrier_ot::detail

@@ -1,4 +1,4 @@
-// Which marginals are repaired, and which are refused, in either space.
+// Decides which marginals are repaired and which are refused, in either space.
 //
 // A valid marginal is Hermitian, non-negative and of the common mass. The repair takes the
 // Hermitian part, drops what is negative and rescales, which reaches a nearest valid marginal in
@@ -12,7 +12,7 @@
 
 namespace barrier_ot::detail {
 
-/// What a space has measured of a marginal as the caller gave it.
+/// Measurements of a marginal as the caller gave it.
 struct GivenMarginal {
   Index size = 0;
   double precision = 0;
@@ -21,8 +21,8 @@ struct GivenMarginal {
   double distance = 0;  ///< The norm of the whole repair, which depends on the common mass.
 };
 
-/// The relative error that rounding to this precision explains, if it adds up to `roundings` times
-/// the precision. A half-precision type would soon explain anything, so there is a ceiling.
+/// The relative error that `roundings` roundings in this precision can explain. It has a ceiling,
+/// since a half-precision type would otherwise explain almost any error.
 double round_off_allowance(double precision, double roundings);
 
 /// The same for a sum of `terms` numbers, whose errors add like a random walk.
@@ -32,8 +32,9 @@ double sum_allowance(double precision, Index terms);
 /// data are probabilities.
 double common_mass(std::span<const GivenMarginal> marginals, Kind kind);
 
-/// Refuses a repair that neither `input_tol` nor round-off covers, and returns the largest one over
-/// the mass. `describe_defect(k)` says what is wrong with marginal k, apart from its mass.
+/// Refuses a repair that neither `input_tol` nor round-off covers, and returns the largest repair
+/// relative to the mass. `describe_defect(k)` says what is wrong with marginal k, apart from its
+/// mass.
 double admit(std::span<const GivenMarginal> marginals, Kind kind, double input_tol,
              FunctionRef<std::string(Index)> describe_defect);
 

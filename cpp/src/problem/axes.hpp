@@ -1,3 +1,4 @@
+// Index arithmetic for row-major tensors.
 #pragma once
 
 #include <span>
@@ -7,7 +8,7 @@
 
 namespace barrier_ot::detail {
 
-/// One factor of a row-major product: an index is (high * size + digit) * inner + low.
+/// One axis of a row-major tensor. An index is (high * size + digit) * inner + low.
 struct Axis {
   Index outer;
   Index size;
@@ -27,7 +28,8 @@ inline std::vector<Axis> axes_of(std::span<const Index> sizes) {
   return axes;
 }
 
-/// Calls visit(first) with the index of digit 0 for each value of the other factors, in order.
+/// Calls visit(first) for each line of cells along this axis, in order. `first` is the index of
+/// digit 0.
 template <class Visit>
 void for_each_fibre(const Axis& axis, const Visit& visit) {
   for (Index high = 0; high < axis.outer; ++high) {

@@ -12,10 +12,9 @@
 
 namespace barrier_ot::detail {
 
-enum class Kind : std::uint8_t { classical, quantum };
+enum class Kind : std::uint8_t { classical, quantum, w1 };
 
 /// The name in messages and in Python.
-std::string_view name_of(Method method);
 std::string_view name_of(Regularizer regularizer);
 
 /// Whether the plan is exp((lift(U) - C) / epsilon).
@@ -23,8 +22,8 @@ inline bool is_entropic(const Options& options) {
   return options.regularizer != Regularizer::barrier;
 }
 
-/// Without a kind, any method passes that suits one of them.
-void check_options(const Options& options, std::optional<Kind> kind);
+/// Checks every option but the method, which the table of solvers checks.
+void check_values(const Options& options);
 
 /// Checks the number of marginals, and the warm start against them.
 template <class Scalar>

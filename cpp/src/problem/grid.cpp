@@ -6,9 +6,10 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index least_width = 32;           // A shorter row is not worth a vector loop.
-constexpr double operations_per_cell = 25;  // Of a typical pass.
-constexpr Index cache_line = 8;  // In doubles. A spare one keeps the threads' sums apart.
+constexpr Index least_width = 32;  // A shorter row is not worth a vector loop.
+
+// The doubles in a cache line. One spare line separates the sums of two threads.
+constexpr Index cache_line = 8;
 
 Index find_split(const std::vector<Axis>& axes) {
   Index split = std::ssize(axes) - 1;
@@ -19,7 +20,7 @@ Index find_split(const std::vector<Axis>& axes) {
 template <class Combine>
 void combine_inner(const Grid& grid, const Vector& flat, Combine combine, Vector& out) {
   const Constraints& constraints = grid.constraints();
-  const Index last = constraints.factors() - 1;
+  const Index last = constraints.sites() - 1;
   out.resize(grid.width());
   out.head(constraints.size(last)) = constraints.block(flat, last);
   for (Index k = last - 1; k >= grid.first_inner_axis(); --k) {
@@ -68,8 +69,8 @@ void MarginalSums::add_row(Index part, Index row, const double* cells) {
   add_row_total(part, row, as_matrix(cells, grid_.width(), 1).sum());
 }
 
-void MarginalSums::weigh_positions(const Vector& factors) {
-  sums_.topRows(grid_.width()).array().colwise() *= factors.array();
+void MarginalSums::weigh_positions(const Vector& scales) {
+  sums_.topRows(grid_.width()).array().colwise() *= scales.array();
 }
 
 void MarginalSums::collect(Vector& marginals) {
@@ -78,7 +79,7 @@ void MarginalSums::collect(Vector& marginals) {
   const Index outer_length = constraints.offset(grid_.first_inner_axis());
   marginals.setZero(constraints.dimension());
   marginals.head(outer_length) = sums_.col(0).segment(grid_.width(), outer_length);
-  for (Index k = grid_.first_inner_axis(); k < constraints.factors(); ++k) {
+  for (Index k = grid_.first_inner_axis(); k < constraints.sites(); ++k) {
     const Axis axis = grid_.axis(k);
     for (Index first = 0; first < grid_.width(); first += axis.size * axis.inner) {
       constraints.block(marginals, k) +=

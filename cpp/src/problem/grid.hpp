@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -16,7 +17,8 @@ namespace barrier_ot::detail {
 
 class Grid {
  public:
-  /// A pass over the rows needs a list of them, which a tensor that is never stored may not afford.
+  /// A pass over the rows needs a list of them, which may be too large for a tensor that is not
+  /// stored.
   explicit Grid(const Constraints& constraints, bool lists_rows = true);
 
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
@@ -39,6 +41,7 @@ class Grid {
   }
   /// The flat coordinates of a row on the outer axes.
   [[nodiscard]] std::span<const std::int32_t> coordinates(Index row) const {
+    assert(lists_rows() && row < rows_);
     return {coordinates_.data() + row * split_, static_cast<std::size_t>(split_)};
   }
 
@@ -66,17 +69,26 @@ class Grid {
   /// Runs visit(part, first row, end row) for each part.
   template <class Visit>
   void for_each_part(const Visit& visit) const {
-    parallel_for(parts_, infinity, [&](Index part) {
+    parallel_parts(parts_, [&](Index part) {
       const auto edge = [&](Index p) { return axes_[0].size * p / parts_ * rows_per_slice(); };
       visit(part, edge(part), edge(part + 1));
     });
+  }
+
+  /// The checkpoint of a pass over the rows. To cost nothing on short rows, it counts them in runs.
+  void count_row(Index row) const {
+    constexpr Index run = 16;
+    if (row % run == run - 1) checkpoint(operations_per_cell * real(run * width_));
   }
 
   /// Runs visit(part, row) for each row.
   template <class Visit>
   void for_each_row(const Visit& visit) const {
     for_each_part([&](Index part, Index first, Index end) {
-      for (Index row = first; row < end; ++row) visit(part, row);
+      for (Index row = first; row < end; ++row) {
+        count_row(row);
+        visit(part, row);
+      }
     });
   }
 
@@ -85,10 +97,15 @@ class Grid {
     return {array.data() + index * width_, width_};
   }
 
+  [[nodiscard]] Eigen::Map<const Vector> row(const Vector& array, Index index) const {
+    return {array.data() + index * width_, width_};
+  }
   /// An uninitialised array of all the cells.
   [[nodiscard]] Vector allocate_cells() const { return with_huge_pages(Vector(cells())); }
 
  private:
+  static constexpr double operations_per_cell = 25;  // In a typical pass.
+
   const Constraints& constraints_;
   std::vector<Axis> axes_;
   Index split_;
@@ -98,7 +115,7 @@ class Grid {
   std::vector<std::int32_t> coordinates_;
 };
 
-/// A value that one part of a pass owns, on a cache line of its own.
+/// A value that belongs to one thread of a pass. It has its own cache line.
 template <class Value>
 struct alignas(64) Owned {
   Value value;
@@ -117,10 +134,10 @@ class MarginalSums {
       sums_(grid_.width() + coordinate, part) += total;
     }
   }
-  /// Does both, for a row that is stored.
+  /// Adds a stored row to both kinds of sum.
   void add_row(Index part, Index row, const double* cells);
   /// Multiplies the sums across rows, position by position.
-  void weigh_positions(const Vector& factors);
+  void weigh_positions(const Vector& scales);
   void collect(Vector& marginals);
 
  private:

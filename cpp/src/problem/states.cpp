@@ -3,34 +3,36 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/cholesky.hpp"
 #include "linalg/entries.hpp"
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/admission.hpp"
+#include "problem/given_cost.hpp"
 
 namespace barrier_ot::detail {
 
-/// What repairing a marginal takes from it.
+/// The parts of a marginal that its repair removes.
 struct Removed {
   Entries entries;
   double least_eigenvalue = 0;
   double negative = 0;        ///< The size of the negative eigenvalues.
   double round_off = 0;       ///< The positive eigenvalues that are dropped.
-  double anti_hermitian = 0;  ///< At least the trace norm of that part.
+  double anti_hermitian = 0;  ///< An upper bound on the trace norm of the anti-Hermitian part.
 };
 
 namespace {
 
-// An anti-Hermitian part below this share of the mass is bounded, and not worth measuring exactly.
+// An anti-Hermitian part below this share of the mass is only bounded, and not measured exactly.
 constexpr double negligible_asymmetry = 1e-14;
-// How many roundings of its entries may make up an eigenvalue that is really zero.
+// An eigenvalue that is really zero may be as large as this many roundings of the entries.
 constexpr double roundings_of_an_eigenvalue = 4;
 
-/// The indices of the eigenvalues that are positive and not round-off. `spectrum` is that of
-/// `matrix` over `largest`.
+/// Returns the indices of the eigenvalues that are positive and not round-off. `spectrum` belongs
+/// to `matrix` divided by `largest`.
 ///
-/// Dropping an eigenvalue moves the optimum by its square root, so only round-off goes: that of the
-/// decomposition, and that of the entries which the eigenvector touches.
+/// Dropping an eigenvalue moves the optimum by its square root. So it drops only the round-off of
+/// the decomposition, and that of the entries on which the eigenvector lies.
 template <class Scalar>
 std::vector<Index> find_support(const ConstView<Scalar>& matrix, double largest, double precision,
                                 Spectrum<Scalar>& spectrum) {
@@ -57,11 +59,11 @@ std::vector<Index> find_support(const ConstView<Scalar>& matrix, double largest,
 
 template <class Scalar>
 State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed& removed) {
-  const auto name = [&] { return message("marginals[", index, "]"); };
+  const Argument name = marginal_argument(index);
   const auto matrix = as_square(marginal.values);
   const Index order = matrix.rows();
   if (order == 0 || matrix.size() != std::ssize(marginal.values)) {
-    refuse(name(), ": found ", marginal.values.size(), " entries, but it must be a square matrix");
+    refuse(name, ": found ", marginal.values.size(), " entries, but it must be a square matrix");
   }
   removed.entries = scan_entries<Scalar>(matrix, name);
   const double largest = removed.entries.largest;
@@ -73,7 +75,7 @@ State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed&
 
   Spectrum<Scalar> spectrum(order, Eigenvectors::yes);
   spectrum.matrix() = (0.5 / largest) * matrix + (0.5 / largest) * matrix.adjoint();
-  if (!spectrum.decompose_by_parts()) refuse(name(), ": its eigendecomposition failed");
+  if (!spectrum.decompose_by_parts()) refuse(name, ": its eigendecomposition failed");
   const Vector& values = spectrum.values();
   const auto support = find_support<Scalar>(matrix, largest, marginal.precision, spectrum);
   removed.least_eigenvalue = largest * values[0];
@@ -82,8 +84,9 @@ State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed&
     if (values[i] > 0 && !std::ranges::binary_search(support, i))
       removed.round_off += largest * values[i];
   }
-  State<Scalar> state{spectrum.matrix()(Eigen::seqN(0, order), support), values(support)};
+  State<Scalar> state{spectrum.matrix()(Eigen::seqN(0, order), support), values(support), {}};
   state.weights /= state.weights.sum();
+  state.matrix = state.embed(state.weights.template cast<Scalar>().asDiagonal());
   return state;
 }
 
@@ -95,12 +98,28 @@ double repair_distance(const ConstView<Scalar>& given, const Removed& removed,
     const double kept = std::real(given.trace()) + removed.negative - removed.round_off;
     return removed.anti_hermitian + removed.negative + removed.round_off + std::abs(kept - mass);
   }
-  MatrixOf<Scalar> change = given - mass * state.matrix();
+  MatrixOf<Scalar> change = given - mass * state.matrix;
   const double size = change.cwiseAbs().maxCoeff();
   change *= 1 / size;
   MatrixOf<Scalar> gram(change.rows(), change.rows());
   multiply<Scalar>(change, change, gram, Adjoint::left);
   return size * eigenvalues<Scalar>(gram).cwiseMax(0).cwiseSqrt().sum();
+}
+
+/// The Hermitian part over the trace. It is empty unless the matrix is Hermitian and positive
+/// semidefinite to within the round-off of double precision.
+template <class Scalar>
+MatrixOf<Scalar> normalized_if_valid(const ConstView<Scalar>& given, double trace) {
+  if (!(std::isnormal(trace) && trace > 0)) return {};
+  MatrixOf<Scalar> state = allocate<Scalar>(given.rows(), given.rows());
+  state = (1 / trace) * given;
+  make_hermitian<Scalar>(state);
+  const double root = std::sqrt(real(given.rows()));
+  if (!(root * (state - (1 / trace) * given).norm() <= negligible_asymmetry)) return {};
+  Cholesky<Scalar> cholesky(given.rows());
+  cholesky.matrix() = state;
+  cholesky.matrix().diagonal().array() += 2 * root * machine_epsilon * state.norm();
+  return cholesky.factor() ? std::move(state) : MatrixOf<Scalar>();
 }
 
 template <class Scalar>
@@ -124,11 +143,6 @@ MatrixOf<Scalar> State<Scalar>::embed(const MatrixOf<Scalar>& local) const {
 }
 
 template <class Scalar>
-MatrixOf<Scalar> State<Scalar>::matrix() const {
-  return embed(weights.template cast<Scalar>().asDiagonal());
-}
-
-template <class Scalar>
 States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
                              const Options& options) {
   States<Scalar> states;
@@ -136,9 +150,9 @@ States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
   const auto matrix = [&](Index k) { return as_square(marginals[k].values); };
   std::vector<GivenMarginal> given(count);
   std::vector<Removed> removed(count);
-  states.factors.reserve(count);
+  states.sites.reserve(count);
   for (Index k = 0; k < count; ++k) {
-    states.factors.push_back(read_state(marginals[k], k, removed[k]));
+    states.sites.push_back(read_state(marginals[k], k, removed[k]));
     given[k] = {.size = matrix(k).rows(),
                 .precision = marginals[k].precision,
                 .mass = std::real(matrix(k).trace()),
@@ -147,12 +161,39 @@ States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
   states.mass = common_mass(given, Kind::quantum);
   for (Index k = 0; k < count; ++k) {
     given[k].distance =
-        repair_distance<Scalar>(matrix(k), removed[k], states.factors[k], states.mass);
+        repair_distance<Scalar>(matrix(k), removed[k], states.sites[k], states.mass);
   }
   states.input_error = admit(given, Kind::quantum, options.input_tol, [&](Index k) {
     return describe_defect<Scalar>(matrix(k), removed[k]);
   });
   return states;
+}
+
+template <class Scalar>
+StateMatrices<Scalar> repair_matrices(const std::vector<Marginal<Scalar>>& marginals,
+                                      const Options& options) {
+  const Index count = std::ssize(marginals);
+  StateMatrices<Scalar> repaired{std::vector<MatrixOf<Scalar>>(count)};
+  std::vector<GivenMarginal> given(count);
+  parallel_for(count, operations_per_move * real(count * std::ssize(marginals.at(0).values)),
+               [&](Index k) {
+                 const auto matrix = as_square(marginals[k].values);
+                 given[k] = {.size = matrix.rows(),
+                             .precision = marginals[k].precision,
+                             .mass = std::real(matrix.trace())};
+                 if (matrix.size() == std::ssize(marginals[k].values))
+                   repaired.matrices[k] = normalized_if_valid<Scalar>(matrix, given[k].mass);
+               });
+  if (std::ranges::any_of(repaired.matrices, [](const auto& own) { return own.size() == 0; })) {
+    States<Scalar> states = repair_states(marginals, options);
+    for (Index k = 0; k < count; ++k) repaired.matrices[k] = std::move(states.sites[k].matrix);
+    return {std::move(repaired.matrices), states.mass, states.input_error};
+  }
+  repaired.mass = common_mass(given, Kind::quantum);
+  for (GivenMarginal& own : given) own.distance = std::abs(own.mass - repaired.mass);
+  repaired.input_error =
+      admit(given, Kind::quantum, options.input_tol, [](Index) { return std::string(); });
+  return repaired;
 }
 
 template <class Scalar>
@@ -162,8 +203,9 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
   for (const auto& marginal : problem.marginals) {
     states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
   }
-  // Before any slow eigendecomposition. Even a cost that is not stored is read entry by entry.
-  if (!problem.cost.empty()) require_memory(rotation_bytes(states));
+  // These checks come before any slow eigendecomposition. Even a cost that is not stored is read
+  // entry by entry.
+  if (quantum_cost_of(problem).is_stored()) require_memory(rotation_bytes(states));
   require_lapack_index(lapack_workspace * states.order * states.order, rotation_bytes(states));
   const auto factor =
       as_matrix(problem.warm_start_factor.data(), std::ssize(problem.warm_start_factor), 1);
@@ -177,6 +219,10 @@ States<Scalar> read_states(const Problem<Scalar>& problem, const Options& option
 
 template struct State<double>;
 template struct State<Complex>;
+template StateMatrices<double> repair_matrices(const std::vector<Marginal<double>>&,
+                                               const Options&);
+template StateMatrices<Complex> repair_matrices(const std::vector<Marginal<Complex>>&,
+                                                const Options&);
 template States<double> repair_states(const std::vector<Marginal<double>>&, const Options&);
 template States<Complex> repair_states(const std::vector<Marginal<Complex>>&, const Options&);
 template States<double> read_states(const Problem<double>&, const Options&);

@@ -12,25 +12,27 @@
 
 namespace barrier_ot::detail {
 
-inline constexpr double lapack_workspace = 2.1;  // Of an eigendecomposition, in matrices.
+// An eigendecomposition needs this many matrices of workspace.
+inline constexpr double lapack_workspace = 2.1;
 
 /// A marginal of unit trace on its support: basis * diag(weights) * basis^H.
 template <class Scalar>
 struct State {
   MatrixOf<Scalar> basis;
   Vector weights;
+  MatrixOf<Scalar> matrix;
 
   /// basis * local * basis^H, for a Hermitian matrix on the support.
   [[nodiscard]] MatrixOf<Scalar> embed(const MatrixOf<Scalar>& local) const;
-  [[nodiscard]] MatrixOf<Scalar> matrix() const;
 };
 
 template <class Scalar>
 struct States {
-  std::vector<State<Scalar>> factors;
+  std::vector<State<Scalar>> sites;
   double mass = 0;
   double input_error = 0;
-  double order = 1;  ///< Of the cost. A double, since it is not yet known to be of sane size.
+  /// The order of the cost. It is a double, since it may still be too large for an integer.
+  double order = 1;
 
   [[nodiscard]] std::vector<Index> sizes() const {
     return each<Index>([](const auto& basis) { return basis.rows(); });
@@ -49,13 +51,13 @@ struct States {
   template <class Value, class OfBasis>
   [[nodiscard]] std::vector<Value> each(const OfBasis& of_basis) const {
     std::vector<Value> values;
-    values.reserve(factors.size());
-    for (const auto& state : factors) values.emplace_back(of_basis(state.basis));
+    values.reserve(sites.size());
+    for (const auto& state : sites) values.emplace_back(of_basis(state.basis));
     return values;
   }
 };
 
-/// The memory for turning a stored cost into the eigenbases, or a plan back.
+/// The memory for rotating a stored cost into the eigenbases, or a plan back.
 template <class Scalar>
 double rotation_bytes(const States<Scalar>& states) {
   return 2 * sizeof(Scalar) * states.order * states.order;
@@ -65,7 +67,20 @@ template <class Scalar>
 States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
                              const Options& options);
 
-/// The same, once the rest of the problem is known to fit them, and to fit in memory.
+/// Repaired states as matrices of unit trace, for a problem that has no use for their eigenvectors.
+template <class Scalar>
+struct StateMatrices {
+  std::vector<MatrixOf<Scalar>> matrices;
+  double mass = 0;
+  double input_error = 0;
+};
+
+/// States that are valid up to round-off take a Cholesky factorisation each, and no eigenvalues.
+template <class Scalar>
+StateMatrices<Scalar> repair_matrices(const std::vector<Marginal<Scalar>>& marginals,
+                                      const Options& options);
+
+/// `repair_states`, once the rest of the problem is known to fit them, and to fit in memory.
 template <class Scalar>
 States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options);
 

@@ -1,12 +1,13 @@
-// The one rule for "optimal": the gap per unit of mass is at most tol times a scale,
+// The rule for "optimal": the gap for a unit of mass is at most tol times
 //
-//   scale = min(range, max(10 * paid, step)).
+//   scale = min(range, max(10 * net cost, step)).
 //
 // A level is an entry of a classical cost, or an eigenvalue of a quantum one, as the caller gave
-// it. `paid` is the distance of the plan's mean cost from the least level or from zero, whichever
-// is nearer, so neither an offset nor a level that the plan leaves empty can raise it. A plan may
-// pay nothing, and then only the step between the two levels nearest to its cost gives a unit. A
-// relaxation pays at least its blur. A gap in the last digits of the value itself is allowed too.
+// it. The net cost is the distance of the plan's mean cost from the least level or from zero,
+// whichever is nearer. So neither an offset nor a level that the plan avoids can raise it. If the
+// net cost is zero, the only unit left is the step between the two levels nearest to the plan's
+// cost. For a relaxation, the net cost counts as at least `relaxation_scale`. A gap in the last
+// digits of the value is also allowed.
 #pragma once
 
 #include <functional>
@@ -20,7 +21,8 @@ namespace barrier_ot::detail {
 struct Levels {
   double least = 0;
   double range = 0;
-  double step = 0;  ///< From the level nearest to the plan's cost to the next one. Zero is a level.
+  /// The distance from the level nearest to the plan's cost to the next level or to zero.
+  double step = 0;
 };
 
 /// Finds `Levels::step` in two passes. for_each_level(visit) must call visit on every level. Levels
@@ -47,36 +49,40 @@ class Tolerance {
 
   Tolerance() = default;
   /// `estimate` may overstate the least level and understate the rest, which only makes the rule
-  /// stricter. `measure` is called when that matters. `widest` is at least the range.
-  Tolerance(double tol, double blur, Levels estimate, double widest, Measure measure)
+  /// stricter. `measure` is called if that decides the answer. `widest` is an upper bound on the
+  /// range.
+  Tolerance(double tol, double relaxation_scale, Levels estimate, double widest, Measure measure)
       : tol_(tol),
-        blur_(blur),
+        relaxation_scale_(relaxation_scale),
         estimate_(estimate),
         widest_(widest),
         measure_(std::move(measure)) {}
 
-  /// The rule itself.
+  [[nodiscard]] double tol() const { return tol_; }
+  /// Applies the rule.
   [[nodiscard]] bool allows(double gap, double cost);
   /// Whether the gap is in the last digits of the cost, and within `tol` of it.
   [[nodiscard]] bool is_round_off(double gap, double cost) const;
 
-  /// The scale of the rule, and a quick estimate from below that leaves out the step.
+  /// The first is the scale of the rule. The second is a quick estimate from below that leaves out
+  /// the step.
   [[nodiscard]] double scale(double cost);
-  [[nodiscard]] double paid_scale(double cost) const { return scale_at(cost, estimate_); }
+  [[nodiscard]] double net_cost_scale(double cost) const { return scale_at(cost, estimate_); }
 
   [[nodiscard]] double widest() const { return widest_; }
 
-  /// The gap for a method to aim at, which the rule allows. It follows the paid scale down, also
-  /// where the step would excuse more, and is at most tol times the range that the method sees.
+  /// The gap that a method should aim at. The rule allows it. It shrinks with the net cost, even
+  /// where the step would allow more, and is at most tol times the range that the method sees.
   [[nodiscard]] double aim(double gap, double cost, double seen_range);
 
  private:
-  /// Finds the true levels, unless those at hand serve. They then replace the estimate too.
-  const Levels& measure_near(double cost);
+  /// Finds the true levels, unless those from an earlier call still apply. They then replace the
+  /// estimate. If time runs out, it returns the estimate.
+  Levels measure_near(double cost);
   [[nodiscard]] double scale_at(double cost, const Levels& levels) const;
 
   double tol_ = 0;
-  double blur_ = 0;
+  double relaxation_scale_ = 0;
   Levels estimate_;
   double widest_ = 0;
   Measure measure_;

@@ -24,10 +24,11 @@ double accurate_sum(const Vector& values) {
 
 /// Returns the non-negative part.
 Vector read_marginal(const Marginal<double>& marginal, Index index) {
-  if (marginal.values.empty()) refuse("marginals[", index, "]: found no weights, but needs one");
+  if (marginal.values.empty())
+    refuse(marginal_argument(index), ": found no weights, but needs one");
   for (Index i = 0; i < std::ssize(marginal.values); ++i) {
     if (!std::isfinite(marginal.values[i])) {
-      refuse("marginals[", index, "]: found ", marginal.values[i], " at [", i,
+      refuse(marginal_argument(index), ": found ", marginal.values[i], " at [", i,
              "], but weights must be finite, with no NaN");
     }
   }
@@ -55,7 +56,7 @@ Weights read_weights(const Problem<double>& problem, const Options& options) {
                      .precision = marginal.precision,
                      .mass = positive_mass - negative_mass,
                      .defect = negative_mass});
-    weights.unit.add_factor(positive / positive_mass, Vector::Ones(positive.size()));
+    weights.unit.add_site(positive / positive_mass, Vector::Ones(positive.size()));
     weights.precision = std::max(weights.precision, marginal.precision);
     weights.cells *= real(positive.size());
   }

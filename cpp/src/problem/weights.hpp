@@ -8,11 +8,12 @@
 namespace barrier_ot::detail {
 
 struct Weights {
-  Constraints unit;  ///< Scaled to unit mass, zeros included.
+  Constraints unit;  ///< The weights at unit mass, zeros included.
   double mass = 0;
   double input_error = 0;
-  double precision = 0;  ///< Of the least precise marginal, or the input error if that is larger.
-  double cells = 1;      ///< A double, since it is not yet known to be of sane size.
+  /// The precision of the coarsest marginal, or the input error if that is larger.
+  double precision = 0;
+  double cells = 1;  ///< It is a double, since it may still be too large for an integer.
 };
 
 Weights read_weights(const Problem<double>& problem, const Options& options);

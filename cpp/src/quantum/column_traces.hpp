@@ -1,3 +1,4 @@
+// Computes the partial traces of a sum of outer products, without forming that sum.
 #pragma once
 
 #include <span>
@@ -9,7 +10,6 @@
 
 namespace barrier_ot::detail {
 
-/// The partial traces of a sum of outer products, which is never formed.
 template <class Scalar>
 class ColumnTraces {
  public:
@@ -36,18 +36,18 @@ class ColumnTraces {
                      as_matrix(right, last.size, last.outer), *sum, Adjoint::right, 1, 1);
   }
 
-  /// One factor's partial trace, whose sums then start again from zero.
-  MatrixOf<Scalar> take(Index factor) {
-    MatrixOf<Scalar> total = MatrixOf<Scalar>::Zero(axes_[factor].size, axes_[factor].size);
-    for (Index place = factor; place < std::ssize(sums_); place += std::ssize(axes_)) {
+  /// Returns the partial trace on one site, and resets its sums.
+  MatrixOf<Scalar> take(Index site) {
+    MatrixOf<Scalar> total = MatrixOf<Scalar>::Zero(axes_[site].size, axes_[site].size);
+    for (Index place = site; place < std::ssize(sums_); place += std::ssize(axes_)) {
       total += sums_[place];
       sums_[place].setZero();
     }
-    if (factor + 1 < std::ssize(axes_)) total.transposeInPlace();
+    if (site + 1 < std::ssize(axes_)) total.transposeInPlace();
     return total;
   }
 
-  /// The same for all factors, as the coordinates of their Hermitian parts.
+  /// Does the same for all sites, and gives the coordinates of the Hermitian parts.
   void collect(Vector& marginals) {
     double* out = marginals.data();
     for (Index k = 0; k < std::ssize(axes_); ++k) {

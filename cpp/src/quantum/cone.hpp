@@ -1,3 +1,4 @@
+// The Cholesky factors of all the blocks of a positive definite matrix.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +10,6 @@
 
 namespace barrier_ot::detail {
 
-/// The factors of all the blocks of a positive definite matrix.
 template <class Scalar>
 class Cone {
  public:
@@ -45,8 +45,9 @@ class Cone {
     return step;
   }
 
-  /// Lanczos may overestimate a step, so this shortens it until `fill(step, block, matrix)` gives
-  /// blocks that all factor. Returns the step, or a negative number if not even zero does.
+  /// Lanczos may overestimate a step, so this shortens it until all the blocks from `fill(step,
+  /// block, matrix)` have Cholesky factors. Returns the step, or a negative number if even a zero
+  /// step fails.
   template <class Fill>
   double confirm(double step, const Fill& fill) {
     const auto holds = [&](double trial) {

@@ -1,3 +1,4 @@
+// The Cholesky factor L of a positive definite matrix, and the longest steps that keep it definite.
 #pragma once
 
 #include "linalg/cholesky.hpp"
@@ -6,7 +7,6 @@
 
 namespace barrier_ot::detail {
 
-/// The factor L L^H of a positive definite matrix, and the steps that keep the matrix so.
 template <class Scalar>
 class ConeFactor {
  public:
@@ -19,7 +19,7 @@ class ConeFactor {
         work_(order, 2),
         whitener_(MatrixOf<Scalar>::Zero(order <= small_order ? order : 0, order)) {}
 
-  /// The storage: fill its lower triangle, then call `factor`.
+  /// Fill the lower triangle of this matrix, and then call `factor`.
   MatrixOf<Scalar>& matrix() { return cholesky_.matrix(); }
 
   bool factor() {
@@ -30,7 +30,7 @@ class ConeFactor {
     return true;
   }
 
-  /// The whole inverse. `scratch` has the same shape.
+  /// Computes the whole inverse. `scratch` has the same shape.
   void invert(View<Scalar> inverse, View<Scalar> scratch) {
     if (whitener_.size() > 0) {
       multiply_upper_by_adjoint<Scalar>(whitener_, inverse);
@@ -68,10 +68,10 @@ class ConeFactor {
     longest_step_ = step_to_boundary(lanczos_.least(whitened, sign, accuracy));
   }
 
-  /// Up to this order, Lanczos takes so many steps that it pays to form L^-1 D L^-H first.
+  /// Up to this order, Lanczos takes so many steps that it is faster to form L^-1 D L^-H first.
   static constexpr Index tiny_order = 16;
 
-  /// The same step, for tiny orders. `whitened` may be the direction's own storage.
+  /// Finds the same step for tiny orders. `whitened` may be the direction's own storage.
   void find_longest_step(const Square& direction, double sign, double accuracy, Square scratch,
                          Square whitened) {
     whiten(direction, scratch, whitened);
@@ -82,14 +82,14 @@ class ConeFactor {
     longest_step_ = step_to_boundary(lanczos_.least(apply, sign, accuracy));
   }
 
-  /// The one that was last found.
+  /// The step that was last found.
   [[nodiscard]] double longest_step() const { return longest_step_; }
 
  private:
-  // Up to here, triangular solves are so short that multiplying by an inverse is faster.
+  // Up to this order, multiplying by an inverse is faster than a triangular solve.
   static constexpr Index small_order = 64;
 
-  // From here up, it pays to skip the whitener's zeros, and to keep its adjoint.
+  // From this order up, it is faster to skip the zeros of L^-H, and to keep its adjoint.
   static constexpr Index least_split_order = 12;
 
   void whiten(const Square& direction, Square& scratch, Square& whitened) const {
@@ -117,7 +117,7 @@ class ConeFactor {
   Lanczos<Scalar> lanczos_;
   MatrixOf<Scalar> work_;
   MatrixOf<Scalar> whitener_;       // L^-H, for small orders.
-  MatrixOf<Scalar> lower_inverse_;  // Its adjoint, since a product by columns is the faster.
+  MatrixOf<Scalar> lower_inverse_;  // Its adjoint is kept, since a product by columns is faster.
   double longest_step_ = 0;
 };
 

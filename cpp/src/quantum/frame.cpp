@@ -26,13 +26,13 @@ Constraints make_constraints(const States<Scalar>& states, const Symmetry& symme
   for (const Sector& sector : sectors) {
     for (Index c = 0; c < sector.size; ++c) {
       const Index coordinate = sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c);
-      both(coordinate, 0) = states.factors[sector.factor].weights[symmetry.levels_of(sector)[c]];
+      both(coordinate, 0) = states.sites[sector.site].weights[symmetry.levels_of(sector)[c]];
       both(coordinate, 1) = 1;
     }
-    if (&sector != &sectors.back() && (&sector + 1)->factor == sector.factor) continue;
+    if (&sector != &sectors.back() && (&sector + 1)->site == sector.site) continue;
     const Index first = constraints.dimension();
     const auto own = both.middleRows(first, sector.first_coordinate + sector.coordinates - first);
-    constraints.add_factor(own.col(0), own.col(1));
+    constraints.add_site(own.col(0), own.col(1));
   }
   return constraints;
 }
@@ -48,9 +48,9 @@ Frame<Scalar>::Frame(const States<Scalar>& states, Symmetry symmetry)
 template <class Scalar>
 Vector Frame<Scalar>::lowering_weights() const {
   Vector weights(constraints_.dimension());
-  for (Index k = 0; k < constraints_.factors(); ++k) {
+  for (Index k = 0; k < constraints_.sites(); ++k) {
     const Vector all = constraints_.of_target([&](double eigenvalue) {
-      return lowering_weight(eigenvalue, constraints_.size(k), constraints_.factors());
+      return lowering_weight(eigenvalue, constraints_.size(k), constraints_.sites());
     });
     constraints_.block(weights, k) = constraints_.block(all, k);
   }
@@ -59,14 +59,14 @@ Vector Frame<Scalar>::lowering_weights() const {
 
 template <class Scalar>
 Vector Frame<Scalar>::restrict(const std::vector<std::span<const Scalar>>& potentials) const {
-  std::vector<MatrixOf<Scalar>> turned;
-  turned.reserve(potentials.size());
-  for (Index k = 0; k < constraints_.factors(); ++k)
-    turned.push_back(congruence<Scalar>(as_square(potentials[k]), {states_.factors[k].basis}));
+  std::vector<MatrixOf<Scalar>> rotated;
+  rotated.reserve(potentials.size());
+  for (Index k = 0; k < constraints_.sites(); ++k)
+    rotated.push_back(congruence<Scalar>(as_square(potentials[k]), {states_.sites[k].basis}));
   Vector flat(constraints_.dimension());
   for (const Sector& sector : blocks().sectors()) {
     const auto levels = symmetry_.levels_of(sector);
-    const MatrixOf<Scalar> own = turned[sector.factor](levels, levels);
+    const MatrixOf<Scalar> own = rotated[sector.site](levels, levels);
     to_coordinates(own.data(), sector.size, &flat[sector.first_coordinate]);
   }
   return flat;
@@ -82,11 +82,11 @@ MatrixOf<Scalar> Frame<Scalar>::restrict_factor(std::span<const Scalar> factor) 
 }
 
 template <class Scalar>
-MatrixOf<Scalar> Frame<Scalar>::embed(Index factor, const Vector& coordinates) const {
-  const Index size = constraints_.size(factor);
+MatrixOf<Scalar> Frame<Scalar>::embed(Index site, const Vector& coordinates) const {
+  const Index size = constraints_.size(site);
   MatrixOf<Scalar> local = MatrixOf<Scalar>::Zero(size, size);
   for (const Sector& sector : blocks().sectors()) {
-    if (sector.factor != factor) continue;
+    if (sector.site != site) continue;
     if (sector.size == size) {  // Its levels are then in order.
       from_coordinates(&coordinates[sector.first_coordinate], size, local.data());
       break;
@@ -95,43 +95,42 @@ MatrixOf<Scalar> Frame<Scalar>::embed(Index factor, const Vector& coordinates) c
     from_coordinates(&coordinates[sector.first_coordinate], sector.size, own.data());
     local(symmetry_.levels_of(sector), symmetry_.levels_of(sector)) = own;
   }
-  return states_.factors[factor].embed(local);
+  return states_.sites[site].embed(local);
 }
 
 template <class Scalar>
 void Frame<Scalar>::write_potentials(Vector potentials, const Units& units,
-                                     Result<Scalar>& result) const {
+                                     Solution<Scalar>& solution) const {
   if (units.dropped > 0) potentials -= units.dropped * lowering_weights();
   constraints_.normalize(potentials,
                          largest_shift * (units.scale + constraints_.weighted_size(potentials)));
-  result.input_error = states_.input_error;
-  result.potentials.reserve(constraints_.factors());
-  result.marginals.reserve(constraints_.factors());
-  for (Index k = 0; k < constraints_.factors(); ++k) {
-    result.potentials.push_back(entries_of<Scalar>(embed(k, potentials)));
-    result.marginals.push_back(entries_of<Scalar>(states_.mass * states_.factors[k].matrix()));
+
+  solution.potentials.reserve(constraints_.sites());
+
+  for (Index k = 0; k < constraints_.sites(); ++k) {
+    solution.potentials.push_back(entries_of<Scalar>(embed(k, potentials)));
   }
 }
 
-/// marginal(k) is that of the plan at unit mass.
+/// marginal(k) is the plan's marginal on site k, at unit mass.
 template <class Scalar>
 template <class Marginal>
-void Frame<Scalar>::measure_error(const Marginal& marginal, Result<Scalar>& result) const {
-  result.marginal_error = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k) {
+void Frame<Scalar>::measure_error(const Marginal& marginal, Solution<Scalar>& solution) const {
+  solution.marginal_error = 0;
+  for (Index k = 0; k < constraints_.sites(); ++k) {
     MatrixOf<Scalar> residual = marginal(k);
-    residual -= (1 / states_.mass) * as_square<Scalar>(result.marginals[k]);
-    result.marginal_error =
-        std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), result.marginal_error);
+    residual -= states_.sites[k].matrix;
+    solution.marginal_error =
+        std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), solution.marginal_error);
   }
 }
 
 template <class Scalar>
 void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
-                               Result<Scalar>& result) const {
+                               Solution<Scalar>& solution) const {
   if (!formed) {
-    PlanBlocks<Scalar>& kept = result.plan_blocks;
-    for (const auto& state : states_.factors)
+    auto& kept = solution.plan.template emplace<PlanBlocks<Scalar>>();
+    for (const auto& state : states_.sites)
       kept.bases.push_back(entries_of<Scalar>(state.basis.conjugate()));
     for (Index block = 0; block < blocks().count(); ++block)
       kept.orders.push_back(blocks()[block].order);
@@ -139,35 +138,33 @@ void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
     kept.entries = entries_of<Scalar>(states_.mass * plan);
     Vector marginals(constraints_.dimension());
     Traces<Scalar>(blocks()).of(plan, marginals);
-    measure_error([&](Index k) { return embed(k, marginals); }, result);
+    measure_error([&](Index k) { return embed(k, marginals); }, solution);
     return;
   }
-  const MatrixOf<Scalar> whole = turn_blocks_back<Scalar>(
+  const MatrixOf<Scalar> whole = rotate_blocks_back<Scalar>(
       plan.data(), symmetry_.cells, [&](Index block) { return blocks()[block].order; },
       states_.adjoints());
   Axis axis{.outer = 1, .size = 1, .inner = whole.rows()};
   const auto next_marginal = [&](Index k) {
-    const Index size = states_.factors[k].basis.rows();
+    const Index size = states_.sites[k].basis.rows();
     axis = {axis.outer * axis.size, size, axis.inner / size};
     MatrixOf<Scalar> marginal = MatrixOf<Scalar>::Zero(size, size);
     add_partial_trace(whole.data(), whole.rows(), axis, marginal.data());
     return marginal;
   };
-  measure_error(next_marginal, result);
-  result.plan = entries_of<Scalar>(states_.mass * whole);
+  measure_error(next_marginal, solution);
+  solution.plan = entries_of<Scalar>(states_.mass * whole);
 }
 
 template <class Scalar>
-void Frame<Scalar>::write_factor(const MatrixOf<Scalar>& factor, bool formed,
-                                 Result<Scalar>& result) const {
+void Frame<Scalar>::write_factor(const MatrixOf<Scalar>& factor, Solution<Scalar>& solution) const {
   const auto adjoint =
       multiply_by_product<Scalar>(adjoint_copy<Scalar>(factor), states_.adjoints());
   const MatrixOf<Scalar> whole = adjoint_copy<Scalar>(adjoint);
   ColumnTraces<Scalar> traces(states_.sizes());
   for (Index j = 0; j < whole.cols(); ++j) traces.add(0, &whole(0, j), &whole(0, j));
-  measure_error([&](Index k) { return traces.take(k); }, result);
-  result.plan_factor = entries_of<Scalar>(std::sqrt(states_.mass) * adjoint);
-  if (formed) result.plan = plan_of_factor<Scalar>(result.plan_factor, whole.rows());
+  measure_error([&](Index k) { return traces.take(k); }, solution);
+  solution.plan = FactorPlan<Scalar>{entries_of<Scalar>(std::sqrt(states_.mass) * adjoint)};
 }
 
 template class Frame<double>;

@@ -1,11 +1,11 @@
-// The coordinates in which a method works, and the way back to the caller's.
+// The coordinates in which a quantum method works, and the conversion back to the caller's bases.
 #pragma once
 
 #include <span>
 #include <vector>
 
-#include "barrier_ot/result.hpp"
 #include "problem/constraints.hpp"
+#include "problem/job.hpp"
 #include "problem/units.hpp"
 #include "symmetry/symmetry.hpp"
 
@@ -24,23 +24,22 @@ class Frame {
   /// The coordinates of w, along which potentials are lowered.
   [[nodiscard]] Vector lowering_weights() const;
 
-  /// The coordinates of potentials of the whole problem.
+  /// Converts potentials of the whole problem to these coordinates.
   [[nodiscard]] Vector restrict(const std::vector<std::span<const Scalar>>& potentials) const;
-  /// The part on the supports of a result's `plan_factor`, at unit mass.
+  /// Restricts a result's `plan_factor` to the supports, at unit mass.
   [[nodiscard]] MatrixOf<Scalar> restrict_factor(std::span<const Scalar> factor) const;
-  /// One factor's matrix in the caller's basis.
-  [[nodiscard]] MatrixOf<Scalar> embed(Index factor, const Vector& coordinates) const;
+  /// Returns one site's matrix in the caller's basis.
+  [[nodiscard]] MatrixOf<Scalar> embed(Index site, const Vector& coordinates) const;
 
-  /// Sets the potentials and the marginals. It must come before a plan is written.
-  void write_potentials(Vector potentials, const Units& units, Result<Scalar>& result) const;
-  /// Each sets the plan and its marginal error. Unless it must be `formed`, the plan keeps its
-  /// form.
-  void write_plan(const BlockMatrix<Scalar>& plan, bool formed, Result<Scalar>& result) const;
-  void write_factor(const MatrixOf<Scalar>& factor, bool formed, Result<Scalar>& result) const;
+  /// These three put a part of a solution into the caller's bases. The last two also measure the
+  /// marginal error. A plan stays in blocks unless it must be `formed`.
+  void write_potentials(Vector potentials, const Units& units, Solution<Scalar>& solution) const;
+  void write_plan(const BlockMatrix<Scalar>& plan, bool formed, Solution<Scalar>& solution) const;
+  void write_factor(const MatrixOf<Scalar>& factor, Solution<Scalar>& solution) const;
 
  private:
   template <class Marginal>
-  void measure_error(const Marginal& marginal, Result<Scalar>& result) const;
+  void measure_error(const Marginal& marginal, Solution<Scalar>& solution) const;
 
   const States<Scalar>& states_;
   Symmetry symmetry_;

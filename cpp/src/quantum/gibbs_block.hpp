@@ -17,7 +17,8 @@
 
 namespace barrier_ot::detail {
 
-/// (a - b) / (log a - log b), given the larger of a and b and the distance of their logarithms.
+/// Returns (a - b) / (log a - log b), given the larger of a and b and the distance of their
+/// logarithms.
 inline double logarithmic_mean(double larger, double distance) {
   return distance > 0 ? -larger * std::expm1(-distance) / distance : larger;
 }
@@ -95,9 +96,10 @@ class GibbsBlock {
   }
 
  private:
-  static constexpr double least_exponent = -700;  // Just above underflow.
-  // The top of the spectrum is decomposed again if the exponents span more than this, and the
-  // cost's own range explains less than a tenth of that. The top is this share of the span.
+  static constexpr double least_exponent = -700;  // This is just above underflow.
+  // The top of the spectrum is decomposed again if the exponents span more than the first number,
+  // and the cost's own range explains less than a tenth of that. The second number is the share of
+  // the span that counts as the top.
   static constexpr double widest_plain_span = 1e5;
   static constexpr double top_share = 1e-4;
 
@@ -106,9 +108,9 @@ class GibbsBlock {
     return as_matrix(storage.data(), active_, order_);
   }
 
-  /// A tiny eigenvalue of a marginal has a huge potential, whose round-off blurs the eigenvectors
-  /// that carry the weight. They hardly overlap with its direction, so a second decomposition on
-  /// their own span recovers them. `work_` holds the exponent.
+  /// A tiny eigenvalue of a marginal has a huge potential, whose round-off perturbs the
+  /// eigenvectors that carry the weight. They hardly overlap with its direction, so a second
+  /// decomposition on their own span recovers them. `work_` holds the exponent.
   bool refine_top(Index count) {
     MatrixOf<Scalar>& vectors = rows_;
     vectors = spectrum_.matrix();

@@ -1,4 +1,4 @@
-// The entropic plan. Its blocks share only the partition function and the marginals.
+// The quantum entropic plan. Its blocks share only the partition function and the marginals.
 #include <algorithm>
 #include <atomic>
 #include <cmath>
@@ -11,11 +11,11 @@
 namespace barrier_ot::detail {
 namespace {
 
-// The Hessian hardly limits the step in a light eigenvalue's potential, and the line search then
-// cuts the whole step. So every eigenvalue is damped as if it were at least this heavy.
+// The Hessian hardly limits the step in the potential of a small eigenvalue, and the line search
+// then cuts the whole step. So every eigenvalue is damped as if it were at least this large.
 constexpr double least_damped_weight = 1e-7;
-// An eigenvector is left out of the marginals if its weight is lost in the lightest eigenvalue. It
-// is left out of the Hessian, which is at least about epsilon times the metric, far sooner.
+// An eigenvector is left out of the marginals if its weight is below the first share of the least
+// eigenvalue. The Hessian is at least about epsilon times the metric, so it can leave out far more.
 constexpr double unseen_in_marginals = 1e-18;
 constexpr double unseen_in_hessian = 1e-3;
 
@@ -60,6 +60,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
     const double top = std::ranges::max_element(parts_, {}, &GibbsBlock<Scalar>::top)->top();
     double partition = 0;
     for (auto& part : parts_) partition += part.exponentiate(top);
+    traces_.clear();  // The time limit may have cut a Hessian product short.
     schedule_.run([&](Index block, Index run) {
       parts_[block].normalize(partition);
       parts_[block].add_marginals(unseen_in_marginals * least_weight_, run, traces_);
@@ -75,9 +76,9 @@ class QuantumGibbsPoint final : public GibbsPoint {
     schedule_.run([&](Index block, Index /*run*/) {
       parts_[block].linearize(unseen_in_hessian * epsilon_ * least_weight_);
     });
-    const auto restrict_to_factor = [&](Vector& vector) {
-      for (Index k = 0; request.factor && k < constraints_.factors(); ++k) {
-        if (k != *request.factor) constraints_.block(vector, k).setZero();
+    const auto restrict_to_site = [&](Vector& vector) {
+      for (Index k = 0; request.site && k < constraints_.sites(); ++k) {
+        if (k != *request.site) constraints_.block(vector, k).setZero();
       }
     };
     const auto apply = [&](const Vector& in, Vector& out) {
@@ -86,18 +87,19 @@ class QuantumGibbsPoint final : public GibbsPoint {
           [&](Index block, Index run) { parts_[block].add_derivative(lift_, run, traces_); });
       traces_.collect(out);
       out += request.damping * metric_.cwiseMax(least_damped_weight).cwiseProduct(in);
-      restrict_to_factor(out);
-      return space_.has_time();
+      restrict_to_site(out);
+      return true;
     };
     right_side_ = gradient;
-    restrict_to_factor(right_side_);
+    restrict_to_site(right_side_);
     solver_.solve(apply, right_side_, request.accuracy, direction);
     return direction.allFinite();
   }
 
-  void write_plan() override {
+  double finish_plan(Vector& marginals) override {
     schedule_.run(
         [&](Index block, Index /*run*/) { parts_[block].write(blocks_.of(space_.plan(), block)); });
+    return space_.measure_plan(marginals);
   }
 
  private:

@@ -1,7 +1,10 @@
+// The gradient of the quantum value in the marginals.
+//
 // The potential U covers changes within the support of a marginal rho. A change of constant rank
-// can also turn the support: d rho = K rho + rho K^H, with K = (I - rho rho^+) d rho rho^+. Turning
-// the plan X with it keeps the plan feasible and the regularizer as it is, and changes the cost by
-// 2 Re Tr(K X C). So the gradient is U + G + G^H, with G = (I - rho rho^+) Tr_others(C X) rho^+.
+// can also rotate the support: d rho = K rho + rho K^H, with K = (I - rho rho^+) d rho rho^+.
+// Rotating the plan X with it keeps the plan feasible and the regularizer as it is, and changes the
+// cost by 2 Re Tr(K X C). So the gradient is U + G + G^H, with G = (I - rho rho^+) Tr_others(C X)
+// rho^+.
 #include "methods/gradient.hpp"
 #include "costs/operator_sum.hpp"
 #include "linalg/products.hpp"
@@ -13,7 +16,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-/// Tr_others(C X). It takes the n columns of C and of X that differ only in this factor at a time.
+/// Computes Tr_others(C X). At a time, it takes the n columns of C and of X that differ only on
+/// this site.
 template <class Scalar>
 MatrixOf<Scalar> trace_with_plan(const QuantumCost<Scalar>& cost, const Result<Scalar>& result,
                                  std::span<const Scalar> plan, const Axis& axis) {
@@ -41,7 +45,7 @@ MatrixOf<Scalar> trace_with_plan(const QuantumCost<Scalar>& cost, const Result<S
 
 /// G + G^H, from Tr_others(C X).
 template <class Scalar>
-MatrixOf<Scalar> turning_term(MatrixOf<Scalar> traced, const State<Scalar>& state, double mass) {
+MatrixOf<Scalar> rotation_term(MatrixOf<Scalar> traced, const State<Scalar>& state, double mass) {
   const Index rank = state.weights.size();
   MatrixOf<Scalar> outward(traced.rows(), rank);
   MatrixOf<Scalar> within(rank, rank);
@@ -67,14 +71,14 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
   std::unique_ptr<QuantumCost<Scalar>> cost;
   std::vector<Scalar> formed;
   if (sizes != states.ranks()) {
-    cost = read_cost(problem, sizes);
+    cost = read_cost(quantum_cost_of(problem), sizes);
     if (!result.plan_blocks.orders.empty()) formed = plan_of_blocks(result.plan_blocks, sizes);
   }
   const std::span<const Scalar> plan = formed.empty() ? result.plan : formed;
 
   auto gradients = result.potentials;
   for (Index k = 0; k < std::ssize(sizes); ++k) {
-    const State<Scalar>& state = states.factors[k];
+    const State<Scalar>& state = states.sites[k];
     auto gradient = as_matrix(gradients[k].data(), sizes[k], sizes[k]);
     const Vector added = state.weights.unaryExpr([&](double weight) {
       return gradient_beyond_potential(options, std::ssize(sizes), states.mass,
@@ -82,7 +86,7 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
     });
     gradient += state.embed(added.cast<Scalar>().asDiagonal());
     if (state.weights.size() == sizes[k]) continue;
-    gradient += turning_term(trace_with_plan(*cost, result, plan, axes[k]), state, states.mass);
+    gradient += rotation_term(trace_with_plan(*cost, result, plan, axes[k]), state, states.mass);
   }
   return gradients;
 }

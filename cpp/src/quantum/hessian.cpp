@@ -1,6 +1,6 @@
-// Take the parts of X and Z between two tiles of one block. For factors k and l, write a row index
+// Take the parts of X and Z between two tiles of one block. For sites k and l, write a row index
 // as (a, r) and a column index as (c, s), where a belongs to k, c to l, and r and s to the
-// remaining factors. Every entry of M between those two sectors gains a sum of four values of
+// remaining sites. Every entry of M between those two sectors gains a sum of four values of
 //
 //   t(a, b, c, d) = sum over r, s of X[(a, r), (c, s)] conj Z[(b, r), (d, s)],
 //
@@ -17,7 +17,7 @@ namespace {
 
 using Part = Eigen::Block<Matrix>;
 
-/// What one product reads and writes. X and Z start at their parts between the two tiles.
+/// The operands and the output of one product. X and Z point to their parts between the two tiles.
 template <class Scalar>
 struct TilePair {
   const Scalar* x;
@@ -181,7 +181,7 @@ Index squared(Index size) {
   return size * size;
 }
 
-/// Runs share out the scratch, and their products together are no larger than M.
+/// The runs divide the scratch space among them, and their products together are no larger than M.
 template <class Scalar>
 Schedule schedule_sectors(const Blocks& blocks, Index tile_entries) {
   const Index most_runs =
@@ -190,9 +190,9 @@ Schedule schedule_sectors(const Blocks& blocks, Index tile_entries) {
   std::vector<double> work(most_runs > 1 ? blocks.sectors().size() : 0);
   for (const Tile& tile : most_runs > 1 ? std::span(blocks.tiles()) : std::span<const Tile>()) {
     const double entries = real(tile.rows * blocks[tile.block].order);
-    for (Index k = 0; k < blocks.factors(); ++k) {
+    for (Index k = 0; k < blocks.sites(); ++k) {
       const double terms = real(squared(tile.legs[k].axis.size));
-      work[tile.legs[k].sector] += real(blocks.factors() - k) * entries *
+      work[tile.legs[k].sector] += real(blocks.sites() - k) * entries *
                                    (operations_per_term<Scalar> * terms + 4 * operations_per_move);
     }
   }
@@ -221,9 +221,10 @@ void Hessian<Scalar>::fill_columns_of(Index sector, Index run,
       .bottomRows(out.rows() - own.first_coordinate)
       .setZero();
   for (const Tile& right : blocks_.tiles()) {
-    const Leg& column = right.legs[own.factor];
+    const Leg& column = right.legs[own.site];
     if (column.sector != sector) continue;
     const Block& block = blocks_[right.block];
+    if (blocks_.count() > 1) checkpoint(operations_per_move * real(block.order * right.rows));
     for (const Tile& left : blocks_.tiles(right.block)) {
       const Index corner = block.first_entry + left.first_row + block.order * right.first_row;
       const TilePair<Scalar> pair{&operands.x[corner],
@@ -234,7 +235,7 @@ void Hessian<Scalar>::fill_columns_of(Index sector, Index run,
                                   &operands.scratch[run * tile_entries_],
                                   &operands.more_scratch[run * tile_entries_],
                                   &products_(0, run)};
-      for (const Leg& row : std::span(left.legs, blocks_.factors()).subspan(own.factor)) {
+      for (const Leg& row : std::span(left.legs, blocks_.sites()).subspan(own.site)) {
         if (row.sector < sector) continue;
         const Sector& other = blocks_.sectors()[row.sector];
         if (own.size == 1 && other.size == 1) {

@@ -1,3 +1,4 @@
+// The Newton matrix of the quantum interior point.
 #pragma once
 
 #include "symmetry/blocks.hpp"
@@ -8,7 +9,7 @@ template <class Scalar>
 struct HessianOperands {
   const BlockMatrix<Scalar>& x;
   const BlockMatrix<Scalar>& z;
-  BlockMatrix<Scalar>& scratch;  ///< Like the next, of the shape of X.
+  BlockMatrix<Scalar>& scratch;  ///< Both of these have the shape of X.
   BlockMatrix<Scalar>& more_scratch;
 };
 
@@ -26,8 +27,8 @@ class Hessian {
                        Matrix& out);
 
   const Blocks& blocks_;
-  Index tile_entries_;  // The most that one product reads of X.
-  Schedule schedule_;   // Of the sectors, each of which owns its columns of M.
+  Index tile_entries_;  // The most entries of X that one product reads.
+  Schedule schedule_;   // It shares out the sectors, each of which owns its columns of M.
   MatrixOf<Scalar> products_;
 };
 

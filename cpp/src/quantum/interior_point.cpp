@@ -1,3 +1,5 @@
+// The quantum interior point, on block-diagonal matrices. It takes no eigendecomposition: Lanczos
+// estimates each step length, and the next Cholesky factorisation confirms it.
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -13,15 +15,18 @@
 namespace barrier_ot::detail {
 namespace {
 
-// How accurately Lanczos finds eigenvalues. A predictor's step only guides the centring.
+// These are the accuracies of Lanczos. A predictor's step only guides the centring, so it needs the
+// least.
 constexpr double start_accuracy = 1e-2;
 constexpr double predictor_accuracy = 3e-2;
 constexpr double step_accuracy = 5e-3;
-constexpr double first_slack = 0.1;  // The least at a cold start, where the cost is of order 1.
-constexpr double products_in_a_step_length = 200;  // With a vector, counting the triangular solves.
+// The least slack at a cold start, where the cost is of order 1.
+constexpr double first_slack = 0.1;
+// These are products with a vector, including the triangular solves.
+constexpr double products_in_a_step_length = 200;
 
 template <class Scalar>
-class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor, Direction {
+class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predictor, Direction {
  public:
   explicit QuantumInteriorPoint(QuantumSpace<Scalar>& space)
       : space_(space),
@@ -132,8 +137,8 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   [[nodiscard]] const Vector& second_order_marginals() const override { return second_order_; }
 
   bool take(Steps steps) override {
-    // Threads share one Cholesky factorisation poorly, so each side gets a thread of its own,
-    // unless there are blocks enough to go round.
+    // Threads share one Cholesky factorisation poorly, so X and S get a thread each, unless there
+    // are enough blocks to keep all threads busy.
     const double operations =
         2 * operations_per_term<Scalar> * real(x_.size()) * real(blocks_[0].order);
     parallel_for(2, schedule_.spreads_all() ? 0 : operations, [&](Index side) {
@@ -158,10 +163,9 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
 
   void save_plan() override { saved_ = x_; }
 
-  void restore_plan(const Vector& potentials) override {
-    x_.swap(saved_);
-    primal_.factor(x_);
-    place(potentials, std::nullopt);
+  void restore_plan() override {
+    x_ = saved_;
+    plan_is_restored_ = true;
   }
 
   double distance_from_centre(double mu) override {
@@ -174,11 +178,13 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   }
 
   LogDeterminants log_determinants() override {
+    if (std::exchange(plan_is_restored_, false)) primal_.factor(x_);
     return {primal_.log_det(), dual_.log_det(), real(blocks_.rows())};
   }
 
  private:
-  /// U proportional to -b^(-1/2), the way that optimal potentials grow as eigenvalues vanish.
+  /// Returns U proportional to -b^(-1/2), which is how optimal potentials grow as eigenvalues
+  /// vanish.
   [[nodiscard]] Vector root_potentials() const {
     Vector potentials = constraints_.of_target([](double weight) { return 1 / std::sqrt(weight); });
     return potentials / -potentials.dot(constraints_.target());
@@ -253,6 +259,7 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
   BlockMatrix<Scalar> saved_;
   bool inverse_is_current_ = false;
   bool factored_ = false;
+  bool plan_is_restored_ = false;  // Its Cholesky factor is then out of date.
   Groups<Scalar> groups_;
   Vector merged_;
   Matrix merged_hessian_;
@@ -271,11 +278,11 @@ class QuantumInteriorPoint final : public InteriorPoint, NewtonSystem, Predictor
 }  // namespace
 
 template <class Scalar>
-std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Scalar>& space) {
+std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<Scalar>& space) {
   return std::make_unique<QuantumInteriorPoint<Scalar>>(space);
 }
 
-template std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<double>&);
-template std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Complex>&);
+template std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<double>&);
+template std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<Complex>&);
 
 }  // namespace barrier_ot::detail

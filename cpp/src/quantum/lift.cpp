@@ -28,13 +28,13 @@ void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* ou
   });
 }
 
-Vector nearest_lift(const Constraints& constraints, Vector marginals) {
+Vector nearest_lift(const MarginalMap& constraints, Vector marginals) {
   const double order = real(constraints.cells());
-  const double factors = real(constraints.factors());
-  const double mean = marginals.dot(constraints.identity()) / (factors * order);
-  for (Index k = 0; k < constraints.factors(); ++k)
+  const double sites = real(constraints.sites());
+  const double mean = marginals.dot(constraints.identity()) / (sites * order);
+  for (Index k = 0; k < constraints.sites(); ++k)
     constraints.block(marginals, k) *= real(constraints.size(k)) / order;
-  marginals -= mean * (1 - 1 / factors) * constraints.identity();
+  marginals -= mean * (1 - 1 / sites) * constraints.identity();
   return marginals;
 }
 
@@ -50,7 +50,7 @@ void Lift<Scalar>::set(const Vector& potentials) {
 template <class Scalar>
 double Lift<Scalar>::level_of(const Tile& tile) const {
   double level = 0;
-  for (Index k = 0; k < blocks_.factors(); ++k) level += std::real(*term(tile.legs[k]).data());
+  for (Index k = 0; k < blocks_.sites(); ++k) level += std::real(*term(tile.legs[k]).data());
   return level;
 }
 
@@ -59,7 +59,7 @@ void Lift<Scalar>::add_to(Index block, Scalar* matrix, double weight) const {
   const Index stride = blocks_[block].order;
   for (const Tile& tile : blocks_.tiles(block)) {
     Scalar* corner = matrix + tile.first_row * (stride + 1);
-    for (const Leg& leg : std::span(tile.legs, blocks_.factors())) {
+    for (const Leg& leg : std::span(tile.legs, blocks_.sites())) {
       const auto own = term(leg);
       for_each_local_entry(leg.axis, [&](Index row, Index column, Index c, Index d) {
         corner[row + stride * column] += weight * own(c, d);
@@ -76,7 +76,7 @@ void Lift<Scalar>::add_to(BlockMatrix<Scalar>& matrix, double weight) const {
 
 template <class Scalar>
 void Lift<Scalar>::add_column(const Tile& tile, Index column, Scalar* out, double weight) const {
-  for (const Leg& leg : std::span(tile.legs, blocks_.factors())) {
+  for (const Leg& leg : std::span(tile.legs, blocks_.sites())) {
     const Index d = leg.axis.digit(column);
     for (Index c = 0; c < leg.axis.size; ++c)
       out[column + (c - d) * leg.axis.inner] += weight * term(leg)(c, d);
@@ -92,7 +92,7 @@ void Lift<Scalar>::apply(Index block, const Scalar* vector, Scalar* out) const {
       *to = level_of(tile) * *from;
       continue;
     }
-    const Leg& last = tile.legs[blocks_.factors() - 1];
+    const Leg& last = tile.legs[blocks_.sites() - 1];
     multiply<Scalar>(term(last), as_matrix(from, last.axis.size, last.axis.outer),
                      as_matrix(to, last.axis.size, last.axis.outer));
     for (const Leg& leg : std::span(tile.legs, &last))
@@ -105,7 +105,7 @@ void Lift<Scalar>::multiply_from_right(Index block, const Scalar* left, Index ro
                                        double kept) const {
   for (const Tile& tile : blocks_.tiles(block)) {
     const Index first = rows * tile.first_row;
-    for (Index k = 0; k < blocks_.factors(); ++k) {
+    for (Index k = 0; k < blocks_.sites(); ++k) {
       const Leg& leg = tile.legs[k];
       multiply_along(left + first, rows * leg.axis.inner, leg.axis.outer, term(leg), out + first,
                      k == 0 ? kept : 1);
@@ -116,7 +116,7 @@ void Lift<Scalar>::multiply_from_right(Index block, const Scalar* left, Index ro
 template <class Scalar>
 void Lift<Scalar>::product_column(const Tile& tile, Index column, Scalar* out) const {
   out[0] = 1;
-  for (Index k = blocks_.factors() - 1; k >= 0; --k) {
+  for (Index k = blocks_.sites() - 1; k >= 0; --k) {
     const Axis axis = tile.legs[k].axis;
     const Scalar* entries = term(tile.legs[k]).data() + axis.size * axis.digit(column);
     for (Index c = axis.size - 1; c >= 0; --c) {
@@ -131,7 +131,7 @@ void Traces<Scalar>::of(const BlockMatrix<Scalar>& matrix, Vector& out) {
   for (const Tile& tile : blocks_.tiles()) {
     const auto whole = blocks_.of(matrix, tile.block);
     const Scalar* corner = whole.data() + tile.first_row * (whole.rows() + 1);
-    for (const Leg& leg : std::span(tile.legs, blocks_.factors()))
+    for (const Leg& leg : std::span(tile.legs, blocks_.sites()))
       add_partial_trace(corner, whole.rows(), leg.axis, sum(leg, 0));
   }
   collect(out);
@@ -143,7 +143,7 @@ void Traces<Scalar>::add_product(Index block, Index run, const Scalar* left, con
   constexpr double usual_size = 16;
   for (const Tile& tile : blocks_.tiles(block)) {
     const double operations = usual_size * operations_per_term<Scalar> * real(rows * tile.rows);
-    parallel_for(blocks_.factors(), operations, [&](Index k) {
+    parallel_for(blocks_.sites(), operations, [&](Index k) {
       const Axis axis = tile.legs[k].axis;
       const Index tall = rows * axis.inner;
       for (Index high = 0; high < axis.outer; ++high) {

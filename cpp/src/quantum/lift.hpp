@@ -1,20 +1,21 @@
-// lift(U) and its adjoint, the partial traces, at a cost of at most N^2 (n_1 + ... + n_d).
+// Applies lift(U) and its adjoint, the partial traces, in at most N^2 (n_1 + ... + n_d) operations.
 #pragma once
 
-#include "problem/constraints.hpp"
+#include "problem/marginal_map.hpp"
 #include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 
-/// out += the partial trace of `matrix` over every factor but this one. `stride` is the distance of
-/// its columns.
+/// Adds to `out` the partial trace of `matrix` over every site but this one. `stride` is the
+/// distance between its columns.
 template <class Scalar>
 void add_partial_trace(const Scalar* matrix, Index stride, Axis axis, Scalar* out);
 
 /// The potentials whose lift is nearest to a matrix with these marginals.
-Vector nearest_lift(const Constraints& constraints, Vector marginals);
+Vector nearest_lift(const MarginalMap& constraints, Vector marginals);
 
-/// Holds one small matrix for each sector. A pointer is to the entries of the block that is named.
+/// Holds one small matrix for each sector. Each pointer argument is to the entries of the given
+/// block.
 template <class Scalar>
 class Lift {
  public:
@@ -47,7 +48,8 @@ class Lift {
   [[nodiscard]] double level_of(const Tile& tile) const;
 
   const Blocks& blocks_;
-  MatrixOf<Scalar> terms_;  // End to end. A second column has the transposes of complex ones.
+  // They lie end to end. A second column has the transposes of complex ones.
+  MatrixOf<Scalar> terms_;
 };
 
 /// The marginals A(X), in coordinates.
@@ -64,6 +66,7 @@ class Traces {
   void add_product(Index block, Index run, const Scalar* left, const Scalar* right, Index rows);
   /// Gives the marginals of what was added, and starts again from zero.
   void collect(Vector& out);
+  void clear() { sums_.setZero(); }
 
  private:
   Scalar* sum(const Leg& leg, Index run) {

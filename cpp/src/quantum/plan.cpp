@@ -10,7 +10,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-/// A result is the caller's to change, so its lengths and indices are checked before they are used.
+/// The caller may have changed a result, so its lengths and indices are checked before they are
+/// used.
 template <class Scalar>
 bool blocks_fit(const PlanBlocks<Scalar>& blocks, std::span<const Index> sizes) {
   if (sizes.empty() || blocks.bases.size() != sizes.size()) return false;
@@ -35,9 +36,9 @@ bool blocks_fit(const PlanBlocks<Scalar>& blocks, std::span<const Index> sizes) 
 }  // namespace
 
 template <class Scalar>
-MatrixOf<Scalar> turn_blocks_back(const Scalar* entries, std::span<const Index> rows,
-                                  FunctionRef<Index(Index)> order_of,
-                                  const std::vector<MatrixOf<Scalar>>& adjoints) {
+MatrixOf<Scalar> rotate_blocks_back(const Scalar* entries, std::span<const Index> rows,
+                                    FunctionRef<Index(Index)> order_of,
+                                    const std::vector<MatrixOf<Scalar>>& adjoints) {
   Index order = 1;
   for (const auto& adjoint : adjoints) order *= adjoint.rows();
   auto whole = allocate<Scalar>(order, order);
@@ -67,7 +68,7 @@ std::vector<Scalar> plan_of_blocks(const PlanBlocks<Scalar>& blocks, std::span<c
   }
   require_memory(2 * sizeof(Scalar) * order * order);
   const std::vector<Index> rows(blocks.rows.begin(), blocks.rows.end());
-  return entries_of<Scalar>(turn_blocks_back<Scalar>(
+  return entries_of<Scalar>(rotate_blocks_back<Scalar>(
       blocks.entries.data(), rows, [&](Index block) { return blocks.orders[block]; }, adjoints));
 }
 
@@ -76,7 +77,7 @@ std::vector<Scalar> plan_of_factor(std::span<const Scalar> factor, Index order) 
   if (order < 1 || factor.empty() || std::ssize(factor) % order != 0)
     refuse("plan: found a factor of ", factor.size(), " entries, but it needs ", order, " rows");
   require_memory(sizeof(Scalar) * real(order) * real(order));
-  std::vector<Scalar> entries(order * order);
+  std::vector<Scalar> entries = zeros<Scalar>(order * order);
   auto plan = as_matrix(entries.data(), order, order);
   add_gram<Scalar>(as_matrix(factor.data(), std::ssize(factor) / order, order), Adjoint::left, 1,
                    plan);
@@ -106,9 +107,9 @@ std::vector<Scalar> factor_of_plan(std::span<const Scalar> plan, double share) {
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
 #define BARRIER_OT_INSTANTIATE(Scalar)                                                            \
-  template MatrixOf<Scalar> turn_blocks_back(const Scalar*, std::span<const Index>,               \
-                                             FunctionRef<Index(Index)>,                           \
-                                             const std::vector<MatrixOf<Scalar>>&);               \
+  template MatrixOf<Scalar> rotate_blocks_back(const Scalar*, std::span<const Index>,             \
+                                               FunctionRef<Index(Index)>,                         \
+                                               const std::vector<MatrixOf<Scalar>>&);             \
   template std::vector<Scalar> plan_of_blocks(const PlanBlocks<Scalar>&, std::span<const Index>); \
   template std::vector<Scalar> plan_of_factor(std::span<const Scalar>, Index);                    \
   template std::vector<Scalar> factor_of_plan(std::span<const Scalar>, double);

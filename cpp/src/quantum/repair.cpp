@@ -24,7 +24,7 @@ Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
 
 double trace_norm_error(const Constraints& constraints, const Vector& marginals) {
   double error = 0;
-  for (Index k = 0; k < constraints.factors(); ++k) {
+  for (Index k = 0; k < constraints.sites(); ++k) {
     const auto residual =
         constraints.block(marginals, k) - constraints.block(constraints.target(), k);
     error = std::max(std::sqrt(real(constraints.size(k))) * residual.norm(), error);
@@ -43,7 +43,7 @@ template <class Scalar>
 double Repairer<Scalar>::relative_error(const Vector& marginals) const {
   const auto relative = (constraints_.target() - marginals).cwiseProduct(relative_);
   double error = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k)
+  for (Index k = 0; k < constraints_.sites(); ++k)
     error = std::max(constraints_.block(relative, k).norm(), error);
   return error;
 }
@@ -53,11 +53,11 @@ double Repairer<Scalar>::relative_error(const Vector& marginals) const {
 template <class Scalar>
 Repair Repairer<Scalar>::find(const Vector& marginals) {
   missing_ = constraints_.target() - marginals;
-  constexpr double safety = 1 + 1e-6;  // Keeps what is missing definite, despite round-off.
+  constexpr double safety = 1 + 1e-6;  // This keeps the missing states definite, despite round-off.
   const double delta = safety * relative_error(marginals) + round_off_of(1);
   missing_ += delta * constraints_.target();
   double trace = 0;
-  for (Index k = 0; k < constraints_.factors(); ++k) {
+  for (Index k = 0; k < constraints_.sites(); ++k) {
     trace = constraints_.block(missing_, k).dot(constraints_.block(constraints_.identity(), k));
     constraints_.block(missing_, k) /= trace;
   }

@@ -1,4 +1,4 @@
-// How far a plan's marginals are from b, and what makes them b.
+// Measures how far a quantum plan's marginals are from b, and finds the repair that makes them b.
 #pragma once
 
 #include "problem/constraints.hpp"
@@ -11,7 +11,7 @@ template <class Scalar>
 Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
                       FunctionRef<double(double, double)> mean);
 
-/// At least the largest trace-norm distance of these marginals from b.
+/// An upper bound on the largest trace-norm distance of these marginals from b.
 double trace_norm_error(const Constraints& constraints, const Vector& marginals);
 
 /// The plan kept * X + added * (the product of the missing states) is feasible.
@@ -25,10 +25,10 @@ class Repairer {
  public:
   Repairer(const Constraints& constraints, const Blocks& blocks);
 
-  /// At least the norm of b^-1/2 (marginal - b) b^-1/2, for every factor.
+  /// An upper bound on the norm of b^-1/2 (marginal - b) b^-1/2, for every site.
   [[nodiscard]] double relative_error(const Vector& marginals) const;
   Repair find(const Vector& marginals);
-  /// The states of the last repair, one for each factor.
+  /// The missing states of the last repair, one for each site.
   [[nodiscard]] const Vector& missing() const { return missing_; }
 
  private:

@@ -1,5 +1,6 @@
 #include "quantum/slack_operator.hpp"
 
+#include <cassert>
 #include <cmath>
 
 #include "symmetry/coordinates.hpp"
@@ -15,7 +16,7 @@ Vector marginals_of_cost(const QuantumCost<Scalar>& cost, const Blocks& blocks) 
   for (Index j = 0; j < cost.order; ++j) {
     const Scalar* column = cost.column(j, scratch);
     for (const Sector& sector : blocks.sectors()) {
-      const Axis axis = whole.legs[sector.factor].axis;
+      const Axis axis = whole.legs[sector.site].axis;
       const Index d = axis.digit(j);
       for (Index c = 0; c < axis.size; ++c)
         sums[sector.first_entry + c + axis.size * d] += column[j + (c - d) * axis.inner];
@@ -35,27 +36,28 @@ double operations_per_column(const QuantumCost<Scalar>& cost) {
 }  // namespace
 
 template <class Scalar>
-SlackOperator<Scalar>::SlackOperator(const QuantumCost<Scalar>& turned, const Frame<Scalar>& frame)
-    : turned_(turned),
+SlackOperator<Scalar>::SlackOperator(const QuantumCost<Scalar>& rotated, const Frame<Scalar>& frame)
+    : rotated_(rotated),
       frame_(frame),
       lift_(frame.blocks()),
-      shift_(nearest_lift(constraints(), marginals_of_cost(turned, frame.blocks()))),
+      shift_(nearest_lift(constraints(), marginals_of_cost(rotated, frame.blocks()))),
       diagonal_(order()) {
+  assert(frame.blocks().count() == 1);
   lift_.set(shift_);
   Matrix squares(2, order());
-  parallel_ranges(order(), operations_per_column(turned) * real(order()),
+  parallel_ranges(order(), operations_per_column(rotated) * real(order()),
                   [&](Index first, Index count) {
                     CostScratch<Scalar> scratch;
                     VectorOf<Scalar> column(order());
                     for (Index j = first; j < first + count; ++j) {
-                      column = as_matrix(turned.column(j, scratch), order(), 1);
+                      column = as_matrix(rotated.column(j, scratch), order(), 1);
                       squares(0, j) = column.squaredNorm();
                       lift_.add_column(frame.blocks().tiles()[0], j, column.data(), -1);
                       squares(1, j) = column.squaredNorm();
                       diagonal_[j] = std::real(column[j]);
                     }
                   });
-  turned_norm_ = std::sqrt(squares.row(0).sum());
+  rotated_norm_ = std::sqrt(squares.row(0).sum());
   norm_ = std::sqrt(squares.row(1).sum());
 }
 
@@ -73,21 +75,21 @@ void SlackOperator<Scalar>::set(const Vector& potentials) {
 }
 
 template <class Scalar>
-void SlackOperator<Scalar>::apply(const Scalar* vector, const Scalar* turned_product,
+void SlackOperator<Scalar>::apply(const Scalar* vector, const Scalar* rotated_product,
                                   Scalar* out) const {
   lift_.apply(0, vector, out);
   auto image = as_matrix(out, order(), 1);
-  image = scale_ * as_matrix(turned_product, order(), 1) - image;
+  image = scale_ * as_matrix(rotated_product, order(), 1) - image;
 }
 
 template <class Scalar>
 void SlackOperator<Scalar>::write_panel(Index first, View<Scalar> panel) const {
-  parallel_ranges(panel.cols(), operations_per_column(turned_) * real(panel.cols()),
+  parallel_ranges(panel.cols(), operations_per_column(rotated_) * real(panel.cols()),
                   [&](Index begin, Index count) {
                     CostScratch<Scalar> scratch;
                     VectorOf<Scalar> column(order());
                     for (Index j = begin; j < begin + count; ++j) {
-                      column = scale_ * as_matrix(turned_.column(first + j, scratch), order(), 1);
+                      column = scale_ * as_matrix(rotated_.column(first + j, scratch), order(), 1);
                       lift_.add_column(frame_.blocks().tiles()[0], first + j, column.data(), -1);
                       panel.col(j) = column.tail(panel.rows());
                     }
@@ -100,7 +102,7 @@ Vector SlackOperator<Scalar>::combine_diagonals(const Vector& coordinates, doubl
                                                 const Combine& combine) const {
   Vector diagonal = Vector::Constant(order(), start);
   for (const Sector& sector : frame_.blocks().sectors()) {
-    const Axis axis = frame_.blocks().tiles()[0].legs[sector.factor].axis;
+    const Axis axis = frame_.blocks().tiles()[0].legs[sector.site].axis;
     for_each_fibre(axis, [&](Index first) {
       for (Index c = 0; c < axis.size; ++c) {
         double& entry = diagonal[first + c * axis.inner];

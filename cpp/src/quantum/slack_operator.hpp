@@ -1,3 +1,7 @@
+// Applies the slack S = C - lift(u) in reduced units, without forming the reduced cost. That cost
+// is
+//
+//   C = scale * (the rotated cost) - lift(shift).
 #pragma once
 
 #include <vector>
@@ -8,37 +12,35 @@
 
 namespace barrier_ot::detail {
 
-/// S = C - lift(u) in reduced units, where the reduced cost C is never formed. It is
-///
-///   scale * (the turned cost) - lift(shift).
 template <class Scalar>
 class SlackOperator {
  public:
   /// `frame` has one block. The shift is the lift nearest to the cost.
-  SlackOperator(const QuantumCost<Scalar>& turned, const Frame<Scalar>& frame);
+  SlackOperator(const QuantumCost<Scalar>& rotated, const Frame<Scalar>& frame);
 
   [[nodiscard]] const Frame<Scalar>& frame() const { return frame_; }
   [[nodiscard]] const Constraints& constraints() const { return frame_.constraints(); }
-  [[nodiscard]] const QuantumCost<Scalar>& turned() const { return turned_; }
-  [[nodiscard]] Index order() const { return turned_.order; }
+  [[nodiscard]] const QuantumCost<Scalar>& rotated() const { return rotated_; }
+  [[nodiscard]] Index order() const { return rotated_.order; }
   [[nodiscard]] double scale() const { return scale_; }
   [[nodiscard]] const Vector& shift() const { return shift_; }
-  /// The Frobenius norm of C, which bounds its eigenvalues, and that of the turned cost.
+  /// The first is the Frobenius norm of C, which bounds its eigenvalues. The second is that of the
+  /// rotated cost.
   [[nodiscard]] double norm() const { return norm_; }
-  [[nodiscard]] double turned_norm() const { return turned_norm_; }
+  [[nodiscard]] double rotated_norm() const { return rotated_norm_; }
   /// Multiplies C by a positive number.
   void rescale(double factor);
 
   void set(const Vector& potentials);
-  /// out = S * vector, given the turned cost times the vector.
-  void apply(const Scalar* vector, const Scalar* turned_product, Scalar* out) const;
+  /// out = S * vector, given the rotated cost times the vector.
+  void apply(const Scalar* vector, const Scalar* rotated_product, Scalar* out) const;
   /// Columns of S from `first` on, without the rows above `first`.
   void write_panel(Index first, View<Scalar> panel) const;
-  /// <C, V V^H>, given the turned cost times V, and the marginals.
+  /// <C, V V^H>, given the rotated cost times V, and the marginals.
   [[nodiscard]] double plan_cost(const MatrixOf<Scalar>& factor,
-                                 const MatrixOf<Scalar>& turned_product,
+                                 const MatrixOf<Scalar>& rotated_product,
                                  const Vector& marginals) const {
-    return scale_ * inner_product<Scalar>(factor, turned_product) - shift_.dot(marginals);
+    return scale_ * inner_product<Scalar>(factor, rotated_product) - shift_.dot(marginals);
   }
 
   /// The diagonal of C.
@@ -52,14 +54,14 @@ class SlackOperator {
   template <class Combine>
   Vector combine_diagonals(const Vector& coordinates, double start, const Combine& combine) const;
 
-  const QuantumCost<Scalar>& turned_;
+  const QuantumCost<Scalar>& rotated_;
   const Frame<Scalar>& frame_;
   Lift<Scalar> lift_;
   double scale_ = 1;
   Vector shift_;
   Vector diagonal_;
   double norm_ = 0;
-  double turned_norm_ = 0;
+  double rotated_norm_ = 0;
 };
 
 }  // namespace barrier_ot::detail

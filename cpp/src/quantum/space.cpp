@@ -18,30 +18,18 @@ bool interior_point_is_cheap(const Blocks& blocks) {
 
 template <class Scalar>
 QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, const Blocks& blocks,
-                                   BlockMatrix<Scalar> cost, Monitor& monitor)
+                                   BlockMatrix<Scalar> cost)
     : constraints_(constraints),
       blocks_(blocks),
       cost_(std::move(cost)),
       plan_(blocks.make_matrix<Scalar>()),
-      monitor_(monitor),
+
       lift_(blocks),
       traces_(blocks),
       repairer_(constraints, blocks),
       column_(blocks.rows()) {
   lift_.set(constraints.target());
   independent_cost_ = product_cost();
-}
-
-// The cost couples a light eigenvector to heavy ones, so its weight falls only like the inverse
-// square of its potential, which must grow to about 1 / sqrt(weight). Newton's method on the
-// entropic dual gains a small factor in each step, while an interior point takes its usual few.
-template <class Scalar>
-bool QuantumSpace<Scalar>::entropy_needs_exact_start(double epsilon) const {
-  constexpr double light_weight = 1e-6;
-  const Vector light =
-      constraints_.of_target([](double b) { return b < light_weight ? 1.0 : 0.0; });
-  // At the reduced epsilon of 1, the cost is too weak to matter.
-  return epsilon < 1 && light.any() && interior_point_is_cheap(blocks_);
 }
 
 template <class Scalar>
@@ -75,10 +63,12 @@ Repair QuantumSpace<Scalar>::find_repair(const Vector& marginals) {
 template <class Scalar>
 template <class Visit>
 void QuantumSpace<Scalar>::for_each_product_column(const Visit& visit) {
+  constexpr Index least_counted_rows = 100;
   for (const Tile& tile : blocks_.tiles()) {
     const Block& block = blocks_[tile.block];
     const Index corner = block.first_entry + tile.first_row * (block.order + 1);
     for (Index j = 0; j < tile.rows; ++j) {
+      if (tile.rows > least_counted_rows) checkpoint(operations_per_move * real(tile.rows));
       lift_.product_column(tile, j, column_.data());
       visit(corner + j * block.order, column_.head(tile.rows));
     }
@@ -104,8 +94,8 @@ void QuantumSpace<Scalar>::mix_in_product(double added) {
 template <class Scalar>
 double QuantumSpace<Scalar>::upper_bound(double plan_cost, const Vector& marginals) {
   const Repair repair = find_repair(marginals);
-  // No reduced level exceeds sqrt(N). If next to nothing is added, that spares a pass over the
-  // cost.
+  // No eigenvalue of the reduced cost exceeds sqrt(N). If almost no mass is added, that bound saves
+  // a pass over the cost.
   constexpr double next_to_nothing = 1e-13;
   const double most = std::sqrt(real(blocks_.rows()));
   const double added_cost =

@@ -1,26 +1,24 @@
+// The quantum space: bounds, repairs and the stored plan, on the cone of positive semidefinite
+// block-diagonal matrices.
 #pragma once
 
 #include <memory>
 
+#include "methods/gibbs_point.hpp"
+#include "methods/interior_point.hpp"
 #include "methods/space.hpp"
-#include "problem/monitor.hpp"
 #include "quantum/lift.hpp"
 #include "quantum/repair.hpp"
 
 namespace barrier_ot::detail {
 
-/// The cone of positive semidefinite matrices with these blocks.
 template <class Scalar>
-class QuantumSpace final : public Space {
+class QuantumSpace final : public Space, public StoredPlan {
  public:
-  QuantumSpace(const Constraints& constraints, const Blocks& blocks, BlockMatrix<Scalar> cost,
-               Monitor& monitor);
+  QuantumSpace(const Constraints& constraints, const Blocks& blocks, BlockMatrix<Scalar> cost);
 
   [[nodiscard]] const Constraints& constraints() const override { return constraints_; }
   [[nodiscard]] bool cost_vanishes() const override { return cost_.isZero(0); }
-  std::unique_ptr<InteriorPoint> interior_point() override { return make_interior_point(*this); }
-  std::unique_ptr<GibbsPoint> gibbs_point() override { return make_gibbs_point(*this); }
-  [[nodiscard]] bool entropy_needs_exact_start(double epsilon) const override;
   Range slack_range(const Vector& potentials) override;
   [[nodiscard]] double marginal_error(const Vector& marginals) const override;
   double upper_bound(double plan_cost, const Vector& marginals) override;
@@ -31,8 +29,6 @@ class QuantumSpace final : public Space {
   [[nodiscard]] const Blocks& blocks() const { return blocks_; }
   [[nodiscard]] const BlockMatrix<Scalar>& cost() const { return cost_; }
   BlockMatrix<Scalar>& plan() { return plan_; }
-  /// A long inner solve calls this, to respect the time limit and Ctrl-C.
-  bool has_time() { return monitor_.has_time(); }
 
  private:
   Repair find_repair(const Vector& marginals);
@@ -45,7 +41,7 @@ class QuantumSpace final : public Space {
   const Blocks& blocks_;
   BlockMatrix<Scalar> cost_;
   BlockMatrix<Scalar> plan_;
-  Monitor& monitor_;
+
   Lift<Scalar> lift_;
   Traces<Scalar> traces_;
   Repairer<Scalar> repairer_;
@@ -54,7 +50,7 @@ class QuantumSpace final : public Space {
 };
 
 template <class Scalar>
-std::unique_ptr<InteriorPoint> make_interior_point(QuantumSpace<Scalar>& space);
+std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<Scalar>& space);
 template <class Scalar>
 std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space);
 

@@ -26,7 +26,7 @@ Blas<Scalar> load() {
 
 template <class Scalar>
 const Blas<Scalar>& blas() {
-  static const Blas<Scalar> table = load<Scalar>();
+  static Blas<Scalar> table = load<Scalar>();  // A test replaces an entry to count operations.
   return table;
 }
 

@@ -1,3 +1,5 @@
+// Controls whether subnormal results become zero within a scope. Vanishing plan entries pass
+// through that range, where x86 arithmetic is a hundred times slower.
 #pragma once
 
 #if (defined(__SSE2__) || defined(_M_X64)) && !defined(BARRIER_OT_PLAIN)
@@ -7,8 +9,6 @@
 
 namespace barrier_ot::detail {
 
-/// Sets, for a scope, whether subnormal results become zero. Vanishing plan entries pass through
-/// that range, where x86 arithmetic is a hundred times slower.
 class DenormalMode {
  public:
   explicit DenormalMode(bool flush) : saved_(flushing()) { set(flush); }

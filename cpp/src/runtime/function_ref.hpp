@@ -1,3 +1,4 @@
+// A non-owning reference to a callable. Unlike std::function, it never allocates.
 #pragma once
 
 #include <type_traits>
@@ -8,7 +9,6 @@ namespace barrier_ot::detail {
 template <class Signature>
 class FunctionRef;
 
-/// A view of a callable. Unlike std::function it never allocates.
 template <class Return, class... Arguments>
 class FunctionRef<Return(Arguments...)> {
  public:

@@ -1,8 +1,8 @@
+// The base of every class with virtual functions. Such a class is never copied.
 #pragma once
 
 namespace barrier_ot::detail {
 
-/// The base of a class with virtual functions, which is never copied.
 class Interface {
  public:
   Interface() = default;

@@ -13,8 +13,8 @@ namespace {
 constexpr double no_limit = std::numeric_limits<double>::infinity();
 constexpr double kibibyte = 1024;
 
-/// The numbers after the word `key` in a file, or at its start if there is no key, up to the next
-/// word that is no number.
+/// Reads the numbers after the word `key` in a file, or at its start if there is no key. It stops
+/// at the first word that is not a number.
 std::vector<double> read_numbers(const std::string& path, const std::string& key = "") {
   std::ifstream file(path);
   file.imbue(std::locale::classic());
@@ -67,7 +67,7 @@ Membership read_membership(const std::string& path, const std::string& controlle
   return found;
 }
 
-/// Page cache is not counted as used, since the kernel gives it up on demand. It cannot give up
+/// The page cache does not count as used, since the kernel frees it on demand. It cannot free
 /// shared memory, which includes the files of a tmpfs.
 double room_in_group(const std::string& folder) {
   const auto used = [&](const char* key) {

@@ -1,3 +1,5 @@
+// Reads the limits of this process from /proc and from the control groups, of version 1 or 2. A
+// missing file sets no limit. Amounts of memory are in bytes.
 #pragma once
 
 #include <string>
@@ -6,14 +8,12 @@
 
 namespace barrier_ot::detail {
 
-/// What /proc and the control groups, of version 1 or 2, say about this process. A file that is
-/// missing sets no limit. Amounts of memory are in bytes.
 class LinuxFiles {
  public:
-  /// `root` stands before every path, so that a test can supply the files.
+  /// `root` is put before every path, so that a test can supply the files.
   explicit LinuxFiles(std::string root = "") : root_(std::move(root)) {}
 
-  /// The least room on the machine and under any group of the process.
+  /// The least free memory on the machine and in any control group of the process.
   [[nodiscard]] double free_memory() const;
   /// The least CPU time that any group allows, in cores.
   [[nodiscard]] double cpu_quota() const;

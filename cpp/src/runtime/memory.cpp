@@ -1,6 +1,7 @@
 #include "runtime/memory.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstdint>
 #include <limits>
@@ -13,19 +14,19 @@
 namespace barrier_ot::detail {
 namespace {
 
-// Reading the system's files would take a noticeable share of a small solve. Below the first size
-// nothing is read, and up to the second only the process's own limits.
+// Reading the system's files would take a noticeable share of a small solve. A request below the
+// first size is not checked. One below the second is checked only against the process's own limits.
 constexpr double least_checked = mebibyte;
 constexpr double surely_free = 32 * mebibyte;
 
 thread_local int open_claims = 0;  // A solve inside another shares its claim.
 thread_local double own_claim = 0;
 
-/// The claims of all threads. What their solves have already taken is missing from the free memory,
-/// and must not count twice. It is measured by how much the process has grown.
+/// The claims of all threads. Memory that a solve has already allocated is missing from the free
+/// memory, and must not count twice. The growth of the process measures it.
 class Ledger {
  public:
-  /// Sets the claim of this thread. Giving it up reads no file, and so cannot fail.
+  /// Sets the claim of this thread. Releasing a claim reads no file, and so cannot fail.
   void claim(double bytes) {
     if (bytes > own_claim) observe();
     claimed_ += bytes - own_claim;  // Claims are whole numbers, so this is exact.
@@ -34,13 +35,14 @@ class Ledger {
 
   [[nodiscard]] double claimed_by_others() const { return claimed_ - own_claim; }
 
-  /// What has been claimed, but not yet taken.
+  /// The memory that has been claimed, but not yet allocated.
   double outstanding() {
     observe();
     return claimed_ - taken_;
   }
 
-  /// The room for this thread, measured only as carefully as a request of `bytes` deserves.
+  /// The memory that this thread can have. For a small request, it reads fewer of the system's
+  /// files.
   double room_for(double bytes) {
     const auto measure = [&] {
       const double others = claimed_by_others();
@@ -79,6 +81,7 @@ MemoryClaim::MemoryClaim() {
 }
 
 MemoryClaim::~MemoryClaim() {
+  assert(open_claims > 0);
   if (--open_claims == 0 && own_claim > 0) ProcessWide<Ledger>()->claim(0);
 }
 

@@ -13,8 +13,8 @@ class CrowdedOut : public MemoryError {
   using MemoryError::MemoryError;
 };
 
-/// While it exists, what `require_memory` grants to this thread is kept from the others. Without
-/// that, solves that start together would all count on the same free memory.
+/// While this exists, memory that `require_memory` grants to this thread is reserved. Otherwise,
+/// solves that start together would all count on the same free memory.
 class MemoryClaim {
  public:
   MemoryClaim();
@@ -27,10 +27,10 @@ class MemoryClaim {
 /// what other solves have claimed.
 bool fits_in_memory(double bytes);
 
-/// Throws MemoryError unless they do. Its message ends with `advice`.
+/// Throws MemoryError unless they fit. Its message ends with `advice`.
 void require_memory(double bytes, const char* advice = "");
 
-/// What the process's limits let it map, beyond what running solves have claimed.
+/// The address space that the process may still map, less what running solves have claimed.
 double unclaimed_address_space();
 
 /// Throws MemoryError if a BLAS dimension or workspace of this length overflows a 32-bit index.

@@ -12,7 +12,7 @@ int usable_cores();
 /// The memory that the machine and the container can still give, or infinity if that is unknown.
 double free_memory();
 
-/// What the limits of this process still let it map, touched or not. It is infinite without a
+/// The address space that the limits of this process still let it map. It is infinite without a
 /// limit.
 double mappable_memory();
 
@@ -22,7 +22,7 @@ double resident_memory();
 /// Gives freed memory back to the system, if the allocator has kept some.
 void trim_heap();
 
-/// Asks for huge pages under a fresh allocation, which spares most of its page faults.
+/// Asks for huge pages under a fresh allocation, which avoids most of its page faults.
 void advise_huge_pages(void* data, std::size_t bytes);
 
 /// The function of this name in the loaded library that holds `neighbour`, or in one that it uses.
@@ -33,7 +33,7 @@ void* find_function(void* neighbour, const char* name);
 /// the callers unwind. This one is in os_thread_exit.cpp for every system.
 void call_watching_for_thread_exit(void (*task)(void*), void* argument, void (*on_exit)(void*));
 
-/// Registers what to run around each fork, where there are forks. Any of them may be null.
+/// Registers functions to run around each fork, on systems that fork. Any of them may be null.
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)());
 
 }  // namespace barrier_ot::detail::os

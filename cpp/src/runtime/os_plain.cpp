@@ -1,4 +1,5 @@
-// For a system that we do not know. Memory is not checked, and the BLAS keeps its own threads.
+// Implements os.hpp for an unknown system. Memory is not checked, and the BLAS keeps its own
+// threads.
 #include <limits>
 #include <thread>
 

@@ -1,4 +1,5 @@
-// Linux, macOS and their relatives. Where Linux's files are missing, their readers find no limit.
+// Implements os.hpp for Linux, macOS and their relatives. Where Linux's files are missing, there is
+// no limit.
 #include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
@@ -48,7 +49,8 @@ double recent_cpu_quota() {
 
 }  // namespace
 
-// A fraction of a core is dropped: a thread that polls would use up the quota, and stop the others.
+// A fraction of a core is dropped, because a polling thread would use up the quota and stall the
+// others.
 int usable_cores() {
   return static_cast<int>(std::min<double>(cores_in_affinity(), recent_cpu_quota()));
 }
@@ -82,8 +84,9 @@ void trim_heap() {
 }
 
 void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+// This size always contains a whole huge page of 2 MiB.
 #ifdef MADV_HUGEPAGE
-  constexpr std::size_t least_bytes = 4U << 20U;  // It then holds a whole huge page of 2 MiB.
+  constexpr std::size_t least_bytes = 4U << 20U;
   if (bytes < least_bytes) return;
   const auto page = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
   const std::size_t skip = page - reinterpret_cast<std::uintptr_t>(data) % page;

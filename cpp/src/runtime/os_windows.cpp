@@ -1,3 +1,4 @@
+// Implements os.hpp for Windows.
 #ifndef NOMINMAX
 #define NOMINMAX
 #endif

@@ -1,3 +1,4 @@
+// State that every thread of the process shares, under a lock that survives a fork.
 #pragma once
 
 #include <mutex>

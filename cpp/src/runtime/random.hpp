@@ -1,13 +1,13 @@
+// A fixed pseudo-random sequence (Knuth's MMIX generator), which is the same on every platform.
 #pragma once
 
 #include <cstdint>
 
 namespace barrier_ot::detail {
 
-/// A fixed pseudo-random sequence (Knuth's MMIX generator), the same on every platform.
 class Random {
  public:
-  /// Uniform on [0, 1).
+  /// Returns a number that is uniform on [0, 1).
   double uniform() {
     state_ = state_ * 6364136223846793005ULL + 1442695040888963407ULL;
     return static_cast<double>(state_ >> 11U) * 0x1p-53;

@@ -1,3 +1,4 @@
+// The memory claim, the BLAS setting and the threads that a computation holds from start to end.
 #pragma once
 
 #include <optional>
@@ -8,7 +9,6 @@
 
 namespace barrier_ot::detail {
 
-/// What a computation holds of the machine, from its start to its end.
 struct Resources {
   explicit Resources(std::optional<int> threads) : team(threads) {}
 

@@ -1,4 +1,4 @@
-// How the team shares items of very different sizes, such as the blocks of a matrix.
+// Shares items of very different sizes among the threads, such as the blocks of a matrix.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +14,8 @@ namespace barrier_ot::detail {
 /// numbered, so that each can have its own sums and scratch, whichever thread takes it.
 class Schedule {
  public:
-  /// work(item) is in operations. It is best if it falls from item to item.
+  /// work(item) is a number of operations. The schedule is best if the items come in decreasing
+  /// order.
   template <class Work>
   Schedule(Index count, const Work& work, Index most_runs = std::numeric_limits<Index>::max())
       : alone_(count) {
@@ -39,7 +40,7 @@ class Schedule {
   }
 
   [[nodiscard]] Index runs() const { return std::max<Index>(std::ssize(starts_) - 1, 1); }
-  /// Whether the runs keep the threads busy, so that no item needs to.
+  /// Whether the runs alone keep all threads busy, so that no item needs threads of its own.
   [[nodiscard]] bool spreads_all() const { return alone_ == 0; }
 
   /// Calls task(item, run) for every item.
@@ -53,9 +54,11 @@ class Schedule {
   }
 
  private:
-  // A team that shares one item wastes about this much, so a thread may have as much too much.
+  // Sharing one item among threads wastes about this factor. So an item goes to a single thread if
+  // it is at most this many times a fair share.
   static constexpr double tolerated_imbalance = 1.3;
-  static constexpr Index runs_per_thread = 4;  // So that a thread that is early finds another.
+  // A thread that finishes early then finds another run.
+  static constexpr Index runs_per_thread = 4;
 
   Index alone_;
   double spread_work_ = 0;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <vector>
+#include <utility>
 
 #include "runtime/blas.hpp"
 #include "runtime/memory.hpp"
@@ -28,18 +28,18 @@ constexpr std::array known_libraries{
     KnownBlas{"openblas_get_num_threads", "openblas_set_num_threads", "openblas_get_parallel",
               129 * mebibyte}};
 
-/// The functions that steer the library. Those that it lacks are null.
+/// The library's functions for setting its threads. Those that it lacks are null.
 struct BlasControls {
   int (*get_threads)() = nullptr;
   void (*set_threads)(int) = nullptr;
-  // An OpenMP build of OpenBLAS asks OpenMP at every call, whose count is one for each thread.
+  // An OpenMP build of OpenBLAS reads OpenMP's thread count at every call, and each thread has its
+  // own count.
   int (*get_openmp_threads)() = nullptr;
   void (*set_openmp_threads)(int) = nullptr;
   // MKL has a count for each thread, which overrides that of the process. This function sets it,
   // and returns the one before, which is zero if the thread had none.
   int (*exchange_local_threads)(int) = nullptr;
-  void* (*take_buffer)(int) = nullptr;
-  void (*return_buffer)(void*) = nullptr;
+
   double buffer_bytes = 0;
 };
 
@@ -58,9 +58,8 @@ BlasControls find_controls() {
     if (int (*model)() = nullptr; find(model, known.threading_model) && model() == openmp_model &&
                                   find(found.get_openmp_threads, "omp_get_max_threads"))
       find(found.set_openmp_threads, "omp_set_num_threads");
-    if (find(found.take_buffer, "blas_memory_alloc") &&
-        find(found.return_buffer, "blas_memory_free"))
-      found.buffer_bytes = known.buffer_bytes;
+
+    found.buffer_bytes = known.buffer_bytes;
     break;
   }
   return found;
@@ -77,7 +76,7 @@ thread_local int open_blas_scopes = 0;
 class BlasCallers {
  public:
   void add() {
-    map_buffers(count_ + 1);
+    if (controls().buffer_bytes > 0 && (count_ > 0 || !has_buffer_)) require_buffer();
     if (count_++ > 0 || controls().set_threads == nullptr) return;
     saved_threads_ = controls().get_threads();
     if (saved_threads_ != 1) controls().set_threads(1);
@@ -88,29 +87,22 @@ class BlasCallers {
   }
 
   void forget_other_threads() {
-    // The buffers that those threads were using stay taken for good.
-    for (const int own = open_blas_scopes > 0 ? 1 : 0; count_ > own; remove()) buffers_.clear();
+    // The buffers that those threads were using are never released.
+    for (const int own = open_blas_scopes > 0 ? 1 : 0; count_ > own; remove()) has_buffer_ = false;
   }
 
  private:
-  /// OpenBLAS maps a buffer when all that it has are in use, and keeps it. If that fails, it tries
-  /// for ever or ends the process. So under a limit we make it map them now, if we see the room.
-  /// The first one is always mapped, in case a limit comes later.
-  void map_buffers(int wanted) {
-    const auto missing = static_cast<double>(wanted - std::ssize(buffers_));
-    if (missing <= 0 || controls().buffer_bytes == 0) return;
+  /// OpenBLAS maps a work buffer whenever all that it has are in use, and keeps it. If that mapping
+  /// fails, it retries for ever or ends the process. So a thread that may need a new buffer must
+  /// have room for one. A tiny product maps the first buffer at once, in case a limit is set later.
+  void require_buffer() {
     const double room = os::mappable_memory();
-    if (std::isinf(room) && wanted > 1) return;
-    if (room < missing * controls().buffer_bytes) refuse_buffer(room);
-    // A buffer that we hold cannot be handed out again, so a new one soon comes.
-    std::vector<void*> held;
-    while (std::ssize(buffers_) < wanted) {
-      void* buffer = controls().take_buffer(0);
-      if (buffer == nullptr) break;
-      held.push_back(buffer);
-      if (std::ranges::count(buffers_, buffer) == 0) buffers_.push_back(buffer);
-    }
-    for (void* buffer : held) controls().return_buffer(buffer);
+    if (room < controls().buffer_bytes) refuse_buffer(room);
+    if (std::exchange(has_buffer_, true)) return;
+    const int one = 1;
+    const double entry = 1;
+    double square = 0;
+    blas<double>().herk("L", "N", &one, &one, &entry, &entry, &one, &entry, &square, &one);
   }
 
   [[noreturn]] void refuse_buffer(double room) const {
@@ -124,7 +116,7 @@ class BlasCallers {
 
   int count_ = 0;
   int saved_threads_ = 1;
-  std::vector<void*> buffers_;  // Those that we have seen. The library may have more.
+  bool has_buffer_ = false;
 };
 
 }  // namespace

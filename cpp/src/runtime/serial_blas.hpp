@@ -1,10 +1,10 @@
+// Keeps the BLAS library on one thread. The solver's own team splits the work, and two pools that
+// spin against each other are slower than one thread. Every thread that calls the BLAS holds a
+// `SerialBlas`. It controls OpenBLAS and MKL, and leaves other libraries as they are.
 #pragma once
 
 namespace barrier_ot::detail {
 
-/// Every thread that calls the BLAS holds one of these. It keeps the library on one thread: the
-/// solver's own team splits the work, and two pools that spin against each other are slower than
-/// one thread. It knows OpenBLAS and MKL, and leaves other libraries as they are.
 class SerialBlas {
  public:
   /// Throws MemoryError if the library could not map its work buffer for this thread.
@@ -13,7 +13,7 @@ class SerialBlas {
   SerialBlas(const SerialBlas&) = delete;
   SerialBlas& operator=(const SerialBlas&) = delete;
 
-  /// What the library maps for each thread that calls it at the same time as the others.
+  /// The size of the work buffer that the library maps for each concurrent caller.
   static double buffer_bytes();
 
  private:

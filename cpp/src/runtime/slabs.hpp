@@ -1,6 +1,7 @@
+// Splits the columns of a matrix among threads in the same way for a whole series of passes. A
+// thread then finds its columns in its own cache, so even the cheap passes are worth splitting.
 #pragma once
 
-#include <limits>
 #include <numeric>
 #include <vector>
 
@@ -8,25 +9,28 @@
 
 namespace barrier_ot::detail {
 
-/// One way to split columns among threads, for a series of passes. A thread then finds its columns
-/// in its own cache, so even the light passes of a heavy series are worth splitting.
 class Slabs {
  public:
-  /// `operations` is that of a heavy pass.
+  /// `operations` is the work of an expensive pass.
   Slabs(Index columns, double operations)
-      : columns_(columns), sums_(std::min(useful_threads(operations), columns)) {}
+      : columns_(columns),
+        operations_per_column_(operations / static_cast<double>(columns)),
+        sums_(std::min(useful_threads(operations), columns)) {}
 
   [[nodiscard]] Index count() const { return std::ssize(sums_); }
 
   /// Calls task(column, slab) for each column.
   template <class Task>
   void for_each(const Task& task) const {
-    parallel_for(count(), std::numeric_limits<double>::infinity(), [&](Index slab) {
-      for (Index column = first(slab); column < first(slab + 1); ++column) task(column, slab);
+    parallel_parts(count(), [&](Index slab) {
+      for (Index column = first(slab); column < first(slab + 1); ++column) {
+        checkpoint(operations_per_column_);
+        task(column, slab);
+      }
     });
   }
 
-  /// The same, and adds up what the calls return.
+  /// The same, but it returns the sum of what the calls return.
   template <class Task>
   double sum(const Task& task) {
     for (Sum& own : sums_) own.value = 0;
@@ -36,13 +40,14 @@ class Slabs {
   }
 
  private:
-  struct alignas(64) Sum {  // A cache line of its own.
+  struct alignas(64) Sum {  // Each sum has its own cache line.
     double value = 0;
   };
 
   [[nodiscard]] Index first(Index slab) const { return columns_ * slab / count(); }
 
   Index columns_;
+  double operations_per_column_;
   std::vector<Sum> sums_;
 };
 

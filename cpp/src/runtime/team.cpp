@@ -1,5 +1,6 @@
 #include "runtime/team.hpp"
 
+#include <cassert>
 #include <limits>
 #include <new>
 #include <system_error>
@@ -13,6 +14,7 @@ namespace barrier_ot::detail {
 namespace {
 
 thread_local Team* current_team = nullptr;
+thread_local bool sharing_work = false;
 
 }  // namespace
 
@@ -31,12 +33,16 @@ Team* Team::current() {
   return current_team;
 }
 
+bool Team::is_sharing_work() {
+  return sharing_work;
+}
+
 int Team::size() {
   if (size_ == 0) size_ = thread_count(requested_);
   return size_;
 }
 
-// The threads that exist take the same tasks as a full team would, so the result does not change.
+// If some workers cannot start, the others take the same tasks, so the result does not change.
 void Team::start_workers() {
   const int count = affordable_threads(size() - 1);
   workers_.reserve(count);
@@ -50,7 +56,10 @@ void Team::start_workers() {
 }
 
 void Team::run(Index count, FunctionRef<void(Index)> task) {
+  assert(current_team == this && count > 0);
   if (job_.value == 0) start_workers();
+  deadline_ = Deadline::current();
+  has_failed_ = false;
   task_ = &task;
   count_ = count;
   flush_denormals_ = DenormalMode::flushing();
@@ -60,10 +69,14 @@ void Team::run(Index count, FunctionRef<void(Index)> task) {
   job_.wake();
 
   current_team = nullptr;
+  const bool was_sharing = std::exchange(sharing_work, true);
   take_tasks();
+  // Only this thread may call the interrupt hook, so it keeps doing that while it waits.
+  for (int left = unfinished_.value; left != 0; left = unfinished_.value) {
+    if (!unfinished_.wait_briefly_for_change(left)) keeping_failure([] { has_time(); });
+  }
+  sharing_work = was_sharing;
   current_team = this;
-  for (int left = unfinished_.value; left != 0; left = unfinished_.value)
-    unfinished_.wait_for_change(left);
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
@@ -84,14 +97,26 @@ void Team::serve() {
 // that the system has not scheduled.
 void Team::take_tasks() {
   for (Index left = unclaimed_--; left > 0; left = unclaimed_--) {
-    try {
-      const DenormalMode mode(flush_denormals_);
-      (*task_)(count_ - left);
-    } catch (...) {
-      const std::scoped_lock lock(failure_mutex_);
-      failure_ = std::current_exception();
-    }
+    Deadline::exchange_current(deadline_);
+    const DenormalMode mode(flush_denormals_);
+    if (!has_failed_) keeping_failure([&] { (*task_)(count_ - left); });
     if (--unfinished_.value == 0) unfinished_.wake();
+  }
+}
+
+// An interrupt makes the other threads throw OutOfTime, which must not hide the interrupt itself.
+void Team::keeping_failure(FunctionRef<void()> action) {
+  const auto keep = [&](bool replaces) {
+    const std::scoped_lock lock(failure_mutex_);
+    if (replaces || !failure_) failure_ = std::current_exception();
+    has_failed_ = true;
+  };
+  try {
+    action();
+  } catch (const OutOfTime&) {
+    keep(false);
+  } catch (...) {
+    keep(true);
   }
 }
 

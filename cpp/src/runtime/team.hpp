@@ -13,19 +13,22 @@
 #include <thread>
 #include <vector>
 
+#include "runtime/deadline.hpp"
 #include "runtime/function_ref.hpp"
-#include "runtime/watched.hpp"
+#include "runtime/thresholds.hpp"
+#include "runtime/waitable_counter.hpp"
 
 namespace barrier_ot::detail {
 
 using Index = std::ptrdiff_t;
 
-// In operations: about the time that waking a thread takes, and that of handing a task to one which
-// is still polling.
+// Waking a thread takes about as long as the first number of operations. Giving a task to a thread
+// that is still polling takes the second.
 inline constexpr double waking_grain = 2e6;
 inline constexpr double polling_grain = 3e5;
 
-/// While it exists, `parallel_for` on the constructing thread uses it. Workers start on first use.
+/// While this exists, `parallel_for` on the constructing thread uses it. Workers start on first
+/// use.
 class Team {
  public:
   explicit Team(std::optional<int> threads);
@@ -36,10 +39,13 @@ class Team {
   /// The team of this thread, or null inside a parallel task.
   static Team* current();
 
+  /// Whether this thread is in `run`, so that other threads may be computing for it.
+  static bool is_sharing_work();
+
   int size();
   /// How many threads it has started, besides its own.
   [[nodiscard]] Index workers() const { return std::ssize(workers_); }
-  /// The least operations that are worth giving to a thread.
+  /// The least number of operations that is worth giving to a thread.
   [[nodiscard]] double grain() const { return grain_; }
   void run(Index count, FunctionRef<void(Index)> task);
 
@@ -49,6 +55,7 @@ class Team {
   void start_workers();
   void serve();
   void take_tasks();
+  void keeping_failure(FunctionRef<void()> action);
 
   std::optional<int> requested_;
   int size_ = 0;
@@ -58,15 +65,17 @@ class Team {
   const FunctionRef<void(Index)>* task_ = nullptr;
   Index count_ = 0;
   bool flush_denormals_ = false;
-  Watched job_;  // Negative tells the workers to leave.
+  Deadline* deadline_ = nullptr;
+  WaitableCounter job_;  // A negative value tells the workers to exit.
   std::atomic<Index> unclaimed_{0};
-  Watched unfinished_;
+  WaitableCounter unfinished_;
   std::mutex failure_mutex_;
   std::exception_ptr failure_;
+  std::atomic<bool> has_failed_ = false;
 };
 
-/// While it exists, jobs follow each other so closely that the workers never sleep, and so smaller
-/// ones are worth sharing. That needs a loop with enough `operations` in each turn.
+/// While this exists, parallel loops follow each other so closely that the workers never sleep, and
+/// so smaller loops are worth sharing. That needs an iteration of enough `operations`.
 class SteadyWork {
  public:
   explicit SteadyWork(double operations)
@@ -95,25 +104,56 @@ inline Index useful_threads(double operations) {
   return static_cast<Index>(std::min<double>(team->size(), operations / team->grain()));
 }
 
-/// Runs task(0), ..., task(count - 1), in parallel if they total enough `operations`.
+/// Runs task(0), ..., task(count - 1) on the team, however small they are. The tasks must have
+/// checkpoints of their own.
 template <class Task>
-void parallel_for(Index count, double operations, const Task& task) {
-  if (count > 1 && useful_threads(operations) > 1) {
-    Team::current()->run(count, task);
+void parallel_parts(Index count, const Task& task) {
+  if (Team* team = count > 1 ? Team::current() : nullptr; team != nullptr && team->size() > 1) {
+    team->run(count, task);
   } else {
     for (Index index = 0; index < count; ++index) task(index);
   }
 }
 
-/// Splits [0, size) into one range for each useful thread, and runs task(begin, length) on each.
+/// The same, with a checkpoint before each task, and in parallel only if they total enough
+/// `operations`.
 template <class Task>
-void parallel_ranges(Index size, double operations, const Task& task) {
-  const Index parts = std::min(useful_threads(operations), size);
-  if (parts <= 1) {
-    task(0, size);
+void parallel_for(Index count, double operations, const Task& task) {
+  constexpr double least_counted_share = 0.01;  // Counting less would slow down a qubit solve.
+  if (operations < least_counted_share * thresholds.operations_between_checks) {
+    for (Index index = 0; index < count; ++index) task(index);
     return;
   }
-  Team::current()->run(parts, [&](Index part) {
+  const auto checked = [&, each = operations / static_cast<double>(count)](Index index) {
+    checkpoint(each);
+    task(index);
+  };
+  if (count > 1 && useful_threads(operations) > 1) {
+    Team::current()->run(count, checked);
+  } else {
+    for (Index index = 0; index < count; ++index) checked(index);
+  }
+}
+
+/// The number of ranges into which to split `size` items. Every useful thread gets one range, or
+/// several if one would keep it from a checkpoint for too long.
+inline Index useful_parts(Index size, double operations) {
+  // A range of a matrix product takes about 0.1 s. With fewer columns, the BLAS would spend more
+  // than 2% of that on packing the other operand again.
+  constexpr double longest_range = 4e9;
+  constexpr Index least_length = 128;
+  const Index threads = useful_threads(operations);
+  if (operations < longest_range) return threads;
+  const Index rounds =
+      std::min(static_cast<Index>(operations / longest_range), size / least_length) / threads;
+  return threads * std::max<Index>(rounds, 1);
+}
+
+/// Splits [0, size) into that many ranges, and runs task(begin, length) on each.
+template <class Task>
+void parallel_ranges(Index size, double operations, const Task& task) {
+  const Index parts = std::clamp<Index>(size, 1, useful_parts(size, operations));
+  parallel_for(parts, operations, [&](Index part) {
     const Index begin = size * part / parts;
     task(begin, size * (part + 1) / parts - begin);
   });

@@ -12,11 +12,11 @@ namespace {
 
 // OpenBLAS builds keep a fixed number of work buffers, one for each concurrent caller.
 constexpr int most_threads = 64;
-// The usual stack of 8 MiB, and the 64 MiB that glibc reserves as a heap for each thread.
+// A thread maps the usual stack of 8 MiB, and glibc reserves 64 MiB as its heap.
 constexpr double mapped_per_thread = 72 * mebibyte;
 
 /// The variable may list a count for each level of nesting, and the first is ours. Like OpenMP, we
-/// pass over a value that is no positive number.
+/// ignore a value that is not a positive number.
 int allowed_by_environment() {
   const char* text = std::getenv("OMP_NUM_THREADS");
   const long count = text != nullptr ? std::strtol(text, nullptr, 10) : 0;

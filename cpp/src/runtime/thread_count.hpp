@@ -1,4 +1,4 @@
-// How many threads to use.
+// Chooses the number of threads.
 #pragma once
 
 #include <optional>

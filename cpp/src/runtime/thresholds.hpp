@@ -1,4 +1,4 @@
-// The sizes at which a cost, a search or a result changes its form.
+// The sizes at which a cost, a search or a result changes its form, and the pace of the clock.
 //
 // A fault that shows only above one of these sizes would escape tests of small problems. So they
 // are variables, which the tests lower while no solve is running. Nothing else may change them.
@@ -16,7 +16,7 @@ struct Thresholds {
   /// The rule for "optimal" visits every cell of a classical cost that is not stored only if there
   /// are at most this many.
   double most_visited_cells = 0x1p26;
-  /// A tree beats a scan once the smaller cloud has this many points, times 2 for each dimension.
+  /// A tree is faster than a scan once the smaller cloud has this many points, times 2^dimension.
   double least_points_for_a_tree = 64;
   /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.
   double largest_assignment = 400;
@@ -24,6 +24,13 @@ struct Thresholds {
   double least_coarsened_axis = 64;
   /// Up to this many entries, copying an array to Python is cheaper than handing over its storage.
   double longest_copy = 4096;
+  /// A thread reads the clock after this much work, which takes about a millisecond.
+  double operations_between_checks = 1e6;
+  /// Work may go on for this long after the time limit. The manual promises a return within 0.25 s,
+  /// which leaves the rest for unwinding and for writing the result.
+  double grace_seconds = 0.1;
+  /// If this is positive, time passes only when a solve reads the clock, by this much each time.
+  double seconds_per_check = 0;
 };
 
 inline Thresholds thresholds;

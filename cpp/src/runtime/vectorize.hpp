@@ -10,10 +10,11 @@
 
 #ifdef BARRIER_OT_HAS_EXTENSIONS
 #define BARRIER_OT_PRAGMA(...) _Pragma(#__VA_ARGS__)
-// The turns of the next loop are independent, apart from the OpenMP reductions that are listed.
+// The iterations of the next loop are independent, apart from the OpenMP reductions that are
+// listed.
 #define BARRIER_OT_SIMD(...) BARRIER_OT_PRAGMA(omp simd __VA_ARGS__)
 #define BARRIER_OT_UNROLL(turns) BARRIER_OT_PRAGMA(GCC unroll turns)
-// A function that is compiled as part of its caller, and so for the caller's instruction set.
+// Such a function is compiled as part of its caller, and so for the caller's instruction set.
 #define BARRIER_OT_INLINE [[gnu::always_inline]] inline
 #else
 #define BARRIER_OT_SIMD(...)

@@ -6,7 +6,7 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index most_ties = 200;  // In one slice.
+constexpr Index most_ties = 200;  // This is the limit for one slice.
 
 double largest_finite(const Eigen::Ref<const Vector>& values) {
   return values.array().isFinite().select(values.array().abs(), 0).maxCoeff();
@@ -14,12 +14,12 @@ double largest_finite(const Eigen::Ref<const Vector>& values) {
 
 }  // namespace
 
-PairSearch::PairSearch(const Constraints& all, const std::vector<PairTable>& tables,
+PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tables,
                        const Vector& potentials, double base, Index root)
     : all_(all), base_(base), own_(-potentials), shares_(own_) {
   find_order(tables, root);
   double size = std::abs(base);
-  for (Index depth = all.factors() - 1; depth >= 0; --depth) {
+  for (Index depth = all.sites() - 1; depth >= 0; --depth) {
     const auto later = order_.begin() + depth;
     size += largest_finite(all.block(own_, *later)) + largest_finite(all.block(potentials, *later));
     const auto leads_here = [&](const PairTable& table) {
@@ -32,6 +32,7 @@ PairSearch::PairSearch(const Constraints& all, const std::vector<PairTable>& tab
       all.block(own_, *later).setZero();
       for (const PairTable& table : tables) {
         if (!leads_here(table)) continue;
+        checkpoint(operations_per_move * real(table.entries.size()));
         links_.push_back({&table, (table.entries.colwise() + share).colwise().minCoeff()});
         all.block(own_, table.axes[0]) += links_.back().passed;
         size += largest_finite(links_.back().passed);
@@ -41,13 +42,13 @@ PairSearch::PairSearch(const Constraints& all, const std::vector<PairTable>& tab
   round_off_ = round_off_of(size);
 }
 
-// Breadth first, so that in a tree each axis has one earlier partner.
+// The order is breadth first, so that in a tree each axis has one earlier partner.
 void PairSearch::find_order(const std::vector<PairTable>& tables, Index root) {
   const auto append = [&](Index axis) {
     if (std::ranges::find(order_, axis) == order_.end()) order_.push_back(axis);
   };
   append(root);
-  for (Index done = 0, next = 0; done < all_.factors(); ++done) {
+  for (Index done = 0, next = 0; done < all_.sites(); ++done) {
     while (done == std::ssize(order_)) append(next++);
     for (const PairTable& table : tables) {
       if (table.axes[0] == order_[done]) append(table.axes[1]);
@@ -66,7 +67,7 @@ void PairSearch::visit_slice(Index index, double cutoff, double tie_width, State
   state.tie_width = tie_width;
   state.ties = 0;
   auto terms = state.terms.col(0);
-  for (Index depth = 1; depth < all_.factors(); ++depth) {
+  for (Index depth = 1; depth < all_.sites(); ++depth) {
     all_.block(terms, order_[depth]) = all_.block(own_, order_[depth]);
   }
   const double fixed = all_.block(own_, order_[0])[index] - base_;
@@ -78,7 +79,7 @@ void PairSearch::descend(Index depth, Index index, double fixed, State& state,
                          Visitor visit) const {
   const Index axis = order_[depth];
   state.indices[axis] = index;
-  if (depth + 1 == all_.factors()) {
+  if (depth + 1 == all_.sites()) {
     const bool is_tie = fixed + state.tie_width + round_off_ >= state.cutoff;
     state.ties += is_tie ? 1 : 0;
     state.cutoff = visit(state.indices);
@@ -86,7 +87,7 @@ void PairSearch::descend(Index depth, Index index, double fixed, State& state,
   }
   auto before = state.terms.col(depth);
   auto after = state.terms.col(depth + 1);
-  for (Index later = depth + 1; later < all_.factors(); ++later) {
+  for (Index later = depth + 1; later < all_.sites(); ++later) {
     all_.block(after, order_[later]) = all_.block(before, order_[later]);
   }
   for (const auto& [table, passed] : links_) {
@@ -98,9 +99,10 @@ void PairSearch::descend(Index depth, Index index, double fixed, State& state,
 }
 
 void PairSearch::branch(Index depth, double fixed, State& state, Visitor visit) const {
+  checkpoint(operations_per_move * real(all_.dimension()));
   auto column = state.terms.col(depth);
   double bound = fixed;
-  for (Index later = depth + 1; later < all_.factors(); ++later) {
+  for (Index later = depth + 1; later < all_.sites(); ++later) {
     bound += all_.block(column, order_[later]).minCoeff();
   }
   const auto terms = all_.block(column, order_[depth]);

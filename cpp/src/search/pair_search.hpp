@@ -11,7 +11,7 @@
 #include <span>
 #include <vector>
 
-#include "problem/constraints.hpp"
+#include "problem/marginal_map.hpp"
 #include "runtime/function_ref.hpp"
 
 namespace barrier_ot::detail {
@@ -27,15 +27,15 @@ class PairSearch {
   /// Takes a cell's index on each axis, and returns the reduced cost that later cells must beat.
   using Visitor = FunctionRef<double(std::span<const Index>)>;
 
-  /// `tables` has each pair in both orders. Costs count from `base`, and a potential of -inf hides
-  /// its cells.
-  PairSearch(const Constraints& all, const std::vector<PairTable>& tables, const Vector& potentials,
+  /// `tables` has each pair in both orders. Costs are measured from `base`, and a potential of -inf
+  /// hides its cells.
+  PairSearch(const MarginalMap& all, const std::vector<PairTable>& tables, const Vector& potentials,
              double base, Index root);
 
-  /// One thread's place in the search.
+  /// The state of one thread's search.
   struct State {
-    explicit State(const Constraints& all)
-        : terms(all.dimension(), all.factors()), indices(all.factors()) {}
+    explicit State(const MarginalMap& all)
+        : terms(all.dimension(), all.sites()), indices(all.sites()) {}
 
     Matrix terms;  ///< Column t has what each index adds, once the first t axes are fixed.
     std::vector<Index> indices;
@@ -44,8 +44,9 @@ class PairSearch {
     Index ties = 0;
   };
 
-  /// Visits at least the cells of one index of the root that are below the cutoff. Ties can be
-  /// countless, so after many it skips those within `tie_width` or round-off of the cutoff.
+  /// Visits every cell below the cutoff that has this index on the root axis, and perhaps others.
+  /// There can be exponentially many ties, so after many it skips cells within `tie_width` or
+  /// round-off of the cutoff.
   void visit_slice(Index index, double cutoff, double tie_width, State& state, Visitor visit) const;
 
  private:
@@ -61,11 +62,11 @@ class PairSearch {
   void descend(Index depth, Index index, double fixed, State& state, Visitor visit) const;
   [[nodiscard]] double limit(const State& state) const;
 
-  const Constraints& all_;
+  const MarginalMap& all_;
   double base_;
   std::vector<Index> order_;
   std::vector<Link> links_;
-  Vector own_;  // What is left on the axes that have no earlier partner.
+  Vector own_;  // The terms that remain on the axes which have no earlier partner.
   Vector shares_;
   double round_off_ = 0;
 };

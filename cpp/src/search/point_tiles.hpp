@@ -9,8 +9,8 @@
 namespace barrier_ot::detail {
 
 /// Every distance is summed from differences of coordinates, so a cloud far from the origin loses
-/// no digits. It has the same bits as that from a tile. Otherwise a search could price a basic cell
-/// as negative for ever.
+/// no digits. The result has the same bits as one from a tile. Otherwise a search could find the
+/// same basic cell negative in every round.
 double distance_between(Metric metric, const double* from, const double* to, Index dimension);
 
 /// Points in tiles, each of which holds one coordinate of all its points after another. The last
@@ -19,7 +19,7 @@ class PointTiles {
  public:
   static constexpr Index size = 16;  // Four vector registers of sums keep the multiplier busy.
 
-  /// `points` has a column for each.
+  /// `points` has a column for each point.
   PointTiles(const Matrix& points, Metric metric);
 
   [[nodiscard]] Metric metric() const { return metric_; }
@@ -31,7 +31,7 @@ class PointTiles {
  private:
   Metric metric_;
   Index dimension_;
-  Matrix entries_;  // A column for each tile.
+  Matrix entries_;  // It has a column for each tile.
 };
 
 }  // namespace barrier_ot::detail

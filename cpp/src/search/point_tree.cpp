@@ -8,7 +8,7 @@ namespace barrier_ot::detail {
 namespace {
 
 constexpr double steepest_rise =
-    8;  // Of a plane along one side of a box, over the potentials' range.
+    8;  // A plane may rise along one side of a box by this many times the range of the potentials.
 
 }  // namespace
 
@@ -25,6 +25,7 @@ Matrix PointTree::arrange(const Matrix& points) {
 void PointTree::split(const Matrix& points, Index begin, Index end) {
   const Index box = std::ssize(boxes_);
   boxes_.push_back({begin, end, 0});
+  checkpoint(operations_per_move * real((end - begin) * points.rows()));
   Index widest = 0;
   for (Index d = 0; d < points.rows(); ++d) {
     double low = infinity;
@@ -60,11 +61,12 @@ PointTree::Planes PointTree::cover(const Eigen::Ref<const Vector>& potentials) c
   return planes;
 }
 
-// Any slope gives a true bound. So one sweep of least squares, from that of the enclosing box, will
-// do.
+// Any slope gives a valid bound. So one sweep of least squares is enough, starting from the slope
+// of the enclosing box.
 void PointTree::fit_plane(Index box, Planes& planes, Vector& residuals) const {
   const Index begin = boxes_[box].begin;
   const Index length = boxes_[box].end - begin;
+  checkpoint(operations_per_move * real(length * points_.cols()));
   const double* extents = &extents_[2 * box * points_.cols()];
   const auto offsets = [&](Index d) {
     return points_.col(d).segment(begin, length).array() - extents[2 * d];
@@ -120,8 +122,9 @@ double PointTree::bound(const double* from, const Planes& planes, Index box) con
     }
     return shrink * distance - plane;
   }
-  // A distance is at least its part along any direction, such as that of the box's centre. Close to
-  // the box that says little, and the nearest point with the greatest potential says more.
+  // A distance is at least its component along any direction, such as that of the box's centre.
+  // Close to the box that bound is weak, and the nearest point with the greatest potential gives a
+  // better one.
   double to_centre = 0;
   double nearest = 0;
   for (Index d = 0; d < dimension; ++d) {

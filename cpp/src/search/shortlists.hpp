@@ -1,4 +1,4 @@
-// What a search for cells of low reduced cost collects.
+// Collects the cells of low reduced cost that a search finds.
 #pragma once
 
 #include <algorithm>
@@ -14,18 +14,19 @@ namespace barrier_ot::detail {
 /// A cell's reduced cost, raised by a little `noise` from [0, 1]. Without that, all the indices
 /// would pick the same few partners among ties.
 inline double key_of(double reduced, double noise, double tolerance) {
-  constexpr double relative_noise = 1e-6;  // For ties that the round-off of a large cost has split.
+  // This covers ties that the round-off of a large cost has split.
+  constexpr double relative_noise = 1e-6;
   return reduced + noise * (tolerance + relative_noise * std::abs(reduced));
 }
 
-/// Bits that look random, of which the leading ones are the best.
+/// A hash of the cell. Its leading bits are the most random.
 inline std::uint64_t scrambled(Index cell) {
   constexpr std::uint64_t golden_fraction = 0x9E3779B97F4A7C15;
   const std::uint64_t once = static_cast<std::uint64_t>(cell) * golden_fraction;
   return (once ^ (once >> 32U)) * golden_fraction;
 }
 
-/// From [0, 1), and always the same for one cell.
+/// A pseudo-random number in [0, 1), which is always the same for one cell.
 inline double noise_of(Index cell) {
   return static_cast<double>(scrambled(cell) >> 11U) * 0x1p-53;
 }
@@ -35,29 +36,29 @@ inline double noise_of(Index cell) {
 class Shortlists {
  public:
   Shortlists(Index count, Index length, double threshold)
-      : length_(length), entries_(count * length, {threshold, -1}), bars_(count, threshold) {}
+      : length_(length), entries_(count * length, {threshold, -1}), cutoffs_(count, threshold) {}
 
-  /// The key that a cell must beat to join each list.
-  [[nodiscard]] const double* bars() const { return bars_.data(); }
+  /// For each list, the key that a cell must be below to join it.
+  [[nodiscard]] const double* cutoffs() const { return cutoffs_.data(); }
 
   void offer(Index list, double key, Index cell) {
-    if (!(key < bars_[list])) return;
+    if (!(key < cutoffs_[list])) return;
     Entry* entries = &entries_[list * length_];
     Index place = length_ - 1;
     for (; place > 0 && entries[place - 1].key > key; --place) entries[place] = entries[place - 1];
     entries[place] = {key, cell};
-    bars_[list] = entries[length_ - 1].key;
+    cutoffs_[list] = entries[length_ - 1].key;
   }
 
   void merge(const Shortlists& other) {
-    for (Index list = 0; list < std::ssize(bars_); ++list) {
+    for (Index list = 0; list < std::ssize(cutoffs_); ++list) {
       for (Index i = list * length_; i < (list + 1) * length_; ++i) {
         offer(list, other.entries_[i].key, other.entries_[i].cell);
       }
     }
   }
 
-  /// Distinct, and in random order. A hash table gives both.
+  /// Returns the distinct cells, in random order. A hash table gives both properties.
   [[nodiscard]] std::vector<Index> cells() const {
     const auto count = static_cast<std::uint64_t>(
         std::ranges::count_if(entries_, [](const Entry& entry) { return entry.cell >= 0; }));
@@ -65,7 +66,10 @@ class Shortlists {
     const std::uint64_t last = table.size() - 1;
     for (const Entry& entry : entries_) {
       if (entry.cell < 0) continue;
-      std::uint64_t place = scrambled(entry.cell) >> static_cast<unsigned>(std::countl_zero(last));
+      // Among ties, the lists prefer the cells of least noise. The same bits would therefore put
+      // them all at the start of the table, so they are scrambled once more.
+      std::uint64_t place = scrambled(static_cast<Index>(scrambled(entry.cell))) >>
+                            static_cast<unsigned>(std::countl_zero(last));
       while (table[place] >= 0 && table[place] != entry.cell) place = (place + 1) & last;
       table[place] = entry.cell;
     }
@@ -86,7 +90,7 @@ class Shortlists {
 
   Index length_;
   std::vector<Entry> entries_;
-  std::vector<double> bars_;
+  std::vector<double> cutoffs_;
 };
 
 }  // namespace barrier_ot::detail

@@ -108,12 +108,13 @@ class Matching {
 
   Matrix costs_;
   Index size_;
-  Vector potentials_;  // Of the columns. A matched row's follows from its own cell.
-  Vector ranks_;       // A column's index, plus the size once it is matched: ties go to free ones.
+  // These belong to the columns. A matched row's potential follows from its cell.
+  Vector potentials_;
+  Vector ranks_;  // A column's index, plus the size once it is matched. So ties go to free columns.
   std::vector<Index> row_of_;
   std::vector<Index> column_of_;
-  // Of one search. While it lasts, a settled column has an infinite distance and a potential of
-  // -inf.
+  // These belong to one search. During it, a settled column has an infinite distance and a
+  // potential of -inf.
   Vector distances_;
   Vector via_;
   std::vector<Settled> settled_;
@@ -124,7 +125,7 @@ class Matching {
 std::optional<Start> match_if_assignment(const LinearProgram& program) {
   const Constraints& all = program.cost.grid.constraints();
   const Index size = all.size(0);
-  if (all.factors() != 2 || real(size) > thresholds.largest_assignment ||
+  if (all.sites() != 2 || real(size) > thresholds.largest_assignment ||
       all.target().minCoeff() < all.target().maxCoeff() || all.size(1) != size ||
       program.summary.has_forbidden || !(program.summary.range() < widest_range)) {
     return std::nullopt;

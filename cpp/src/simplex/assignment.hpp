@@ -1,4 +1,5 @@
-// Small assignment problems, where shortest augmenting paths are faster than pivots.
+// Solves small assignment problems by shortest augmenting paths, which are faster there than
+// pivots.
 #pragma once
 
 #include <optional>

@@ -1,6 +1,7 @@
 // The working set's cells, grouped by their index on one axis.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <numeric>
 #include <span>
@@ -21,10 +22,10 @@ class CellsByIndex {
   CellsByIndex(const Grid& grid, Index axis)
       : grid_(grid),
         axis_(axis),
-        others_(grid.constraints().factors() - 1),
+        others_(grid.constraints().sites() - 1),
         starts_(grid.axis(axis).size + 1) {}
 
-  /// It shows only after `regroup`.
+  /// The new option is visible only after `regroup`.
   void add(Option option) { options_.push_back(option); }
 
   void regroup() {
@@ -50,10 +51,11 @@ class CellsByIndex {
   }
 
   [[nodiscard]] std::span<const Option> of(Index index) const {
+    assert(starts_.back() == std::ssize(options_));
     return std::span(options_).subspan(starts_[index], starts_[index + 1] - starts_[index]);
   }
 
-  /// On the other axes.
+  /// The option's coordinates on the other axes.
   [[nodiscard]] std::span<const std::int32_t> coordinates(Index index, Index option) const {
     return std::span(coordinates_).subspan((starts_[index] + option) * others_, others_);
   }

@@ -18,13 +18,13 @@ namespace {
 constexpr Index features = 8;
 constexpr Index items_for_a_width = 64;  // A sample shows well enough which feature is the widest.
 constexpr Index usual_group =
-    3;  // With 4 the guess costs more pivots than the smaller problem saves.
+    3;  // With groups of 4, the worse guess costs more pivots than the smaller problem saves.
 // An axis this many times as long as the others together only has to find their few potentials.
 constexpr Index very_long_ratio = 100;
 constexpr Index large_group = 8;
-// An axis stays whole if it is under half as long as a long one, or so much shorter than the
-// longest that its potentials are what matters.
-constexpr Index lopsided_ratio = 8;
+// An axis is not coarsened if it is under half the length that counts as long, or this many times
+// shorter than the longest axis. Its potentials are then the ones that matter.
+constexpr Index long_axis_ratio = 8;
 // With fewer allowed cells for each index, too few would be left between the groups.
 constexpr Index least_cells_per_index = 40;
 
@@ -35,7 +35,7 @@ bool is_long(Index size) {
 Index group_size(const std::vector<Index>& sizes, Index axis) {
   const Index size = sizes[axis];
   const Index longest = std::ranges::max(sizes);
-  if (!is_long(longest) || !is_long(2 * size) || lopsided_ratio * size < longest) return 1;
+  if (!is_long(longest) || !is_long(2 * size) || long_axis_ratio * size < longest) return 1;
   const Index others = std::reduce(sizes.begin(), sizes.end()) - size;
   return size < very_long_ratio * others ? usual_group : large_group;
 }
@@ -45,7 +45,7 @@ struct Item {
   Index index;
 };
 
-/// The indices of positive weight on one axis.
+/// Computes the features of the indices of positive weight on one axis.
 std::vector<Item> profile_axis(const ClassicalCost& cost, Index k, Random& random) {
   const Axis axis = cost.grid.axis(k);
   const auto weights = cost.grid.constraints().block(cost.grid.constraints().target(), k);
@@ -61,7 +61,8 @@ std::vector<Item> profile_axis(const ClassicalCost& cost, Index k, Random& rando
     cost.read(fibre / axis.inner * axis.size * axis.inner + fibre % axis.inner, offsets,
               &entries(0, f));
   }
-  // What an index adds to all its cells goes into its potential, and says nothing about its place.
+  // A constant that an index adds to all its cells goes into its potential, and says nothing about
+  // its position.
   entries = entries.isFinite().select(entries / features, 0);
   entries.colwise() -= entries.rowwise().mean().eval();
   entries /= std::max(entries.abs().maxCoeff(), std::numeric_limits<double>::min());
@@ -82,7 +83,7 @@ Index most_central(std::span<const Item> items, const double* weights) {
   return std::ranges::min(items, {}, off_centre).index;
 }
 
-/// Halves the items along their widest feature until they are a group.
+/// Splits the items in half along their widest feature, until each part is one group.
 void merge_groups(std::span<Item> items, Index group, double* weights) {
   const Index count = std::ssize(items);
   if (count <= group) {
@@ -92,6 +93,7 @@ void merge_groups(std::span<Item> items, Index group, double* weights) {
     }
     return;
   }
+  checkpoint(operations_per_move * real(count));
   auto low = items[0].profile;
   auto high = low;
   for (Index i = 0; i < count; i += 1 + count / items_for_a_width) {
@@ -130,7 +132,7 @@ std::optional<Vector> coarse_weights(const ClassicalCost& cost) {
   if (!is_long(longest) || cost.candidates() < enough) return std::nullopt;
   Vector weights = all.target();
   Random random;
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     const Index group = group_size(all.sizes(), k);
     if (group == 1) continue;
     std::vector<Item> items = profile_axis(cost, k, random);

@@ -1,4 +1,4 @@
-// A smaller problem whose potentials are close to those of a given one.
+// Builds a smaller problem whose potentials are close to those of a given one.
 #pragma once
 
 #include <optional>
@@ -7,12 +7,12 @@
 
 namespace barrier_ot::detail {
 
-/// New weights, of which most are zero: on each long axis, a few indices with like costs give their
-/// weight to one of them. Returns nothing if the problem is too small or too sparse to gain by
-/// that.
+/// Returns new weights, of which most are zero. On each long axis, a few indices with similar costs
+/// give their weight to one of them. It returns nothing if the problem is too small or too sparse
+/// to gain by that.
 std::optional<Vector> coarse_weights(const ClassicalCost& cost);
 
-/// In that problem, in the one made from it, and so on.
+/// Counts the cells in that problem and in all the coarser ones that are made from it.
 double cells_in_coarser_problems(std::vector<Index> sizes);
 
 }  // namespace barrier_ot::detail

@@ -14,7 +14,7 @@ namespace {
 constexpr double largest_rounding_share = 1e-9;
 
 void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
-  for (Index k = 0; k < grid.constraints().factors(); ++k)
+  for (Index k = 0; k < grid.constraints().sites(); ++k)
     left[grid.coordinate(shipment.cell, k)] -= shipment.mass;
 }
 
@@ -24,15 +24,15 @@ Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
   return left;
 }
 
-/// Ships what a plan leaves by the north-west corner rule, except through forbidden cells. Returns
-/// whether it shipped it all.
+/// Ships the mass that a plan has left, by the north-west corner rule, but not through forbidden
+/// cells. Returns whether it shipped it all.
 bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
   const Grid& grid = cost.grid;
   Vector left = left_by(grid, plan);
   bool complete = true;
   for (Index cell = 0;;) {
     Index emptiest = 0;
-    for (Index k = 1; k < grid.constraints().factors(); ++k) {
+    for (Index k = 1; k < grid.constraints().sites(); ++k) {
       if (left[grid.coordinate(cell, k)] < left[grid.coordinate(cell, emptiest)]) emptiest = k;
     }
     const double mass = std::max(left[grid.coordinate(cell, emptiest)], 0.0);
@@ -47,8 +47,8 @@ bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
   }
 }
 
-/// Sorts by cell, and adds up repeats.
-void tidy(std::vector<Shipment>& plan) {
+/// Sorts the plan by cell, and sums repeated cells.
+void sort_and_merge(std::vector<Shipment>& plan) {
   std::ranges::sort(plan, {}, &Shipment::cell);
   std::vector<Shipment> merged;
   for (const Shipment& shipment : plan) {
@@ -58,14 +58,14 @@ void tidy(std::vector<Shipment>& plan) {
   plan = std::move(merged);
 }
 
-/// Gives each weight too light for the simplex to see its cell of least reduced cost. Where such a
-/// weight times that cost exceeds the round-off, it raises the weight's potential to match.
+/// Sends each weight that is too small for the simplex method to its cell of least reduced cost. If
+/// the weight times that cost exceeds the round-off, it raises the weight's potential to match.
 void place_light_weights(const ClassicalCost& cost, double base, Basis& basis) {
   const Constraints& constraints = cost.grid.constraints();
   Vector waiting = constraints.target();
   const auto ship = [&](Index cell) {
     double mass = 0;
-    for (Index k = 0; k < constraints.factors(); ++k) {
+    for (Index k = 0; k < constraints.sites(); ++k) {
       mass = std::max(mass, std::exchange(waiting[cost.grid.coordinate(cell, k)], 0));
     }
     return mass;
@@ -86,10 +86,10 @@ void place_light_weights(const ClassicalCost& cost, double base, Basis& basis) {
     costly = costly || mass * reduced_cost(cell) > basis.round_off;
   }
   if (!waiting.isZero(0)) {
-    throw InfeasibleError(message("cost: its forbidden (+inf) cells leave no plan; a share ",
-                                  waiting.maxCoeff(), " of the mass has no allowed cell"));
+    refuse<InfeasibleError>(cost_argument, ": its forbidden (+inf) cells leave no plan; a share ",
+                            waiting.maxCoeff(), " of the mass has no allowed cell");
   }
-  for (Index k = 0; costly && k < constraints.factors(); ++k) {
+  for (Index k = 0; costly && k < constraints.sites(); ++k) {
     const Vector minima = cost.slice_minima(basis.potentials, k).array() - base;
     auto block = constraints.block(basis.potentials, k);
     block = ((minima - block).array() * constraints.block(light, k).array() > basis.round_off)
@@ -104,7 +104,7 @@ void match_light_weights(const Grid& grid, std::vector<Shipment>& plan, Vector& 
   const Vector& weights = grid.constraints().target();
   const auto lightest = [&](Shipment shipment) {
     Index found = grid.coordinate(shipment.cell, 0);
-    for (Index k = 1; k < grid.constraints().factors(); ++k) {
+    for (Index k = 1; k < grid.constraints().sites(); ++k) {
       const Index own = grid.coordinate(shipment.cell, k);
       if (weights[own] < weights[found]) found = own;
     }
@@ -119,7 +119,7 @@ void match_light_weights(const Grid& grid, std::vector<Shipment>& plan, Vector& 
     subtract_shipment(grid, {shipment.cell, change}, left);
   }
   std::erase_if(plan, [](Shipment shipment) { return shipment.mass == 0; });
-  tidy(plan);
+  sort_and_merge(plan);
 }
 
 /// The error of each misplaced index, and zero for the others.
@@ -127,8 +127,9 @@ Vector misplaced_part(const Constraints& all, const Vector& left) {
   return (left.array().abs() > largest_rounding_share * all.target().array()).select(left, 0);
 }
 
-/// What it costs, beyond the potentials, to ship the mass that misplaced indices lack. Each sends
-/// it to its cheapest cell whose other indices are heavy enough to take it as a rounding.
+/// The cost, beyond what the potentials predict, of shipping the mass that misplaced indices lack.
+/// Each uses its cheapest cell whose other indices are so heavy that this mass is only a rounding
+/// error for them.
 double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vector left) {
   const Grid& grid = program.cost.grid;
   const Constraints& all = grid.constraints();
@@ -136,7 +137,7 @@ double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vecto
   // An index that has too much gives it back, and its partners then lack it.
   for (const auto& [cell, mass] : basis.plan) {
     double change = 0;
-    for (Index k = 0; k < all.factors(); ++k) {
+    for (Index k = 0; k < all.sites(); ++k) {
       const Index own = grid.coordinate(cell, k);
       if (-left[own] > largest_rounding_share * all.target()[own])
         change = std::clamp(left[own], -mass, change);
@@ -146,13 +147,13 @@ double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vecto
   const Vector misplaced = misplaced_part(all, left);
   const double total = misplaced.lpNorm<1>();
   Vector heavy = potentials;
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     const auto weights = all.block(all.target(), k).array();
     const double least = std::min(total / largest_rounding_share, weights.maxCoeff());
     all.block(heavy, k) = (weights >= least).select(all.block(potentials, k), -infinity);
   }
   double cost = 0;
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     const auto lacking = all.block(misplaced, k).array();
     if (!(lacking > 0).any()) continue;
     const Vector slacks = (program.cost.slice_minima(heavy, k) - all.block(potentials, k)).array() -
@@ -171,11 +172,65 @@ double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan) {
   return grid.constraints().block(left, 0).sum() - left.cwiseMin(0).sum() + round_off_of(1);
 }
 
+void require_allowed_cell(const CostSummary& summary) {
+  if (summary.least == infinity)
+    refuse<InfeasibleError>(cost_argument,
+                            ": every cell is forbidden (+inf), which leaves no plan");
+}
+
+Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
+  const MustFinish finishing;
+  require_allowed_cell(program.summary);
+  const ClassicalCost& cost = program.cost;
+  const Constraints& all = cost.grid.constraints();
+  const double base = program.summary.least;
+  const double floor = base - round_off_of(base);
+  Vertex vertex{std::move(best.plan), std::move(best.potentials)};
+  if (!(best.lower_bound > floor)) {
+    vertex.potentials.setZero(all.dimension());
+    all.raise(vertex.potentials, best.lower_bound = floor);
+  }
+  // A zero weight gets a potential so low that even the largest others lift no cell above the
+  // floor.
+  double excess = -floor;
+  double size = std::abs(floor);
+  for (Index k = 0; k < all.sites(); ++k) {
+    excess += all.block(vertex.potentials, k).maxCoeff();
+    size += std::abs(all.block(vertex.potentials, k).maxCoeff());
+  }
+  for (Index k = 0; k < all.sites(); ++k) {
+    auto own = all.block(vertex.potentials, k).array();
+    own = own.isFinite().select(own, own.maxCoeff() - std::max(excess, 0.0) - round_off_of(size));
+  }
+
+  const bool complete = complete_plan(cost, vertex.plan);
+  sort_and_merge(vertex.plan);
+  double value = 0;
+  double magnitude = 0;
+  for (const auto& [cell, mass] : vertex.plan) {
+    const double term = mass * cost.at(cell);
+    value += term;
+    magnitude += std::abs(term);
+  }
+  const double upper = complete ? value + round_off_of(magnitude) +
+                                      mass_to_repair(cost.grid, vertex.plan) *
+                                          (program.summary.range() + std::abs(base))
+                                : infinity;
+  vertex.progress = {
+      .lower_bound = best.lower_bound,
+      .upper_bound = upper,
+      .gap = upper - best.lower_bound,
+      .cost = value,
+      .marginal_error = all.largest_l1_error(all.target() - left_by(cost.grid, vertex.plan)),
+      .is_checked = false};
+  return vertex;
+}
+
 Vertex finish(const LinearProgram& program, Basis basis) {
   const ClassicalCost& cost = program.cost;
   const Constraints& constraints = cost.grid.constraints();
   const double base = program.summary.least;
-  const bool complete = basis.excused || complete_plan(cost, basis.plan);
+  const bool complete = basis.is_within_precision || complete_plan(cost, basis.plan);
   const auto is_cheapest = [&](Shipment s) { return cost.at(s.cell) - base <= round_off_of(base); };
   if (complete && std::ranges::all_of(basis.plan, is_cheapest)) {
     // No plan is cheaper than the least cost, and zero potentials prove that without round-off.
@@ -183,7 +238,7 @@ Vertex finish(const LinearProgram& program, Basis basis) {
     basis.round_off = 0;
   }
   if (complete) place_light_weights(cost, base, basis);
-  tidy(basis.plan);
+  sort_and_merge(basis.plan);
   const auto finite_part = [&]() -> Vector {
     return basis.potentials.array().isFinite().select(basis.potentials, 0);
   };
@@ -194,7 +249,7 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   const Vector finite = finite_part();
   const double lower = constraints.target().dot(finite);
   const double error = constraints.round_off(finite);
-  const bool feasible = complete && !(basis.excused && basis.unshipped > 0);
+  const bool feasible = complete && !(basis.is_within_precision && basis.unshipped > 0);
   Vector left = left_by(cost.grid, basis.plan);
   // Ordinary weights and costs need neither of the two repairs below.
   const auto worst_misplacement = [&] {
@@ -205,17 +260,17 @@ Vertex finish(const LinearProgram& program, Basis basis) {
   double misplacement = feasible ? worst_misplacement() : 0;
   if (misplacement > error) misplacement = cost_of_misplaced(program, basis, left);
 
-  double paid = 0;  // Above the least cost, like the potentials.
-  for (const auto& [cell, mass] : basis.plan) paid += mass * (cost.at(cell) - base);
-  // To first order, repairing the marginals costs what the potentials say.
+  double net_cost = 0;  // This is measured from the least cost, like the potentials.
+  for (const auto& [cell, mass] : basis.plan) net_cost += mass * (cost.at(cell) - base);
+  // To first order, the potentials give the cost of repairing the marginals.
   const double upper =
-      paid + error + std::abs(left.dot(finite)) + misplacement + round_off_of(paid);
+      net_cost + error + std::abs(left.dot(finite)) + misplacement + round_off_of(net_cost);
   const double missing = feasible ? 0 : constraints.block(left, 0).sum();
   const Progress progress{
       .lower_bound = lower - error + base - round_off_of(base),
       .upper_bound = feasible ? upper + base + round_off_of(base) : infinity,
-      .gap = complete ? std::abs(paid - lower) + error + misplacement : infinity,
-      .cost = paid + base * (1 - missing),
+      .gap = complete ? std::abs(net_cost - lower) + error + misplacement : infinity,
+      .cost = net_cost + base * (1 - missing),
       .marginal_error = constraints.largest_l1_error(constraints.target() - left)};
   constraints.raise(basis.potentials, base);
   complete_potentials(cost, 0, basis.potentials);

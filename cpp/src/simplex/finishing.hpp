@@ -1,20 +1,30 @@
+// Turns the last basis of the simplex method into a complete plan, feasible potentials and bounds.
 #pragma once
 
 #include "simplex/working_set.hpp"
 
 namespace barrier_ot::detail {
 
-/// Where the simplex method has stopped.
+/// The point at which the simplex method has stopped.
 struct Basis {
   std::vector<Shipment> plan;
-  Vector potentials;  ///< Feasible for the cost less its least entry, and -inf at zero weights.
+  /// They are feasible for the cost less its least entry, and -inf at zero weights.
+  Vector potentials;
   double unshipped;
-  bool excused;      ///< Whether the weights' own error explains what is unshipped.
-  double round_off;  ///< Of the potentials.
+  bool is_within_precision;  ///< Whether the error of the weights explains the unshipped mass.
+  double round_off;          ///< The round-off of the potentials.
 };
 
-/// At least the mass that must be shipped anew to give the plan its marginals, round-off included.
+/// An upper bound on the mass that must be shipped again to give the plan its marginals, including
+/// round-off.
 double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan);
+
+/// Throws InfeasibleError if every cell is forbidden.
+void require_allowed_cell(const CostSummary& summary);
+
+/// Completes the plan and the potentials without any search of the cost, for when there is no time
+/// for one. From nothing, it gives the north-west corner plan and constant potentials.
+Vertex finish_without_search(const LinearProgram& program, BestSoFar best);
 
 /// Ships what the basis has left out, and proves the bounds.
 Vertex finish(const LinearProgram& program, Basis basis);

@@ -9,30 +9,24 @@
 namespace barrier_ot::detail {
 namespace {
 
-// A light weight's partners must be magnified with it, so the limit is well above what is lost.
+// The partners of a light weight must be magnified with it, so this limit is well above the weights
+// that get lost.
 constexpr double heaviest_light_weight = 1e4 * lost_in_a_sum;
 // At this total, eight decades of light weights are resolved, and the others hardly move.
 constexpr double magnified_mass = 1e-6;
 constexpr double least_magnification = 10;  // Less would not gain a digit.
 
-/// A vertex in the whole problem's numbering, for these weights.
-Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const Vector& weights,
-                          double wanted_gap) {
-  const Grid& whole = program.cost.grid;
-  const Selection support(whole, weights);
+/// Solves for these weights, and returns the vertex in the whole problem's numbering.
+Vertex solve_with_weights(const LinearProgram& program, const Vector& weights, double wanted_gap) {
+  const Selection support(program.cost.grid, weights);
   const auto cost = program.cost.select(support);
   const LinearProgram reweighted{*cost, program.summary, program.precision};
-  Vertex vertex = find_vertex(reweighted, monitor);
-  if (vertex.progress.gap > wanted_gap && monitor.has_time()) {
-    auto finer = resolve_light_weights(reweighted, monitor, vertex, wanted_gap);
+  Vertex vertex = find_vertex(reweighted);
+  if (vertex.progress.gap > wanted_gap && has_time()) {
+    auto finer = resolve_light_weights(reweighted, vertex, wanted_gap);
     if (finer && finer->progress.gap < vertex.progress.gap) vertex = std::move(*finer);
   }
-  for (Shipment& shipment : vertex.plan) {
-    Index cell = 0;
-    for (Index k = 0; k < whole.constraints().factors(); ++k)
-      cell += support.indices(k)[support.grid().axis(k).digit(shipment.cell)] * whole.axis(k).inner;
-    shipment.cell = cell;
-  }
+  for (Shipment& shipment : vertex.plan) shipment.cell = support.cell_in_whole(shipment.cell);
   Vector potentials = Vector::Constant(weights.size(), -infinity);
   potentials(support.places()) = vertex.potentials;
   vertex.potentials = std::move(potentials);
@@ -41,22 +35,22 @@ Vertex solve_with_weights(const LinearProgram& program, Monitor& monitor, const 
 
 }  // namespace
 
-std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monitor& monitor,
-                                            const Vertex& vertex, double wanted_gap) {
+std::optional<Vertex> resolve_light_weights(const LinearProgram& program, const Vertex& vertex,
+                                            double wanted_gap) {
   const Grid& grid = program.cost.grid;
   const Constraints& all = grid.constraints();
   const Vector light = (all.target().array() < heaviest_light_weight).select(all.target(), 0);
   const double magnification = magnified_mass / light.sum();
   if (!(magnification > least_magnification && magnification < infinity)) return std::nullopt;
   Vector weights = all.target() - light;
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     auto block = all.block(weights, k);
     block *= (1 - magnification * all.block(light, k).sum()) / block.sum();
   }
   Vertex magnified;
   try {
-    magnified = solve_with_weights(program, monitor, weights + magnification * light,
-                                   magnification * wanted_gap);
+    magnified =
+        solve_with_weights(program, weights + magnification * light, magnification * wanted_gap);
   } catch (const InfeasibleError&) {
     return std::nullopt;
   }
@@ -65,16 +59,17 @@ std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monito
   Basis basis{.plan = vertex.plan,
               .potentials = (weights.array() > 0).select(vertex.potentials, magnified.potentials),
               .unshipped = 0,
-              .excused = true,
+              .is_within_precision = true,
               .round_off = infinity};
   std::erase_if(basis.plan, is_light);
   for (const Shipment& shipment : magnified.plan) {
     if (is_light(shipment)) basis.plan.push_back({shipment.cell, shipment.mass / magnification});
   }
-  // The two sets of potentials differ by round-off, which the light ones can make up at no cost.
+  // The two sets of potentials differ by round-off. Lowering the light ones absorbs that at almost
+  // no cost.
   const double base = program.summary.least;
   all.raise(basis.potentials, -base);
-  for (Index k = 0; k < all.factors(); ++k) {
+  for (Index k = 0; k < all.sites(); ++k) {
     const Vector minima = program.cost.slice_minima(basis.potentials, k).array() - base;
     auto block = all.block(basis.potentials, k);
     block = (all.block(light, k).array() > 0).select(block.cwiseMin(minima), block);

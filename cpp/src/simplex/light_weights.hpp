@@ -14,7 +14,7 @@ namespace barrier_ot::detail {
 
 /// The vertex with the light weights' cells and potentials taken from that problem. Its bounds are
 /// proved afresh. It is empty if there are no such weights, or if the magnified ones have no plan.
-std::optional<Vertex> resolve_light_weights(const LinearProgram& program, Monitor& monitor,
-                                            const Vertex& vertex, double wanted_gap);
+std::optional<Vertex> resolve_light_weights(const LinearProgram& program, const Vertex& vertex,
+                                            double wanted_gap);
 
 }  // namespace barrier_ot::detail

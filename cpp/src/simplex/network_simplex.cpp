@@ -1,13 +1,16 @@
+// The network simplex method, for two marginals.
+//
 // Arcs run from the first marginal's indices, the sources, to the second's, the sinks. Unshipped
 // mass passes through the root. So a source's tree arc always points up, and a sink's down.
 //
 // Flows are integers, which makes ties exact, and the tree is kept strongly feasible: every empty
-// tree arc points up. Cunningham showed that such trees cannot cycle.
+// tree arc points up. Such trees cannot cycle (Cunningham, "A network simplex method", 1976).
 //
 // If one marginal is much longer than the other, nearly all its indices are leaves of the tree.
 // Those are parked: each keeps its height relative to its parent, so that a pivot need not visit
 // it.
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstdint>
 #include <utility>
@@ -20,17 +23,22 @@ namespace {
 
 using Flow = std::int64_t;
 constexpr double flow_unit = 0x1p-62;  // The whole mass then fits a Flow, with room to spare.
-// A refresh of the heights visits every node, so a large tree gets more pivots between two.
+// Recomputing the heights visits every node, so a large tree takes more pivots before it does that
+// again.
 constexpr Index least_pivots_between_refreshes = 1000;
 constexpr Index nodes_per_pivot = 100;
-constexpr Index least_ratio_for_parking = 3;  // Of the sizes of the marginals.
-// A tree of more nodes is renumbered once this many have been lifted for each arc that must follow.
+// Parking needs marginals whose sizes have this ratio.
+constexpr Index least_ratio_for_parking = 3;
+// A tree with more nodes than the first number no longer fits in the cache. It is renumbered once
+// pivots have updated the second number of heights for each arc.
 constexpr Index cached_nodes = 4000;
 constexpr Index lifts_per_arc = 10;
-// The search for an entering arc takes this many times the root of their number at a time.
+// The search for an entering arc works in blocks of this many times the square root of the number
+// of arcs.
 constexpr double block_per_root = 0.5;
 constexpr Index least_block = 16;
-constexpr double trickle = 1e-9;  // Of an arc's capacity.
+constexpr Index pivots_per_count = 32;    // Reporting each pivot to the deadline would cost 3%.
+constexpr double negligible_flow = 1e-9;  // This is a share of an arc's capacity.
 
 class NetworkSimplex final : public Simplex {
  public:
@@ -63,14 +71,15 @@ class NetworkSimplex final : public Simplex {
     }
   }
 
-  void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
-    if (tree_.root() == 0) plant_tree();
-    // Updates leave round-off in the heights, so only a search from fresh ones can end the solve.
+  void optimize(double tolerance) override {
+    if (tree_.root() == 0) build_first_tree();
+    // Updates leave round-off in the heights, so only a search with recomputed heights can end the
+    // solve.
     while (true) {
       if (!parks() && nodes_ > cached_nodes && lifted_ > lifts_per_arc * std::ssize(arcs_))
         renumber();
       refresh_heights();
-      if (!keep_going()) return;
+      if (!has_time()) return;
       Index pivots = 0;
       for (; pivots < std::max(least_pivots_between_refreshes, nodes_ / nodes_per_pivot);
            ++pivots) {
@@ -78,6 +87,8 @@ class NetworkSimplex final : public Simplex {
             parks() ? find_entering<true>(tolerance) : find_entering<false>(tolerance);
         if (entering < 0) break;
         pivot(entering);
+        if (pivots % pivots_per_count == 0 && !has_time_after(real(pivots_per_count * nodes_)))
+          return;
       }
       if (pivots == 0) return;
     }
@@ -101,7 +112,7 @@ class NetworkSimplex final : public Simplex {
       const double capacity = std::min(weights_[tail], weights_[head]);
       const double mass = std::min(static_cast<double>(flow) * flow_unit, capacity);
       // Where two partial sums of weights differ only by rounding, an arc carries the difference.
-      if (mass <= std::min(round_off(), trickle * capacity)) continue;
+      if (mass <= std::min(round_off(), negligible_flow * capacity)) continue;
       plan.push_back({Index{tail} * (nodes_ - sources_) + head - sources_, mass});
     }
     return plan;
@@ -129,7 +140,8 @@ class NetworkSimplex final : public Simplex {
     Flow flow;
   };
 
-  /// A parked node lies this far above its parent. Any other rests on itself.
+  /// A parked node's height is that of its parent `on`, plus `rise`. Any other node refers to
+  /// itself.
   struct Rest {
     double rise;
     Node on;
@@ -187,9 +199,9 @@ class NetworkSimplex final : public Simplex {
     return best;
   }
 
-  /// The first basis fills those arcs greedily. Each uses up one of its ends, which then hangs from
-  /// the other.
-  void plant_tree() {
+  /// Builds the first basis by filling those arcs greedily. Each arc uses up one of its ends, which
+  /// becomes a child of the other.
+  void build_first_tree() {
     std::vector<Node> parents(nodes_, nodes_);
     std::vector<Node> upwards;
     for (const Index i : find_best_arcs()) {
@@ -235,7 +247,7 @@ class NetworkSimplex final : public Simplex {
     }
   }
 
-  /// The best arc of the next block that has a candidate, or -1.
+  /// Returns the best arc in the next block that has a candidate, or -1.
   template <bool may_be_parked>
   Index find_entering(double tolerance) {
     const Index count = std::ssize(arcs_);
@@ -293,6 +305,7 @@ class NetworkSimplex final : public Simplex {
   void push_up(Node from, Node junction, Flow flow) {
     for (Node node = from; node != junction; node = tree_.parent(node)) {
       links_[node].flow += is_source(node) ? flow : -flow;
+      assert(links_[node].flow >= 0);
     }
   }
 
@@ -303,6 +316,7 @@ class NetworkSimplex final : public Simplex {
       unpark(arc.head);
     }
     const Cycle cycle = trace_cycle(arc.tail, arc.head);
+    assert(cycle.flow >= 0 && cycle.flow < std::numeric_limits<Flow>::max());
     const Node old_parent = tree_.parent(cycle.leaving);
     if (cycle.flow > 0) {
       push_up(arc.head, cycle.junction, cycle.flow);
@@ -321,14 +335,16 @@ class NetworkSimplex final : public Simplex {
     for (const Node node : {arc.tail, arc.head, cycle.leaving, old_parent}) park_if_leaf(node);
   }
 
-  /// Only differences of heights matter, so it moves the smaller side.
+  /// Only differences of heights matter, so it updates the subtree or the rest, whichever is
+  /// smaller.
   void lift_subtree(Node top, double rise) {
     const bool inside = 2 * tree_.size(top) <= nodes_;
     lifted_ += std::min(tree_.size(top), nodes_ - tree_.size(top));
     Node front = inside ? top : tree_.next(tree_.last(top));
     Node back = inside ? tree_.last(top) : tree_.previous(top);
     const double change = inside ? rise : -rise;
-    // Each step waits for the last one's link, so two walks from the ends take half the time.
+    // Each step of a walk waits for a load from the last one, so two walks from the ends take half
+    // the time.
     for (; front != back; back = tree_.previous(back)) {
       heights_[front] += change;
       front = tree_.next(front);
@@ -345,10 +361,10 @@ class NetworkSimplex final : public Simplex {
   std::vector<Arc> arcs_;  // The first `nodes_` of them join the root.
   std::vector<Link> links_;
   Vector heights_;           // A source's potential, or minus a sink's.
-  std::vector<Rest> rests_;  // Empty if no node is ever parked.
-  std::vector<Node>
-      coordinates_;   // Of each node in the problem. The root's arcs are in their order.
-  Index lifted_ = 0;  // Nodes, since they were last numbered.
+  std::vector<Rest> rests_;  // This is empty if no node is ever parked.
+  // Each node's coordinate in the problem. The root's arcs are in the order of the coordinates.
+  std::vector<Node> coordinates_;
+  Index lifted_ = 0;  // The number of heights updated since the last renumbering.
   Index cursor_ = 0;
 };
 

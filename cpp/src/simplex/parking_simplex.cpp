@@ -11,26 +11,28 @@
 
 #include "runtime/random.hpp"
 #include "simplex/cells_by_index.hpp"
-#include "simplex/excerpt.hpp"
 #include "simplex/revised_simplex.hpp"
+#include "simplex/subproblem.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
 constexpr Index least_batch = 32;
-// A batch has the best of this many times its size. The first that gain at all would often undo the
-// last batch.
+// A batch takes the best candidates out of this many times its size. Taking the first that gain at
+// all would often undo the last batch.
 constexpr Index seen_per_chosen = 32;
-// Parking pays once the long axis has this many times the indices that the revised simplex would
-// see.
+// Parking is worthwhile once the long axis has this many times the indices that the revised simplex
+// would see.
 constexpr Index least_saving = 2;
-// A parked index must gain more than the revised simplex would ignore, or it could be sent for
-// ever.
+// A parked index must gain more than the revised simplex would ignore. Otherwise it could be
+// unparked again and again.
 constexpr double least_gain_over_tolerance = 1.5;
 constexpr Index most_batches_per_index = 20;  // Only round-off could need more.
 constexpr Index batch_over_staying = 4;
-constexpr Index tour_run = 16;         // Neighbours that the search visits together, for the cache.
-constexpr double load_unit = 0x1p-62;  // In whole units, parking and leaving cancel exactly.
+// The search visits this many neighbours together, to use the cache.
+constexpr Index tour_run = 16;
+// Masses are whole multiples of this, so that parking and unparking cancel exactly.
+constexpr double load_unit = 0x1p-62;
 
 Index short_indices(const Constraints& all) {
   return all.dimension() - std::ranges::max(all.sizes());
@@ -88,12 +90,12 @@ class ParkingSimplex final : public ListedSimplex {
 
   void set_prices(const Vector& prices) override { prices_ = prices; }
 
-  void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
+  void optimize(double tolerance) override {
     options_.regroup();
     if (!std::exchange(has_started_, true)) park_greedily(tolerance);
     for (Index left = most_batches_per_index * std::ssize(members_); left > 0; --left) {
-      solve_unparked(tolerance, keep_going);
-      if (!keep_going() || !unpark_batch(least_gain_over_tolerance * tolerance)) return;
+      solve_unparked(tolerance);
+      if (!has_time() || !unpark_batch(least_gain_over_tolerance * tolerance)) return;
     }
   }
 
@@ -152,7 +154,7 @@ class ParkingSimplex final : public ListedSimplex {
     const auto options = options_.of(index);
     const auto found = std::ranges::find(options, key.cell, &CellsByIndex::Option::cell);
     members_[index] = {true,
-                       {key.cell, key.cost, all_.target()[first_ + index], key.nudge},
+                       {key.cell, key.cost, all_.target()[first_ + index], key.perturbation},
                        key.cell < 0 ? -1 : found - options.begin()};
     move_load(index, -1);
   }
@@ -178,7 +180,7 @@ class ParkingSimplex final : public ListedSimplex {
           continue;
         }
         const auto [cell, cost] = options_.of(index)[option];
-        park(index, {cell, cost, 0, members_[index].key.nudge});
+        park(index, {cell, cost, 0, members_[index].key.perturbation});
         break;
       }
     }
@@ -204,30 +206,32 @@ class ParkingSimplex final : public ListedSimplex {
     return !gains.empty();
   }
 
-  void solve_unparked(double tolerance, FunctionRef<bool()> keep_going) {
+  void solve_unparked(double tolerance) {
+    const MustFinish renumbering;  // The basis is in the subproblem's numbering for a while.
     if (unparked_.empty()) unpark(tour_[cursor_]);  // An axis cannot be empty.
     std::ranges::sort(unparked_);
-    const Excerpt excerpt(grid(), axis_, unparked_, [&](Index coordinate) {
+    const Subproblem subproblem(grid(), axis_, unparked_, [&](Index coordinate) {
       return load_unit * static_cast<double>(room_[coordinate]);
     });
     std::vector<Index> basic_cells;
     for (Basic& basic : core_) {
       basic_cells.push_back(basic.cell);
-      basic.cell = excerpt.from_whole(basic.cell);
+      basic.cell = subproblem.from_whole(basic.cell);
     }
     std::ranges::sort(basic_cells);
-    const auto simplex = make_revised_simplex(excerpt.grid(), core_);
-    simplex->set_prices(prices_(excerpt.places()));
+    const auto simplex = make_revised_simplex(subproblem.grid(), core_);
+    simplex->set_prices(prices_(subproblem.places()));
     for (const Index index : unparked_) {
+      if (!has_time_after(operations_per_move * real(std::ssize(core_)))) break;
       for (const auto [cell, cost] : options_.of(index)) {
         if (!std::ranges::binary_search(basic_cells, cell))
-          simplex->add_cell(excerpt.from_whole(cell), cost);
+          simplex->add_cell(subproblem.from_whole(cell), cost);
       }
     }
-    simplex->optimize(tolerance, keep_going);
-    potentials_(excerpt.places()) = simplex->potentials();
+    simplex->optimize(tolerance);
+    potentials_(subproblem.places()) = simplex->potentials();
     core_ = simplex->basis();
-    for (Basic& basic : core_) basic.cell = excerpt.to_whole(basic.cell);
+    for (Basic& basic : core_) basic.cell = subproblem.to_whole(basic.cell);
     park_settled();
   }
 
@@ -237,8 +241,8 @@ class ParkingSimplex final : public ListedSimplex {
     return is_long(unshipped_at(basic.cell)) ? unshipped_at(basic.cell) - first_ : -1;
   }
 
-  /// A few indices can hold the potentials in place, and would be called back for each one that
-  /// moves. So those that were called most often stay.
+  /// A few indices can fix the potentials, and would be unparked again after each other index that
+  /// moves. So those that were unparked most often are not parked.
   void park_settled() {
     std::vector<Index> owners(core_.size());
     std::ranges::transform(core_, owners.begin(), [&](const Basic& basic) { return owner(basic); });
@@ -268,8 +272,9 @@ class ParkingSimplex final : public ListedSimplex {
   std::vector<Index> unparked_;
   std::vector<Basic> core_;  // The basis without the parked keys.
   Vector prices_;
-  Vector potentials_;               // Out of date where an index is parked.
-  std::vector<std::int64_t> room_;  // Each weight, less on a short axis what is parked there.
+  Vector potentials_;  // These are out of date where an index is parked.
+  // Each weight. On a short axis, the mass that is parked there is subtracted.
+  std::vector<std::int64_t> room_;
   bool has_started_ = false;
 };
 

@@ -1,10 +1,12 @@
-// The primal simplex method with sparse factors of the basis and steepest-edge pricing.
+// This is the primal simplex method, with sparse LU factors of the basis and steepest-edge pricing
+// (Goldfarb and Reid, "A practicable steepest-edge simplex algorithm", 1977).
 //
 // Transport problems are highly degenerate. Ties in the ratio test are broken as if b had a random
 // infinitesimal added, so that each pivot makes progress and none can cycle.
 #include "simplex/revised_simplex.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstdint>
 #include <numeric>
@@ -18,33 +20,33 @@ namespace {
 
 constexpr double least_pivot = 1e-9;  // A smaller entry of a direction is the round-off of a zero.
 constexpr double largest_residual = 1e-11;  // Beyond this, the basis is factorised anew.
-constexpr Index most_noisy_masses = 4096;   // The round-off of more mostly cancels.
+constexpr Index most_noisy_masses = 4096;   // In a longer sum, the round-off mostly cancels.
 constexpr Index pivots_between_refinements = 100;
-// Far more than any solve takes: only round-off could keep it going for so long.
+// These limits are far above what any solve needs. Only round-off could reach them.
 constexpr Index most_refreshes_per_row = 2;
 constexpr Index spare_refreshes = 100;
-constexpr Index columns_per_row = 6;  // How many cells stay in the working set.
+constexpr Index columns_per_row = 6;  // So many cells for each row stay in the working set.
 
 class RevisedSimplex final : public ListedSimplex {
  public:
   RevisedSimplex(const Grid& grid, const std::vector<Basic>& start)
       : ListedSimplex(grid),
         rows_(grid.constraints().dimension()),
-        factors_(grid.constraints().factors()),
+        sites_(grid.constraints().sites()),
         basis_(rows_),
         masses_(grid.constraints().target()),
-        nudges_(rows_),
+        perturbations_(rows_),
         direction_(rows_),
         work_(rows_),
         potentials_(Vector::Zero(rows_ + 1)),
         updates_(Matrix::Zero(2, rows_ + 1)) {
     std::iota(basis_.begin(), basis_.end(), 0);
-    for (double& nudge : nudges_) nudge = fresh_nudge();
+    for (double& perturbation : perturbations_) perturbation = random_perturbation();
     // The column of an unshipped mass has one entry. The spare row `rows_` pads it.
     for (Index row = 0; row < rows_; ++row) {
       columns_.push_back({.cell = unshipped_at(row), .cost = 0, .length = 2, .basic = true});
       entries_.push_back(static_cast<std::int32_t>(row));
-      entries_.insert(entries_.end(), factors_ - 1, static_cast<std::int32_t>(rows_));
+      entries_.insert(entries_.end(), sites_ - 1, static_cast<std::int32_t>(rows_));
     }
     if (!start.empty()) start_from(start);
     factorize();
@@ -52,6 +54,7 @@ class RevisedSimplex final : public ListedSimplex {
   }
 
   void add_cell(Index cell, double cost) override {
+    checkpoint(operations_per_move * real(rows_));
     add_entries(cell);
     find_direction(std::ssize(columns_));
     columns_.push_back({.cell = cell, .cost = cost, .length = 1 + direction_.squaredNorm()});
@@ -61,14 +64,15 @@ class RevisedSimplex final : public ListedSimplex {
     for (Index row = 0; row < rows_; ++row) columns_[row].cost = prices[row];
   }
 
-  void optimize(double tolerance, FunctionRef<bool()> keep_going) override {
+  void optimize(double tolerance) override {
     for (Index left = most_refreshes_per_row * rows_ + spare_refreshes; left > 0; --left) {
       refresh();
       Index entering = update_columns(0, 0, tolerance);
       if (entering < 0) drop_distant_columns();
-      if (entering < 0 || !keep_going()) return;
+      if (entering < 0 || !has_time()) return;
       for (Index pivots = 0; pivots < pivots_between_refinements && entering >= 0; ++pivots) {
         entering = pivot(entering, tolerance);
+        if (!has_time_after(operations_per_move * real(std::ssize(columns_)))) break;
       }
     }
     refresh();
@@ -81,7 +85,7 @@ class RevisedSimplex final : public ListedSimplex {
     basis.reserve(rows_);
     for (Index row = 0; row < rows_; ++row) {
       const Column& column = columns_[basis_[row]];
-      basis.push_back({column.cell, column.cost, masses_[row], nudges_[row]});
+      basis.push_back({column.cell, column.cost, masses_[row], perturbations_[row]});
     }
     return basis;
   }
@@ -96,12 +100,13 @@ class RevisedSimplex final : public ListedSimplex {
   };
 
   void add_entries(Index cell) {
-    for (Index k = 0; k < factors_; ++k) {
+    for (Index k = 0; k < sites_; ++k) {
       entries_.push_back(static_cast<std::int32_t>(grid().coordinate(cell, k)));
     }
   }
 
   void start_from(const std::vector<Basic>& start) {
+    assert(std::ssize(start) == rows_);
     for (Column& column : columns_) column.basic = false;
     for (Index row = 0; row < rows_; ++row) {
       const Basic& basic = start[row];
@@ -111,14 +116,14 @@ class RevisedSimplex final : public ListedSimplex {
         columns_.push_back({.cell = basic.cell, .cost = basic.cost, .length = 2});
       }
       columns_[basis_[row]].basic = true;
-      nudges_[row] = basic.nudge;
+      perturbations_[row] = basic.perturbation;
     }
   }
 
-  double fresh_nudge() { return 0.5 + random_.uniform(); }
+  double random_perturbation() { return 0.5 + random_.uniform(); }
 
   [[nodiscard]] std::span<const std::int32_t> entries(Index column) const {
-    return {entries_.data() + column * factors_, static_cast<std::size_t>(factors_)};
+    return {entries_.data() + column * sites_, static_cast<std::size_t>(sites_)};
   }
 
   [[nodiscard]] double reduced_cost(Index column) const {
@@ -136,8 +141,8 @@ class RevisedSimplex final : public ListedSimplex {
     lu_.solve(direction_);
   }
 
-  /// One step of iterative refinement on the masses and the potentials. Returns the residual that
-  /// the masses had.
+  /// Takes one step of iterative refinement on the masses and the potentials. Returns the residual
+  /// that the masses had.
   double refine() {
     work_ = grid().constraints().target();
     for (Index row = 0; row < rows_; ++row) {
@@ -156,11 +161,11 @@ class RevisedSimplex final : public ListedSimplex {
 
   void factorize() {
     std::vector<std::int32_t> ones;
-    ones.reserve(rows_ * factors_);
+    ones.reserve(rows_ * sites_);
     for (const Index column : basis_) {
       ones.insert(ones.end(), entries(column).begin(), entries(column).end());
     }
-    lu_.factorize(ones, factors_);
+    lu_.factorize(ones, sites_);
   }
 
   void refresh() {
@@ -172,7 +177,8 @@ class RevisedSimplex final : public ListedSimplex {
     for (Index j = 0; j < std::ssize(columns_); ++j) columns_[j].reduced_cost = reduced_cost(j);
   }
 
-  /// Every pivot visits every column, so those far from entering go. Pricing can bring them back.
+  /// Every pivot visits every column, so this drops those that are far from entering. Pricing can
+  /// bring them back.
   void drop_distant_columns() {
     const Index most = columns_per_row * rows_;
     if (std::ssize(columns_) - rows_ <= most) return;
@@ -186,13 +192,12 @@ class RevisedSimplex final : public ListedSimplex {
     Index kept = 0;
     for (Index j = 0; j < std::ssize(columns_); ++j) {
       if (j >= rows_ && distance(columns_[j]) > distances[most]) continue;
-      for (Index k = 0; k < factors_; ++k)
-        entries_[kept * factors_ + k] = entries_[j * factors_ + k];
+      for (Index k = 0; k < sites_; ++k) entries_[kept * sites_ + k] = entries_[j * sites_ + k];
       columns_[kept] = columns_[j];
       places[j] = kept++;
     }
     columns_.resize(kept);
-    entries_.resize(kept * factors_);
+    entries_.resize(kept * sites_);
     for (Index& column : basis_) column = places[column];
   }
 
@@ -206,8 +211,8 @@ class RevisedSimplex final : public ListedSimplex {
     double least = infinity;
     for (Index row = 0; row < rows_; ++row) {
       if (direction_[row] <= least_pivot || masses_[row] > reach * direction_[row]) continue;
-      if (nudges_[row] / direction_[row] < least) {
-        least = nudges_[row] / direction_[row];
+      if (perturbations_[row] / direction_[row] < least) {
+        least = perturbations_[row] / direction_[row];
         leaving = row;
       }
     }
@@ -216,13 +221,14 @@ class RevisedSimplex final : public ListedSimplex {
 
   void move_masses(Index leaving) {
     const double step = std::max(masses_[leaving], 0.0) / direction_[leaving];
-    const double nudge = nudges_[leaving] / direction_[leaving];
+    const double perturbation = perturbations_[leaving] / direction_[leaving];
     masses_ -= step * direction_;
-    nudges_ -= nudge * direction_;
+    perturbations_ -= perturbation * direction_;
     masses_[leaving] = step;
-    nudges_[leaving] = nudge;
+    perturbations_[leaving] = perturbation;
     for (Index row = 0; row < rows_; ++row) {
-      if (masses_[row] <= tie_width && nudges_[row] <= 0) nudges_[row] = fresh_nudge();
+      if (masses_[row] <= tie_width && perturbations_[row] <= 0)
+        perturbations_[row] = random_perturbation();
     }
   }
 
@@ -235,6 +241,7 @@ class RevisedSimplex final : public ListedSimplex {
 
   /// Returns the next column to enter, or -1.
   Index pivot(Index entering, double tolerance) {
+    assert(!columns_[entering].basic);
     find_direction(entering);
     const Index leaving = find_leaving();
     if (leaving < 0) return -1;
@@ -253,8 +260,8 @@ class RevisedSimplex final : public ListedSimplex {
     return next;
   }
 
-  /// Goldfarb and Reid's recurrence, after a column of this reduced cost and length has entered.
-  /// Returns the column of the steepest edge, or -1.
+  /// Applies Goldfarb and Reid's recurrence, after a column of this reduced cost and length has
+  /// entered. Returns the column of the steepest edge, or -1.
   Index update_columns(double reduced, double length, double tolerance) {
     Index best = -1;
     double steepest = 0;
@@ -269,7 +276,7 @@ class RevisedSimplex final : public ListedSimplex {
         column.length =
             std::max(column.length + share * (share * length - 2 * sums[1]), 1 + share * share);
       }
-      // In units of the tolerance, so that the square stays in range.
+      // This is in units of the tolerance, so that its square stays in range.
       const double violation = std::min(column.reduced_cost, 0.0) * (1 / tolerance);
       if (violation * violation > steepest * column.length && violation < -1) {
         steepest = violation * violation / column.length;
@@ -280,14 +287,14 @@ class RevisedSimplex final : public ListedSimplex {
   }
 
   Index rows_;
-  Index factors_;
+  Index sites_;
   Random random_;
   std::vector<Column> columns_;
   std::vector<std::int32_t> entries_;
   std::vector<Index> basis_;
   SparseLu lu_;
   Vector masses_;
-  Vector nudges_;  // The infinitesimal parts of the masses.
+  Vector perturbations_;  // The infinitesimal parts of the masses.
   Vector direction_;
   Vector work_;
   Vector potentials_;
@@ -308,7 +315,7 @@ double ListedSimplex::unshipped() const {
   const Constraints& all = grid_.constraints();
   double left = 0;
   for (const Basic& basic : basis()) left += basic.cell < 0 ? basic.mass : 0;
-  left /= real(all.factors());
+  left /= real(all.sites());
   return left > 4 * tie_width * real(std::min(all.dimension(), most_noisy_masses)) ? left : 0;
 }
 

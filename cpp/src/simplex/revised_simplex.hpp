@@ -1,3 +1,4 @@
+// The revised simplex method, for three or more marginals.
 #pragma once
 
 #include <memory>
@@ -12,13 +13,13 @@ inline constexpr double tie_width = lost_in_a_sum / 10;  // Masses this close co
 
 /// A variable of a basis.
 struct Basic {
-  Index cell;  ///< Or, for the unshipped mass of a coordinate, `unshipped_at` of that.
+  Index cell;  ///< For the unshipped mass of a coordinate, this is `unshipped_at` of it.
   double cost;
   double mass;
-  double nudge;  ///< The infinitesimal part of the mass.
+  double perturbation;  ///< The infinitesimal part of the mass.
 };
 
-/// It is its own inverse.
+/// Converts between a coordinate and the number of its unshipped mass, in either direction.
 inline Index unshipped_at(Index coordinate) {
   return -1 - coordinate;
 }

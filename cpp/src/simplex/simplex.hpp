@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "problem/grid.hpp"
-#include "runtime/function_ref.hpp"
 
 namespace barrier_ot::detail {
 
@@ -24,8 +23,8 @@ class Simplex : public Interface {
   virtual void add_cell(Index cell, double cost) = 0;
   virtual void set_prices(const Vector& prices) = 0;
 
-  /// Pivots until no reduced cost is below -tolerance, or `keep_going` returns false.
-  virtual void optimize(double tolerance, FunctionRef<bool()> keep_going) = 0;
+  /// Pivots until no reduced cost is below -tolerance, or the time is up.
+  virtual void optimize(double tolerance) = 0;
 
   [[nodiscard]] virtual Vector potentials() const = 0;
   [[nodiscard]] virtual std::vector<Shipment> plan() const = 0;
@@ -33,10 +32,10 @@ class Simplex : public Interface {
   [[nodiscard]] virtual double unshipped() const = 0;
 };
 
-/// For two marginals.
+/// This one takes two marginals.
 std::unique_ptr<Simplex> make_network_simplex(const Grid& grid);
 
-/// For any number. It parks indices if one axis is long enough for that to pay.
+/// This one takes any number. It parks indices if one axis is long enough for that to be faster.
 std::unique_ptr<Simplex> make_tensor_simplex(const Grid& grid);
 
 }  // namespace barrier_ot::detail

@@ -1,5 +1,7 @@
+// The basis of the network simplex method.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <numeric>
 #include <utility>
@@ -9,7 +11,7 @@ namespace barrier_ot::detail {
 
 using Node = std::int32_t;
 
-/// Moves what each node has to the place of its new number.
+/// Moves each node's value to the position of its new number.
 template <class Value>
 void move_to(const std::vector<Node>& numbers, std::vector<Value>& values) {
   std::vector<Value> moved(values.size());
@@ -61,6 +63,7 @@ class SpanningTree {
   }
 
   void take_out(Node leaf) {
+    assert(last_[leaf] == leaf);
     replace_last(parent_[leaf], leaf, previous_[leaf]);
     link(previous_[leaf], next_[leaf]);
   }
@@ -75,6 +78,7 @@ class SpanningTree {
   /// Cuts off the subtree of `top`, makes its node `entry` its root, and hangs it from `anchor`.
   /// `junction` is the deepest common ancestor of `top` and `anchor`.
   void rehang(Node top, Node entry, Node anchor, Node junction) {
+    assert(top != root() && size_[entry] <= size_[top] && size_[junction] > size_[top]);
     const Node moved = size_[top];
     const Node old_end = last_[top];
     const Node before = previous_[top];
@@ -98,7 +102,7 @@ class SpanningTree {
     previous_[second] = first;
   }
 
-  /// In the subtrees of `node` and its ancestors.
+  /// Changes the last node of the subtrees of `node` and of its ancestors.
   void replace_last(Node node, Node old_last, Node new_last) {
     for (; node != no_node && last_[node] == old_last; node = parent_[node]) last_[node] = new_last;
   }

@@ -1,31 +1,34 @@
 #include "simplex/sparse_lu.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <optional>
 #include <utility>
 
-#include "simplex/by_count.hpp"
+#include "simplex/count_buckets.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
 using Entry = SparseLu::Entry;
 
-constexpr double negligible = 1e-14;       // Beside ones, this is the round-off of a zero.
-constexpr double least_pivot_share = 0.1;  // Of the largest entry in its column.
-// Once even the shortest column fills this share of the rows, dense arithmetic is the faster.
+constexpr double negligible = 1e-14;  // Beside entries of 1, this is the round-off of a zero.
+// A pivot is at least this share of the largest entry in its column.
+constexpr double least_pivot_share = 0.1;
+// Once even the shortest column fills this share of the rows, dense arithmetic is faster.
 constexpr double dense_share = 0.2;
 constexpr Index least_dense_column = 6;
-// Work is counted in visits of a solve to one entry. These are in that unit.
+// The unit of work is a solve's visit to one entry.
 constexpr double work_per_step = 200;
 constexpr double work_per_elimination = 4;
 constexpr double work_per_dense_cube = 0.1;
 
 }  // namespace
 
-/// Markowitz's rule: of the entries that are large enough, the pivot is one whose row and column
-/// could fill in the fewest others.
+/// Among the entries that are large enough, the pivot is one whose row and column could cause the
+/// least fill-in (Markowitz, "The elimination form of the inverse and its application to linear
+/// programming", 1957).
 class Elimination {
  public:
   Elimination(std::span<const std::int32_t> ones, Index per_column, SparseLu& factors)
@@ -46,8 +49,8 @@ class Elimination {
       }
     }
     for (Index j = 0; j < size_; ++j) {
-      by_column_.file(j);
-      by_row_.file(j);
+      by_column_.insert(j);
+      by_row_.insert(j);
     }
   }
 
@@ -115,15 +118,15 @@ class Elimination {
         subtract_row(row, std::span(factors_.lower_).subspan(first), column);
     }
     for (const Entry& entry : columns_[pivot.column]) {
-      if (entry.index != row) by_row_.file(entry.index);
+      if (entry.index != row) by_row_.insert(entry.index);
     }
     factors_.steps_.push_back({row, static_cast<std::int32_t>(pivot.column), 1 / value,
                                std::ssize(factors_.lower_), std::ssize(factors_.upper_)});
     factors_.factor_work_ += work_per_step;
   }
 
-  /// In one column, moves the pivot row's entry to the factors, and takes its multiples from the
-  /// rest.
+  /// In one column, moves the pivot row's entry to the factors, and subtracts its multiples from
+  /// the other entries.
   void subtract_row(std::int32_t row, std::span<const Entry> multipliers, std::int32_t column) {
     std::vector<Entry>& entries = columns_[column];
     const auto own = std::ranges::find(entries, row, &Entry::index);
@@ -144,7 +147,7 @@ class Elimination {
       }
       factors_.factor_work_ += work_per_elimination * real(std::ssize(entries));
     }
-    by_column_.file(column);
+    by_column_.insert(column);
   }
 
   void factorize_rest() {
@@ -155,6 +158,7 @@ class Elimination {
       factors_.dense_rows_.push_back(j);
     }
     const Index order = std::ssize(factors_.dense_rows_);
+    assert(order == std::ssize(factors_.dense_columns_));
     if (order == 0) return;
     require_memory(2 * sizeof(double) * real(order * order));
     Matrix rest = Matrix::Zero(order, order);
@@ -168,11 +172,12 @@ class Elimination {
 
   Index size_;
   SparseLu& factors_;
-  std::vector<std::vector<Entry>> columns_;      // The entries that are left.
-  std::vector<std::vector<std::int32_t>> rows_;  // Their columns, and some that are done.
-  ByCount by_column_;
-  ByCount by_row_;
-  std::vector<Index> places_;  // Of each row in the column at hand.
+  std::vector<std::vector<Entry>> columns_;  // The entries that are left.
+  // The columns of each row, including some that are finished.
+  std::vector<std::vector<std::int32_t>> rows_;
+  CountBuckets by_column_;
+  CountBuckets by_row_;
+  std::vector<Index> places_;  // The position of each row in the current column.
 };
 
 void SparseLu::factorize(std::span<const std::int32_t> ones, Index per_column) {
@@ -186,6 +191,7 @@ void SparseLu::factorize(std::span<const std::int32_t> ones, Index per_column) {
 }
 
 void SparseLu::replace_column(Index column, const Vector& solution) {
+  assert(solution[column] != 0);
   Index end = std::ssize(solutions_);
   solutions_.resize(end + solution.size());
   for (Index i = 0; i < solution.size(); ++i) {  // A branch here could not be predicted.

@@ -20,7 +20,7 @@ class SparseLu {
   /// Column j has ones in the rows ones[j * per_column] and on. A row past the last is padding.
   void factorize(std::span<const std::int32_t> ones, Index per_column);
 
-  /// `solution` is the new column, solved with the matrix as it was.
+  /// `solution` is the solution for the new column as a right-hand side, before the replacement.
   void replace_column(Index column, const Vector& solution);
   /// Whether the replacements have slowed the solves by more than a new factorisation would take.
   [[nodiscard]] bool is_stale() const { return replacement_work_ > factor_work_; }
@@ -53,7 +53,7 @@ class SparseLu {
   std::vector<Step> steps_;  // The first is empty, and marks where the lists begin.
   std::vector<Entry> lower_;
   std::vector<Entry> upper_;
-  // What is left once the matrix has filled in.
+  // The rows and columns that remain once the matrix has filled in.
   std::vector<Index> dense_rows_;
   std::vector<Index> dense_columns_;
   Eigen::PartialPivLU<Matrix> dense_;

@@ -1,5 +1,5 @@
-// The exact classical problem, by column generation: solve on a few cells, price them all, add
-// those that violate, and go on from the same basis.
+// Solves the exact classical problem by column generation. It solves on a few cells, prices all
+// cells, adds those of negative reduced cost, and continues from the same basis.
 #pragma once
 
 #include <optional>
@@ -14,12 +14,13 @@ namespace barrier_ot::detail {
 struct LinearProgram {
   const ClassicalCost& cost;  ///< Its grid's weights have unit mass, and may be zero.
   CostSummary summary;
-  double precision;  ///< Of the weights.
+  double precision;  ///< The precision of the weights.
 };
 
-/// Where column generation begins.
+/// The starting point of column generation.
 struct Start {
-  Vector guess;  ///< Of the potentials, relative to the least cost, and -inf where unknown.
+  /// A guess of the potentials, relative to the least cost. It is -inf where unknown.
+  Vector guess;
   /// The cells of a plan, if one is known. The guess is then feasible, and tight on them.
   std::vector<Index> cells{};
   /// Feasible potentials whose lift is subtracted from the cost, if any. The guess is what remains.
@@ -27,20 +28,38 @@ struct Start {
 };
 
 struct Vertex {
-  std::vector<Shipment> plan;  ///< In the order of the cells.
-  Vector potentials;           ///< Finite, and feasible on every cell.
-  Progress progress{};         ///< In the cost's own units.
+  std::vector<Shipment> plan;  ///< It is in the order of the cells.
+  Vector potentials;           ///< They are finite, and feasible on every cell.
+  Progress progress{};         ///< It is in the cost's own units.
   double noise = 0;            ///< The round-off of measuring costs from the least one.
 };
 
+/// The best plan and the best potentials that column generation has met, with their bounds.
+struct BestSoFar {
+  std::vector<Shipment> plan;  ///< It may leave some mass unshipped.
+  double upper_bound = infinity;
+  Vector potentials;  ///< Feasible, and -inf at zero weights. Empty if there are none yet.
+  double lower_bound = -infinity;
+};
+
+/// Makes each round an iteration of a solve.
+struct Reporting {
+  Monitor& monitor;
+  double mass;
+  BestSoFar best{};
+};
+
 struct VertexRequest {
-  bool reports = false;          ///< Whether each round is an iteration of the monitor's.
-  bool meets_tolerance = false;  ///< Whether the monitor's tolerance is about this cost.
+  Reporting* reporting = nullptr;
+  Tolerance* tolerance = nullptr;  ///< If it is given, the vertex is refined until it meets it.
   std::optional<Vector> warm_start{};
 };
 
 /// Throws InfeasibleError if the forbidden cells leave no plan.
-Vertex find_vertex(const LinearProgram& program, Monitor& monitor,
-                   const VertexRequest& request = {});
+Vertex find_vertex(const LinearProgram& program, const VertexRequest& request = {});
+
+/// The memory that this takes, given how many cells may be allowed. `copied_bytes` is the size of a
+/// cost that is not dense.
+double working_set_bytes(const Sites& sites, double candidates, std::optional<double> copied_bytes);
 
 }  // namespace barrier_ot::detail

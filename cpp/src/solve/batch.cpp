@@ -40,7 +40,8 @@ class BatchRun {
 
  private:
   void solve_pending() {
-    const std::vector<std::future<void>> workers = start_workers();  // Each waits when destroyed.
+    // Each waits for its thread when it is destroyed.
+    const std::vector<std::future<void>> workers = start_workers();
     keeping_first_failure([&] {
       if (workers.empty()) take_problems([&] { watch(); });
       for (const auto& worker : workers) {
@@ -74,7 +75,7 @@ class BatchRun {
   }
 
   void take_problems(FunctionRef<void()> checkpoint) {
-    std::optional<SerialBlas> serial_blas;  // Held from solve to solve, which spares each a lock.
+    std::optional<SerialBlas> serial_blas;  // Holding it from solve to solve saves each a lock.
     Options own = options_;
     own.threads = 1;
     own.interrupt = [&] {
@@ -121,7 +122,7 @@ class BatchRun {
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   int threads_ = 1;
   std::vector<Index> pending_;
-  std::atomic<Index> next_ = 0;  // The place in `pending_`.
+  std::atomic<Index> next_ = 0;  // The next position in `pending_`.
   std::atomic<Index> finished_ = 0;
   std::mutex put_off_mutex_;
   std::vector<Index> put_off_;

@@ -1,4 +1,4 @@
-// Many problems, one to a thread.
+// Solves many problems, each on one thread.
 #pragma once
 
 #include "barrier_ot/options.hpp"
@@ -14,14 +14,14 @@ class Batch : public Interface {
   [[nodiscard]] virtual Index count() const = 0;
   virtual void solve(Index index, const Options& options) = 0;
 
-  /// Called while an exception from that problem is being handled. If it returns, the batch goes
-  /// on.
+  /// This is called while an exception from that problem is being handled. If it returns, the batch
+  /// goes on.
   virtual void handle_failure(Index /*index*/) { throw; }
-  /// Called many times a second on the calling thread, after the options' `interrupt`.
+  /// This is called many times a second on the calling thread, after the options' `interrupt`.
   virtual void report(Index /*finished*/) {}
   /// Runs all the work of one of the batch's threads, on that thread.
   virtual void host(FunctionRef<void()> work) { work(); }
-  /// Called often during a solve, on its thread.
+  /// This is called often during a solve, on its thread.
   virtual void checkpoint() {}
 };
 

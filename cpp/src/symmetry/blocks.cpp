@@ -1,6 +1,7 @@
 #include "symmetry/blocks.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <utility>
 
@@ -11,10 +12,11 @@ namespace barrier_ot::detail {
 Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool complex)
     : sectors_(std::move(sectors)),
       labels_(std::move(labels)),
-      legs_(labels_.size() * factors()),
+      legs_(labels_.size() * sites()),
       tiles_(labels_.size()),
       blocks_(std::ranges::max(labels_) + 1) {
-  Sector before{.factor = 0, .size = 0};
+  assert(std::ranges::is_sorted(sectors_, {}, &Sector::site));
+  Sector before{.site = 0, .size = 0};
   for (Sector& sector : sectors_) {
     sector.first_level = before.first_level + before.size;
     sector.first_entry = before.first_entry + before.size * before.size;
@@ -33,7 +35,7 @@ Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool comp
   for (Index tile = 0; tile < std::ssize(labels_); ++tile) {
     Block& block = blocks_[labels_[tile]];
     const Index place = block.first_tile + block.tiles++;
-    Leg* legs = &legs_[place * factors()];
+    Leg* legs = &legs_[place * sites()];
     find_legs(tile, legs);
     tiles_[place] = {labels_[tile], block.order, legs->axis.size * legs->axis.inner, legs};
     block.order += tiles_[place].rows;
@@ -47,14 +49,14 @@ Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool comp
 
 void Blocks::find_legs(Index tile, Leg* legs) const {
   Index inner = 1;
-  for (Index k = factors() - 1; k >= 0; --k) {
-    const auto own = std::ranges::equal_range(sectors_, k, {}, &Sector::factor);
+  for (Index k = sites() - 1; k >= 0; --k) {
+    const auto own = std::ranges::equal_range(sectors_, k, {}, &Sector::site);
     const Index sector = own.begin() - sectors_.begin() + tile % std::ssize(own);
     tile /= std::ssize(own);
     legs[k] = {sector, {.outer = 0, .size = sectors_[sector].size, .inner = inner}};
     inner *= sectors_[sector].size;
   }
-  for (Index k = 0, outer = 1; k < factors(); outer *= legs[k++].axis.size) {
+  for (Index k = 0, outer = 1; k < sites(); outer *= legs[k++].axis.size) {
     legs[k].axis.outer = outer;
   }
 }

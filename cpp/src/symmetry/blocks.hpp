@@ -1,11 +1,11 @@
 // The layout of block-diagonal plans and potentials.
 //
-// The levels of each factor are split into sectors, and a potential has one dense matrix for each
-// sector. A tile is a product of sectors, one from each factor. A plan's block is a union of tiles,
+// The levels of each site are split into sectors, and a potential has one dense matrix for each
+// sector. A tile is a product of sectors, one from each site. A plan's block is a union of tiles,
 // and its rows come tile by tile, in Kronecker order within each. So a lift is block-diagonal by
 // tiles, and looks on each like the lift of a small problem.
 //
-// A problem with no symmetry has one sector in each factor, one tile and one block.
+// A problem with no symmetry has one sector in each site, one tile and one block.
 #pragma once
 
 #include <span>
@@ -17,27 +17,27 @@
 
 namespace barrier_ot::detail {
 
-/// The offsets count through all the factors.
+/// The offsets count through the sectors of all sites.
 struct Sector {
-  Index factor;
+  Index site;
   Index size;
   Index first_level = 0;
-  Index first_entry = 0;  ///< Of its matrix, when those of all sectors lie end to end.
+  Index first_entry = 0;  ///< Where its matrix starts, when those of all sectors lie end to end.
   Index first_coordinate = 0;
   Index coordinates = 0;
 };
 
-/// One factor of a tile.
+/// One site of a tile.
 struct Leg {
   Index sector;
-  Axis axis;  ///< Within the tile.
+  Axis axis;  ///< The axis within the tile.
 };
 
 struct Tile {
   Index block;
-  Index first_row;  ///< Within its block.
+  Index first_row;  ///< The first row within its block.
   Index rows;
-  const Leg* legs;  ///< One for each factor.
+  const Leg* legs;  ///< It has one for each site.
 };
 
 struct Block {
@@ -54,15 +54,15 @@ using BlockMatrix = VectorOf<Scalar>;
 
 class Blocks {
  public:
-  /// `sectors` come factor by factor, and need only their factor and size. `labels` gives the block
-  /// of each tile, in the Kronecker order of the sectors. The largest block should come first.
+  /// `sectors` come site by site, and need only their site and size. `labels` gives the block of
+  /// each tile, in the Kronecker order of the sectors. The largest block should come first.
   Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool complex);
   Blocks(Blocks&&) = default;
   Blocks& operator=(Blocks&&) = default;
 
   [[nodiscard]] Index count() const { return std::ssize(blocks_); }
   [[nodiscard]] const Block& operator[](Index block) const { return blocks_[block]; }
-  [[nodiscard]] Index factors() const { return sectors_.back().factor + 1; }
+  [[nodiscard]] Index sites() const { return sectors_.back().site + 1; }
   [[nodiscard]] const std::vector<Sector>& sectors() const { return sectors_; }
   [[nodiscard]] const std::vector<Index>& labels() const { return labels_; }
   [[nodiscard]] const std::vector<Tile>& tiles() const { return tiles_; }
@@ -97,10 +97,10 @@ class Blocks {
     return as_matrix(matrix.data() + at.first_entry, at.order, at.order);
   }
 
-  /// For work that is about a product of each block.
+  /// A schedule for work that takes about one product of each block.
   template <class Scalar>
   [[nodiscard]] Schedule schedule() const {
-    constexpr double operations_per_call = 1e4;  // What the calls for a tiny block amount to.
+    constexpr double operations_per_call = 1e4;  // The overhead of the calls for a tiny block.
     return Schedule(count(), [this](Index block) {
       const double order = real(blocks_[block].order);
       return operations_per_term<Scalar> * order * order * order + operations_per_call;

@@ -1,8 +1,8 @@
-// Neighbouring small factors, taken together as one.
+// Merges neighbouring small sites into groups.
 //
-// A pass over an N x N matrix costs as much for a qubit as for three, so many small factors are
-// handled in groups. A factor's basis element, tensored with the identity, is a plain sum of its
-// group's basis elements. A group's sectors are the products of its factors' sectors, so the tiles
+// A pass over an N x N matrix costs as much for a qubit as for three, so many small sites are
+// handled in groups. A site's basis element, tensored with the identity, is a plain sum of its
+// group's basis elements. A group's sectors are the products of its sites' sectors, so the tiles
 // and the blocks stay as they are.
 #pragma once
 
@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "problem/constraints.hpp"
+#include "problem/sites.hpp"
 #include "symmetry/blocks.hpp"
 #include "symmetry/coordinates.hpp"
 
@@ -20,72 +20,72 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class Groups {
  public:
-  Groups(const Constraints& factors, const Blocks& blocks) : blocks_(blocks) {
-    if (factors.factors() == 2) return;
+  Groups(const Sites& sites, const Blocks& blocks) : blocks_(blocks) {
+    if (sites.sites() == 2) return;
     std::vector<Sector> sectors;
     Index group = 0;
-    for (Index first = 0, end = 0; first < factors.factors(); first = end, ++group) {
-      Index size = factors.size(end++);
-      while (end < factors.factors() && size * factors.size(end) <= largest_group) {
-        size *= factors.size(end++);
+    for (Index first = 0, end = 0; first < sites.sites(); first = end, ++group) {
+      Index size = sites.size(end++);
+      while (end < sites.sites() && size * sites.size(end) <= largest_group) {
+        size *= sites.size(end++);
       }
       for (const Members& members : products_of_sectors(first, end))
-        sectors.push_back({.factor = group, .size = add_terms(members)});
+        sectors.push_back({.site = group, .size = add_terms(members)});
     }
-    if (group < factors.factors())
+    if (group < sites.sites())
       layout_.emplace(std::move(sectors), blocks.labels(), is_complex<Scalar>);
   }
 
-  /// The layout with the groups as its factors.
+  /// The layout with the groups as its sites.
   [[nodiscard]] const Blocks& layout() const { return layout_ ? *layout_ : blocks_; }
   [[nodiscard]] bool merges() const { return layout_.has_value(); }
 
-  /// Potentials of the groups with the same lift.
+  /// Computes potentials of the groups that have the same lift.
   void merge(const Vector& potentials, Vector& merged) const {
     if (!merges()) {
       merged = potentials;
       return;
     }
     merged.setZero();
-    for (const auto [of_group, of_factor] : terms_) merged[of_group] += potentials[of_factor];
+    for (const auto [of_group, of_site] : terms_) merged[of_group] += potentials[of_site];
   }
 
-  /// The marginals of the factors from those of the groups.
+  /// Computes the marginals of the sites from those of the groups.
   void split(const Vector& merged, Vector& marginals) const {
     if (!merges()) {
       marginals = merged;
       return;
     }
     marginals.setZero();
-    for (const auto [of_group, of_factor] : terms_) marginals[of_factor] += merged[of_group];
+    for (const auto [of_group, of_site] : terms_) marginals[of_site] += merged[of_group];
   }
 
-  /// Likewise for the lower triangle of a Hessian, if any factors merge.
+  /// Does the same for the lower triangle of a Hessian, if any sites merge.
   void split(const Matrix& merged, Matrix& hessian) const {
     hessian.setZero();
     for (const Term& column : terms_) {
       for (const Term& row : terms_) {
         const auto [left, low] = std::minmax(row.of_group, column.of_group);
-        hessian(row.of_factor, column.of_factor) += merged(low, left);
+        hessian(row.of_site, column.of_site) += merged(low, left);
       }
     }
   }
 
  private:
-  static constexpr Index largest_group = 8;  // Three qubits.
+  static constexpr Index largest_group = 8;  // This is the size of three qubits.
 
   struct Term {
     Index of_group;
-    Index of_factor;
+    Index of_site;
   };
 
   using Members = std::vector<Sector>;
 
-  /// Each choice of one sector from each of these factors, in Kronecker order.
+  /// Lists each choice of one sector from each of these sites, in Kronecker order.
   [[nodiscard]] std::vector<Members> products_of_sectors(Index first, Index end) const {
     std::vector<Members> products(1);
     for (Index k = first; k < end; ++k) {
-      const auto own = std::ranges::equal_range(blocks_.sectors(), k, {}, &Sector::factor);
+      const auto own = std::ranges::equal_range(blocks_.sectors(), k, {}, &Sector::site);
       for (const Members& members : std::exchange(products, {})) {
         for (const Sector& sector : own) products.emplace_back(members).push_back(sector);
       }

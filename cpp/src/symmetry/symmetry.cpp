@@ -10,8 +10,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-// Entries that are each within the threshold may be too much together. The threshold then falls by
-// as much as they were over, and by this again.
+// Entries that are each below the threshold may together exceed the allowance. The threshold is
+// then divided by the factor of that excess, and by this.
 constexpr double threshold_cut = 4;
 
 /// The diagonal of W^-1.
@@ -19,11 +19,11 @@ template <class Scalar>
 Vector row_scales(const States<Scalar>& states, Index order) {
   Vector lifted = Vector::Zero(order);
   Index inner = order;
-  for (const auto& state : states.factors) {
+  for (const auto& state : states.sites) {
     const Index size = state.weights.size();
     inner /= size;
     for (Index level = 0; level < size; ++level) {
-      const double weight = lowering_weight(state.weights[level], size, std::ssize(states.factors));
+      const double weight = lowering_weight(state.weights[level], size, std::ssize(states.sites));
       for (Index first = level * inner; first < order; first += size * inner)
         lifted.segment(first, inner).array() += weight;
     }
@@ -32,8 +32,8 @@ Vector row_scales(const States<Scalar>& states, Index order) {
   return lifted;
 }
 
-/// Joins the rows that a weighted entry above `threshold` couples. The heaviest columns come first,
-/// and without a symmetry the very first joins everything.
+/// Joins the rows that a weighted entry above `threshold` couples. The columns of the largest
+/// eigenvalues come first, and without a symmetry the very first joins all rows.
 template <class Scalar>
 DisjointSets join_coupled_rows(const QuantumCost<Scalar>& cost, const Vector& scales,
                                double threshold) {
@@ -55,7 +55,8 @@ void close_along(Axis axis, DisjointSets& rows, DisjointSets& levels) {
     Index fibre = -1;
     Index level = 0;
   };
-  std::vector<Visit> last_visits(axis.outer * axis.size * axis.inner);  // To each set of rows.
+  // The last visit to each set of rows.
+  std::vector<Visit> last_visits(axis.outer * axis.size * axis.inner);
   for_each_fibre(axis, [&](Index first) {
     for (Index level = 0; level < axis.size; ++level) {
       Visit& last = last_visits[rows.leader(first + level * axis.inner)];
@@ -69,13 +70,13 @@ void close_along(Axis axis, DisjointSets& rows, DisjointSets& levels) {
   });
 }
 
-/// The rows of the cost, tile by tile.
+/// Lists the rows of the cost, tile by tile.
 std::vector<Index> list_cells(const Blocks& blocks, const std::vector<Index>& levels,
                               const std::vector<Axis>& axes) {
   std::vector<Index> cells(blocks.rows());
   for (const Tile& tile : blocks.tiles()) {
     Index* own = &cells[blocks[tile.block].first_row + tile.first_row];
-    for (Index k = 0; k < blocks.factors(); ++k) {
+    for (Index k = 0; k < blocks.sites(); ++k) {
       const Index* sector = &levels[blocks.sectors()[tile.legs[k].sector].first_level];
       for (Index row = 0; row < tile.rows; ++row)
         own[row] += sector[tile.legs[k].axis.digit(row)] * axes[k].inner;
@@ -99,7 +100,7 @@ Symmetry finest_blocks(DisjointSets& rows, const std::vector<Index>& sizes, bool
   for (Index k = 0; k < std::ssize(axes); ++k) {
     const auto sets = joined[k].sets();
     for (const auto& set : sets) {
-      sectors.push_back({.factor = k, .size = std::ssize(set)});
+      sectors.push_back({.site = k, .size = std::ssize(set)});
       levels.insert(levels.end(), set.begin(), set.end());
     }
     for (const Index corner : std::exchange(corners, {})) {
@@ -142,9 +143,9 @@ double measure_dropped(const QuantumCost<Scalar>& cost, const Symmetry& symmetry
 template <class Scalar>
 Symmetry one_block(const States<Scalar>& states, Index order) {
   std::vector<Sector> sectors;
-  sectors.reserve(states.factors.size());
-  for (const auto& state : states.factors)
-    sectors.push_back({.factor = std::ssize(sectors), .size = state.weights.size()});
+  sectors.reserve(states.sites.size());
+  for (const auto& state : states.sites)
+    sectors.push_back({.site = std::ssize(sectors), .size = state.weights.size()});
   Symmetry whole{
       Blocks(std::move(sectors), {0}, is_complex<Scalar>), {}, std::vector<Index>(order)};
   std::iota(whole.cells.begin(), whole.cells.end(), 0);

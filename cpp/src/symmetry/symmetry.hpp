@@ -5,8 +5,8 @@
 // have the sectors' blocks. Then the whole central path is block-diagonal, and so is the entropic
 // plan. The finest such blocks come from joining rows and levels until nothing changes.
 //
-// The zeros of a turned cost are round-off at best, so a part E between the blocks is dropped. A
-// block-diagonal plan pays nothing for it. And with W = lift(w), for the weights below, E is at
+// The zeros of a rotated cost are round-off at best, so a part E between the blocks is dropped. A
+// block-diagonal plan has zero cost in E. And with W = lift(w), for the weights below, E is at
 // least -delta W, where delta is the Frobenius norm of W^-1/2 E W^-1/2. So potentials that are
 // feasible without E are feasible with it once they are lowered by delta w, which costs delta.
 #pragma once
@@ -22,9 +22,10 @@ namespace barrier_ot::detail {
 
 struct Symmetry {
   Blocks blocks;
-  std::vector<Index> levels;  ///< For each level of the sectors, its eigenvector in its own factor.
-  std::vector<Index> cells;   ///< For each row of the blocks, the row of the cost.
-  double dropped = 0;         ///< delta.
+  /// For each level of the sectors, the index of its eigenvector on its own site.
+  std::vector<Index> levels;
+  std::vector<Index> cells;  ///< For each row of the blocks, the row of the cost.
+  double dropped = 0;        ///< This is delta, as defined above.
 
   [[nodiscard]] std::span<const Index> levels_of(const Sector& sector) const {
     return std::span(levels).subspan(sector.first_level, sector.size);
@@ -34,17 +35,18 @@ struct Symmetry {
   }
 };
 
-/// w for an eigenvalue of a factor of this size. Its mean over the marginals adds up to 1. It grows
-/// for light eigenvalues, whose eigenvectors are the least accurate, and matter the least.
-inline double lowering_weight(double eigenvalue, Index size, Index factors) {
-  return (1 + 1 / (real(size) * eigenvalue)) / real(2 * factors);
+/// The weight w for an eigenvalue on a site of this size. Its means over the marginals sum to 1. It
+/// is larger for small eigenvalues, whose eigenvectors are the least accurate, and matter the
+/// least.
+inline double lowering_weight(double eigenvalue, Index size, Index sites) {
+  return (1 + 1 / (real(size) * eigenvalue)) / real(2 * sites);
 }
 
-/// No symmetry at all. `order` is the product of the ranks.
+/// The layout without any symmetry. `order` is the product of the ranks.
 template <class Scalar>
 Symmetry one_block(const States<Scalar>& states, Index order);
 
-/// `cost` is in the eigenbases of `states`. What is dropped stays within `allowance`.
+/// `cost` must be in the eigenbases of `states`. What is dropped stays within `allowance`.
 template <class Scalar>
 Symmetry find_symmetry(const QuantumCost<Scalar>& cost, const States<Scalar>& states,
                        double allowance);

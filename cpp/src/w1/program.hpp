@@ -1,7 +1,7 @@
 // The problem behind both the distance and the Lipschitz constant:
 //
-//   minimise sum |X_i|_1,  where X_i has no partial trace on its site, and the sum of the X_i is
-//   tied.
+//   minimise sum |X_i|_1,  where X_i has no partial trace on its site, and their sum meets one
+//   constraint.
 //
 // For the distance that sum is given. For the constant there is one X, whose overlap with the
 // observable is 1. A dual point has a matrix Y_i for each part, of norm at most 1. They are one
@@ -18,16 +18,17 @@
 
 namespace barrier_ot::detail {
 
-enum class Tie : std::uint8_t { sum, overlap };
+enum class LinearConstraint : std::uint8_t { sum, overlap };
 
 class Program {
  public:
   /// `data` has unit length: the sum, or the observable's part that acts on the one site.
-  Program(const SiteBasis& site_basis, const std::vector<Index>& sites, Tie kind, Vector data);
+  Program(const SiteBasis& site_basis, const std::vector<Index>& sites, LinearConstraint kind,
+          Vector data);
 
   [[nodiscard]] const SiteBasis& basis() const { return basis_; }
   [[nodiscard]] Index parts() const { return acts_.cols(); }
-  [[nodiscard]] Tie tie() const { return tie_; }
+  [[nodiscard]] LinearConstraint constraint() const { return constraint_; }
   [[nodiscard]] const Vector& data() const { return data_; }
   [[nodiscard]] const Eigen::ArrayXX<bool>& acts() const { return acts_; }
   [[nodiscard]] Matrix zero() const { return Matrix::Zero(acts_.rows(), acts_.cols()); }
@@ -38,15 +39,15 @@ class Program {
   /// The shared matrix of a dual point.
   [[nodiscard]] Vector shared_part(const Matrix& dual) const;
 
-  /// Of an eigendecomposition of each part.
+  /// The work of an eigendecomposition of each part.
   [[nodiscard]] double operations() const;
 
  private:
   const SiteBasis& basis_;
-  Tie tie_;
+  LinearConstraint constraint_;
   Vector data_;
   Eigen::ArrayXX<bool> acts_;
-  Vector shares_;  // Of each coordinate: 1 over the number of sites that it acts on, or 0.
+  Vector shares_;  // For each coordinate, 1 over the number of sites that it acts on, or 0.
 };
 
 /// The best points so far, and the bounds that they prove.
@@ -54,15 +55,17 @@ struct Bracket {
   double lower = 0;
   double upper = infinity;
   Matrix primal;
-  Matrix dual;  ///< Scaled to norm 1.
+  Matrix dual;  ///< It is scaled to norm 1.
   double round_off = 0;
 
-  /// Takes each of a primal point and a dual one of any scale, if it is better.
+  /// Keeps the primal point if it is better, and likewise the dual point, which may have any scale.
   template <class Scalar>
   void improve(const Program& program, const Matrix& nearly_feasible, const Matrix& normal);
 };
 
-/// Told of the bracket after each iteration. It returns whether to go on.
-using Judge = FunctionRef<bool(const Bracket&)>;
+/// The bounds from a start, before any iteration. The start may be empty, or any primal and dual
+/// point.
+template <class Scalar>
+Bracket first_bracket(const Program& program, const Matrix& primal, const Matrix& dual);
 
 }  // namespace barrier_ot::detail

@@ -15,11 +15,13 @@ Eigen::ArrayX<bool> SiteBasis::acting_on(Index site) const {
 }
 
 void SiteBasis::reflect(double* entries) const {
+  constexpr Index least_counted_order = 64;
   for (const Axis& site : sites_) {
     if (site.size == 1) continue;
+    if (order_ > least_counted_order) checkpoint(operations_per_move * real(dimension()));
     const double share = 1 / std::sqrt(real(site.size));
     const double spread = share / (1 - share);
-    const Index stride = site.inner * (order_ + 1);  // Along the site's diagonal.
+    const Index stride = site.inner * (order_ + 1);  // The step along the site's diagonal.
     for_each_fibre(site, [&](Index column) {
       for_each_fibre(site, [&](Index row) {
         double* diagonal = entries + column * order_ + row;

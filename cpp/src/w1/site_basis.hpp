@@ -25,10 +25,11 @@ class SiteBasis {
   /// there.
   [[nodiscard]] Eigen::ArrayX<bool> acting_on(Index site) const;
 
-  /// Those of the Hermitian part.
+  /// Computes the coordinates of the Hermitian part.
   template <class Scalar>
   void to_coordinates(const ConstView<Scalar>& matrix, double* coordinates) const;
-  /// It overwrites the coordinates. A real matrix leaves out their imaginary part.
+  /// Forms the matrix, and overwrites the coordinates. A real matrix leaves out their imaginary
+  /// part.
   template <class Scalar>
   void take_matrix(double* coordinates, View<Scalar> matrix) const;
   template <class Scalar>
@@ -38,7 +39,7 @@ class SiteBasis {
     return matrix;
   }
 
-  /// The reflections alone, which are their own inverse.
+  /// Applies only the reflections, which are their own inverse.
   void reflect(double* entries) const;
 
  private:

@@ -1,7 +1,7 @@
-"""Bounds from a result's plan and potentials, in NumPy alone.
+"""Proves bounds from a result's plan and potentials, with NumPy and SciPy alone.
 
-This is the one place where Python does numerics: a check is worth having only if it shares no
-arithmetic with the solver.
+These numerics are in Python on purpose: a check is worth having only if it shares no arithmetic
+with the solver.
 """
 
 import dataclasses
@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core, _subsystems
-from .._arrays import Array, Operand, as_list, read_array
+from .. import _core
 from .._classical_costs import ClassicalCost
+from .._input import subsystems
+from .._input.arrays import Array, Operand, as_list, read_array
+from .._input.problem import Operators
+from .._input.readers import ClassicalReader, QuantumReader
 from .._plans import Factor, Vertex
-from .._problem import Problem, read_problem
 from .._settings import read_settings
 from .._w1 import read_dims
 from . import classical, listed, quantum, w1
@@ -64,8 +66,8 @@ def verify(
     potentials = _read_arrays(result.potentials, "result.potentials")
     is_quantum = any(potential.ndim == 2 for potential in potentials)
     settings = read_settings(input_tol=input_tol)
-    problem = read_problem(cost, marginals, None, settings, quantum=is_quantum)
-    _core.check([problem], settings, 0, True)
+    problem = (QuantumReader if is_quantum else ClassicalReader)(cost, None).read(marginals)
+    _core.check([problem], settings, False)
     given, parts = [marginal.array for marginal in problem.marginals], problem.cost.parts
     is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
     plan, shape, form = _read_plan(result, held, is_listed=is_listed)
@@ -103,13 +105,12 @@ def verify_w1(
         raise ValueError(
             f"result: found a {kind}, but it must have parts, an observable and shifts"
         )
-    states = _subsystems.read_states(rho, sigma)
+    states = subsystems.read_states(rho, sigma)
     sizes = read_dims(dims, states)
-    problem = Problem(True, Operand(np.empty(0), "cost"), states, [])
-    _core.check_states(problem, read_settings(input_tol=input_tol))
+    _core.check_states(Operators(states), read_settings(input_tol=input_tol))
     parts = _read_arrays(result.parts, "result.parts")
     shifts = _read_arrays(result.shifts, "result.shifts")
-    observable = read_array(result.observable, "result.observable", quantum=True).array
+    observable = read_array(result.observable, "result.observable").array
     shapes = {matrix.shape for matrix in (*parts, *shifts, observable)}
     if shapes != {states[0].shape} or not len(parts) == len(shifts) == len(sizes):
         raise ValueError(
@@ -131,11 +132,11 @@ def verify_w1(
 
 def _read_arrays(values: Any, name: str) -> list[Array]:
     listed = enumerate(as_list(values, name))
-    return [read_array(value, f"{name}[{k}]", quantum=True).array for k, value in listed]
+    return [read_array(value, f"{name}[{k}]").array for k, value in listed]
 
 
 def _common_mass(marginals: list[Operand]) -> float:
-    """The mass of the most precise marginal, or among equals that nearest to 1."""
+    """Returns the mass of the most precise marginal, or among equals the mass nearest to 1."""
     masses = [(np.trace(b.array) if b.array.ndim == 2 else b.array.sum()).real for b in marginals]
     ranks = [(b.precision, abs(mass - 1)) for b, mass in zip(marginals, masses, strict=True)]
     return float(masses[ranks.index(min(ranks))])
@@ -144,14 +145,14 @@ def _common_mass(marginals: list[Operand]) -> float:
 def _read_plan(
     result: Any, held: Any, *, is_listed: bool
 ) -> tuple[Array, tuple[int, ...], Callable[[Array], Any]]:
-    """The plan's numbers, its shape, and what makes a plan from such numbers."""
+    """Returns the plan's numbers, its shape, and a function that makes a plan from such numbers."""
     if isinstance(held, Factor):
-        factor = read_array(held.factor, "result.plan", quantum=True).array
+        factor = read_array(held.factor, "result.plan").array
         return factor, (len(factor),) * 2, Factor
     # Once a vertex has been formed, the caller may have written to it.
     if is_listed and isinstance(held, Vertex) and "dense" not in vars(held):
         return held.masses, held.shape, functools.partial(Vertex, held.shape, held.cells)
-    plan = read_array(result.plan, "result.plan", quantum=True).array
+    plan = read_array(result.plan, "result.plan").array
     if not is_listed:
         return plan, plan.shape, np.asarray
     cells = np.flatnonzero(plan)

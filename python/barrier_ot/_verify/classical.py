@@ -1,4 +1,4 @@
-"""Bounds on the classical optimum at unit mass."""
+"""Bounds the classical optimum at unit mass."""
 
 import functools
 import itertools
@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from .._arrays import DOUBLE_PRECISION, Array
+from .._input.arrays import DOUBLE_PRECISION, Array
 
 # A plan counts as feasible once each of its weights is right to this relative error, which is about
 # the round-off of a long sum.
 FEASIBLE = 1e-13
 MOST_PROJECTIONS = 30
-# Keeps the Newton matrix, whose diagonal is 1, regular along the constants that a lift ignores.
+# This keeps the Newton matrix, whose diagonal is 1, regular along the constants that a lift
+# ignores.
 RIDGE = 1e-14
 # A repair that adds less than this share of the plan's cost is as good as none.
 _NEGLIGIBLE = 1e-12
@@ -62,13 +63,14 @@ def _lower_bound(cost: Array, weights: list[Array], start: list[Array]) -> float
 
 
 def lowered(potential: Array, count: int) -> Array:
-    """Less a few roundings of itself, so that a huge entry cannot push the other potentials down by
-    its round-off."""
+    """Lowers each entry by a few roundings of itself, so that the round-off of a huge entry cannot
+    push the other potentials down."""
     return np.asarray(potential - count * DOUBLE_PRECISION * np.abs(potential))
 
 
 def dual_value(terms: Array, count: int) -> float:
-    """From below, given each weight times its feasible potential, and the number of marginals."""
+    """Bounds the dual value from below. It takes each weight times its feasible potential, and the
+    number of marginals."""
     if not np.isfinite(terms).all():
         return -math.inf
     # Lowering each potential by a few roundings of itself covers the rounding in every slack.
@@ -76,7 +78,7 @@ def dual_value(terms: Array, count: int) -> float:
 
 
 def sum_from_above(terms: Array, count: int, relative_error: float) -> float:
-    """A plan's cost, with the round-off of the sum and that of its `count` marginals."""
+    """Bounds a plan's cost from above, with the round-off of the sum and of `count` marginals."""
     margin = count * (relative_error + 8 * DOUBLE_PRECISION) * np.abs(terms).sum()
     return float(terms.sum() + margin)
 
@@ -99,7 +101,7 @@ def _upper_bound(cost: Array, weights: list[Array], plan: Array, lower: float) -
 
 def _add_what_is_missing(weights: list[Array], plan: Array) -> Array:
     """Shrinks the slices that hold too much, and adds the product of what they then lack. That may
-    put mass on any cell, however dear."""
+    put mass on any cell, however expensive."""
     for k, b in enumerate(weights):
         plan = plan * _along(b / np.maximum(_sum_onto(plan, k), b), k, plan.ndim)
     # The floor keeps the totals positive where round-off has hidden what is missing.
@@ -111,7 +113,7 @@ def _add_what_is_missing(weights: list[Array], plan: Array) -> Array:
 
 
 def _cost_after_projection(cost: Array, weights: list[Array], plan: Array) -> float:
-    """Mends the marginals on the cells that the plan already uses."""
+    """Repairs the marginals on the cells that the plan already uses."""
     for _ in range(MOST_PROJECTIONS):
         found = [_sum_onto(plan, k) for k in range(plan.ndim)]
         if not all((marginal > 0).all() for marginal in found):
@@ -128,7 +130,7 @@ def _cost_after_projection(cost: Array, weights: list[Array], plan: Array) -> fl
 
 
 def _newton_changes(plan: Array, found: list[Array], weights: list[Array]) -> list[Array]:
-    """The v for which plan·(1 + v₁ ⊕ … ⊕ v_d) has the marginals `weights`.
+    """Returns the v for which plan·(1 + v₁ ⊕ … ⊕ v_d) has the marginals `weights`.
 
     Scaled to a unit diagonal, the matrix is [F B; Bᵀ I] with the longest axis last, which leaves a
     system in F − BBᵀ.

@@ -1,5 +1,4 @@
-"""Bounds on the classical optimum at unit mass, for a cost that is not stored. The plan is a list
-of cells, and no array has an entry for every cell."""
+"""Bounds the classical optimum at unit mass, for a cost that is held in parts."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._arrays import DOUBLE_PRECISION, Array
 from .._classical_costs import ClassicalCost, Sparse
+from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Vertex
 from . import classical
 
@@ -18,7 +17,7 @@ class _Cells(NamedTuple):
         "scipy.sparse.csr_array[np.float64]"  # Takes masses to all the marginals, end to end.
     )
     costs: Array
-    factors: int
+    sites: int
 
 
 def _incidence(
@@ -58,16 +57,16 @@ def bounds(
     shrunk = masses
     for index, b in zip(indices, weights, strict=True):
         shrunk = shrunk * (b / np.maximum(np.bincount(index, shrunk, len(b)), b))[index]
-    # What the shrunk plan lacks can go anywhere, so it pays the dearest cell.
+    # What the shrunk plan lacks can go anywhere, so it is counted at the greatest cost.
     missing = max(1 - math.fsum(shrunk), 0) + DOUBLE_PRECISION
-    upper = _cost_of(cells, shrunk) + missing * cost._dearest()
+    upper = _cost_of(cells, shrunk) + missing * cost._greatest()
     if classical.is_cheap_repair(lower, _cost_of(cells, masses), upper):
         return lower, upper
     return lower, min(upper, _cost_after_projection(cells, target[target > 0], masses))
 
 
 def _largest_feasible(cost: ClassicalCost, others: list[Array]) -> Array:
-    """The potential of the last axis that those of the others leave room for."""
+    """Returns the largest potential of the last axis that is feasible with the others."""
     minima = np.full(cost.shape[-1], np.inf)
     if isinstance(cost, Sparse):
         *indices, last = np.unravel_index(cost._cells, cost.shape)
@@ -81,11 +80,11 @@ def _largest_feasible(cost: ClassicalCost, others: list[Array]) -> Array:
 
 
 def _cost_of(cells: _Cells, masses: Array, relative_error: float = 0) -> float:
-    return classical.sum_from_above(masses * cells.costs, cells.factors, relative_error)
+    return classical.sum_from_above(masses * cells.costs, cells.sites, relative_error)
 
 
 def _cost_after_projection(cells: _Cells, target: Array, masses: Array) -> float:
-    """Mends the marginals on the cells that the plan already uses, by Newton's method."""
+    """Repairs the marginals on the cells that the plan already uses, by Newton's method."""
     from scipy.sparse.linalg import splu  # It is slow to import.
 
     for _ in range(classical.MOST_PROJECTIONS):

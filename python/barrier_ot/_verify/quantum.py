@@ -1,4 +1,4 @@
-"""Bounds on the quantum optimum at unit mass.
+"""Bounds the quantum optimum at unit mass.
 
 Every coupling lives on the product of the marginals' supports, so the work is done there, in their
 eigenbases.
@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from .._arrays import DOUBLE_PRECISION, Array
+from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Factor
 from . import classical
 
 # An eigenvalue or a trace is off by up to this many roundings of the norm, times √(order).
 _ROUNDINGS = 4
-# Above this order it avoids eigenvalues where it can, at the price of slightly wider margins.
+# Above this order the check avoids eigenvalues where it can, and has slightly wider margins.
 _LARGE_ORDER = 1024
 
 
 def rounding(order: int) -> float:
-    """The error of an eigenvalue or a trace of a matrix of this order, over its norm."""
+    """Returns the error of an eigenvalue or a trace of a matrix of this order, over its norm."""
     return _ROUNDINGS * math.sqrt(order) * DOUBLE_PRECISION
 
 
@@ -29,7 +29,7 @@ def hermitian(matrix: Array) -> Array:
 
 
 def _support(state: Array) -> tuple[Array, Array]:
-    """The eigenvalues at unit mass, from the largest down, and their eigenvectors."""
+    """Returns the eigenvalues at unit mass, from the largest down, and their eigenvectors."""
     values, vectors = np.linalg.eigh(hermitian(state))
     kept = values > 2 * math.sqrt(len(values)) * DOUBLE_PRECISION * values[-1]
     return (values[kept] / values[kept].sum())[::-1], vectors[:, kept][:, ::-1]
@@ -44,7 +44,7 @@ def _marginal(plan: Array | Factor, sizes: list[int], k: int) -> Array:
 
 
 def _act(locals_: list[Array], columns: Array) -> Array:
-    """The Kronecker product of the local matrices, times the columns."""
+    """Multiplies the columns by the Kronecker product of the local matrices."""
     count, before = columns.shape[1], 1
     for local in locals_:
         columns = local @ columns.reshape(before, local.shape[1], -1)
@@ -58,7 +58,7 @@ def _restrict(matrix: Array, bases: list[Array]) -> Array:
 
 
 def _root(matrix: Array) -> Array:
-    """A factor of its positive part."""
+    """Returns a factor V such that VVᴴ is the positive part of the matrix."""
     values, vectors = np.linalg.eigh(hermitian(matrix))
     return np.asarray(vectors * np.sqrt(values.clip(0)))
 
@@ -73,7 +73,7 @@ def _is_diagonal(matrix: Array) -> bool:
 
 
 def repaired(state: Array) -> Array:
-    """The valid state of unit mass that a solver takes for it."""
+    """Returns the valid state of unit mass to which a solver would repair the matrix."""
     weights, basis = _support(state)
     return np.asarray((basis * weights) @ basis.conj().T)
 
@@ -168,8 +168,8 @@ def _lower_bound(cost: Array, spectra: list[Array], potentials: list[Array]) -> 
 
 
 def _repair(spectra: list[Array], factor: Array) -> tuple[Array, Array]:
-    """Contracts each factor until its marginal is at most the target, and finds the product of
-    what is then missing. The plan is given by its factor.
+    """Contracts the plan on each site until that marginal is at most the target, and finds the
+    product of what is then missing. The plan is given by its low-rank factor.
 
     With the excess E, the contraction is b^½ L⁻¹, where LLᴴ = b + E. Unlike a scalar one, it takes
     little from heavy eigenvectors for an error in light ones.

@@ -1,15 +1,15 @@
-"""Bounds on the quantum Wasserstein distance of order 1, at unit mass."""
+"""Bounds the quantum Wasserstein distance of order 1, at unit mass."""
 
 import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._input.arrays import Array
 from . import quantum
 
 
 def _averaged(matrix: Array, sizes: tuple[int, ...], site: int) -> Array:
-    """The part of an operator that leaves a site alone."""
+    """Returns the part of an operator that acts as the identity on a site."""
     shape = (math.prod(sizes[:site]), sizes[site], math.prod(sizes[site + 1 :]))
     traced = np.einsum("aibcid->abcd", matrix.reshape(shape * 2))
     whole = np.einsum("abcd,ij->aibcjd", traced, np.eye(shape[1]) / shape[1])
@@ -21,7 +21,7 @@ def _sizes_of_eigenvalues(matrix: Array) -> Array:
 
 
 def constraint_error(difference: Array, sizes: tuple[int, ...], parts: list[Array]) -> float:
-    """The largest trace norm of what the parts leave of ρ − σ, or of a part's own partial trace."""
+    """Returns the largest trace norm of ρ − σ less the parts, or of a part's own partial trace."""
     residuals = [_averaged(part, sizes, site) for site, part in enumerate(parts)]
     return quantum.largest_trace_norm([difference - sum(parts), *residuals])
 

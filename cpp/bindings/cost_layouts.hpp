@@ -1,0 +1,103 @@
+// One typed description for each kind of cost that is not stored. Python packs all the numbers of
+// such a cost into one array, and its layout says how they divide into parts.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <variant>
+
+#include "barrier_ot/problem.hpp"
+#include "packed.hpp"
+
+namespace barrier_ot::bindings {
+
+using Indices = pybind11::array_t<std::int64_t, pybind11::array::c_style>;
+using Shape = std::vector<std::size_t>;
+
+inline std::span<const std::int64_t> view_of(const Indices& indices) {
+  return {indices.data(), static_cast<std::size_t>(indices.size())};
+}
+
+struct PointLayout {
+  Shape shape;
+  std::int64_t dimension;
+  int metric;
+
+  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
+    problem.cost_points = {{}, dimension, static_cast<Metric>(metric)};
+    for (const std::size_t size : shape)
+      problem.cost_points.clouds.push_back(numbers.take(size, dimension));
+  }
+};
+
+struct PairLayout {
+  Shape shape;
+  std::vector<std::array<int, 2>> pairs;
+
+  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
+    const auto length_of = [&](int axis) {
+      if (axis < 0 || axis >= std::ssize(shape))
+        detail::refuse(detail::cost_argument, ": it has no axis ", axis);
+      return shape[axis];
+    };
+    for (const auto& axes : pairs)
+      problem.cost_pairs.push_back({axes, numbers.take(length_of(axes[0]), length_of(axes[1]))});
+  }
+};
+
+struct CellLayout {
+  Indices cells;
+
+  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
+    problem.cost_cells = AllowedCells{view_of(cells), numbers.take(cells.size())};
+  }
+};
+
+struct OperatorLayout {
+  /// The weight, the number of entries in each factor, and the sites that are swapped.
+  using Term = std::tuple<double, Shape, std::optional<std::array<int, 2>>>;
+  std::vector<Term> terms;
+  Indices rows;
+  Indices columns;
+
+  template <class Scalar>
+  void unpack(Packed<Scalar>& numbers, Problem<Scalar>& problem) const {
+    for (const auto& [weight, lengths, swap] : terms) {
+      auto& own = problem.cost_terms.emplace_back(KroneckerTerm<Scalar>{{}, weight, swap});
+      for (const std::size_t length : lengths) own.factors.push_back(numbers.take(length));
+    }
+    problem.cost_entries = {view_of(rows), view_of(columns), numbers.take(rows.size())};
+    // With no parts at all, the core would look for a matrix.
+    if (terms.empty() && rows.size() == 0)
+      problem.cost_terms.push_back(
+          {std::vector<std::span<const Scalar>>(problem.marginals.size()), 0});
+  }
+};
+
+using CostLayout = std::variant<PointLayout, PairLayout, CellLayout, OperatorLayout>;
+
+/// Moves the packed numbers from the problem's `cost` to its parts. It does not need the GIL.
+template <class Scalar>
+void unpack(const CostLayout& layout, Problem<Scalar>& problem) {
+  Packed<Scalar> numbers(std::exchange(problem.cost, {}));
+  const auto take = [&](const auto& own) {
+    if constexpr (requires { own.unpack(numbers, problem); }) own.unpack(numbers, problem);
+  };
+  std::visit(take, layout);
+  numbers.require_all_taken();
+}
+
+inline void define_layouts(pybind11::module_& module) {
+  using pybind11::class_;
+  using pybind11::init;
+  const pybind11::module_local local;
+  class_<PointLayout>(module, "PointLayout", local).def(init<Shape, std::int64_t, int>());
+  class_<PairLayout>(module, "PairLayout", local)
+      .def(init<Shape, std::vector<std::array<int, 2>>>());
+  class_<CellLayout>(module, "CellLayout", local).def(init<Indices>());
+  class_<OperatorLayout>(module, "OperatorLayout", local)
+      .def(init<std::vector<OperatorLayout::Term>, Indices, Indices>());
+}
+
+}  // namespace barrier_ot::bindings

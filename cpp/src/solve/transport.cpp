@@ -1,0 +1,82 @@
+// The public functions for classical and quantum transport.
+#include "low_rank/factor_rank.hpp"
+#include "quantum/plan.hpp"
+#include "solve/solve.hpp"
+
+namespace barrier_ot {
+namespace detail {
+namespace {
+
+template <class OwnJob, class Scalar>
+Result<Scalar> solve_transport(const Problem<Scalar>& problem, const Options& options, Kind kind) {
+  check_options(options, kind);
+  Solve solve(options);
+  OwnJob job(problem, options, solve.monitor);
+  run_solvers(&job);
+  return job.finish();
+}
+
+template <class Scalar>
+std::vector<Scalar> form_plan(const Result<Scalar>& result) {
+  if (!result.plan.empty() || result.marginals.empty()) return result.plan;
+  const Resources resources(std::nullopt);
+  std::vector<Index> sizes;
+  Index order = 1;
+  for (const auto& marginal : result.marginals)
+    order *= sizes.emplace_back(as_square<Scalar>(marginal).rows());
+  return result.plan_factor.empty() ? plan_of_blocks(result.plan_blocks, sizes)
+                                    : plan_of_factor<Scalar>(result.plan_factor, order);
+}
+
+}  // namespace
+
+double check_classical(const Problem<double>& problem, const Options& options, bool with_cost) {
+  check_options(options, Kind::classical);
+  Monitor monitor(options);
+  ClassicalJob job(problem, options, monitor);
+  const Needs needs = first_needs(&job);
+  needs.require_room();
+  if (with_cost) job.read_cost();
+  return needs.result_bytes;
+}
+
+// A plan that is not formed counts as a factor of the highest useful rank.
+template <class Scalar>
+double check_quantum(const Problem<Scalar>& problem, const Options& options, bool with_cost) {
+  check_options(options, Kind::quantum);
+  const States<Scalar> states = read_states(problem, options);
+  const GivenQuantumCost<Scalar> cost = quantum_cost_of(problem);
+  if (with_cost) read_cost(cost, states.sizes());
+  return sizeof(Scalar) * states.order *
+         (forms_plan(cost, states) ? states.order : real(highest_rank(states.ranks())));
+}
+
+template double check_quantum(const Problem<double>&, const Options&, bool);
+template double check_quantum(const Problem<Complex>&, const Options&, bool);
+
+}  // namespace detail
+
+Result<double> solve_classical(const Problem<double>& problem, const Options& options) {
+  return detail::solve_transport<detail::ClassicalJob>(problem, options, detail::Kind::classical);
+}
+
+Result<double> solve_quantum(const Problem<double>& problem, const Options& options) {
+  return detail::solve_transport<detail::QuantumJob<double>>(problem, options,
+                                                             detail::Kind::quantum);
+}
+
+Result<detail::Complex> solve_quantum(const Problem<detail::Complex>& problem,
+                                      const Options& options) {
+  return detail::solve_transport<detail::QuantumJob<detail::Complex>>(problem, options,
+                                                                      detail::Kind::quantum);
+}
+
+std::vector<double> dense_plan(const Result<double>& result) {
+  return detail::form_plan(result);
+}
+
+std::vector<detail::Complex> dense_plan(const Result<detail::Complex>& result) {
+  return detail::form_plan(result);
+}
+
+}  // namespace barrier_ot

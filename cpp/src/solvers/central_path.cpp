@@ -1,0 +1,22 @@
+// The primal-dual interior point, for the exact problem and for the barrier relaxation.
+#include "solvers/solver.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+struct CentralPath {
+  static Needs needs(DenseJob auto& job) { return job.dense_needs(); }
+  static Next run(DenseJob auto& job, double /*rival_operations*/) {
+    return job.solve_dense([](const Task& task, auto& space) {
+      return follow_central_path(task, space, *make_interior_point(space));
+    });
+  }
+};
+
+}  // namespace
+
+Solver central_path_solver() {
+  return solver_from<CentralPath>();
+}
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,158 @@
+"""Makes the classical costs that are held in parts from the caller's objects."""
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._classical_costs import METRICS, PairSum, Points, Sparse
+from .._warnings import warn
+from . import labels as _labels
+from . import libraries
+from .arrays import DOUBLE_PRECISION, Array, Operand, as_list, read_real_array
+from .clouds import LARGEST_EXACT_INTEGER
+
+_MOST_CELLS = 2**53  # The core numbers the cells in double precision.
+
+
+def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
+    sizes = tuple(int(size) for size in shape)
+    if len(sizes) < 2 or min(sizes) == 0:
+        raise ValueError(f"{name}: found sizes {sizes}, but a cost needs two or more, and none 0")
+    if math.prod(sizes) > _MOST_CELLS:
+        raise ValueError(f"{name}: found sizes {sizes}, but at most 2^53 cells can be numbered")
+    return sizes
+
+
+def _exact_copy(value: Any, doubles: Array) -> Array:
+    """Copies the coordinates, as Python's integers where doubles might round them."""
+    is_float_array = getattr(getattr(value, "dtype", None), "kind", None) == "f"
+    if is_float_array or not (np.abs(doubles) >= LARGEST_EXACT_INTEGER).any():
+        return doubles.copy()
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    # A data frame would first bring its columns to one type.
+    given = np.array(value.astype(object) if hasattr(value, "columns") else value, object)
+    exact = doubles.astype(object)
+    for place, entry in np.ndenumerate(given):
+        if isinstance(entry, numbers.Integral):
+            exact[place] = int(entry)
+    return exact
+
+
+def _read_cloud(value: Any, name: str) -> Operand:
+    """A tensor stays as it is, since it may need a gradient, or be under a transform."""
+    if libraries.is_tensor(value) and not libraries.is_sparse_tensor(value):
+        if value.is_complex():
+            raise ValueError(f"{name}: found complex entries, but coordinates are real")
+        cloud = Operand(value, name, libraries.tensor_precision(value) or DOUBLE_PRECISION)
+    else:
+        cloud = read_real_array(value, name)
+        if not np.isfinite(cloud.array).all():
+            raise ValueError(f"{name}: found NaN or infinity, but coordinates must be finite")
+        cloud.array = _exact_copy(value, cloud.array)
+    shape = tuple(cloud.array.shape)
+    if len(shape) not in (1, 2) or 0 in shape:
+        advice = (
+            ". For a stack of clouds, make a cost for each problem, and pass those to solve_many. "
+            "For points with several axes, pass .reshape(len(cloud), -1)"
+        )
+        raise ValueError(
+            f"{name}: found shape {shape}, but it needs a row for each of its points"
+            + (advice if len(shape) > 2 else "")
+        )
+    return cloud
+
+
+def read_points(clouds: Any, metric: object) -> Points:
+    if np.iterable(metric) and not isinstance(metric, str):
+        raise ValueError("metric: found an array. Pass the clouds in one list: points([x, y])")
+    if metric not in METRICS:
+        known = ", ".join(map(repr, METRICS))
+        raise ValueError(f"metric: found {metric!r}, but it must be one of {known}")
+    # The rows of one matrix would be misread as clouds on a line.
+    if getattr(clouds, "ndim", 3) < 3:
+        raise ValueError(
+            "clouds: found one array, but it must list a cloud for each marginal: points([x, y])"
+        )
+    read = [_read_cloud(value, f"clouds[{k}]") for k, value in enumerate(as_list(clouds, "clouds"))]
+    shape = _checked_shape((len(cloud.array) for cloud in read), "clouds")
+    dimensions = [math.prod(cloud.array.shape[1:]) for cloud in read]
+    if len(set(dimensions)) > 1:
+        raise ValueError(f"clouds: found the dimensions {dimensions}, but they must be equal")
+    with_columns = [(cloud, cloud.labels[1]) for cloud in read if cloud.labels and cloud.labels[1:]]
+    for cloud, columns in with_columns[1:]:
+        model, wanted = with_columns[0]
+        if order := _labels.find_order(wanted, columns, (model.name, cloud.name)):
+            cloud.array = cloud.array[:, order]
+    labels = tuple(cloud.labels[0] if cloud.labels else libraries.NO_LABELS for cloud in read)
+    return Points(
+        shape,
+        max(cloud.precision for cloud in read),
+        labels if any(cloud.labels for cloud in read) else None,
+        tuple(cloud.array for cloud in read),
+        dimensions[0],
+        str(metric),
+    )
+
+
+def _stored_entries(array: Any) -> tuple[tuple[Array, ...], Array]:
+    """Returns the indices and values of all that a sparse array stores, zeros included."""
+    if array.format != "dia":
+        listed = array.tocoo()
+        return getattr(listed, "coords", None) or (listed.row, listed.col), listed.data
+    # SciPy drops the zeros of diagonals as it converts them, so their places are converted instead.
+    places = np.arange(1, array.data.size + 1).reshape(array.data.shape)
+    listed = scipy.sparse.dia_array((places, array.offsets), shape=array.shape).tocoo()
+    return (listed.row, listed.col), array.data.ravel()[listed.data - 1]
+
+
+def _may_be_padded(array: Any, indices: tuple[Array, ...], values: Array) -> bool:
+    """Whether its format may have stored zeros that the caller never set. A diagonal that is wholly
+    zero is there only if it was asked for."""
+    if array.format == "bsr":
+        return tuple(array.blocksize) != (1, 1) and not values.all()
+    if array.format != "dia":
+        return False
+    diagonals = indices[1].astype(np.int64) - indices[0]
+    return bool(np.isin(diagonals[values == 0], diagonals[values != 0]).any())
+
+
+def read_sparse(array: Any) -> Sparse:
+    is_sparse = scipy.sparse.issparse(array)
+    if not is_sparse:
+        raise ValueError(
+            f"array: found a {type(array).__name__}, but it must be a SciPy sparse array. A dense "
+            "cost goes straight to the solver, with np.inf on its forbidden cells"
+        )
+    shape = _checked_shape(array.shape, "array")
+    indices, values = _stored_entries(array)
+    entries = read_real_array(values, "array")
+    if _may_be_padded(array, indices, entries.array):
+        warn(
+            f"array: the {array.format.upper()} format pads with zeros, and each stored zero is an "
+            "allowed cell that costs nothing. To forbid those cells, convert it with .tocsr() and "
+            "call .eliminate_zeros(). To allow them, list the cells in a COO array",
+            UserWarning,
+        )
+    cells, places = np.unique(np.ravel_multi_index(indices, shape), return_inverse=True)
+    costs = np.bincount(places, entries.array, len(cells)).astype(float, copy=False)
+    return Sparse(shape, entries.precision, None, cells.astype(np.int64, copy=False), costs)
+
+
+def read_pair_sum(
+    pairs: Iterator[tuple[tuple[int, ...], Operand]], sizes: tuple[int, ...]
+) -> PairSum:
+    tables: dict[tuple[int, ...], Array] = {}
+    precision = DOUBLE_PRECISION
+    for pair, operand in pairs:
+        table = operand.array if pair[0] < pair[1] else operand.array.T
+        ordered = tuple(sorted(pair))
+        tables[ordered] = tables.get(ordered, 0.0) + table
+        precision = max(precision, operand.precision)
+    listed = tuple(sorted(tables))
+    shape = _checked_shape(sizes, "sizes")
+    return PairSum(shape, precision, None, listed, tuple(tables[pair] for pair in listed))

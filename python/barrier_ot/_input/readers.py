@@ -1,0 +1,202 @@
+"""Reads the caller's arguments into problems. There is one reader for each kind of problem."""
+
+import abc
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from .. import _operators
+from .._classical_costs import ClassicalCost
+from .._results import Result, stored_factor
+from . import libraries, subsystems
+from .arrays import (
+    DOUBLE_PRECISION,
+    Operand,
+    as_list,
+    is_ready,
+    is_square,
+    read_array,
+    read_classical_array,
+    read_vector,
+)
+from .kind import Kind
+from .labels import Matcher
+from .problem import UNIFORM, AnyProblem, BareProblem, Parts, Problem
+from .quantum import read_operator, read_state, unstored_cost
+
+# At order 576, a sparse cost with a tenth of its cells filled is solved as fast as its dense
+# matrix, and a full one is eight times slower.
+_LEAST_CELLS_PER_SPARSE_ENTRY = 8
+
+
+class Reader(abc.ABC):
+    """Reads problems that share a cost and a warm start."""
+
+    kind: ClassVar[Kind]
+
+    def __init__(self, cost: Any, warm_start: Any, name: str = "cost") -> None:
+        self.cost = self._read_cost(cost, name)
+        self.warm_start = [] if warm_start is None else self.potentials(warm_start, "warm_start")
+        self.warm_factor = None if warm_start is None else stored_factor(warm_start)
+        # This is the last problem of a batch that was read in full, with its marginals' layout.
+        self._model: tuple[Problem, list[Any]] | None = None
+
+    @abc.abstractmethod
+    def _read_cost(self, cost: Any, name: str) -> Operand: ...
+
+    @abc.abstractmethod
+    def _read_potentials(self, named: dict[str, Any]) -> list[Operand]: ...
+
+    @abc.abstractmethod
+    def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand | None:
+        """Reads one marginal. None stands for uniform weights, which `problem` fills in."""
+
+    @abc.abstractmethod
+    def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
+        """Fits the marginals to the cost."""
+
+    def potentials(self, values: Any, name: str) -> list[Operand]:
+        listed = as_list(values.potentials if isinstance(values, Result) else values, name)
+        if not listed:
+            raise ValueError(f"{name}: found no potentials, but each marginal needs one")
+        return self._read_potentials({f"{name}[{k}]": value for k, value in enumerate(listed)})
+
+    def marginals(self, values: Any, name: str, *, flatten: bool = False) -> list[Operand | None]:
+        if values is None:
+            return [self.marginal(None, name)] * len(self.cost.shape)
+        listed = enumerate(as_list(values, name))
+        return [self.marginal(value, f"{name}[{k}]", flatten=flatten) for k, value in listed]
+
+    def read(self, marginals: Any, name: str = "marginals") -> Problem:
+        return self.problem(self.marginals(marginals, name))
+
+    def read_in_batch(self, values: Any, name: str, label: str) -> AnyProblem:
+        """Like `read`, but classical marginals with several axes are flattened."""
+        if self._model and type(values) in (list, tuple):
+            model, layout = self._model
+            if [is_ready(v) and (v.shape, v.dtype) for v in values] == layout:
+                start, factor = self.warm_start, self.warm_factor
+                return BareProblem(self.kind, model.cost, list(values), start, label, name, factor)
+        problem = self.problem(self.marginals(values, name, flatten=True), label)
+        self._model = problem, [(b.array.shape, b.array.dtype) for b in problem.marginals]
+        return problem
+
+    def _checked(self, marginals: list[Operand], label: str | None) -> Problem:
+        problem = Problem(self.kind, self.cost, marginals, self.warm_start, label, self.warm_factor)
+        if len(marginals) < 2:
+            fault: Parts | None = [f"marginals: found {len(marginals)}, but at least 2 are needed"]
+        else:
+            fault = self._find_shape_fault(self.cost.shape, problem.sizes)
+        if fault:
+            raise ValueError(problem.explain(fault))
+        return problem
+
+    @abc.abstractmethod
+    def _find_shape_fault(self, shape: tuple[int, ...], sizes: list[int]) -> Parts | None: ...
+
+
+class ClassicalReader(Reader):
+    kind = "classical"
+
+    def _read_cost(self, cost: Any, name: str) -> Operand:
+        is_stored = not isinstance(cost, ClassicalCost)
+        operand = read_classical_array(cost, name) if is_stored else Operand.of_parts(cost, name)
+        self._matcher = Matcher(name, operand.labels) if operand.labels else None
+        return operand
+
+    def _read_potentials(self, named: dict[str, Any]) -> list[Operand]:
+        operands = [read_vector(value, name) for name, value in named.items()]
+        return cast(list[Operand], self._matcher.arrange(operands)) if self._matcher else operands
+
+    def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand | None:
+        return None if value is None else read_vector(value, name, flatten=flatten)
+
+    def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
+        if self._matcher:
+            marginals = self._matcher.arrange(marginals)
+        complete: Any = self._fill_uniform(marginals) if None in marginals else marginals
+        return self._checked(complete, label)
+
+    def _fill_uniform(self, marginals: Sequence[Operand | None]) -> list[Operand]:
+        """Uniform weights take the mass of the most precise other marginal, or else 1."""
+        mass, precision = 1.0, DOUBLE_PRECISION
+        if given := [marginal for marginal in marginals if marginal]:
+            model = min(given, key=lambda marginal: marginal.precision)
+            with np.errstate(all="ignore"):
+                total = float(model.array.sum())
+            if 0 < total < math.inf:  # Otherwise the core refuses the model.
+                mass, precision = total, model.precision
+        sizes = [max(size, 1) for size in self.cost.shape] + [1] * len(marginals)
+        return [
+            marginal or Operand(np.full(size, mass / size), UNIFORM, precision)
+            for marginal, size in zip(marginals, sizes, strict=False)
+        ]
+
+    def _find_shape_fault(self, shape: tuple[int, ...], sizes: list[int]) -> Parts | None:
+        if len(shape) != len(sizes):
+            need = f"it needs an axis for each of {len(sizes)} marginals"
+            return [("cost", -1), f": found shape {shape}, but {need}"]
+        for axis, length in enumerate(shape):
+            if length != sizes[axis]:
+                found = f": axis {axis} has length {length}, but "
+                return [("cost", -1), found, ("marginals", axis), f" has length {sizes[axis]}"]
+        return None
+
+
+class QuantumReader(Reader):
+    kind = "quantum"
+    _on_sites: Operand | None = None  # This is a cost in parts, on the sites of the last problem.
+
+    def _read_cost(self, cost: Any, name: str) -> Operand:
+        if is_ready(cost):
+            return Operand(cost, name)
+        if isinstance(cost, ClassicalCost):
+            raise ValueError(f"{name}: found a classical cost, but the problem is quantum")
+        if isinstance(cost, _operators.OperatorSum):
+            return Operand.of_parts(cost, name)
+        if not (parts := unstored_cost(cost, name, _LEAST_CELLS_PER_SPARSE_ENTRY)):
+            return read_array(cost, name)
+        operand = Operand.of_parts(parts, name)
+        operand.subsystems = libraries.subsystems_of(cost) or operand.subsystems
+        return operand
+
+    def _read_potentials(self, named: dict[str, Any]) -> list[Operand]:
+        return [read_operator(value, name) for name, value in named.items()]
+
+    def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand:
+        if is_ready(value) and is_square(value.shape):  # This saves a twentieth of a qubit solve.
+            return Operand(value, name)
+        if value is None:
+            raise ValueError(
+                f"{name}: found None, which stands for uniform weights in a classical problem "
+                "only. Pass np.eye(n) / n for the maximally mixed state"
+            )
+        return read_state(value, name)
+
+    def problem(self, marginals: list[Any], label: str | None = "") -> Problem:
+        problem = self._checked(marginals, label)
+        if self.cost.subsystems:
+            try:
+                subsystems.check_marginals(self.cost, marginals)
+            except ValueError as error:
+                raise ValueError(f"{problem.prefix}{error}") from None
+        if isinstance(parts := self.cost.parts, _operators.OperatorSum):
+            sizes = tuple(problem.sizes)
+            if self._on_sites is None or self._on_sites.subsystems != sizes:
+                self._on_sites = Operand.of_parts(_operators.on_sites(parts, sizes), self.cost.name)
+            problem.cost = self._on_sites
+        return problem
+
+    def _find_shape_fault(self, shape: tuple[int, ...], sizes: list[int]) -> Parts | None:
+        needed = (math.prod(sizes),) * 2
+        if shape == needed:
+            return None
+        return [
+            ("cost", -1),
+            f": found shape {shape}, but marginals of sizes {sizes} need {needed}",
+        ]
+
+
+READERS: dict[Kind, type[Reader]] = {"classical": ClassicalReader, "quantum": QuantumReader}

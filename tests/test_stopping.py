@@ -40,8 +40,8 @@ def assert_sound(result, checker):
     assert checker.flaws(result) == []
     allowed = np.isfinite(checker.cost)
     assert not result.plan[~allowed].any()
-    paid = np.vdot(checker.cost[allowed], result.plan[allowed]).real
-    assert result.value_linear == pytest.approx(paid, abs=1e-10)
+    plan_cost = np.vdot(checker.cost[allowed], result.plan[allowed]).real
+    assert result.value_linear == pytest.approx(plan_cost, abs=1e-10)
     assert result.marginal_error == pytest.approx(
         proof.marginal_error(result.plan, checker.marginals), abs=1e-10
     )
@@ -154,6 +154,14 @@ class TestW1:
             assert result.value == pytest.approx(sum(norms) / 2)
             assert bo.verify_w1(*states, result).marginal_error < 1e-12
 
+    @pytest.mark.parametrize("share", [1e-13, 1e-10, 1e-7])
+    def test_the_simple_bounds_of_close_states_do_not_cross(self, rng, share):
+        """On one site they are equal, unless the round-off of the traces enters one of them."""
+        for _ in range(20):
+            rho, other = instances.state(rng, 5), instances.state(rng, 5)
+            result = bo.solve_w1(rho, rho + share * (other - rho), dims=[5])
+            assert result.lower_bound <= result.upper_bound
+
     @pytest.mark.parametrize("limit", [0, 10, 30, 100])
     def test_a_stopped_lipschitz_constant_is_an_upper_bound(self, rng, limit):
         observable = instances.hermitian(rng, 8)
@@ -178,3 +186,12 @@ def test_a_callback_is_free_of_the_time_limit_of_its_solve(rng):
         )
     assert shapes
     assert result.solve_time < len(shapes)
+
+
+def test_a_solve_with_no_time_left_gets_no_grace_period(rng):
+    """Otherwise each problem that is left in a late batch would take one."""
+    problem = instances.quantum(rng, (6, 6))
+    with thresholds.counted_clock(1000):
+        none, little = (bo.solve_quantum(*problem, time_limit=t, threads=1) for t in (0, 1e-9))
+    assert none.solve_time < little.solve_time
+    assert none.lower_bound < little.lower_bound

@@ -76,7 +76,7 @@ const Test quantum_stretch_test("no quantum method takes two products without a 
        {Method::primal_dual, Method::short_step, Method::low_rank, Method::newton}) {
     WorkCounter work;
     work.options.method = method;
-    work.options.max_iter = method == Method::low_rank ? 12 : 5;
+    work.options.max_iter = 30;
     if (method == Method::newton) {
       work.options.epsilon = 0.1;
       work.options.regularizer = Regularizer::entropy;
@@ -153,26 +153,23 @@ const Test pair_stretch_test("so does one slice of a search over pairs", [] {
   work.expect_stretches_below(2e4);
 });
 
-const Test waiting_thread_test("an interrupt reaches a worker while the calling thread only waits",
-                               [] {
-                                 std::atomic<bool> is_idle = false;
-                                 Options options;
-                                 options.interrupt = [&] {
-                                   if (is_idle) throw std::range_error("");
-                                 };
-                                 const Deadline deadline(options);
-                                 const Team team(2);
-                                 const auto caller = std::this_thread::get_id();
-                                 std::atomic<int> started = 0;
-                                 const auto task = [&](Index /*task*/) {
-                                   for (++started; started < 2;)
-                                     std::this_thread::yield();  // So each thread takes one.
-                                   if (std::this_thread::get_id() == caller) is_idle = true;
-                                   while (std::this_thread::get_id() != caller)
-                                     checkpoint(infinity);
-                                 };
-                                 expect(throws<std::range_error>([&] { parallel_parts(2, task); }));
-                               });
+const Test waiting_thread_test("an interrupt reaches a worker while the caller only waits", [] {
+  std::atomic<bool> is_idle = false;
+  Options options;
+  options.interrupt = [&] {
+    if (is_idle) throw std::range_error("");
+  };
+  const Deadline deadline(options);
+  const Team team(2);
+  const auto caller = std::this_thread::get_id();
+  std::atomic<int> started = 0;
+  const auto task = [&](Index /*task*/) {
+    for (++started; started < 2;) std::this_thread::yield();  // So each thread takes one.
+    if (std::this_thread::get_id() == caller) is_idle = true;
+    while (std::this_thread::get_id() != caller) checkpoint(infinity);
+  };
+  expect(throws<std::range_error>([&] { parallel_parts(2, task); }));
+});
 
 const Test protected_scope_test("the time limit ends only the work that can be abandoned", [] {
   Options options;

@@ -9,6 +9,7 @@
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
 #include "problem/checks.hpp"
+#include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -96,8 +97,9 @@ void check_extent(const std::vector<Matrix>& clouds, Metric metric) {
   Vector low = clouds[0].col(0);
   Vector high = low;
   for (const Matrix& cloud : clouds) {
-    low = low.cwiseMin(cloud.rowwise().minCoeff());
-    high = high.cwiseMax(cloud.rowwise().maxCoeff());
+    const auto [least, greatest] = bounding_box(cloud);
+    low = low.cwiseMin(least);
+    high = high.cwiseMax(greatest);
   }
   high -= low;
   if (!((metric == Metric::sqeuclidean ? high.squaredNorm() : high.sum()) < largest_distance)) {
@@ -143,6 +145,7 @@ std::vector<CellCost> read_allowed(const AllowedCells& given, const Grid& grid) 
   std::vector<CellCost> allowed;
   allowed.reserve(given.cells.size());
   for (Index i = 0; i < std::ssize(given.cells); ++i) {
+    checkpoint_at(i, operations_per_move);
     const CellCost entry{given.cells[i], given.costs[i]};
     if (entry.cell < 0 || entry.cell >= grid.cells()) {
       refuse(cost_argument, ": found the cell ", entry.cell, ", but the marginals have ",

@@ -26,8 +26,9 @@ void count_distances(Index count, Index dimension) {
 
 /// An upper bound, from the boxes around the two clouds.
 double greatest_distance(const Matrix& one, const Matrix& other, Metric metric) {
-  const Vector farthest = (one.rowwise().maxCoeff() - other.rowwise().minCoeff())
-                              .cwiseMax(other.rowwise().maxCoeff() - one.rowwise().minCoeff());
+  const auto [low, high] = bounding_box(one);
+  const auto [other_low, other_high] = bounding_box(other);
+  const Vector farthest = (high - other_low).cwiseMax(other_high - low);
   const Vector origin = Vector::Zero(farthest.size());
   return distance_between(metric, origin.data(), farthest.data(), origin.size());
 }

@@ -57,7 +57,7 @@ CostSummary combined(const CostSummary& one, const CostSummary& other) {
 }  // namespace
 
 CostSummary summarize_entries(std::span<const double> entries) {
-  constexpr Index piece = 1 << 16;
+  constexpr Index piece = 1U << 16U;
   CostSummary whole;
   for (Index first = 0; first < std::ssize(entries); first += piece) {
     const Index length = std::min(piece, std::ssize(entries) - first);

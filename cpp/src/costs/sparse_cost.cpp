@@ -20,7 +20,8 @@ class SparseCost final : public ClassicalCost {
         starts_(cells.axis(0).size + 1) {
     assert(std::ranges::is_sorted(allowed_, {}, &CellCost::cell));
     coordinates_.reserve(allowed_.size() * sites_);
-    for (const CellCost& entry : allowed_) {
+    for (Index done = 0; const CellCost& entry : allowed_) {
+      checkpoint_at(done++, operations_per_move * real(sites_));
       ++starts_[grid.coordinate(entry.cell, 0) + 1];
       for (Index k = 0; k < sites_; ++k) {
         coordinates_.push_back(static_cast<std::int32_t>(grid.coordinate(entry.cell, k)));
@@ -59,7 +60,7 @@ class SparseCost final : public ClassicalCost {
     Shortlists lists(grid.constraints().dimension(), request.per_index, request.threshold);
     double least = infinity;
     for (Index i = 0; i < candidates(); ++i) {
-      count_cell(i);
+      checkpoint_at(i, operations_per_move);
       const auto [cell, cost] = allowed_[i];
       const double reduced = (cost - request.base) - lift(request.potentials, i);
       least = std::min(least, reduced);
@@ -75,7 +76,7 @@ class SparseCost final : public ClassicalCost {
     constraints.block(potentials, axis).setZero();
     Vector minima = Vector::Constant(constraints.size(axis), infinity);
     for (Index i = 0; i < candidates(); ++i) {
-      count_cell(i);
+      checkpoint_at(i, operations_per_move);
       double& least = minima[coordinates(i)[axis] - constraints.offset(axis)];
       least = std::min(least, allowed_[i].cost - lift(potentials, i));
     }
@@ -95,7 +96,7 @@ class SparseCost final : public ClassicalCost {
     }
     std::vector<CellCost> kept;
     for (Index i = 0; i < candidates(); ++i) {
-      count_cell(i);
+      checkpoint_at(i, operations_per_move);
       const double cell = lift(steps, i);
       if (cell >= 0) kept.push_back({static_cast<Index>(cell), allowed_[i].cost});
     }
@@ -103,12 +104,6 @@ class SparseCost final : public ClassicalCost {
   }
 
  private:
-  /// The checkpoint of a pass, which counts the cells in runs.
-  static void count_cell(Index candidate) {
-    constexpr Index run = 4096;
-    if (candidate % run == 0) checkpoint(operations_per_move * run);
-  }
-
   [[nodiscard]] std::span<const std::int32_t> coordinates(Index candidate) const {
     return std::span(coordinates_).subspan(candidate * sites_, sites_);
   }

@@ -85,7 +85,7 @@ std::vector<Scalar> zeros(Index length) {
   std::vector<Scalar> entries;
   entries.reserve(length);
   os::advise_huge_pages(entries.data(), sizeof(Scalar) * length);
-  constexpr Index piece = 1 << 20;  // The first write to so much fresh memory takes milliseconds.
+  constexpr Index piece = 1U << 20U;  // The first write to so much fresh memory takes milliseconds.
   for (Index done = piece; done < length; done += piece) {
     entries.resize(done);
     checkpoint(operations_per_move * piece);

@@ -87,7 +87,7 @@ class TransportJob : public Job {
         replaces || options.epsilon ? takes_plan : offered.lower_bound > best_->lower_bound;
     if (takes_plan) {
       const std::optional<Solution<Scalar>> earlier = std::exchange(best_, std::move(offered));
-      if (!takes_potentials) take_potentials(*earlier);
+      if (earlier && !takes_potentials) take_potentials(*earlier);
     } else if (takes_potentials) {
       take_potentials(offered);
     }

@@ -28,12 +28,13 @@ double Tolerance::scale_at(double cost, const Levels& levels) const {
 
 Levels Tolerance::measure_near(double cost) {
   // A cost that has moved by a small part of the step is still nearest to about the same levels.
-  if (!measured_ || !(4 * std::abs(cost - measured_cost_) < measured_->step)) {
-    if (!measure_ || !completes_in_time([&] { measured_ = measure_(cost); })) return estimate_;
-    measured_cost_ = cost;
-    estimate_ = {measured_->least, measured_->range};
-  }
-  return *measured_;
+  if (measured_ && 4 * std::abs(cost - measured_cost_) < measured_->step) return *measured_;
+  Levels levels;
+  if (!measure_ || !completes_in_time([&] { levels = measure_(cost); })) return estimate_;
+  measured_ = levels;
+  measured_cost_ = cost;
+  estimate_ = {levels.least, levels.range};
+  return levels;
 }
 
 double Tolerance::scale(double cost) {

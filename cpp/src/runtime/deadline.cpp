@@ -11,7 +11,8 @@ thread_local Deadline* current_deadline = nullptr;
 thread_local double unchecked_operations = 0;
 
 bool is_check_due(double operations) {
-  if ((unchecked_operations += operations) < thresholds.operations_between_checks) return false;
+  unchecked_operations += operations;
+  if (unchecked_operations < thresholds.operations_between_checks) return false;
   unchecked_operations = 0;
   return true;
 }
@@ -71,8 +72,8 @@ bool has_time_after(double operations) {
 void checkpoint(double operations) {
   if (has_time_after(operations)) return;
   const Deadline& deadline = *current_deadline;
-  if (deadline.interrupted_ ||
-      (!deadline.must_finish_ && deadline.seconds_left() <= -thresholds.grace_seconds))
+  const double grace = deadline.limit_ > 0 ? thresholds.grace_seconds : 0;
+  if (deadline.interrupted_ || (!deadline.must_finish_ && deadline.seconds_left() <= -grace))
     throw OutOfTime();
 }
 

@@ -6,7 +6,8 @@
 //
 // 1. At the limit, `has_time` turns false. A solver ends its iterations, and proves its bounds.
 // 2. A short grace period later, checkpoints throw `OutOfTime`. That unwinds to the nearest
-//    `completes_in_time`, whose caller falls back on the bounds that it already has.
+//    `completes_in_time`, whose caller falls back on the bounds that it already has. A limit of
+//    zero has no grace period, or each problem that is left in a late batch would get one.
 //
 // Outside `completes_in_time`, and under `MustFinish`, only the hook can end the work.
 #pragma once
@@ -70,6 +71,12 @@ class Deadline {
 
 /// Counts about this many floating-point operations, and may throw as described above.
 void checkpoint(double operations);
+
+/// The checkpoint for one item of a long loop with a cheap body. It counts the items in runs.
+inline void checkpoint_at(std::ptrdiff_t item, double operations_each) {
+  constexpr std::ptrdiff_t run = 1024;
+  if (item % run == run - 1) checkpoint(run * operations_each);
+}
 
 /// Whether the solve may start more work. It reads the clock, and calls the interrupt hook.
 bool has_time();

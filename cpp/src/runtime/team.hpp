@@ -144,8 +144,8 @@ inline Index useful_parts(Index size, double operations) {
   constexpr Index least_length = 128;
   const Index threads = useful_threads(operations);
   if (operations < longest_range) return threads;
-  const Index rounds =
-      std::min(static_cast<Index>(operations / longest_range), size / least_length) / threads;
+  const Index rounds = std::min(1 + static_cast<Index>(operations / longest_range) / threads,
+                                size / least_length / threads);
   return threads * std::max<Index>(rounds, 1);
 }
 

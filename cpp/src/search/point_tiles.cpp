@@ -58,11 +58,23 @@ double distance_between(Metric metric, const double* from, const double* to, Ind
   return measure_pair(metric, from, to, dimension);
 }
 
+std::pair<Vector, Vector> bounding_box(const Matrix& points) {
+  Vector low = points.col(0);
+  Vector high = low;
+  for (Index i = 1; i < points.cols(); ++i) {
+    checkpoint_at(i, operations_per_move * real(points.rows()));
+    low = low.cwiseMin(points.col(i));
+    high = high.cwiseMax(points.col(i));
+  }
+  return {std::move(low), std::move(high)};
+}
+
 PointTiles::PointTiles(const Matrix& points, Metric metric)
     : metric_(metric),
       dimension_(points.rows()),
       entries_(size * dimension_, (points.cols() + size - 1) / size) {
   for (Index i = 0; i < count() * size; ++i) {
+    checkpoint_at(i, operations_per_move * real(dimension_));
     for (Index d = 0; d < dimension_; ++d) {
       entries_(d * size + i % size, i / size) = points(d, std::min(i, points.cols() - 1));
     }

@@ -13,6 +13,9 @@ namespace barrier_ot::detail {
 /// same basic cell negative in every round.
 double distance_between(Metric metric, const double* from, const double* to, Index dimension);
 
+/// The least and the greatest of each coordinate. `points` has a column for each point.
+std::pair<Vector, Vector> bounding_box(const Matrix& points);
+
 /// Points in tiles, each of which holds one coordinate of all its points after another. The last
 /// point is repeated to fill the last tile.
 class PointTiles {

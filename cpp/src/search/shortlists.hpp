@@ -64,7 +64,8 @@ class Shortlists {
         std::ranges::count_if(entries_, [](const Entry& entry) { return entry.cell >= 0; }));
     std::vector<Index> table(std::bit_ceil(count + count / 2 + 2), -1);
     const std::uint64_t last = table.size() - 1;
-    for (const Entry& entry : entries_) {
+    for (Index done = 0; const Entry& entry : entries_) {
+      checkpoint_at(done++, operations_per_move);
       if (entry.cell < 0) continue;
       // Among ties, the lists prefer the cells of least noise. The same bits would therefore put
       // them all at the start of the table, so they are scrambled once more.

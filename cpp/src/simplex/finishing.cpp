@@ -30,7 +30,8 @@ bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
   const Grid& grid = cost.grid;
   Vector left = left_by(grid, plan);
   bool complete = true;
-  for (Index cell = 0;;) {
+  for (Index cell = 0, done = 0;; ++done) {
+    checkpoint_at(done, operations_per_move * real(grid.constraints().sites()));
     Index emptiest = 0;
     for (Index k = 1; k < grid.constraints().sites(); ++k) {
       if (left[grid.coordinate(cell, k)] < left[grid.coordinate(cell, emptiest)]) emptiest = k;

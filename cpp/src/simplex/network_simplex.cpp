@@ -189,6 +189,7 @@ class NetworkSimplex final : public Simplex {
     std::vector<double> least(nodes_, infinity);
     std::vector<Index> best(nodes_, -1);
     for (Index i = nodes_; i < std::ssize(arcs_); ++i) {
+      checkpoint_at(i, operations_per_move);
       const auto [tail, head, cost] = arcs_[i];
       const double reduced = cost - arcs_[tail].cost - arcs_[head].cost;
       for (const Node end : {tail, head}) {

@@ -20,7 +20,8 @@ namespace {
 constexpr Index sampled_cells = 255;
 // For a smaller share, the sample holds too few cells.
 constexpr double least_sampled_share = 0.03;
-constexpr double oversampling = 1.3;  // Some indices have fewer tight cells than others.
+constexpr double oversampling = 1.3;         // Some indices have fewer tight cells than others.
+constexpr double operations_per_cell = 500;  // Reading one cell usually misses the cache.
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
 // If mass stays unshipped at a penalty of this many times the range times the number of indices, it
@@ -115,6 +116,7 @@ class ColumnGeneration {
  private:
   [[nodiscard]] bool is_network() const { return constraints_.sites() == 2; }
   [[nodiscard]] double cost_in_simplex(Index cell) const {
+    checkpoint_at(cells_read_++, operations_per_cell);
     const double height = cost_.at(cell) - base_;
     return shift_.size() == 0 ? height : std::max(height - cost_.grid.lift_at(shift_, cell), 0.0);
   }
@@ -291,6 +293,7 @@ class ColumnGeneration {
   double plan_cost_ = 0;  // Above the least cost, with unshipped mass at the greatest.
   Vector potentials_;
   Priced priced_;
+  mutable Index cells_read_ = 0;
 };
 
 /// Only differences within a marginal matter, and larger ones than the penalty would only mislead.

@@ -337,7 +337,7 @@ double least_low_rank_operations(const QuantumCost<Scalar>& rotated,
 template <class Scalar>
 LowRankOutcome<Scalar> solve_low_rank(LowRankTask<Scalar> task) {
   const DenormalMode flush(true);
-  task.monitor.begin(Method::low_rank, default_rounds);
+  task.monitor.limit_iterations(default_rounds);
   return LowRank<Scalar>(task).run();
 }
 

@@ -149,7 +149,7 @@ class PathFollower {
 }  // namespace
 
 Outcome follow_central_path(const Task& task, StoredPlan& plan, TransportPoint& point) {
-  task.monitor.begin(task.epsilon ? Method::newton : Method::primal_dual, default_iterations);
+  task.monitor.limit_iterations(default_iterations);
   PathFollower follower(task, plan, point);
   Outcome outcome;
   if (!completes_in_time([&] { outcome = follower.solve(); })) outcome = follower.salvage();

@@ -10,8 +10,12 @@ Monitor::Monitor(const Options& options) : options_(options), deadline_(options)
   history_.reserve(usual_iterations);
 }
 
-void Monitor::begin(Method method, std::int64_t default_limit) {
+void Monitor::begin(Method method) {
   method_ = method;
+  limit_iterations(std::numeric_limits<std::int64_t>::max());
+}
+
+void Monitor::limit_iterations(std::int64_t default_limit) {
   limit_ = options_.max_iter.value_or(default_limit);
   reserve(0);
 }

@@ -18,8 +18,10 @@ class Monitor {
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Deadline& deadline() const { return deadline_; }
 
-  /// Names the running method, and its limit on the iterations if the caller set none.
-  void begin(Method method, std::int64_t default_limit = std::numeric_limits<std::int64_t>::max());
+  /// Names the running method, which has no limit on its iterations but the caller's.
+  void begin(Method method);
+  /// Sets the limit that applies if the caller set none.
+  void limit_iterations(std::int64_t default_limit);
   /// After this, the iterations so far do not count against a default limit.
   void renew_default_limit() { uncounted_ = std::ssize(history_); }
   /// Whether another iteration may start.

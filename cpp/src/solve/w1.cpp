@@ -304,7 +304,7 @@ Summary solve_lipschitz(const Marginal<Scalar>& observable, const std::vector<st
   centred.diagonal().array() -= offset;
   LipschitzConstant<Scalar> constant(basis, coordinates_of<Scalar>(basis, centred), scale,
                                      solve.monitor);
-  solve.monitor.begin(Method::automatic, most_w1_iterations);
+  solve.monitor.limit_iterations(most_w1_iterations);
   completes_in_time([&] { constant.iterate(); });
   return constant.finish();
 }

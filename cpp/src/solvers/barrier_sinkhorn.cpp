@@ -147,7 +147,7 @@ class Rescaling {
 };
 
 Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
-  task.monitor.begin(Method::sinkhorn, default_sweeps);
+  task.monitor.limit_iterations(default_sweeps);
   const Constraints& constraints = space.constraints();
   const double epsilon = task.epsilon.value_or(1);
   Vector potentials = task.warm_start.value_or(barrier_dominated_potentials(constraints, epsilon));

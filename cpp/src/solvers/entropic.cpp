@@ -75,8 +75,9 @@ class Continuation {
 
   void use(Method method) {
     method_ = method;
-    task_.monitor.begin(method,
-                        point_.scales_in_closed_form() ? classical_iterations : quantum_iterations);
+    task_.monitor.begin(method);
+    task_.monitor.limit_iterations(point_.scales_in_closed_form() ? classical_iterations
+                                                                  : quantum_iterations);
   }
 
   void start_cold() {

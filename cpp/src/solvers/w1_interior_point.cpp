@@ -27,7 +27,7 @@ struct W1InteriorPoint {
 
   template <class Scalar>
   static Next run(W1Job<Scalar>& job, double /*rival_steps*/) {
-    job.monitor.begin(Method::automatic, most_w1_iterations);
+    job.monitor.limit_iterations(most_w1_iterations);
     const Program& program = job.program;
     const SteadyWork steady(program.operations());
     const auto point = make_interior_point(program);

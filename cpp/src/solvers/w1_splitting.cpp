@@ -118,7 +118,7 @@ struct W1Splitting {
 
   template <class Scalar>
   static Next run(W1Job<Scalar>& job, double rival_steps) {
-    job.monitor.begin(Method::automatic, most_w1_iterations);
+    job.monitor.limit_iterations(most_w1_iterations);
     const Bracket& bracket = job.bracket;
     const SteadyWork steady(job.program.operations());
     Splitting<Scalar> splitting(job.program, bracket);

@@ -57,13 +57,15 @@ def report(
         start = time.perf_counter()
         result = solve(time_limit=limit)
         delays.append(time.perf_counter() - start - limit)
+        bounds = f"[{result.lower_bound:.4g}, {result.upper_bound:.4g}]"
+        del result  # Otherwise freeing it would be timed with the next solve.
     timing.row(
         name,
         ", ".join(f"{limit:g}" for limit in limits),
         ", ".join(f"{delay:+.2f}" for delay in delays),
         f"{longest_wait_for_ctrl_c(solve, limits[-1]):.2f}",
         "" if factorisation is None else f"{factorisation:.2f}",
-        f"[{result.lower_bound:.4g}, {result.upper_bound:.4g}]",
+        bounds,
     )
 
 
@@ -91,6 +93,8 @@ def searches() -> None:
         classical(bo.costs.points(rng.random((2, 200_000, 2)))),
         [0.1, 3],
     )
+    million = classical(bo.costs.points(rng.random((2, 1_000_000, 2))))
+    report("1,000,000 points in the plane", million, [0.1, 3])
     report("six clouds of 120", classical(bo.costs.points(rng.normal(size=(6, 120, 2)))), [0.1, 1])
     report("three clouds of 3,000", classical(bo.costs.points(rng.random((3, 3000, 30)))), [0.1, 3])
     report("Coulomb, 8 marginals on 24 sites", classical(coulomb(8, 24)), [1, 12])
@@ -121,6 +125,13 @@ def quantum_transport() -> None:
         "40 levels, entropy", quantum(dense, epsilon=0.01, regularizer="entropy"), [0.1, 1, 9], eigh
     )
     report("40 levels, low rank", quantum(dense), [0.1, 1], cholesky)
+    thermal = physical.symmetric_families(64)["thermal oscillators"]
+    report(
+        "64 thermal levels, a dense cost",
+        quantum(thermal),
+        [0.1, 1],
+        factorisation_time(scipy.linalg.cholesky, 4096),
+    )
     cost = bo.costs.de_palma_trevisan(physical.quadratures(128), dense=False)
     report(
         "128 levels, low rank",

@@ -79,7 +79,7 @@ std::pair<Answer, Presentation> solve_operators(py::handle operators, py::handle
     answer = matrices.has_imaginary_part ? Answer(solve(matrices.get<Complex>(), options))
                                          : Answer(solve(matrices.get<double>(), options));
   });
-  return {std::move(answer), {.square = true, .as_complex = matrices.has_complex_type}};
+  return {std::move(answer), Presentation{.square = true, .as_complex = matrices.has_complex_type}};
 }
 
 py::dict solve_distance(py::handle states, const std::vector<std::int64_t>& dims,

@@ -120,4 +120,27 @@ void Team::keeping_failure(FunctionRef<void()> action) {
   }
 }
 
+void run_with_checkpoints(Index count, double operations, FunctionRef<void(Index)> task) {
+  const auto checked = [&](Index index) {
+    checkpoint(operations / static_cast<double>(count));
+    task(index);
+  };
+  if (count > 1 && useful_threads(operations) > 1) {
+    current_team->run(count, checked);
+  } else {
+    for (Index index = 0; index < count; ++index) checked(index);
+  }
+}
+
+Index useful_parts(Index size, double operations) {
+  // A range of a matrix product takes about 0.1 s. With fewer columns, the BLAS would spend more
+  // than 2% of that on packing the other operand again.
+  constexpr double longest_range = 4e9;
+  constexpr Index least_length = 128;
+  const Index threads = useful_threads(operations);
+  if (operations < longest_range) return threads;
+  const Index needed = 1 + static_cast<Index>(operations / longest_range) / threads;
+  return threads * std::clamp<Index>(size / least_length / threads, 1, needed);
+}
+
 }  // namespace barrier_ot::detail

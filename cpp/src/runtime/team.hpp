@@ -115,45 +115,38 @@ void parallel_parts(Index count, const Task& task) {
   }
 }
 
-/// The same, with a checkpoint before each task, and in parallel only if they total enough
-/// `operations`.
+/// Whether work is too small to share or to count. Counting it would slow down a qubit solve.
+inline bool is_negligible(double operations) {
+  constexpr double least_counted_share = 0.01;
+  return operations < least_counted_share * thresholds.operations_between_checks;
+}
+
+void run_with_checkpoints(Index count, double operations, FunctionRef<void(Index)> task);
+
+/// Like `parallel_parts`, with a checkpoint before each task, and in parallel only if they total
+/// enough `operations`.
 template <class Task>
 void parallel_for(Index count, double operations, const Task& task) {
-  constexpr double least_counted_share = 0.01;  // Counting less would slow down a qubit solve.
-  if (operations < least_counted_share * thresholds.operations_between_checks) {
+  if (is_negligible(operations)) {
     for (Index index = 0; index < count; ++index) task(index);
-    return;
-  }
-  const auto checked = [&, each = operations / static_cast<double>(count)](Index index) {
-    checkpoint(each);
-    task(index);
-  };
-  if (count > 1 && useful_threads(operations) > 1) {
-    Team::current()->run(count, checked);
   } else {
-    for (Index index = 0; index < count; ++index) checked(index);
+    run_with_checkpoints(count, operations, task);
   }
 }
 
 /// The number of ranges into which to split `size` items. Every useful thread gets one range, or
 /// several if one would keep it from a checkpoint for too long.
-inline Index useful_parts(Index size, double operations) {
-  // A range of a matrix product takes about 0.1 s. With fewer columns, the BLAS would spend more
-  // than 2% of that on packing the other operand again.
-  constexpr double longest_range = 4e9;
-  constexpr Index least_length = 128;
-  const Index threads = useful_threads(operations);
-  if (operations < longest_range) return threads;
-  const Index rounds = std::min(1 + static_cast<Index>(operations / longest_range) / threads,
-                                size / least_length / threads);
-  return threads * std::max<Index>(rounds, 1);
-}
+Index useful_parts(Index size, double operations);
 
 /// Splits [0, size) into that many ranges, and runs task(begin, length) on each.
 template <class Task>
 void parallel_ranges(Index size, double operations, const Task& task) {
+  if (is_negligible(operations)) {
+    task(Index{0}, size);
+    return;
+  }
   const Index parts = std::clamp<Index>(size, 1, useful_parts(size, operations));
-  parallel_for(parts, operations, [&](Index part) {
+  run_with_checkpoints(parts, operations, [&](Index part) {
     const Index begin = size * part / parts;
     task(begin, size * (part + 1) / parts - begin);
   });

@@ -153,7 +153,9 @@ def read_array(value: Any, name: str) -> Operand:
         tuple(shape), f"{name}: its dense array", "Pass a smaller one", entry_bytes
     )
     array, precision = _to_numbers(_densify(matrix), name)
-    array = np.require(array, _NATIVE[array.dtype.kind == "c"], ["C", "A", "E"])
+    array = np.asarray(array, _NATIVE[array.dtype.kind == "c"], order="C")
+    if not array.flags.aligned:
+        array = array.copy()
     labels, subsystems = libraries.labels_of(value), libraries.subsystems_of(value)
     return Operand(array, name, precision, labels, subsystems)
 

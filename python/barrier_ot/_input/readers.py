@@ -150,8 +150,8 @@ class QuantumReader(Reader):
     _on_sites: Operand | None = None  # This is a cost in parts, on the sites of the last problem.
 
     def _read_cost(self, cost: Any, name: str) -> Operand:
-        if is_ready(cost):
-            return Operand(cost, name)
+        if type(cost) is np.ndarray:
+            return read_array(cost, name)
         if isinstance(cost, ClassicalCost):
             raise ValueError(f"{name}: found a classical cost, but the problem is quantum")
         if isinstance(cost, _operators.OperatorSum):

@@ -23,7 +23,7 @@ class ClassicalJob final : public TransportJob<double> {
   /// Reads the cost, forms it as an array if `dense` is set, and sets the tolerance.
   LinearProgram prepare(bool dense);
 
-  /// For a method that holds a few numbers for each cell, and this many whole Newton matrices.
+  /// The needs of a method that holds a few numbers for each cell, and this many Newton matrices.
   [[nodiscard]] Needs dense_needs(double newton_matrices = 0) const;
   /// Runs such a method on the presolved problem, and offers its solution.
   Next solve_dense(DenseMethod method);

@@ -56,6 +56,12 @@ class OperatorSum final : public QuantumCost<Scalar> {
     return std::real(sum);
   }
 
+  [[nodiscard]] double norm_bound() const override {
+    double sum = sparse_ ? sparse_->norm_bound() : 0;
+    for (const auto& term : terms_) sum += term.norm_bound();
+    return sum;
+  }
+
   [[nodiscard]] Vector as_diagonal() const override {
     if (!std::ranges::all_of(terms_, &KroneckerProduct<Scalar>::is_diagonal)) return {};
     if (sparse_ && !sparse_->is_diagonal()) return {};

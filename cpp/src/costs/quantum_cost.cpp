@@ -116,7 +116,7 @@ DenseOperator<Scalar>::DenseOperator(std::span<const Scalar> entries, Index need
   set_order(needed_order);
   this->largest = found.largest;
   this->precision = given_precision;
-  has_long_axis_ = found.asymmetry > round_off_of(found.largest);
+  is_asymmetric_ = found.asymmetry > round_off_of(found.largest);
 }
 
 template <class Scalar>
@@ -152,7 +152,7 @@ std::unique_ptr<QuantumCost<Scalar>> DenseOperator<Scalar>::in_bases(
   auto shortcut = shortcut_ ? shortcut_->in_bases(bases, root) : nullptr;
   bases[0] /= root;  // This divides the cost without a pass over it.
   MatrixOf<Scalar> matrix = congruence<Scalar>(matrix_, bases);
-  if (has_long_axis_) make_hermitian<Scalar>(matrix);
+  if (is_asymmetric_) make_hermitian<Scalar>(matrix);
   auto rotated = std::make_unique<DenseOperator>(std::move(matrix));
   if (shortcut) rotated->offer_shortcut(std::move(shortcut));
   return rotated;

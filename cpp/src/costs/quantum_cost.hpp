@@ -29,6 +29,8 @@ class QuantumCost : public Interface {
   virtual const Scalar* column(Index index, CostScratch<Scalar>& scratch) const = 0;
   /// Tr C (rho_1 (x) ... (x) rho_d), for a cost that has not been rotated.
   [[nodiscard]] virtual double expectation(const std::vector<MatrixOf<Scalar>>& states) const = 0;
+  /// A cheap upper bound on the operator norm, for a cost that has not been rotated.
+  [[nodiscard]] virtual double norm_bound() const = 0;
   /// Returns the diagonal if every other entry is zero, and otherwise an empty vector.
   [[nodiscard]] virtual Vector as_diagonal() const = 0;
   /// W^H C W / root^2, where W is the Kronecker product of the isometries `bases`.
@@ -69,6 +71,7 @@ class DenseOperator final : public QuantumCost<Scalar> {
     return matrix_.col(index).data();
   }
   [[nodiscard]] double expectation(const std::vector<MatrixOf<Scalar>>& states) const override;
+  [[nodiscard]] double norm_bound() const override { return largest_line_sum<Scalar>(matrix_); }
   [[nodiscard]] Vector as_diagonal() const override { return diagonal_if_alone<Scalar>(matrix_); }
   [[nodiscard]] std::unique_ptr<QuantumCost<Scalar>> in_bases(std::vector<MatrixOf<Scalar>> bases,
                                                               double root) const override;
@@ -81,7 +84,7 @@ class DenseOperator final : public QuantumCost<Scalar> {
   }
 
   std::unique_ptr<QuantumCost<Scalar>> shortcut_;
-  bool has_long_axis_ = false;  // Whether it is Hermitian only to the round-off of a coarser type.
+  bool is_asymmetric_ = false;  // Whether it is Hermitian only to the round-off of a coarser type.
   MatrixOf<Scalar> owned_;
   Eigen::Map<const MatrixOf<Scalar>> matrix_;
 };

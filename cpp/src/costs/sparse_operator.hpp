@@ -98,6 +98,11 @@ class SparseOperator {
   }
 
   [[nodiscard]] double largest() const { return largest_; }
+  /// The largest absolute sum of a row, which bounds the operator norm.
+  [[nodiscard]] double norm_bound() const {
+    const Vector ones = Vector::Ones(matrix_->rows());
+    return (matrix_->cwiseAbs() * ones).maxCoeff();
+  }
   [[nodiscard]] double operations() const {
     const double rotation =
         rotation_ ? rotation_->out_of_bases.operations() + rotation_->into_bases.operations() : 0;

@@ -68,4 +68,19 @@ Vector diagonal_if_alone(const ConstView<Scalar>& matrix) {
   return matrix.diagonal().real();
 }
 
+/// The largest sum of |Re| + |Im| over a row or a column. It bounds the operator norm.
+template <class Scalar>
+double largest_line_sum(const ConstView<Scalar>& matrix) {
+  Vector rows = Vector::Zero(matrix.rows());
+  Vector sizes;
+  double largest = 0;
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    checkpoint_at(j, real(matrix.rows()));
+    sizes = matrix.col(j).real().cwiseAbs() + matrix.col(j).imag().cwiseAbs();
+    rows += sizes;
+    largest = std::max(largest, sizes.sum());
+  }
+  return std::max(largest, rows.maxCoeff());
+}
+
 }  // namespace barrier_ot::detail

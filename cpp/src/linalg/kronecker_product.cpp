@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/entries.hpp"
 #include "linalg/kronecker.hpp"
 
 namespace barrier_ot::detail {
@@ -165,6 +166,14 @@ double KroneckerProduct<Scalar>::largest() const {
   double size = std::abs(weight_);
   for (const auto& factor : factors_) size *= factor.size() == 0 ? 1 : factor.cwiseAbs().maxCoeff();
   return size;
+}
+
+template <class Scalar>
+double KroneckerProduct<Scalar>::norm_bound() const {
+  double norm = std::abs(weight_);
+  for (const auto& factor : factors_)
+    norm *= factor.size() == 0 ? 1 : largest_line_sum<Scalar>(factor);
+  return norm;
 }
 
 template class KroneckerProduct<double>;

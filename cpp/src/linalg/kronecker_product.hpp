@@ -38,6 +38,8 @@ class KroneckerProduct {
   [[nodiscard]] bool is_diagonal() const;
   /// The size of its largest entry.
   [[nodiscard]] double largest() const;
+  /// An upper bound on its operator norm.
+  [[nodiscard]] double norm_bound() const;
   [[nodiscard]] double operations() const { return operations_; }
 
  private:

@@ -104,7 +104,7 @@ class Grid {
   [[nodiscard]] Vector allocate_cells() const { return with_huge_pages(Vector(cells())); }
 
  private:
-  static constexpr double operations_per_cell = 25;  // In a typical pass.
+  static constexpr double operations_per_cell = 25;  // A typical pass does this much work.
 
   const Constraints& constraints_;
   std::vector<Axis> axes_;

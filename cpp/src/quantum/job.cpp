@@ -132,8 +132,8 @@ Next QuantumJob<Scalar>::solve_dense(DenseMethod method) {
   return Next::restart;
 }
 
-// It needs neither the presolve nor a factorisation. No eigenvalue of the cost exceeds the order
-// times the largest entry, so that gives feasible potentials.
+// It needs neither the presolve nor a factorisation. A bound on the norm of the cost gives feasible
+// potentials.
 template <class Scalar>
 void QuantumJob<Scalar>::offer_product_coupling() {
   std::vector<MatrixOf<Scalar>> matrices;
@@ -142,12 +142,13 @@ void QuantumJob<Scalar>::offer_product_coupling() {
     matrices.push_back(state.matrix);
     spectra.add_site(state.weights, Vector::Ones(state.weights.size()));
   }
-  const double norm = 2 * states.order * cost->largest;
+  const double norm = (1 + round_off_of(states.order)) * cost->norm_bound();
   Solution<Scalar> product;
   product.value_linear = states.mass * cost->expectation(matrices);
   product.value = product.value_linear + regularizer_of_product(spectra, states.mass, options);
   product.lower_bound = -states.mass * norm;
-  product.upper_bound = product.value_linear + states.mass * round_off_of(norm);
+  product.upper_bound =
+      product.value_linear + states.mass * round_off_of(2 * states.order * cost->largest);
   if (!options.epsilon) product.gap = product.upper_bound - product.lower_bound;
   if (!this->has_better_plan(product)) return;
 

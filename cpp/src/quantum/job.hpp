@@ -36,7 +36,7 @@ class QuantumJob final : public TransportJob<Scalar> {
   [[nodiscard]] std::optional<Vector> warm_start(const Frame<Scalar>& frame) const;
   void hand_over(const Frame<Scalar>& frame, const Vector& potentials);
 
-  /// For a method that holds the plan in blocks, and this many whole Newton matrices.
+  /// The needs of a method that holds the plan in blocks, and this many whole Newton matrices.
   Needs dense_needs(double newton_matrices = 1);
   /// Runs such a method on the presolved problem, and offers its solution.
   Next solve_dense(DenseMethod method);

@@ -21,7 +21,8 @@ constexpr double most_rebalancing = 100;
 constexpr Index default_sweeps = 100'000;
 // At a small epsilon, the error can take this many sweeps to fall.
 constexpr int patience = 20'000;
-constexpr double sweeps_to_finish = 3;  // For the next sweep, forming the plan and checking it.
+// The next sweep, forming the plan and checking it together take about this many sweeps.
+constexpr double sweeps_to_finish = 3;
 constexpr double round_off_error = 1e-13;
 // Lemma 2.7 bisects until the bracket's ends are in this ratio. A good guess and a second point
 // this far from it give such a bracket at once.

@@ -22,7 +22,7 @@ constexpr Index quantum_iterations = 10'000;
 // A stage gives up after this many iterations without progress.
 constexpr int newton_patience = 40;
 constexpr int sinkhorn_patience = 2000;
-// Sinkhorn may spend the work of this many on a stage.
+// Sinkhorn may spend the work of this many Newton steps on a stage.
 constexpr double newton_steps_before_switch = 3;
 constexpr double acceptable_start_error = 0.7;  // This is a marginal error, which is at most 2.
 constexpr double noise_in_the_error = 30;       // The marginal error sums many noisy entries.
@@ -230,9 +230,9 @@ bool needs_exact_start(const ClassicalSpace& /*space*/, double /*epsilon*/) {
   return false;
 }
 
-// The cost couples a light eigenvector to heavy ones, so its weight falls only like the inverse
-// square of its potential, which must grow to about 1 / sqrt(weight). Newton's method on the
-// entropic dual gains a small factor in each step, while an interior point takes its usual few.
+// The cost couples an eigenvector of small weight to the others, so its weight falls only like the
+// inverse square of its potential, which must grow to about 1 / sqrt(weight). Newton's method on
+// the entropic dual gains a small factor in each step, while an interior point takes its usual few.
 template <class Scalar>
 bool needs_exact_start(const QuantumSpace<Scalar>& space, double epsilon) {
   constexpr double light_weight = 1e-6;

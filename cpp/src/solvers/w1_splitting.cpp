@@ -15,8 +15,9 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr Index steps_per_round = 10;    // The bounds after a round take about as long as one step.
-constexpr double steps_to_finish = 2.3;  // For the next step, those bounds and the result.
+constexpr Index steps_per_round = 10;  // The bounds after a round take about as long as one step.
+// The next step, those bounds and the result together take about this many steps.
+constexpr double steps_to_finish = 2.3;
 // A gap within this many times its round-off may never close. It then gets this many rounds without
 // progress.
 constexpr double gap_near_round_off = 1000;

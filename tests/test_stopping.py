@@ -195,3 +195,18 @@ def test_a_solve_with_no_time_left_gets_no_grace_period(rng):
         none, little = (bo.solve_quantum(*problem, time_limit=t, threads=1) for t in (0, 1e-9))
     assert none.solve_time < little.solve_time
     assert none.lower_bound < little.lower_bound
+
+
+@pytest.mark.parametrize("name", ["repeated points", "a tied band"])
+def test_loops_that_are_long_enough_to_count_in_runs(rng, name):
+    """Cheap loops reach a checkpoint only after 1,024 items. Both optima have closed forms."""
+    size = 1100
+    if name == "repeated points":
+        x, y = rng.integers(9, size=(2, size))
+        cost, optimum = bo.costs.points([x, y], "euclidean"), np.abs(np.sort(x) - np.sort(y)).mean()
+    else:
+        band = scipy.sparse.diags_array([2.0, 1.0, 2.0], offsets=[-1, 0, 1], shape=(size, size))
+        cost, optimum = bo.costs.sparse(band), 1
+    for result in stops(functools.partial(bo.solve_classical, cost), 12):
+        assert result.lower_bound - 1e-12 <= optimum <= result.upper_bound + 1e-12
+        assert result.marginal_error < 1e-12

@@ -63,7 +63,7 @@ class FactorPoint {
   Slabs slabs_;
   Lbfgs<Scalar> lbfgs_;
   ColumnTraces<Scalar> crossed_;  // The partial traces of V times the direction's adjoint.
-  ColumnTraces<Scalar> squared_;  // Those of the direction times its own adjoint.
+  ColumnTraces<Scalar> squared_;  // The partial traces of the direction times its adjoint.
   MatrixOf<Scalar> v_;
   MatrixOf<Scalar> cost_v_;  // The rotated cost times V.
   MatrixOf<Scalar> gradient_;

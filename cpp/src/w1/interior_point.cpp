@@ -4,7 +4,7 @@
 //   response(dY) = the Hermitian part of X+ dY Z+ + X- dY Z-.
 //
 // The coordinates of dY that leave the site alone belong to that part only, and are eliminated.
-// That leaves one system in the shared matrix.
+// The elimination leaves one linear system, whose unknown is the dual matrix that all parts share.
 #include "w1/interior_point.hpp"
 
 #include <algorithm>

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -102,19 +102,28 @@ def random_families(n: int) -> dict[str, Callable[[], tuple[Any, list[instances.
     }
 
 
-def measure_large(n: int, kind: str, tol: float) -> tuple[float, list[object]]:
-    cost, states = random_families(n)[kind]()
+def _random_problem(n: int, kind: str) -> tuple[Any, list[instances.Array]]:
+    return random_families(n)[kind]()
+
+
+def measure_large(
+    make: Callable[[], tuple[Any, list[instances.Array]]], tol: float, turns: int = 1
+) -> tuple[float, list[object]]:
+    """Returns the least time of some solves, and the rank and the memory of the first."""
+    cost, states = make()
     results: list[bo.QuantumResult] = []
     memory = timing.added_memory(lambda: results.append(bo.solve_quantum(cost, states, tol=tol)))
-    (result,) = results
-    timing.optimal_value(result)
-    return result.solve_time, [result.plan_factor.shape[1], f"{memory / 2**20:.0f} MiB"]
+    results += [bo.solve_quantum(cost, states, tol=tol) for _ in range(turns - 1)]
+    timing.optimal_value(results[0])
+    seconds = min(result.solve_time for result in results)
+    return seconds, [results[0].plan_factor.shape[1], f"{memory / 2**20:.0f} MiB"]
 
 
 def _large_rows(n: int, kinds: list[str], tol: float = 1e-8) -> None:
     for kind in kinds:
         product = product_seconds(n * n)
-        seconds, cells = timing.in_fresh_process(measure_large, n, kind, tol)
+        make = functools.partial(_random_problem, n, kind)
+        seconds, cells = timing.in_fresh_process(measure_large, make, tol)
         timing.row(f"{n}×{n}, {kind}", timing.duration(seconds), f"{seconds / product:.2g}", *cells)
 
 
@@ -127,6 +136,38 @@ def large() -> None:
 def largest() -> None:
     timing.header("problem", "time", "in products", "rank", "added memory")
     _large_rows(128, ["quadratic", "antisymmetric"], 1e-6)
+
+
+def _close_problem(n: int, name: str) -> tuple[Any, list[instances.Array]]:
+    """The costs are stored up to 64 levels, except for the cavities."""
+    if not name.startswith("cavity"):
+        return physical.high_rank_families(n, dense=n <= 64)[name]
+    rho, sigma = physical.relaxing_cavity(n, float(name.split()[-1]))
+    return bo.costs.de_palma_trevisan(physical.quadratures(n), dense=False), [sigma, rho.T]
+
+
+def _close_rows(n: int, names: Iterable[str], tols: list[float], turns: int = 1) -> None:
+    for name in names:
+        product = product_seconds(n * n)
+        make = functools.partial(_close_problem, n, name)
+        runs = [timing.in_fresh_process(measure_large, make, tol, turns) for tol in tols]
+        seconds, cells = runs[0]
+        times = [f"{time / product:.2g}" for time, _ in runs]
+        timing.row(f"{n} levels, {name}", timing.duration(seconds), *times, *cells)
+
+
+def close() -> None:
+    timing.header("problem", "time", "in products", "at 1e-6", "at 1e-4", "rank", "added memory")
+    tols = [1e-8, 1e-6, 1e-4]
+    cavities = [f"cavity at time {time}" for time in (1, 4, 10)]
+    _close_rows(32, [*physical.high_rank_families(2), *cavities], tols, 3)
+    _close_rows(48, cavities[1:2], tols)
+    _close_rows(64, ["warm chains in a field", cavities[1]], tols)
+
+
+def largest_close() -> None:
+    timing.header("problem", "time", "in products", "rank", "added memory")
+    _close_rows(128, ["warm chains in a field"], [1e-6])
 
 
 def _choice_rows(n: int, families: dict[str, instances.Instance], turns: int) -> None:
@@ -147,7 +188,6 @@ def choice() -> None:
     timing.header("problem", "primal-dual", "auto", "ends in", "low-rank", "its gap")
     families = {name: make() for name, make in random_families(16).items()}
     _choice_rows(16, families | physical.high_rank_families(16), 5)
-    _choice_rows(32, physical.high_rank_families(32), 2)
 
 
 def conditioning() -> None:
@@ -166,4 +206,15 @@ def conditioning() -> None:
 
 
 if __name__ == "__main__":
-    timing.run_sections(qics, cvxpy, large, largest, choice, symmetry, symmetry_qics, conditioning)
+    timing.run_sections(
+        qics,
+        cvxpy,
+        large,
+        largest,
+        close,
+        largest_close,
+        choice,
+        symmetry,
+        symmetry_qics,
+        conditioning,
+    )

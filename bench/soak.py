@@ -21,7 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bo.ConvergenceWarning)
     statuses: collections.Counter[str] = collections.Counter()  # Of the unstopped solves.
-    # Low rank is known to be slow on close states, where "auto" leaves it. So it is counted apart.
+    # Where low rank stalls, "auto" hands over. So the solves that insist on it are counted apart.
     low_rank: collections.Counter[str] = collections.Counter()
     wrong = falsely_inaccurate = 0
     start = time.perf_counter()

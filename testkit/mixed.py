@@ -242,6 +242,8 @@ def transport_case(rng: Random, make: Any = None) -> Case:
     # Only the default exact methods take a cost as it is, so they get the larger share.
     if make and rng.random() < 0.5:
         options = {"method": "auto"}
+    if make is structured.close_states:
+        options = {"method": "low-rank"}
     label = f"{label}, {options.get('regularizer', 'exact')} by {options['method']}"
     problem = Case(cost, [mass * b for b in marginals], options, label, form, cancelled)
     if rng.random() < 0.15:
@@ -276,7 +278,7 @@ def w1_case(rng: Random) -> W1Case:
 
 # The seeds take these in turn. None stands for an unstructured array.
 _FAMILIES = [*[structured.points] * 4, *[structured.tables] * 4, *[None] * 9]
-_FAMILIES += [structured.operator_sum] * 2
+_FAMILIES += [*[structured.operator_sum] * 2, structured.close_states]
 
 
 def case(seed: int) -> Case | W1Case:

@@ -185,6 +185,18 @@ def operator_sum(rng: Random, scale: float) -> Posed:
     return Posed(scale * dense, states, f"{kind}, {states_kind}", scale * form)
 
 
+def close_states(rng: Random, scale: float) -> Posed:
+    """A distance between states that are close, which the barrier's metric is for."""
+    kind = pick(rng, *physical.CLOSE_KINDS)
+    if rng.random() < 0.8:
+        cost, states = physical.close_problem(rng, kind, int(rng.integers(3, 9)))
+    else:
+        count, levels = pick(rng, (3, 2), (3, 3), (4, 2), (5, 2))
+        cost = bo.costs.quantum_pair_sum(bo.costs.antisymmetric(levels), [levels] * count)
+        states = physical.close_states(rng, kind, levels, count)
+    return Posed(scale * cost, states, kind)
+
+
 def w1_states(rng: Random) -> tuple[list[Array], tuple[int, ...], str]:
     """Two states, with the sizes of their sites."""
     sizes = pick(rng, (2,), (5,), (2, 2), (2, 2), (2, 3), (3, 1, 2), (3, 3), (2, 2, 2))

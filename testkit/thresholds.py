@@ -13,6 +13,7 @@ IN_THE_CORE: dict[str, float] = {
     "largest_formed_plan": 0,
     "largest_formed_block": 4,
     "least_sparse_order": 0,
+    "least_gain_from_blocks": 0,
     "most_visited_cells": 0,
     "least_points_for_a_tree": 0,
     "largest_assignment": 0,

@@ -109,11 +109,11 @@ def test_scale_mass_and_offset_change_nothing(rng):
     [
         ({"max_iter": 0}, "max_iter"),
         ({"max_iter": 1}, "max_iter"),
-        ({"max_iter": 12}, "max_iter"),
+        ({"max_iter": 6}, "max_iter"),
         ({"time_limit": 0}, "time_limit"),
         ({"callback": lambda record: record.iteration == 3}, "stopped"),
     ],
-    ids=["no round", "one round", "twelve rounds", "no time", "callback"],
+    ids=["no round", "one round", "six rounds", "no time", "callback"],
 )
 def test_bounds_hold_at_every_stop(rng, stop, status):
     cost, states = bo.costs.antisymmetric(8), [instances.state(rng, 8) for _ in "ab"]
@@ -122,7 +122,7 @@ def test_bounds_hold_at_every_stop(rng, stop, status):
     assert result.status == status
     assert proof.Checker(cost, states).flaws(result) == []
     assert bo.verify(cost, states, result).lower_bound >= result.lower_bound - 1e-12
-    assert result.upper_bound - result.lower_bound < (1e-2 if result.iterations == 12 else 2)
+    assert result.upper_bound - result.lower_bound < (1e-2 if result.iterations == 6 else 2)
 
 
 def test_a_warm_start_saves_rounds(rng):
@@ -130,7 +130,9 @@ def test_a_warm_start_saves_rounds(rng):
     first = bo.solve_quantum(cost, states, **LOW_RANK)
     nearby = [(1 - 1e-5) * states[0] + 1e-5 * instances.state(rng, 8), states[1]]
     warm = proven(cost, nearby, warm_start=first, **LOW_RANK)
-    assert warm.iterations < 0.7 * bo.solve_quantum(cost, nearby, **LOW_RANK).iterations
+    cold = bo.solve_quantum(cost, nearby, **LOW_RANK)
+    assert warm.iterations < cold.iterations
+    assert warm.history[0].gap < 1e-3 * cold.history[0].gap
     for start in (first.potentials, [1e30 * u for u in first.potentials]):
         proven(cost, nearby, warm_start=start, **LOW_RANK)
 
@@ -160,9 +162,14 @@ def test_auto_chooses_by_size_and_symmetry(rng):
     assert bo.solve_quantum(*symmetric).iterations < 20
 
 
-def test_auto_hands_over_where_low_rank_is_slow(capsys):
-    result = proven(*physical.high_rank_families(16)["warm chains in a field"], verbose=True)
-    assert result.method == "primal-dual"
+def test_auto_hands_over_where_low_rank_stalls(capsys):
+    """No method can reach this tolerance."""
+    problem = physical.high_rank_families(16)["warm chains in a field"]
+    with pytest.warns(bo.ConvergenceWarning):
+        result = bo.solve_quantum(*problem, tol=1e-17, threads=1, verbose=True)
+    assert proof.Checker(*problem).flaws(result) == []
+    assert result.upper_bound - result.lower_bound < 1e-10
+    assert result.history[-1].epsilon > 0
     assert "takes over" in capsys.readouterr().out
 
 

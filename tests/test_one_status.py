@@ -185,7 +185,9 @@ class TestKerrCavities:
 
     def test_a_state_against_its_transpose_ends_early_at_a_loose_tolerance(self):
         state = physical.kerr_cavity(40, -2, 0.15, 2.5, 2, 1)
-        result = bo.solve_quantum(self.COST, [state, state.T], method="low-rank", tol=1e-4)
+        result = bo.solve_quantum(
+            self.COST, [state, state.T], method="low-rank", tol=1e-4, threads=1
+        )
         assert result.status == "optimal"
         assert result.iterations < 150
         assert_brackets(result, 0.33890533, 1e-8)

@@ -126,9 +126,10 @@ def test_a_diagonal_quantum_problem(rng):
 
 def test_a_stop_after_the_hand_over_keeps_the_low_rank_plan():
     """The interior point's first plans cost many times as much."""
-    state = physical.kerr_cavity(16, -2, 0.15, 2.5, 2, 1)
-    problem = bo.costs.de_palma_trevisan(physical.quadratures(16)), [state, state.T]
-    result = bo.solve_quantum(*problem, callback=lambda record: record.epsilon > 0)
+    problem = physical.high_rank_families(16)["thermal and displaced"]
+    result = bo.solve_quantum(
+        *problem, tol=1e-17, threads=1, callback=lambda record: record.epsilon > 0
+    )
     assert (result.status, result.method) == ("stopped", "primal-dual")
     assert result.iterations > 1
     assert_sound(result, proof.Checker(*problem))

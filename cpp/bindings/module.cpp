@@ -161,6 +161,8 @@ void define(py::module_& module) {
   // The tables are filled from Python objects, so that must happen while the GIL is held.
   detail::blas<double>();
   detail::blas<Complex>();
+  detail::blas<float>();
+  detail::blas<std::complex<float>>();
   map_first_blas_buffer();
   watch_for_shutdown();
 

@@ -16,6 +16,7 @@ inline double exchange_threshold(const std::string& name, double value) {
       {"largest_formed_plan", &Thresholds::largest_formed_plan},
       {"largest_formed_block", &Thresholds::largest_formed_block},
       {"least_sparse_order", &Thresholds::least_sparse_order},
+      {"least_gain_from_blocks", &Thresholds::least_gain_from_blocks},
       {"most_visited_cells", &Thresholds::most_visited_cells},
       {"least_points_for_a_tree", &Thresholds::least_points_for_a_tree},
       {"largest_assignment", &Thresholds::largest_assignment},

@@ -79,8 +79,8 @@ Eigenvalues distinct_eigenvalues(const QuantumCost<Scalar>& cost) {
     return {cost.largest * all, true};
   Random random;
   VectorOf<Scalar> vector = random_matrix<Scalar>(cost.order, 1, random);
-  const double least = seek_least_eigenvalue<Scalar>(apply, Vector::Ones(cost.order),
-                                                     least_eigenvalue_steps, vector);
+  const double least = seek_least_eigenvalue<Scalar>(
+      apply, [](MatrixOf<Scalar>& /*residual*/) {}, least_eigenvalue_steps, vector);
   return {cost.largest * Eigen::Vector2d(std::fmin(least, ritz[0]), ritz.maxCoeff()), false};
 }
 

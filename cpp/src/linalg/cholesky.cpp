@@ -29,7 +29,7 @@ Index first_half(Index order) {
 /// conjugates of `row`, and then scales it.
 template <class Scalar>
 inline void eliminate(Scalar* panel, Index rows, Index count, Index stride, const Scalar* row,
-                      Index row_stride, double scale) {
+                      Index row_stride, RealOf<Scalar> scale) {
   Scalar* column = panel + count * stride;
   if (rows * count > most_plain_terms) {
     multiply_small(SmallProduct<Scalar>{rows, 1, count, panel, stride, row, row_stride, column, 0,
@@ -50,9 +50,9 @@ bool factor_small(View<Scalar> matrix) {
   for (Index j = 0; j < order; ++j) {
     Scalar* column = &matrix(0, j);
     eliminate(&matrix(j, 0), order - j, j, stride, &matrix(j, 0), stride, 1);
-    const double pivot = std::real(column[j]);
+    const auto pivot = std::real(column[j]);
     if (!(pivot > 0)) return false;
-    const double root = std::sqrt(pivot);
+    const auto root = std::sqrt(pivot);
     column[j] = root;
     for (Index i = j + 1; i < order; ++i) column[i] *= 1 / root;
   }
@@ -179,5 +179,9 @@ template bool is_positive_definite<double>(Index, PanelSource<double>);
 template bool is_positive_definite<Complex>(Index, PanelSource<Complex>);
 template class Cholesky<double>;
 template class Cholesky<Complex>;
+template bool Cholesky<float>::factor();
+template bool Cholesky<SingleOf<Complex>>::factor();
+template void Cholesky<float>::invert_adjoint(View<float>) const;
+template void Cholesky<SingleOf<Complex>>::invert_adjoint(View<SingleOf<Complex>>) const;
 
 }  // namespace barrier_ot::detail

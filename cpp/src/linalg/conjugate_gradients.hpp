@@ -1,5 +1,4 @@
-// Conjugate gradients with a diagonal preconditioner. The residuals are kept orthogonal, since on
-// ill-conditioned systems that saves far more products than it costs.
+// Conjugate gradients, for a weak preconditioner and for a strong one.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +9,8 @@
 
 namespace barrier_ot::detail {
 
+/// The preconditioner is diagonal. The residuals are kept orthogonal, since on ill-conditioned
+/// systems that saves far more products than it costs.
 class ConjugateGradients {
  public:
   /// apply(vector, out) sets out to the matrix times the vector. Returning false ends the solve.
@@ -59,5 +60,29 @@ class ConjugateGradients {
   Vector scaled_;
   Vector image_;
 };
+
+/// The same for a preconditioner that is so near the inverse that a few steps are enough.
+/// precondition(vector) multiplies by it in place.
+inline Vector solve_preconditioned(ConjugateGradients::Operator apply,
+                                   FunctionRef<void(Vector&)> precondition, Vector residual,
+                                   double accuracy, Index most_steps) {
+  Vector solution = Vector::Zero(residual.size());
+  Vector search = residual;
+  precondition(search);
+  Vector image(residual.size());
+  double square = residual.dot(search);
+  const double goal = accuracy * accuracy * square;
+  for (Index step = 0; step < most_steps && square > goal && apply(search, image); ++step) {
+    const double length = square / search.dot(image);
+    if (!(length > 0 && length < infinity)) break;
+    solution += length * search;
+    residual -= length * image;
+    precondition(image = residual);
+    const double next = residual.dot(image);
+    search = image + next / square * search;
+    square = next;
+  }
+  return solution;
+}
 
 }  // namespace barrier_ot::detail

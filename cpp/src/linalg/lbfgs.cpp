@@ -70,25 +70,36 @@ void Lbfgs<Scalar>::set_scaling(const Vector& scaling) {
 template <class Scalar>
 void Lbfgs<Scalar>::find_direction(const MatrixOf<Scalar>& gradient, Slabs& slabs,
                                    MatrixOf<Scalar>& direction) {
+  const Index length = gradient.rows() * (is_complex<Scalar> ? 2 : 1);
   const auto pass = [&](const MatrixOf<Scalar>& start, double weight, const MatrixOf<Scalar>& added,
                         const MatrixOf<Scalar>& next, double scale, const double* scaling) {
     return slabs.sum([&](Index j, Index /*slab*/) {
       return update_and_project({reals(start, j), weight, reals(added, j), scale, scaling},
-                                reals(direction, j), reals(next, j), scaling_.size());
+                                reals(direction, j), reals(next, j), length);
     });
   };
+  // This pass ends the first loop, and applies the initial inverse Hessian.
+  const auto middle_pass = [&](const MatrixOf<Scalar>& start, double weight,
+                               const MatrixOf<Scalar>& added, double sign) {
+    if (!precondition_) {
+      const double size =
+          pairs_.empty() ? 1 : pairs_[0].length * pairs_[0].curvature / change_norm_squared_;
+      return pass(start, weight, added, added, sign * size, scaling_.data());
+    }
+    pass(start, weight, added, added, sign, nullptr);
+    precondition_(direction);
+    return pass(direction, 0, added, added, 1, nullptr);
+  };
   if (pairs_.empty()) {
-    pass(gradient, 0, gradient, gradient, -1, scaling_.data());
+    middle_pass(gradient, 0, gradient, -1);
     return;
   }
   double projection = pass(gradient, 0, gradient, pairs_[0].direction, -1, nullptr);
-  const double scale = pairs_[0].length * pairs_[0].curvature / change_norm_squared_;
   for (auto pair = pairs_.begin(); pair != pairs_.end(); ++pair) {
     pair->share = projection / pair->curvature;
-    projection =
-        pair + 1 == pairs_.end()
-            ? pass(direction, -pair->share, pair->change, pair->change, scale, scaling_.data())
-            : pass(direction, -pair->share, pair->change, (pair + 1)->direction, 1, nullptr);
+    projection = pair + 1 == pairs_.end() ? middle_pass(direction, -pair->share, pair->change, 1)
+                                          : pass(direction, -pair->share, pair->change,
+                                                 (pair + 1)->direction, 1, nullptr);
   }
   for (auto pair = pairs_.rbegin(); pair != pairs_.rend(); ++pair) {
     const double weight = pair->length * pair->share - projection / pair->curvature;
@@ -103,12 +114,14 @@ void Lbfgs<Scalar>::remember(const MatrixOf<Scalar>& gradient, double length, Sl
   MatrixOf<Scalar>& change = old_gradient;
   const double curvature = slabs.sum([&](Index j, Index /*slab*/) {
     return update_and_project({reals(gradient, j), -1, reals(change, j)}, reals(change, j),
-                              reals(direction, j), scaling_.size());
+                              reals(direction, j), gradient.rows() * (is_complex<Scalar> ? 2 : 1));
   });
   if (!(length * curvature > 0)) return;
-  change_norm_squared_ = slabs.sum([&](Index j, Index /*slab*/) {
-    return weighted_square(reals(change, j), scaling_.data(), scaling_.size());
-  });
+  if (!precondition_) {
+    change_norm_squared_ = slabs.sum([&](Index j, Index /*slab*/) {
+      return weighted_square(reals(change, j), scaling_.data(), scaling_.size());
+    });
+  }
   Pair spare;
   if (std::ssize(pairs_) == memory_) {
     spare = std::move(pairs_.back());

@@ -1,8 +1,10 @@
 // Limited-memory BFGS directions (Nocedal, "Updating quasi-Newton matrices with limited storage",
-// 1980), for a matrix of unknowns whose rows are scaled.
+// 1980), for a matrix of unknowns with a preconditioner that acts on each column.
 #pragma once
 
 #include <deque>
+#include <functional>
+#include <utility>
 
 #include "linalg/types.hpp"
 #include "runtime/slabs.hpp"
@@ -12,7 +14,13 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class Lbfgs {
  public:
-  explicit Lbfgs(Index memory) : memory_(memory) {}
+  using Preconditioner = std::function<void(MatrixOf<Scalar>&)>;
+
+  /// `precondition` multiplies a matrix in place, and then takes the place of the scaling. Unlike
+  /// the scaling it must have the right size, since measuring that would take a second call in each
+  /// step.
+  explicit Lbfgs(Index memory, Preconditioner precondition = nullptr)
+      : memory_(memory), precondition_(std::move(precondition)) {}
 
   void forget() { pairs_.clear(); }
 
@@ -39,8 +47,10 @@ class Lbfgs {
   };
 
   Index memory_;
+  Preconditioner precondition_;
   std::deque<Pair> pairs_;  // The newest pair comes first.
   Vector scaling_;          // It has an entry for each real number in a column.
+
   double change_norm_squared_ =
       1;  // The squared norm of the newest change, weighted by the scaling.
 };

@@ -10,11 +10,12 @@ namespace barrier_ot::detail {
 /// Lowers the Rayleigh quotient of `vector` by Knyazev's locally optimal conjugate gradients, and
 /// returns it. Each step minimises over the vector, its scaled residual and the step before.
 ///
-/// apply(in, out) multiplies by a Hermitian matrix. `scaling`
-/// stands for the inverse of that matrix.
+/// apply(in, out) multiplies by a Hermitian matrix. precondition(residual) multiplies in place by
+/// an approximate inverse of that matrix.
 template <class Scalar>
-double seek_least_eigenvalue(FunctionRef<void(const Scalar*, Scalar*)> apply, const Vector& scaling,
-                             Index most_steps, VectorOf<Scalar>& vector) {
+double seek_least_eigenvalue(FunctionRef<void(const Scalar*, Scalar*)> apply,
+                             FunctionRef<void(MatrixOf<Scalar>&)> precondition, Index most_steps,
+                             VectorOf<Scalar>& vector) {
   constexpr double least_new_share = 1e-7;  // A smaller remainder of a vector is mostly round-off.
   MatrixOf<Scalar> basis = MatrixOf<Scalar>::Zero(vector.size(), 3);
   MatrixOf<Scalar> images = basis;
@@ -35,9 +36,12 @@ double seek_least_eigenvalue(FunctionRef<void(const Scalar*, Scalar*)> apply, co
     return true;
   };
   const auto quotient = [&] { return std::real(basis.col(0).dot(images.col(0))); };
+  MatrixOf<Scalar> residual;
   Spectrum<Scalar> spectrum(3, Eigenvectors::yes);
   for (Index step = 0; step < most_steps; ++step) {
-    basis.col(1) = scaling.asDiagonal() * (images.col(0) - quotient() * basis.col(0));
+    residual = images.col(0) - quotient() * basis.col(0);
+    precondition(residual);
+    basis.col(1) = residual;
     if (!orthonormalize(1)) break;
     apply(&basis(0, 1), &images(0, 1));
     const Index size = orthonormalize(2) ? 3 : 2;

@@ -47,7 +47,7 @@ void for_lower_triangle(Index order, const Visit& visit) {
 
 template <class Scalar>
 void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
-                    Adjoint adjoint, double weight, double kept) {
+                    Adjoint adjoint, RealOf<Scalar> weight, RealOf<Scalar> kept) {
   const double terms =
       real(out.size()) * real(adjoint == Adjoint::left ? left.rows() : left.cols());
   const double operations = operations_per_term<Scalar> * terms;
@@ -67,7 +67,8 @@ void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& righ
 }
 
 template <class Scalar>
-void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, View<Scalar> out) {
+void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, RealOf<Scalar> weight,
+              View<Scalar> out) {
   const bool by_columns = adjoint == Adjoint::left;
   const Index order = out.rows();
   const Index depth = by_columns ? factor.rows() : factor.cols();
@@ -85,7 +86,7 @@ void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, V
     const Index first = edge(strip);
     const Index width = edge(strip + 1) - first;
     const Index below = order - first - width;
-    const double kept = 1;
+    const RealOf<Scalar> kept = 1;
     if (width == 0) return;
     blas<Scalar>().herk("L", by_columns ? "C" : "N", BlasSize(width), BlasSize(depth), &weight,
                         slice(first, width).data(), BlasSize(factor.outerStride()), &kept,
@@ -139,7 +140,7 @@ void adjoint_of(const ConstView<Scalar>& matrix, View<Scalar> out) {
 template <class Scalar>
 void make_hermitian(View<Scalar> matrix) {
   for_lower_triangle(matrix.rows(), [&](Index i, Index j) {
-    const Scalar mean = 0.5 * (matrix(i, j) + Eigen::numext::conj(matrix(j, i)));
+    const Scalar mean = RealOf<Scalar>{0.5} * (matrix(i, j) + Eigen::numext::conj(matrix(j, i)));
     matrix(j, i) = Eigen::numext::conj(mean);
     matrix(i, j) = mean;
   });
@@ -160,19 +161,23 @@ double inner_product(const ConstView<Scalar>& left, const ConstView<Scalar>& rig
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
-#define BARRIER_OT_INSTANTIATE(Scalar)                                                     \
-  template void multiply_large<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&, \
-                                       View<Scalar>, Adjoint, double, double);             \
-  template void add_gram<Scalar>(const ConstView<Scalar>&, Adjoint, double, View<Scalar>); \
-  template void multiply_upper_by_adjoint<Scalar>(const ConstView<Scalar>&, View<Scalar>); \
-  template void multiply_hermitian(const ConstView<Scalar>&, const Scalar*, Scalar*);      \
-  template void adjoint_of<Scalar>(const ConstView<Scalar>&, View<Scalar>);                \
-  template void make_hermitian<Scalar>(View<Scalar>);                                      \
-  template void mirror_lower<Scalar>(View<Scalar>);                                        \
+#define BARRIER_OT_INSTANTIATE_PRODUCTS(Scalar)                                                    \
+  template void multiply_large<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&,         \
+                                       View<Scalar>, Adjoint, RealOf<Scalar>, RealOf<Scalar>);     \
+  template void add_gram<Scalar>(const ConstView<Scalar>&, Adjoint, RealOf<Scalar>, View<Scalar>); \
+  template void multiply_upper_by_adjoint<Scalar>(const ConstView<Scalar>&, View<Scalar>);         \
+  template void make_hermitian<Scalar>(View<Scalar>);                                              \
+  template void mirror_lower<Scalar>(View<Scalar>);
+#define BARRIER_OT_INSTANTIATE(Scalar)                                                \
+  BARRIER_OT_INSTANTIATE_PRODUCTS(Scalar)                                             \
+  BARRIER_OT_INSTANTIATE_PRODUCTS(SingleOf<Scalar>)                                   \
+  template void multiply_hermitian(const ConstView<Scalar>&, const Scalar*, Scalar*); \
+  template void adjoint_of<Scalar>(const ConstView<Scalar>&, View<Scalar>);           \
   template double inner_product<Scalar>(const ConstView<Scalar>&, const ConstView<Scalar>&);
 // NOLINTEND(bugprone-macro-parentheses)
 BARRIER_OT_INSTANTIATE(double)
 BARRIER_OT_INSTANTIATE(Complex)
 #undef BARRIER_OT_INSTANTIATE
+#undef BARRIER_OT_INSTANTIATE_PRODUCTS
 
 }  // namespace barrier_ot::detail

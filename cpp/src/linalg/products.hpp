@@ -11,21 +11,22 @@
 
 namespace barrier_ot::detail {
 
-/// The number of real operations in one multiply-add.
+/// The number of real operations in one multiply-add. One in single precision counts as half.
 template <class Scalar>
-inline constexpr double operations_per_term = is_complex<Scalar> ? 8 : 2;
+inline constexpr double operations_per_term =
+    (is_complex<Scalar> ? 8 : 2) * (std::is_same_v<Scalar, SingleOf<Scalar>> ? 0.5 : 1);
 
 /// Up to this many multiply-adds, a BLAS call costs more than its arithmetic.
 inline constexpr double largest_small_product = 8192;
 
 template <class Scalar>
 void multiply_large(const ConstView<Scalar>& left, const ConstView<Scalar>& right, View<Scalar> out,
-                    Adjoint adjoint, double weight, double kept);
+                    Adjoint adjoint, RealOf<Scalar> weight, RealOf<Scalar> kept);
 
 /// out = weight * left * right + kept * out. With kept = 0, `out` may be uninitialised.
 template <class Scalar, class Left, class Right, class Out>
 void multiply(const Left& left, const Right& right, Out&& out, Adjoint adjoint = Adjoint::neither,
-              double weight = 1, double kept = 0) {
+              RealOf<Scalar> weight = 1, RealOf<Scalar> kept = 0) {
   const Index depth = adjoint == Adjoint::left ? left.rows() : left.cols();
   assert(out.rows() == (adjoint == Adjoint::left ? left.cols() : left.rows()));
   assert(out.cols() == (adjoint == Adjoint::right ? right.rows() : right.cols()));
@@ -60,7 +61,8 @@ void multiply_upper_by_adjoint(const ConstView<Scalar>& upper, View<Scalar> out)
 /// The lower triangle of out += weight * factor * factor^H, or of factor^H * factor for
 /// Adjoint::left.
 template <class Scalar>
-void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, double weight, View<Scalar> out);
+void add_gram(const ConstView<Scalar>& factor, Adjoint adjoint, RealOf<Scalar> weight,
+              View<Scalar> out);
 
 /// out = matrix * vector, for a Hermitian matrix.
 template <class Scalar>

@@ -12,38 +12,42 @@
 namespace barrier_ot::detail {
 namespace {
 
-using packs::Four;
-using packs::Two;
+template <class Scalar>
+using Four = packs::Pack<RealOf<Scalar>, 4>;
+template <class Scalar>
+using Two = packs::Pack<RealOf<Scalar>, 2>;
 
 template <class Scalar>
-constexpr Index doubles_in = is_complex<Scalar> ? 2 : 1;
+constexpr Index reals_in = is_complex<Scalar> ? 2 : 1;
 
 /// Adds i times the first pack to `sum`, for each complex number in them.
-template <class Pack>
+template <class Scalar, class Pack>
 BARRIER_OT_INLINE void add_times_i(const Pack& imaginary_sums, Pack& sum) {
-  if constexpr (sizeof(Pack) == sizeof(Four)) {
-    sum += Four{imaginary_sums[1], imaginary_sums[0], imaginary_sums[3], imaginary_sums[2]} *
-           Four{-1, 1, -1, 1};
-  } else if constexpr (sizeof(Pack) == sizeof(Two)) {
-    sum += Two{imaginary_sums[1], imaginary_sums[0]} * Two{-1, 1};
+  if constexpr (sizeof(Pack) == sizeof(Four<Scalar>)) {
+    sum +=
+        Four<Scalar>{imaginary_sums[1], imaginary_sums[0], imaginary_sums[3], imaginary_sums[2]} *
+        Four<Scalar>{-1, 1, -1, 1};
+  } else if constexpr (sizeof(Pack) == sizeof(Two<Scalar>)) {
+    sum += Two<Scalar>{imaginary_sums[1], imaginary_sums[0]} * Two<Scalar>{-1, 1};
   }
 }
 
-/// Sets `count` packs of `columns` columns of the product at a time, starting at the double
-/// `first`. Returns the first double that it has not set.
+/// Sets `count` packs of `columns` columns of the product at a time, starting at the real number
+/// `first`. Returns the first one that it has not set.
 template <class Pack, int count, int columns, class Scalar>
 BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index column, Index first) {
-  constexpr Index width = sizeof(Pack) / 8;
+  using Real = RealOf<Scalar>;
+  constexpr Index width = sizeof(Pack) / sizeof(Real);
   const bool conjugate = p.adjoint == Adjoint::right;
   const Index across = conjugate ? 1 : p.right_stride;
   const Index step = conjugate ? p.right_stride : 1;
-  for (; first + count * width <= p.rows * doubles_in<Scalar>; first += count * width) {
+  for (; first + count * width <= p.rows * reals_in<Scalar>; first += count * width) {
     // NOLINTBEGIN(*-c-arrays): a template argument would lose the alignment.
     Pack sums[columns][count] = {};
     Pack imaginary_sums[columns][count] = {};
     // NOLINTEND(*-c-arrays)
     for (Index k = 0; k < p.depth; ++k) {
-      const double* source = reinterpret_cast<const double*>(p.left + k * p.left_stride) + first;
+      const Real* source = reinterpret_cast<const Real*>(p.left + k * p.left_stride) + first;
       for (int j = 0; j < columns; ++j) {
         const Scalar multiplier = p.right[(column + j) * across + k * step];
         for (int i = 0; i < count; ++i) {
@@ -55,10 +59,11 @@ BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index col
       }
     }
     for (int j = 0; j < columns; ++j) {
-      double* target = reinterpret_cast<double*>(p.out + (column + j) * p.out_stride) + first;
+      Real* target = reinterpret_cast<Real*>(p.out + (column + j) * p.out_stride) + first;
       for (int i = 0; i < count; ++i) {
         if constexpr (is_complex<Scalar>)
-          add_times_i<Pack>(conjugate ? -imaginary_sums[j][i] : imaginary_sums[j][i], sums[j][i]);
+          add_times_i<Scalar, Pack>(conjugate ? -imaginary_sums[j][i] : imaginary_sums[j][i],
+                                    sums[j][i]);
         Pack result = p.weight * sums[j][i];
         if (p.kept != 0) {
           Pack old;
@@ -76,33 +81,33 @@ BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index col
 template <int columns, class Scalar>
 BARRIER_OT_INLINE void set_columns(const SmallProduct<Scalar>& p, Index column) {
   Index first = 0;
-  if constexpr (columns * doubles_in<Scalar> <= 2)
-    first = combine_columns<Four, 4, columns>(p, column, first);
-  first = combine_columns<Four, 2, columns>(p, column, first);
-  first = combine_columns<Four, 1, columns>(p, column, first);
-  first = combine_columns<Two, 1, columns>(p, column, first);
-  if constexpr (!is_complex<Scalar>) combine_columns<double, 1, columns>(p, column, first);
+  if constexpr (columns * reals_in<Scalar> <= 2)
+    first = combine_columns<Four<Scalar>, 4, columns>(p, column, first);
+  first = combine_columns<Four<Scalar>, 2, columns>(p, column, first);
+  first = combine_columns<Four<Scalar>, 1, columns>(p, column, first);
+  first = combine_columns<Two<Scalar>, 1, columns>(p, column, first);
+  if constexpr (!is_complex<Scalar>) combine_columns<Scalar, 1, columns>(p, column, first);
 }
 
 template <class Scalar>
-BARRIER_OT_INLINE void add_products(const Scalar* left, const Scalar* right, Four& straight,
-                                    Four& crossed) {
-  Four a;
-  Four b;
+BARRIER_OT_INLINE void add_products(const Scalar* left, const Scalar* right, Four<Scalar>& straight,
+                                    Four<Scalar>& crossed) {
+  Four<Scalar> a;
+  Four<Scalar> b;
   std::memcpy(&a, left, sizeof a);
   std::memcpy(&b, right, sizeof b);
   straight += a * b;
-  if constexpr (is_complex<Scalar>) crossed += a * Four{b[1], b[0], b[3], b[2]};
+  if constexpr (is_complex<Scalar>) crossed += a * Four<Scalar>{b[1], b[0], b[3], b[2]};
 }
 
 template <class Scalar>
 BARRIER_OT_INLINE Scalar conjugate_dot(const Scalar* left, const Scalar* right, Index length) {
-  constexpr Index step = 4 / doubles_in<Scalar>;
-  Four straight = {};
-  Four crossed = {};
+  constexpr Index step = 4 / reals_in<Scalar>;
+  Four<Scalar> straight = {};
+  Four<Scalar> crossed = {};
   Index k = 0;
-  if (length >= 8 * step) {  // With separate sums, one addition need not wait for the last.
-    Four sums[6] = {};       // NOLINT(*-c-arrays)
+  if (length >= 8 * step) {     // With separate sums, one addition need not wait for the last.
+    Four<Scalar> sums[6] = {};  // NOLINT(*-c-arrays)
     for (; k + 4 * step <= length; k += 4 * step) {
       add_products(left + k, right + k, straight, crossed);
       for (int i = 1; i < 4; ++i) {
@@ -153,7 +158,8 @@ BARRIER_OT_INLINE void compute_any(SmallProduct<Scalar> p) {
   // adjoint out, and combine its columns.
   constexpr Index least_copied_side = 6;
   constexpr Index most_copied = 1024;
-  alignas(64) std::array<double, most_copied * doubles_in<Scalar>> room;  // NOLINT(*-member-init)
+  alignas(64) std::array<RealOf<Scalar>, most_copied * reals_in<Scalar>>
+      room;  // NOLINT(*-member-init)
   if (p.adjoint == Adjoint::left && std::min(p.rows, p.columns) >= least_copied_side &&
       p.rows * p.depth <= most_copied) {
     auto* copy = reinterpret_cast<Scalar*>(room.data());
@@ -177,6 +183,13 @@ BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<double>& product) {
 }
 BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<Complex>& product) {
   compute_any(product);
+}
+// Single precision is used only for large matrices, so it needs no kernels for qubits.
+BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<float>& product) {
+  compute(product);
+}
+BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<SingleOf<Complex>>& product) {
+  compute(product);
 }
 
 }  // namespace barrier_ot::detail

@@ -23,11 +23,13 @@ struct SmallProduct {
   Scalar* out;
   Index out_stride;
   Adjoint adjoint;
-  double weight;
-  double kept;
+  RealOf<Scalar> weight;
+  RealOf<Scalar> kept;
 };
 
 void multiply_small(const SmallProduct<double>& product);
 void multiply_small(const SmallProduct<Complex>& product);
+void multiply_small(const SmallProduct<float>& product);
+void multiply_small(const SmallProduct<SingleOf<Complex>>& product);
 
 }  // namespace barrier_ot::detail

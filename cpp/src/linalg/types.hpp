@@ -19,7 +19,12 @@ namespace barrier_ot::detail {
 using Complex = std::complex<double>;
 
 template <class Scalar>
-inline constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
+inline constexpr bool is_complex = Eigen::NumTraits<Scalar>::IsComplex != 0;
+template <class Scalar>
+using RealOf = typename Eigen::NumTraits<Scalar>::Real;
+/// Single precision serves only preconditioners. No bound is computed in it.
+template <class Scalar>
+using SingleOf = std::conditional_t<is_complex<Scalar>, std::complex<float>, float>;
 
 template <class Scalar>
 using MatrixOf = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;

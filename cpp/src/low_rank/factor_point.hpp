@@ -2,17 +2,21 @@
 // ("A nonlinear programming algorithm for solving semidefinite programs via low-rank
 // factorization", 2003):
 //
-//   <C, X> - <u, R> + <R, W o R> / 2,    with R = A(X) - b.
+//   <C, X> - <u, R> + <R, W R> / 2,    with R = A(X) - b.
 //
-// Its gradient in V is 2 S V, where S is the slack at y = u - W o R. A round is a few L-BFGS steps
+// Its gradient in V is 2 S V, where S is the slack at y = u - W R. A round is a few L-BFGS steps
 // in V, after which u becomes y. Along a line the function is a quartic, so each line search is
 // exact.
+//
+// There are two choices for W and for the preconditioner of L-BFGS. The first is diagonal, and
+// costs almost nothing. The second is that of low_rank/barrier_metric.hpp.
 #pragma once
 
 #include <optional>
 #include <vector>
 
 #include "linalg/lbfgs.hpp"
+#include "low_rank/barrier_metric.hpp"
 #include "quantum/column_traces.hpp"
 #include "quantum/slack_operator.hpp"
 
@@ -28,12 +32,18 @@ class FactorPoint {
   [[nodiscard]] const Vector& residual() const { return residual_; }
   /// S V, at these potentials.
   [[nodiscard]] const MatrixOf<Scalar>& slack_product() const { return gradient_; }
-  /// <R, W o R>, which is about what it would cost to make the marginals right.
-  [[nodiscard]] double penalty() const {
-    return residual_.dot(change_norm_squared_.cwiseProduct(residual_));
-  }
+  /// <R, W R>, which is about what it would cost to make the marginals right.
+  [[nodiscard]] double penalty() const { return residual_.dot(pull_); }
   /// A diagonal approximation of the inverse of S.
   [[nodiscard]] const Vector& scaling() const { return scaling_; }
+  /// Multiplies the columns by the present metric's approximation of the inverse of S.
+  void precondition(MatrixOf<Scalar>& columns) const {
+    if (barrier_ != nullptr) {
+      barrier_->precondition(columns);
+    } else {
+      columns = scaling_.asDiagonal() * columns;
+    }
+  }
   /// Returns <C, X> if it and the residual have just been recomputed. Otherwise neither gives a
   /// bound.
   [[nodiscard]] std::optional<double> fresh_cost() const;
@@ -43,17 +53,23 @@ class FactorPoint {
   void reshape(MatrixOf<Scalar> factor);
   /// Multiplies the penalty, and so the moves of u, by this number.
   void soften(double factor) { softness_ *= factor; }
+  /// Switches to the barrier's metric, which must be up to date, or back to the diagonal one for
+  /// null.
+  void use_metric(BarrierMetric<Scalar>* barrier);
+  [[nodiscard]] BarrierMetric<Scalar>* barrier() const { return barrier_; }
   /// Returns the operations that it took.
   double run_round();
 
-  /// The work of a step with a factor of this rank.
-  static double operations_per_step(const QuantumCost<Scalar>& rotated,
-                                    const std::vector<Index>& sizes, Index rank);
+  /// The work of a step in the diagonal metric, given that of the cost times one column.
+  static double operations_per_step(double cost_operations, const Blocks& blocks, Index rank);
 
  private:
-  void refresh();
+  void recompute();
   void form_gradient();
-  void choose_metric();
+  void choose_diagonal_metric();
+  void choose_pull();
+  /// Multiplies two vectors by W.
+  void weigh(Vector& first, Vector& second) const;
   void set_slack();
   /// Returns about how much the function fell, or zero if it found no descent.
   double step();
@@ -73,12 +89,14 @@ class FactorPoint {
   Vector potentials_;
   Vector estimate_;  // This is y.
   Vector residual_;
-  Vector change_norm_squared_;  // This is W.
+  Vector diagonal_weights_;  // This is W in the diagonal metric.
+  Vector pull_;              // This is W R.
   Vector scaling_;
   Vector first_order_;  // R changes by t * first + t^2 * second along the direction.
   Vector second_order_;
+  BarrierMetric<Scalar>* barrier_ = nullptr;
   double softness_ = 1;
-  Index rounds_since_refresh_ = 0;
+  Index rounds_since_recomputing_ = 0;
 };
 
 }  // namespace barrier_ot::detail

@@ -5,16 +5,19 @@
 // what counts is the least eigenvalue of S relative to W, which estimates only suggest.
 #pragma once
 
+#include "low_rank/factor_point.hpp"
 #include "quantum/repair.hpp"
 #include "quantum/slack_operator.hpp"
 
 namespace barrier_ot::detail {
 
-/// V, rotated so that its columns are orthogonal relative to W.
+/// V, with each block rotated so that its columns are orthogonal relative to W.
 template <class Scalar>
 struct Columns {
-  MatrixOf<Scalar> rotation;  ///< V times this has those columns.
-  Vector weights;  ///< Their squared lengths, in increasing order. For a plan, they sum to 1.
+  std::vector<MatrixOf<Scalar>> rotations;  ///< A block of V times its rotation has those columns.
+  Matrix
+      block_weights;  ///< Their squared lengths in increasing order, with a column for each block.
+  Vector weights;     ///< The sums of those over the blocks. For a plan, they sum to 1.
   double least_slack = 0;  ///< The least relative eigenvalue of S on their span.
 };
 
@@ -30,12 +33,18 @@ class FactorProof {
   [[nodiscard]] Columns<Scalar> weigh(const MatrixOf<Scalar>& factor,
                                       const MatrixOf<Scalar>& slack_product) const;
 
-  /// The bound from any plan with this cost and these marginals.
-  double upper_bound(double plan_cost, const Vector& marginals);
+  /// Returns the `count` heaviest of those columns. Where a block's own column is lighter than
+  /// `least_weight`, it is zero.
+  [[nodiscard]] MatrixOf<Scalar> heaviest(const MatrixOf<Scalar>& factor,
+                                          const Columns<Scalar>& columns, Index count,
+                                          double least_weight = -infinity) const;
+
+  /// The bound from any plan with this cost and these marginals. If the repair might add more than
+  /// `allowance`, it takes a pass over the cost to find what it does add.
+  double upper_bound(double plan_cost, const Vector& marginals, double allowance);
 
   /// Estimates the least relative eigenvalue of the slack from above, with a unit `vector` for it.
-  double seek_least_slack(const Vector& potentials, const Vector& scaling,
-                          VectorOf<Scalar>& vector);
+  double seek_least_slack(const FactorPoint<Scalar>& point, VectorOf<Scalar>& vector);
   /// Whether the slack of these potentials factors.
   bool is_feasible(const Vector& potentials);
   /// Potentials that the norm of the cost proves feasible, with no factorisation.

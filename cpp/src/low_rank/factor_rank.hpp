@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "linalg/types.hpp"
+#include "symmetry/blocks.hpp"
 
 namespace barrier_ot::detail {
 
@@ -25,16 +25,17 @@ inline Index highest_rank(const std::vector<Index>& ranks) {
   return std::lround(std::min(order, std::sqrt(squares) + 1));
 }
 
-/// A little above the rank of a generic optimum.
-inline Index first_rank(const std::vector<Index>& ranks) {
+/// A little above the rank of a generic optimum on the largest block.
+inline Index first_rank(const std::vector<Index>& ranks, const Blocks& blocks) {
   constexpr double generic_share = 0.35;  // This is a share of the highest rank.
   constexpr Index margin = 3;
   // A marginal's rank is at most that of the plan times the size of the other sites.
   double needed = std::pow(real(std::ranges::max(ranks)), 2);
   for (const Index rank : ranks) needed /= real(rank);
   const Index highest = highest_rank(ranks);
-  return std::min<Index>(highest,
-                         std::lround(std::max(needed, generic_share * real(highest))) + margin);
+  const double generic = generic_share * real(highest * blocks[0].order) / real(blocks.rows());
+  return std::min<Index>(
+      {highest, blocks[0].order, std::lround(std::max(needed, generic)) + margin});
 }
 
 class RankControl {
@@ -45,9 +46,10 @@ class RankControl {
   static double spare_weight(double gap) { return std::min(heaviest_spare, gap); }
 
   /// The rank after another round, given the increasing weights of the columns.
-  Index next(const Vector& weights, double gap) {
+  Index next(const Vector& weights, double gap, bool has_barrier) {
     const Index rank = weights.size();
-    if (++rounds_ % rounds_between_checks != 0) return rank;
+    if (++rounds_ % (has_barrier ? rounds_between_checks_with_barrier : rounds_between_checks) != 0)
+      return rank;
     const Index spare = (weights.array() < spare_weight(gap)).count();
     const bool fading = weights[0] < fading_ratio * lightest_;
     Index wanted = rank;
@@ -59,7 +61,9 @@ class RankControl {
   }
 
  private:
-  static constexpr Index rounds_between_checks = 5;  // Each change of rank resets L-BFGS.
+  // Each change of rank resets L-BFGS. With the barrier's metric, the weights settle sooner.
+  static constexpr Index rounds_between_checks = 5;
+  static constexpr Index rounds_between_checks_with_barrier = 3;
   static constexpr double heaviest_spare = 1e-4;
   static constexpr Index most_spare = 2;
   // If a column's weight falls by this factor between two checks, it will soon be spare.

@@ -4,12 +4,12 @@
 #include <cmath>
 #include <utility>
 
-#include "linalg/random_matrix.hpp"
 #include "low_rank/factor_fit.hpp"
 #include "low_rank/factor_point.hpp"
 #include "low_rank/factor_proof.hpp"
 #include "low_rank/factor_rank.hpp"
-#include "methods/forecast.hpp"
+#include "low_rank/factor_start.hpp"
+#include "low_rank/metric_control.hpp"
 #include "methods/stall.hpp"
 
 namespace barrier_ot::detail {
@@ -23,14 +23,20 @@ constexpr int cycle_patience = 30;
 constexpr double least_cycling_gap = 1e-3;
 constexpr double softening = 0.7;
 constexpr double steps_of_an_easy_problem = 300;
+// A hard problem takes half as many cheap steps, and then gains this many digits with the barrier.
+constexpr double digits_after_the_switch = 5;
 // Fitting the marginals usually takes the work of 30 steps. A time limit keeps time for twice as
 // many, but at most this share of the limit.
 constexpr double reserved_fitting_steps = 60;
 constexpr double largest_fitting_reserve = 0.25;
 // Near a plan of very low rank, that fit can take thousands of steps and still fail, while more
 // rounds would soon make it easy. So if the proof can be tried again, the fit gets only this share
-// of the work so far, or the work of an easy problem.
+// of the work so far, or the work of an easy problem. With the barrier's metric, the rounds gain so
+// much that the second number of steps takes the place of that.
 constexpr double fitting_share = 0.5;
+constexpr double least_fitting_steps_with_barrier = 40;
+// The metric is refreshed only if the time that is left would allow this many refreshes.
+constexpr double refreshes_of_a_stage = 2;
 
 // These are shares of the gap that is aimed at. A proof is tried once the estimate is below the
 // first. The potentials are then lowered by the second, beyond their estimated need. Repairing the
@@ -39,23 +45,24 @@ constexpr double estimate_share = 0.5;
 constexpr double lowering_share = 0.3;
 constexpr double repair_share = 0.05;
 constexpr double retry_gain = 4;  // After a proof fails, the estimate must fall by this much more.
+// With the barrier's metric, the slack has so many tiny eigenvalues that V may miss the least. So a
+// proof that fails is repeated with this many times the margin, while "optimal" allows that.
+constexpr double margin_growth = 8;
+
+// A point short of the aim is tried if its estimate is this share of what "optimal" allows.
+constexpr double settling_margin = 0.1;
 // The part of S V outside the span of V lowers the least eigenvalue by its square, divided by the
-// next eigenvalues. Those are assumed to be this small.
+// next eigenvalues. Those are assumed to be this small. The barrier's metric keeps that part small.
 constexpr double usual_spectral_gap = 1e-3;
 constexpr double noise_floor = 1e-13;  // The round-off in the estimated gap.
 // The returned factor leaves out columns below this weight.
 constexpr double heaviest_dropped = 1e-9;
 
-// A cold start has this error in the marginals, and this level of the potentials. The reduced cost
-// has mean 0 and standard deviation 1/2.
-constexpr double first_error = 0.1;
-constexpr double first_level = -0.5;
+// Below this gap, the cost is known well enough to give the scale of the tolerance.
+constexpr double gap_of_a_settled_cost = 1e-4;
+
 // An interior point starts well from potentials that are lowered by this much along w.
 constexpr double handover_depth = 0.015;
-// A warm start gets a new column of this weight. Potentials above the second size belong to an
-// unrelated problem.
-constexpr double warm_spare_weight = 1e-8;
-constexpr double largest_warm_potentials = 1e3;
 
 template <class Scalar>
 class LowRank {
@@ -64,9 +71,13 @@ class LowRank {
       : task_(task),
         monitor_(task.monitor),
         constraints_(task.slack.constraints()),
-        rank_(highest_rank(constraints_.sizes())),
+        rank_(std::min(highest_rank(constraints_.sizes()), task.slack.blocks()[0].order)),
+        metric_(task.slack),
+        start_(task.slack),
         proof_(task.slack),
-        point_(task.slack, first_factor(), first_potentials()),
+        point_(task.slack,
+               start_.first_factor(task.warm_start ? task.warm_factor : MatrixOf<Scalar>()),
+               start_.first_potentials(task.warm_start)),
         started_(monitor_.deadline().elapsed()),
         product_cost_(task.slack.cost_diagonal().dot(task.slack.product_weights())) {}
 
@@ -83,63 +94,69 @@ class LowRank {
     Stall cycle(cycle_patience);
     double retry_below = infinity;  // The estimate at which a proof is worth another try.
     while (monitor_.may_continue()) {
-      spent_ += point_.run_round();
+      const double operations = point_.run_round();
+      spent_ += operations;
       assess();
       reserve_time_for_proof();
       monitor_.record(progress_, task_.rule.units());
-      const double goal = estimate_share * task_.rule.aim(progress_);
-      if (progress_.gap <= std::min(goal, retry_below)) {
+      metric_.observe(operations, progress_.gap);
+      const double goal = std::min(estimate_share * task_.rule.aim(progress_), retry_below);
+      if (progress_.gap <= goal || (progress_.gap <= retry_below && may_settle(goal))) {
         if (auto proven = try_to_finish()) return std::move(*proven);
         retry_below = progress_.gap / retry_gain;
       }
-      forecast_.observe(spent_, progress_.gap);
-      const bool stalled = stall.observe(progress_.gap, progress_.gap < noise_floor);
-      if (stalled || forecast_.loses_to(task_.rival_operations, goal)) {
+      if (drops_too_much()) {
+        best_.too_coarse_at = progress_;
+        return hand_over(0);
+      }
+      if (stall.observe(progress_.gap, progress_.gap < noise_floor) ||
+          spent_ > task_.rival_operations) {
         if (task_.rival_operations == infinity || !monitor_.may_continue()) break;
-        return hand_over();
+        return hand_over(handover_depth);
       }
       if (cycle.observe(progress_.gap, false) && progress_.gap > least_cycling_gap) {
         point_.soften(softening);
         cycle = Stall(cycle_patience);
       }
+      if (metric_.wants_refresh(point_, std::min(goal, retry_below)) && has_time_for_refresh())
+        refresh_metric();
       adapt_rank();
     }
     return finish_unconverged();
   }
 
-  /// Returns columns that resemble a sample of the product coupling, with this weight in each.
-  MatrixOf<Scalar> random_columns(Index count, double weight) {
-    const Vector roots = task_.slack.product_weights().cwiseSqrt();
-    MatrixOf<Scalar> columns =
-        roots.asDiagonal() * random_matrix<Scalar>(roots.size(), count, random_);
-    return std::sqrt(weight * real(count)) / columns.norm() * columns;
+  /// For a plan that costs almost nothing, the aim is far below what "optimal" requires. If that
+  /// aim is out of reach, a point that meets the requirement with a margin will do.
+  [[nodiscard]] bool may_settle(double goal) const {
+    return metric_.is_exhausted(point_, goal) &&
+           task_.rule.accepts({.gap = progress_.gap, .cost = progress_.cost}, settling_margin);
   }
 
-  static MatrixOf<Scalar> joined(const MatrixOf<Scalar>& left, const MatrixOf<Scalar>& right) {
-    MatrixOf<Scalar> both(left.rows(), left.cols() + right.cols());
-    both.leftCols(left.cols()) = left;
-    both.rightCols(right.cols()) = right;
-    return both;
+  /// Whether the blocks of an approximate symmetry leave too little of the tolerance. That depends
+  /// on the cost of the plan, so it is known only once that cost has settled.
+  [[nodiscard]] bool drops_too_much() const {
+    if (!task_.is_nearly_symmetric || progress_.gap > gap_of_a_settled_cost) return false;
+    return task_.rule.fails_only_by_reduction(
+        {.gap = estimate_share * task_.rule.aim(progress_), .cost = progress_.cost});
   }
 
-  MatrixOf<Scalar> first_factor() {
-    const Index rank = first_rank(constraints_.sizes());
-    const MatrixOf<Scalar>& warm = task_.warm_factor;
-    // A factor that has lost much of its mass to other supports belongs to another problem.
-    const bool is_warm = task_.warm_start && warm.cols() <= highest_rank(constraints_.sizes()) &&
-                         std::abs(warm.squaredNorm() - 1) < 0.5;
-    MatrixOf<Scalar> factor = is_warm ? joined(warm, random_columns(1, warm_spare_weight))
-                                      : random_columns(rank, 1 / real(rank));
-    fit_marginals(task_.slack.frame(), first_error, [] { return false; }, factor);
-    return factor;
+  [[nodiscard]] bool has_time_for_refresh() {
+    return monitor_.may_continue() &&
+           monitor_.deadline().seconds_left() - proof_seconds_ >
+               refreshes_of_a_stage * metric_.refresh_operations() * seconds_per_operation();
   }
 
-  [[nodiscard]] Vector first_potentials() const {
-    if (task_.warm_start && constraints_.weighted_size(*task_.warm_start) < largest_warm_potentials)
-      return *task_.warm_start;
-    Vector potentials = Vector::Zero(constraints_.dimension());
-    constraints_.raise(potentials, first_level);
-    return potentials;
+  void refresh_metric() {
+    const bool was_diagonal = point_.barrier() == nullptr;
+    spent_ += metric_.refresh(point_, columns_.least_slack);
+
+    const auto& log = monitor_.options().log;
+    if (log && was_diagonal && point_.barrier() != nullptr)
+      log("low rank is slow here, so the barrier's Hessian now preconditions it");
+  }
+
+  [[nodiscard]] double seconds_per_operation() const {
+    return (monitor_.deadline().elapsed() - started_) / spent_;
   }
 
   /// Under a time limit, keeps time for fitting the marginals. It also keeps time for two
@@ -147,11 +164,10 @@ class LowRank {
   void reserve_time_for_proof() {
     const std::optional<double> limit = monitor_.options().time_limit;
     if (!limit) return;
-    const double seconds_per_operation = (monitor_.deadline().elapsed() - started_) / spent_;
-    proof_seconds_ = 2 * proof_.operations() * seconds_per_operation;
+    proof_seconds_ = 2 * proof_.operations() * seconds_per_operation();
     if (proof_seconds_ >= *limit - started_) proof_seconds_ = 0;
     const double fitting =
-        reserved_fitting_steps * point_.step_operations() * seconds_per_operation;
+        reserved_fitting_steps * point_.step_operations() * seconds_per_operation();
     monitor_.reserve(proof_seconds_ + std::min(fitting, largest_fitting_reserve * *limit));
   }
 
@@ -163,7 +179,7 @@ class LowRank {
     const Vector marginals = constraints_.target() + point_.residual();
     const double complementarity = inner_product<Scalar>(factor, product);
     double stray = 0;
-    for (Index j = 0; j < product.cols(); ++j)
+    for (Index j = 0; j < product.cols() && point_.barrier() == nullptr; ++j)
       stray += product.col(j).cwiseAbs2().dot(point_.scaling());
     const double gap = std::abs(complementarity - columns_.least_slack) + point_.penalty() +
                        stray / usual_spectral_gap;
@@ -186,8 +202,9 @@ class LowRank {
   }
 
   /// A plan with its upper bound. The gap so far has only what repairing the plan would cost.
-  LowRankOutcome<Scalar> outcome_of(MatrixOf<Scalar> factor, double cost, const Vector& marginals) {
-    const double bound = proof_.upper_bound(cost, marginals);
+  LowRankOutcome<Scalar> outcome_of(MatrixOf<Scalar> factor, double cost, const Vector& marginals,
+                                    double allowance = infinity) {
+    const double bound = proof_.upper_bound(cost, marginals, allowance);
     const Progress progress{.upper_bound = bound + noise(1 + std::abs(bound)),
                             .gap = std::max(bound - cost, 0.0),
                             .cost = cost,
@@ -197,8 +214,10 @@ class LowRank {
 
   void keep_if_best(const LowRankOutcome<Scalar>& plan) {
     if (best_.factor.size() == 0 ||
-        plan.outcome.progress.upper_bound < best_.outcome.progress.upper_bound)
-      best_ = plan;
+        plan.outcome.progress.upper_bound < best_.outcome.progress.upper_bound) {
+      best_.outcome = plan.outcome;
+      best_.factor = plan.factor;
+    }
   }
 
   /// The best plan so far, with potentials that are known to be feasible.
@@ -211,17 +230,10 @@ class LowRank {
   }
 
   /// If a limit may stop the rival early, the plan is fitted first, since it may stay the best.
-  LowRankOutcome<Scalar> hand_over() {
+  LowRankOutcome<Scalar> hand_over(double depth) {
     if (monitor_.may_stop_early()) fit_plan(steps_of_an_easy_problem);
-    best_.handed_over = lowered_by(handover_depth);
+    best_.handed_over = lowered_by(depth);
     return best_with(proof_.safe_potentials());
-  }
-
-  /// Returns the `count` columns of greatest weight that `assess` found.
-  [[nodiscard]] MatrixOf<Scalar> heaviest(Index count) const {
-    MatrixOf<Scalar> kept(point_.factor().rows(), count);
-    multiply<Scalar>(point_.factor(), columns_.rotation.rightCols(count), kept);
-    return kept;
   }
 
   void reshape(MatrixOf<Scalar> factor) {
@@ -230,20 +242,27 @@ class LowRank {
   }
 
   void adapt_rank() {
-    const Index added = rank_.next(columns_.weights, progress_.gap) - columns_.weights.size();
-    if (added < 0) reshape(heaviest(columns_.weights.size() + added));
+    const Index rank = rank_.next(columns_.weights, progress_.gap, point_.barrier() != nullptr);
+    const Index added = rank - columns_.weights.size();
+    if (added < 0) reshape(proof_.heaviest(point_.factor(), columns_, rank));
     if (added <= 0) return;
     const double weight = RankControl::spare_weight(progress_.gap);
-    reshape(joined(point_.factor(), random_columns(added, weight)));
-    forecast_.expect_slowdown();  // A plan of high rank goes with a slack that has many tiny
-                                  // eigenvalues.
+    reshape(joined(point_.factor(), start_.new_columns(added, weight, point_.barrier())));
+  }
+
+  [[nodiscard]] double fitting_budget() const {
+    const bool rounds_gain_much = point_.barrier() != nullptr && progress_.gap >= noise_floor;
+    return std::max(rounds_gain_much ? least_fitting_steps_with_barrier : steps_of_an_easy_problem,
+                    fitting_share * spent_ / point_.step_operations());
   }
 
   /// Fits the marginals, and returns the plan with its upper bound.
   LowRankOutcome<Scalar> fit_plan(double most_fitting_steps) {
-    const Index rank =
-        (columns_.weights.array() >= std::min(progress_.gap, heaviest_dropped)).count();
-    MatrixOf<Scalar> factor = heaviest(std::max<Index>(rank, 1));
+    const double lightest =
+        std::min({progress_.gap, heaviest_dropped, columns_.block_weights.maxCoeff()});
+    const Index rank = (columns_.block_weights.array() >= lightest).colwise().count().maxCoeff();
+    MatrixOf<Scalar> factor =
+        proof_.heaviest(point_.factor(), columns_, std::max<Index>(rank, 1), lightest);
     // An error in the marginals also changes the cost of the lift that the presolve subtracted.
     const double price = task_.slack.norm() + task_.slack.shift().norm();
     const double error =
@@ -252,11 +271,14 @@ class LowRank {
       return --most_fitting_steps >= 0 &&
              monitor_.deadline().seconds_left() + thresholds.grace_seconds / 2 > proof_seconds_;
     };
-    const Vector marginals = fit_marginals(task_.slack.frame(), error, may_fit, factor);
+    const Vector marginals =
+        fit_marginals(task_.slack.frame(), error, may_fit, factor, point_.barrier());
     MatrixOf<Scalar> product(factor.rows(), factor.cols());
     task_.slack.rotated().multiply(factor, product);
     const double cost = task_.slack.plan_cost(factor, product, marginals);
-    LowRankOutcome<Scalar> settled = outcome_of(std::move(factor), cost, marginals);
+    LowRankOutcome<Scalar> settled =
+        outcome_of(std::move(factor), cost, marginals,
+                   has_time() ? lowering_share * task_.rule.aim(progress_) : infinity);
     keep_if_best(settled);
     return settled;
   }
@@ -276,18 +298,25 @@ class LowRank {
   /// Tries to prove the point optimal. If the Cholesky factorisation fails along a direction that V
   /// lacks, that direction becomes a new column.
   std::optional<LowRankOutcome<Scalar>> try_to_finish() {
-    LowRankOutcome<Scalar> settled = fit_plan(
-        std::max(steps_of_an_easy_problem, fitting_share * spent_ / point_.step_operations()));
-    const double lowering = lowering_share * task_.rule.aim(progress_) - columns_.least_slack;
-    set_potentials(lowered_by(lowering), settled.outcome);
-    if (!task_.rule.accepts(settled.outcome.progress)) return std::nullopt;
-    if (proof_.is_feasible(settled.outcome.potentials)) return settled;
-
-    spent_ += proof_.operations();
+    LowRankOutcome<Scalar> settled = fit_plan(fitting_budget());
+    const Progress fitted = settled.outcome.progress;
+    const double first_margin =
+        lowering_share * std::max(task_.rule.aim(progress_), progress_.gap / estimate_share);
+    for (double margin = first_margin;; margin *= margin_growth) {
+      settled.outcome.progress = fitted;
+      set_potentials(lowered_by(margin - columns_.least_slack), settled.outcome);
+      if (!task_.rule.accepts(settled.outcome.progress)) {
+        if (margin == first_margin) return std::nullopt;
+        break;
+      }
+      if (proof_.is_feasible(settled.outcome.potentials)) return settled;
+      spent_ += proof_.operations();
+      if (point_.barrier() == nullptr) break;
+    }
     VectorOf<Scalar> missed;
-    const double least = proof_.seek_least_slack(point_.potentials(), point_.scaling(), missed);
-    if (least < -retry_gain * std::abs(lowering))
-      reshape(joined(point_.factor(), std::sqrt(-least) * missed));
+    const double least = proof_.seek_least_slack(point_, missed);
+    if (least < -retry_gain * std::abs(first_margin - columns_.least_slack))
+      reshape(joined<Scalar>(point_.factor(), std::sqrt(-least) * missed));
     return std::nullopt;
   }
 
@@ -296,9 +325,7 @@ class LowRank {
   LowRankOutcome<Scalar> finish_unconverged() {
     fit_plan(infinity);
     VectorOf<Scalar> missed;
-    const double least =
-        std::fmin(columns_.least_slack,
-                  proof_.seek_least_slack(point_.potentials(), point_.scaling(), missed));
+    const double least = std::fmin(columns_.least_slack, proof_.seek_least_slack(point_, missed));
     Vector potentials = proof_.safe_potentials();
     const double room = constraints_.target().dot(point_.potentials() - potentials);
     double margin = std::abs(least) / 2 + noise_floor;
@@ -312,8 +339,8 @@ class LowRank {
   Monitor& monitor_;
   const Constraints& constraints_;
   RankControl rank_;
-  Forecast forecast_;
-  Random random_;
+  MetricControl<Scalar> metric_;
+  FactorStart<Scalar> start_;
   FactorProof<Scalar> proof_;
   FactorPoint<Scalar> point_;
   double started_;
@@ -328,10 +355,14 @@ class LowRank {
 }  // namespace
 
 template <class Scalar>
-double least_low_rank_operations(const QuantumCost<Scalar>& rotated,
-                                 const std::vector<Index>& ranks) {
-  return steps_of_an_easy_problem *
-         FactorPoint<Scalar>::operations_per_step(rotated, ranks, first_rank(ranks));
+LowRankWork estimate_low_rank(const QuantumCost<Scalar>& rotated, const Frame<Scalar>& frame) {
+  const Blocks& blocks = frame.blocks();
+  const Index rank = first_rank(frame.constraints().sizes(), blocks);
+  const double step = FactorPoint<Scalar>::operations_per_step(
+      BlockCost<Scalar>::operations(rotated, blocks), blocks, rank);
+  const double easy = steps_of_an_easy_problem * step;
+  return {easy, easy / 2 + MetricControl<Scalar>::usual_operations(blocks, rank, step,
+                                                                   digits_after_the_switch)};
 }
 
 template <class Scalar>
@@ -343,7 +374,7 @@ LowRankOutcome<Scalar> solve_low_rank(LowRankTask<Scalar> task) {
 
 template LowRankOutcome<double> solve_low_rank(LowRankTask<double>);
 template LowRankOutcome<Complex> solve_low_rank(LowRankTask<Complex>);
-template double least_low_rank_operations(const QuantumCost<double>&, const std::vector<Index>&);
-template double least_low_rank_operations(const QuantumCost<Complex>&, const std::vector<Index>&);
+template LowRankWork estimate_low_rank(const QuantumCost<double>&, const Frame<double>&);
+template LowRankWork estimate_low_rank(const QuantumCost<Complex>&, const Frame<Complex>&);
 
 }  // namespace barrier_ot::detail

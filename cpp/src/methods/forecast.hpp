@@ -16,26 +16,33 @@ class Forecast {
     points_.push_back({spent, points_.empty() ? error : std::min(error, points_.back().error)});
   }
 
-  /// Reports a sign that the convergence rate will get worse.
-  void expect_slowdown() { patience_ = share_after_slowdown; }
+  [[nodiscard]] double least_error() const { return points_.back().error; }
+
+  /// The operations that would take the error to `goal` at the recent rate. Errors fall fastest at
+  /// first, so that is the rate over the later half of the work.
+  [[nodiscard]] double remaining(double goal) const {
+    const Point last = points_.back();
+    if (last.error <= goal) return 0;
+    const Point middle = *std::ranges::lower_bound(points_, last.spent / 2, {}, &Point::spent);
+    if (!(last.error < middle.error)) return infinity;
+    return std::log(last.error / goal) / std::log(middle.error / last.error) *
+           (last.spent - middle.spent);
+  }
 
   /// Whether another method, which needs `rival` operations from a cold start, should take over.
   [[nodiscard]] bool loses_to(double rival, double goal) const {
-    const Point last = points_.back();
-    if (last.spent < trial_share * rival) return false;
-    // Errors fall fastest at first, so the rate is that of the later half of the work.
-    const Point middle = *std::ranges::lower_bound(points_, last.spent / 2, {}, &Point::spent);
-    const double rate = std::log(middle.error / last.error) / (last.spent - middle.spent);
-    return last.spent > rival || !(std::log(last.error / goal) <= rate * patience_ * rival);
+    const double spent = points_.back().spent;
+    return spent >= trial_share * rival &&
+           (spent > rival || !(remaining(goal) <= patience * rival));
   }
 
  private:
   // These are shares of the other method's work. The first is spent before any prediction. The
-  // others are the most remaining work that may be predicted, before and after a sign of a
-  // slowdown. They are well below 1, because rates get worse and the other method starts warm.
+  // second
+  // is the most remaining work that may be predicted. It is well below 1, because rates get worse
+  // and the other method starts warm.
   static constexpr double trial_share = 0.1;
-  static constexpr double trustful_share = 0.5;
-  static constexpr double share_after_slowdown = 0.1;
+  static constexpr double patience = 0.5;
 
   struct Point {
     double spent;
@@ -43,7 +50,6 @@ class Forecast {
   };
 
   std::vector<Point> points_;
-  double patience_ = trustful_share;
 };
 
 }  // namespace barrier_ot::detail

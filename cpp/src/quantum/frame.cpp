@@ -37,6 +37,24 @@ Constraints make_constraints(const States<Scalar>& states, const Symmetry& symme
   return constraints;
 }
 
+/// The blocks of a factor share their columns. This gives each block columns of its own, leaves out
+/// those that are zero, and returns the adjoint in the order of the cost.
+template <class Scalar>
+MatrixOf<Scalar> separate_blocks(const MatrixOf<Scalar>& factor, const Symmetry& symmetry) {
+  const Blocks& blocks = symmetry.blocks;
+  if (blocks.count() == 1) return adjoint_copy<Scalar>(factor);
+  std::vector<std::pair<Index, Index>> used;
+  for (Index block = 0; block < blocks.count(); ++block) {
+    for (Index j = 0; j < factor.cols(); ++j) {
+      if (!blocks.rows_of(factor, block).col(j).isZero(0)) used.emplace_back(block, j);
+    }
+  }
+  MatrixOf<Scalar> adjoint = MatrixOf<Scalar>::Zero(std::ssize(used), factor.rows());
+  for (Index row = 0; const auto& [block, j] : used)
+    adjoint(row++, symmetry.cells_of(block)) = blocks.rows_of(factor, block).col(j).adjoint();
+  return adjoint;
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -77,8 +95,8 @@ template <class Scalar>
 MatrixOf<Scalar> Frame<Scalar>::restrict_factor(std::span<const Scalar> factor) const {
   const Index order = std::lround(states_.order);
   const auto adjoint = as_matrix(factor.data(), std::ssize(factor) / order, order);
-  return adjoint_copy<Scalar>(multiply_by_product<Scalar>(adjoint, states_.bases())) /
-         std::sqrt(states_.mass);
+  const MatrixOf<Scalar> rotated = multiply_by_product<Scalar>(adjoint, states_.bases());
+  return rotated(Eigen::all, symmetry_.cells).adjoint() / std::sqrt(states_.mass);
 }
 
 template <class Scalar>
@@ -159,9 +177,10 @@ void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
 template <class Scalar>
 void Frame<Scalar>::write_factor(const MatrixOf<Scalar>& factor, Solution<Scalar>& solution) const {
   const auto adjoint =
-      multiply_by_product<Scalar>(adjoint_copy<Scalar>(factor), states_.adjoints());
+      multiply_by_product<Scalar>(separate_blocks<Scalar>(factor, symmetry_), states_.adjoints());
   const MatrixOf<Scalar> whole = adjoint_copy<Scalar>(adjoint);
-  ColumnTraces<Scalar> traces(states_.sizes());
+  const Blocks layout = Blocks::whole(states_.sizes(), is_complex<Scalar>);
+  ColumnTraces<Scalar> traces(layout);
   for (Index j = 0; j < whole.cols(); ++j) traces.add(0, &whole(0, j), &whole(0, j));
   measure_error([&](Index k) { return traces.take(k); }, solution);
   solution.plan = FactorPlan<Scalar>{entries_of<Scalar>(std::sqrt(states_.mass) * adjoint)};

@@ -8,6 +8,8 @@
 #include "quantum/hessian.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <concepts>
 
 #include "linalg/products.hpp"
 #include "symmetry/coordinates.hpp"
@@ -15,7 +17,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-using Part = Eigen::Block<Matrix>;
+template <class Scalar>
+using Part = Eigen::Block<MatrixOf<RealOf<Scalar>>>;
 
 /// The operands and the output of one product. X and Z point to their parts between the two tiles.
 template <class Scalar>
@@ -56,17 +59,18 @@ void reshape(const Scalar* matrix, Index stride, auto n, Axis rows, Axis columns
 
 /// For k = l on one tile, a reshaped Hermitian matrix is determined by the real one with the
 /// entries Im X[(a, c), (r, s)] + Re X[(c, a), (r, s)], which makes the product four times cheaper.
-void fold(const Complex* matrix, Index stride, auto n, Axis axis, double* out) {
+template <std::floating_point Real>
+void fold(const std::complex<Real>* matrix, Index stride, auto n, Axis axis, Real* out) {
   const Index fibres = axis.outer * axis.inner;
   const Index across = stride * axis.inner;
   parallel_ranges(fibres, operations_per_move * real(n * n * fibres * fibres),
                   [&](Index begin, Index count) {
-                    double* target = out + begin * fibres * n * n;
+                    Real* target = out + begin * fibres * n * n;
                     for (Index s = begin; s < begin + count; ++s) {
-                      const Complex* columns =
+                      const std::complex<Real>* columns =
                           matrix + stride * (s / axis.inner * n * axis.inner + s % axis.inner);
                       for_each_fibre(axis, [&](Index first) {
-                        const Complex* source = columns + first;
+                        const std::complex<Real>* source = columns + first;
                         for (Index c = 0; c < n; ++c) {
                           for (Index a = 0; a < n; ++a)
                             *target++ = source[a * axis.inner + c * across].imag() +
@@ -79,7 +83,7 @@ void fold(const Complex* matrix, Index stride, auto n, Axis axis, double* out) {
 
 /// Runs fill(c, d, column) for the column of each E_cd, in parallel.
 template <class Scalar, class Fill>
-void fill_columns(auto order, Part part, const Fill& fill) {
+void fill_columns(auto order, Part<Scalar> part, const Fill& fill) {
   parallel_for(order, 2 * operations_per_move * real(part.size()), [&](Index d) {
     for (Index c = 0; c < (is_complex<Scalar> ? Index{order} : d + 1); ++c) {
       fill(c, d, &part(0, coordinate_of<Scalar>(order, c, d)));
@@ -87,24 +91,26 @@ void fill_columns(auto order, Part part, const Fill& fill) {
   });
 }
 
-void gather(const double* product, auto n, Index other, Part part) {
+template <std::floating_point Real>
+void gather(const Real* product, auto n, Index other, Part<Real> part) {
   const auto t = [=](Index a, Index b, Index c, Index d) {
     return product[a + n * c + n * other * (b + n * d)];
   };
-  fill_columns<double>(other, part, [&](Index c, Index d, double* column) {
-    for_each_coordinate<double>(n, [&](Index row, Index a, Index b) {
-      column[row] += real_basis_weight(a, b) * real_basis_weight(c, d) *
+  fill_columns<Real>(other, part, [&](Index c, Index d, Real* column) {
+    for_each_coordinate<Real>(n, [&](Index row, Index a, Index b) {
+      column[row] += static_cast<Real>(real_basis_weight(a, b) * real_basis_weight(c, d)) *
                      (t(a, b, c, d) + t(a, b, d, c) + t(b, a, c, d) + t(b, a, d, c));
     });
   });
 }
 
 /// 2 M[ab, cd] = Re t(a, b, c, d) + Im t(a, b, d, c) + Re t(b, a, d, c) - Im t(b, a, c, d).
-void gather(const Complex* product, auto n, Index other, Part part) {
-  fill_columns<Complex>(other, part, [&](Index c, Index d, double* column) {
+template <std::floating_point Real>
+void gather(const std::complex<Real>* product, auto n, Index other, Part<Real> part) {
+  fill_columns<std::complex<Real>>(other, part, [&](Index c, Index d, Real* column) {
     for (Index b = 0; b < n; ++b) {
-      const Complex* straight = product + n * c + n * other * (b + n * d);
-      const Complex* crossed = product + n * d + n * other * (b + n * c);
+      const std::complex<Real>* straight = product + n * c + n * other * (b + n * d);
+      const std::complex<Real>* crossed = product + n * d + n * other * (b + n * c);
       for (Index a = 0; a < n; ++a) {
         column[a + n * b] += (straight[a].real() + crossed[a].imag()) / 2;
         column[b + n * a] += (crossed[a].real() - straight[a].imag()) / 2;
@@ -114,11 +120,12 @@ void gather(const Complex* product, auto n, Index other, Part part) {
 }
 
 /// The same from the symmetric part h of the product of the folded matrices.
-void gather_folded(const double* product, auto n, Part part) {
+template <std::floating_point Real>
+void gather_folded(const Real* product, auto n, Part<Real> part) {
   const auto h = [=](Index a, Index c, Index b, Index d) {
     return product[a + n * c + n * n * (b + n * d)];
   };
-  fill_columns<Complex>(n, part, [&](Index c, Index d, double* column) {
+  fill_columns<std::complex<Real>>(n, part, [&](Index c, Index d, Real* column) {
     for (Index b = d; b < n; ++b) {  // The rest is above the diagonal.
       for (Index a = 0; a < n; ++a) {
         column[a + n * b] += (h(a, c, b, d) + h(c, a, d, b) + h(a, d, c, b) - h(d, a, b, c)) / 2;
@@ -135,28 +142,29 @@ void multiply_reshaped(const Entry* left, const Entry* right, Index size, Index 
 }
 
 template <class Scalar>
-void add_general(const TilePair<Scalar>& pair, auto n, Axis rows, Axis columns, Part part) {
+void add_general(const TilePair<Scalar>& pair, auto n, Axis rows, Axis columns, Part<Scalar> part) {
   reshape(pair.x, pair.stride, n, rows, columns, pair.scratch);
   reshape(pair.z, pair.stride, n, rows, columns, pair.more_scratch);
   multiply_reshaped(pair.scratch, pair.more_scratch, pair.size(), n * columns.size, pair.product);
   gather(pair.product, n, columns.size, part);
 }
 
-void add_folded(const TilePair<Complex>& pair, auto n, Axis axis, Part part) {
-  auto* left = reinterpret_cast<double*>(pair.scratch);
+template <std::floating_point Real>
+void add_folded(const TilePair<std::complex<Real>>& pair, auto n, Axis axis, Part<Real> part) {
+  auto* left = reinterpret_cast<Real*>(pair.scratch);
   auto* right = left + pair.size();
-  auto* product = reinterpret_cast<double*>(pair.product);
+  auto* product = reinterpret_cast<Real*>(pair.product);
   fold(pair.x, pair.stride, n, axis, left);
   fold(pair.z, pair.stride, n, axis, right);
   multiply_reshaped(left, right, pair.size(), n * n, product);
-  make_hermitian<double>(as_matrix(product, n * n, n * n));
+  make_hermitian<Real>(as_matrix(product, n * n, n * n));
   gather_folded(product, n, part);
 }
 
 /// Between two sectors of one level, t is a single sum, which needs no reshaping.
 template <class Scalar>
-double overlap(const TilePair<Scalar>& pair) {
-  double sum = 0;
+RealOf<Scalar> overlap(const TilePair<Scalar>& pair) {
+  RealOf<Scalar> sum = 0;
   for (Index first = 0; first < pair.columns * pair.stride; first += pair.stride) {
     for (Index i = first; i < first + pair.rows; ++i)
       sum += std::real(pair.x[i] * Eigen::numext::conj(pair.z[i]));
@@ -165,7 +173,7 @@ double overlap(const TilePair<Scalar>& pair) {
 }
 
 template <class Scalar>
-void add_pair(const TilePair<Scalar>& pair, const Leg& row, const Leg& column, Part part) {
+void add_pair(const TilePair<Scalar>& pair, const Leg& row, const Leg& column, Part<Scalar> part) {
   unrolling_qubits(row.axis.size, [&](auto n) {
     if constexpr (is_complex<Scalar>) {
       if (&row == &column) {
@@ -209,13 +217,39 @@ Hessian<Scalar>::Hessian(const Blocks& blocks)
       products_(allocate<Scalar>(squared(squared(blocks.largest_sector())), schedule_.runs())) {}
 
 template <class Scalar>
-void Hessian<Scalar>::assemble(const HessianOperands<Scalar>& operands, Matrix& out) {
+double Hessian<Scalar>::operations(const Blocks& blocks) {
+  double total = 0;
+  for (const Tile& tile : blocks.tiles()) {
+    for (Index k = 0; k < blocks.sites(); ++k) {
+      for (Index l = k; l < blocks.sites(); ++l) {
+        const double term =
+            l == k ? operations_per_term<RealOf<Scalar>> : operations_per_term<Scalar>;
+        total += real(tile.rows * blocks[tile.block].order) *
+                 (term * real(tile.legs[k].axis.size * tile.legs[l].axis.size) +
+                  4 * operations_per_move);
+      }
+    }
+  }
+  return total;
+}
+
+// M is gathered from one product, or from several that together are as large as itself.
+template <class Scalar>
+double Hessian<Scalar>::scratch_entries(const Blocks& blocks) {
+  return blocks.count() == 1 ? std::pow(real(blocks.largest_sector()), 4)
+                             : std::pow(real(blocks.coordinates()), 2);
+}
+
+template <class Scalar>
+void Hessian<Scalar>::assemble(const HessianOperands<Scalar>& operands,
+                               MatrixOf<RealOf<Scalar>>& out) {
   schedule_.run([&](Index sector, Index run) { fill_columns_of(sector, run, operands, out); });
 }
 
 template <class Scalar>
 void Hessian<Scalar>::fill_columns_of(Index sector, Index run,
-                                      const HessianOperands<Scalar>& operands, Matrix& out) {
+                                      const HessianOperands<Scalar>& operands,
+                                      MatrixOf<RealOf<Scalar>>& out) {
   const Sector& own = blocks_.sectors()[sector];
   out.middleCols(own.first_coordinate, own.coordinates)
       .bottomRows(out.rows() - own.first_coordinate)
@@ -252,5 +286,7 @@ void Hessian<Scalar>::fill_columns_of(Index sector, Index run,
 
 template class Hessian<double>;
 template class Hessian<Complex>;
+template class Hessian<float>;
+template class Hessian<SingleOf<Complex>>;
 
 }  // namespace barrier_ot::detail

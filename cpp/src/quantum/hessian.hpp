@@ -19,12 +19,16 @@ class Hessian {
  public:
   explicit Hessian(const Blocks& blocks);
 
+  /// The work of `assemble`, and the entries that it needs for its products.
+  static double operations(const Blocks& blocks);
+  static double scratch_entries(const Blocks& blocks);
+
   /// Fills the lower triangle of `out`.
-  void assemble(const HessianOperands<Scalar>& operands, Matrix& out);
+  void assemble(const HessianOperands<Scalar>& operands, MatrixOf<RealOf<Scalar>>& out);
 
  private:
   void fill_columns_of(Index sector, Index run, const HessianOperands<Scalar>& operands,
-                       Matrix& out);
+                       MatrixOf<RealOf<Scalar>>& out);
 
   const Blocks& blocks_;
   Index tile_entries_;  // The most entries of X that one product reads.

@@ -1,6 +1,7 @@
 #include "quantum/job.hpp"
 
 #include "linalg/conjugate_gradients.hpp"
+#include "quantum/hessian.hpp"
 #include "quantum/plan.hpp"
 
 namespace barrier_ot::detail {
@@ -90,10 +91,7 @@ Needs QuantumJob<Scalar>::dense_needs(double newton_matrices) {
   double method = is_entropic(options) ? point + residuals : 0;
   if (!blocks().constraints().has_one_coupling() &&
       (!is_entropic(options) || interior_point_is_cheap(layout))) {
-    // The Newton matrix is gathered from one product, or from several that are as large as itself.
-    const double products =
-        layout.count() == 1 ? std::pow(real(layout.largest_sector()), 4) : unknowns * unknowns;
-    method = std::max(method, point + sizeof(Scalar) * products +
+    method = std::max(method, point + sizeof(Scalar) * Hessian<Scalar>::scratch_entries(layout) +
                                   sizeof(double) * newton_matrices * unknowns * unknowns);
   }
   const double product = operations_per_term<Scalar> * std::pow(layout.equivalent_order(), 3);
@@ -127,9 +125,14 @@ Next QuantumJob<Scalar>::solve_dense(DenseMethod method) {
   // The scale of the tolerance depends on the cost of the plan, which is known only now.
   if (!is_nearly_symmetric || !task.rule.fails_only_by_reduction(outcome.progress))
     return Next::finish;
-  const double scale = task.rule.scale(outcome.progress);
-  dropping_scale_ = scale < dropping_scale_ / 2 ? scale : 0;
+  refine_blocks(task.rule.scale(outcome.progress));
   return Next::restart;
+}
+
+template <class Scalar>
+void QuantumJob<Scalar>::refine_blocks(double scale) {
+  dropping_scale_ = scale < dropping_scale_ / 2 ? scale : 0;
+  blocks_.reset();
 }
 
 // It needs neither the presolve nor a factorisation. A bound on the norm of the cost gives feasible

@@ -40,6 +40,9 @@ class QuantumJob final : public TransportJob<Scalar> {
   Needs dense_needs(double newton_matrices = 1);
   /// Runs such a method on the presolved problem, and offers its solution.
   Next solve_dense(DenseMethod method);
+  /// Discards the blocks of an approximate symmetry, which drop too much for a tolerance of this
+  /// scale. The next blocks drop less.
+  void refine_blocks(double scale);
 
   Result<Scalar> finish();
 

@@ -30,8 +30,12 @@ class Lift {
   void add_to(BlockMatrix<Scalar>& matrix, double weight) const;
   /// out += weight * a column of lift(U) on a tile.
   void add_column(const Tile& tile, Index column, Scalar* out, double weight) const;
-  /// out = lift(U) * vector.
+  /// out = lift(U) * vector, on one block or on all.
   void apply(Index block, const Scalar* vector, Scalar* out) const;
+  void apply(const Scalar* vector, Scalar* out) const {
+    for (Index block = 0; block < blocks_.count(); ++block)
+      apply(block, vector + blocks_[block].first_row, out + blocks_[block].first_row);
+  }
   /// out = left * lift(U) + kept * out, for matrices of `rows` rows.
   void multiply_from_right(Index block, const Scalar* left, Index rows, Scalar* out,
                            double kept) const;

@@ -102,14 +102,14 @@ std::pair<BlockMatrix<Scalar>, QuantumReduction> QuantumPresolve<Scalar>::reduce
 
 template <class Scalar>
 std::pair<std::optional<SlackOperator<Scalar>>, QuantumReduction>
-QuantumPresolve<Scalar>::reduce_to_operator(const Frame<Scalar>& whole) const {
+QuantumPresolve<Scalar>::reduce_to_operator(const Frame<Scalar>& frame) const {
   const Index order = rotated_->order;
+  SlackOperator<Scalar> slack(*rotated_, frame);
   const Vector ritz = Lanczos<Scalar>(order).ritz_values([&](const Scalar* in, Scalar* out) {
-    rotated_->multiply(as_matrix(in, order, 1), as_matrix(out, order, 1));
+    slack.rotated().multiply(as_matrix(in, order, 1), as_matrix(out, order, 1));
   });
-  SlackOperator<Scalar> slack(*rotated_, whole);
   auto [reduction, factor] =
-      reduce(whole, slack.shift(), ritz, {slack.rotated_norm(), slack.norm()});
+      reduce(frame, slack.shift(), ritz, {slack.rotated_norm(), slack.norm()});
   if (factor == 0) return {std::nullopt, std::move(reduction)};
   slack.rescale(factor);
   return {std::move(slack), std::move(reduction)};

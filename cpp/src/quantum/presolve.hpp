@@ -39,7 +39,7 @@ class QuantumPresolve {
   std::pair<BlockMatrix<Scalar>, QuantumReduction> reduce_to_blocks(const Frame<Scalar>& frame) &&;
   /// The reduced cost as an operator. There is none if the whole cost is a lift.
   [[nodiscard]] std::pair<std::optional<SlackOperator<Scalar>>, QuantumReduction>
-  reduce_to_operator(const Frame<Scalar>& whole) const;
+  reduce_to_operator(const Frame<Scalar>& frame) const;
 
  private:
   /// The Frobenius norms of the rotated cost, before and after the shift is taken out.

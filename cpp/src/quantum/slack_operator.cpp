@@ -1,62 +1,71 @@
 #include "quantum/slack_operator.hpp"
 
-#include <cassert>
 #include <cmath>
 
 #include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
-namespace {
+
+/// Calls visit(tile, j, column) for some columns j of a block of the rotated cost, in parallel. The
+/// tile is the one that holds the diagonal entry, and `visit` may change the column.
+template <class Scalar>
+template <class Visit>
+void SlackOperator<Scalar>::for_each_column(Index block, Index first, Index count,
+                                            const Visit& visit) const {
+  const double operations = rotated_.reading_operations() * real(count) / real(order());
+  parallel_ranges(count, operations, [&](Index begin, Index length) {
+    CostScratch<Scalar> scratch;
+    VectorOf<Scalar> column;
+    const Tile* tile = blocks().tiles(block).data();
+    for (Index j = first + begin; j < first + begin + length; ++j) {
+      while (j >= tile->first_row + tile->rows) ++tile;
+      rotated_.read_column(block, j, scratch, column);
+      visit(*tile, j, column);
+    }
+  });
+}
 
 template <class Scalar>
-Vector marginals_of_cost(const QuantumCost<Scalar>& cost, const Blocks& blocks) {
-  const Tile& whole = blocks.tiles()[0];
-  VectorOf<Scalar> sums = VectorOf<Scalar>::Zero(blocks.sector_entries());
+Vector SlackOperator<Scalar>::marginals_of_cost() const {
+  VectorOf<Scalar> sums = VectorOf<Scalar>::Zero(blocks().sector_entries());
   CostScratch<Scalar> scratch;
-  for (Index j = 0; j < cost.order; ++j) {
-    const Scalar* column = cost.column(j, scratch);
-    for (const Sector& sector : blocks.sectors()) {
-      const Axis axis = whole.legs[sector.site].axis;
-      const Index d = axis.digit(j);
-      for (Index c = 0; c < axis.size; ++c)
-        sums[sector.first_entry + c + axis.size * d] += column[j + (c - d) * axis.inner];
+  VectorOf<Scalar> column;
+  for (const Tile& tile : blocks().tiles()) {
+    for (Index j = 0; j < tile.rows; ++j) {
+      rotated_.read_column(tile.block, tile.first_row + j, scratch, column);
+      for (const auto& [sector, axis] : std::span(tile.legs, blocks().sites())) {
+        const Index d = axis.digit(j);
+        Scalar* sum = &sums[blocks().sectors()[sector].first_entry + axis.size * d];
+        for (Index c = 0; c < axis.size; ++c)
+          sum[c] += column[tile.first_row + j + (c - d) * axis.inner];
+      }
     }
   }
-  Vector marginals(blocks.coordinates());
-  for (const Sector& sector : blocks.sectors())
+  Vector marginals(blocks().coordinates());
+  for (const Sector& sector : blocks().sectors())
     to_coordinates(&sums[sector.first_entry], sector.size, &marginals[sector.first_coordinate]);
   return marginals;
 }
 
 template <class Scalar>
-double operations_per_column(const QuantumCost<Scalar>& cost) {
-  return (cost.stored ? 1 : 4) * operations_per_move * real(cost.order);
-}
-
-}  // namespace
-
-template <class Scalar>
 SlackOperator<Scalar>::SlackOperator(const QuantumCost<Scalar>& rotated, const Frame<Scalar>& frame)
-    : rotated_(rotated),
+    : rotated_(rotated, frame.symmetry()),
       frame_(frame),
       lift_(frame.blocks()),
-      shift_(nearest_lift(constraints(), marginals_of_cost(rotated, frame.blocks()))),
+      shift_(nearest_lift(constraints(), marginals_of_cost())),
       diagonal_(order()) {
-  assert(frame.blocks().count() == 1);
   lift_.set(shift_);
   Matrix squares(2, order());
-  parallel_ranges(order(), operations_per_column(rotated) * real(order()),
-                  [&](Index first, Index count) {
-                    CostScratch<Scalar> scratch;
-                    VectorOf<Scalar> column(order());
-                    for (Index j = first; j < first + count; ++j) {
-                      column = as_matrix(rotated.column(j, scratch), order(), 1);
-                      squares(0, j) = column.squaredNorm();
-                      lift_.add_column(frame.blocks().tiles()[0], j, column.data(), -1);
-                      squares(1, j) = column.squaredNorm();
-                      diagonal_[j] = std::real(column[j]);
-                    }
-                  });
+  for (Index block = 0; block < blocks().count(); ++block) {
+    const Index corner = blocks()[block].first_row;
+    for_each_column(block, 0, blocks()[block].order,
+                    [&](const Tile& tile, Index j, VectorOf<Scalar>& column) {
+                      squares(0, corner + j) = column.squaredNorm();
+                      lift_.add_column(tile, j - tile.first_row, &column[tile.first_row], -1);
+                      squares(1, corner + j) = column.squaredNorm();
+                      diagonal_[corner + j] = std::real(column[j]);
+                    });
+  }
   rotated_norm_ = std::sqrt(squares.row(0).sum());
   norm_ = std::sqrt(squares.row(1).sum());
 }
@@ -77,23 +86,37 @@ void SlackOperator<Scalar>::set(const Vector& potentials) {
 template <class Scalar>
 void SlackOperator<Scalar>::apply(const Scalar* vector, const Scalar* rotated_product,
                                   Scalar* out) const {
-  lift_.apply(0, vector, out);
+  lift_.apply(vector, out);
   auto image = as_matrix(out, order(), 1);
   image = scale_ * as_matrix(rotated_product, order(), 1) - image;
 }
 
 template <class Scalar>
-void SlackOperator<Scalar>::write_panel(Index first, View<Scalar> panel) const {
-  parallel_ranges(panel.cols(), operations_per_column(rotated_) * real(panel.cols()),
-                  [&](Index begin, Index count) {
-                    CostScratch<Scalar> scratch;
-                    VectorOf<Scalar> column(order());
-                    for (Index j = begin; j < begin + count; ++j) {
-                      column = scale_ * as_matrix(rotated_.column(first + j, scratch), order(), 1);
-                      lift_.add_column(frame_.blocks().tiles()[0], first + j, column.data(), -1);
-                      panel.col(j) = column.tail(panel.rows());
-                    }
+template <class Entry>
+void SlackOperator<Scalar>::write_panel(Index block, Index first, View<Entry> panel) const {
+  for_each_column(block, first, panel.cols(),
+                  [&](const Tile& tile, Index j, VectorOf<Scalar>& column) {
+                    column *= scale_;
+                    lift_.add_column(tile, j - tile.first_row, &column[tile.first_row], -1);
+                    panel.col(j - first) = column.tail(panel.rows()).template cast<Entry>();
                   });
+}
+
+template <class Scalar>
+double SlackOperator<Scalar>::product_cost(const Vector& states) const {
+  Lift<Scalar> product(blocks());
+  product.set(states);
+  Vector terms(order());
+  for (Index block = 0; block < blocks().count(); ++block) {
+    for_each_column(block, 0, blocks()[block].order,
+                    [&](const Tile& tile, Index j, VectorOf<Scalar>& column) {
+                      VectorOf<Scalar> own(tile.rows);
+                      product.product_column(tile, j - tile.first_row, own.data());
+                      terms[blocks()[block].first_row + j] =
+                          inner_product<Scalar>(column.segment(tile.first_row, tile.rows), own);
+                    });
+  }
+  return scale_ * terms.sum() - shift_.dot(states);
 }
 
 template <class Scalar>
@@ -101,16 +124,9 @@ template <class Combine>
 Vector SlackOperator<Scalar>::combine_diagonals(const Vector& coordinates, double start,
                                                 const Combine& combine) const {
   Vector diagonal = Vector::Constant(order(), start);
-  for (const Sector& sector : frame_.blocks().sectors()) {
-    const Axis axis = frame_.blocks().tiles()[0].legs[sector.site].axis;
-    for_each_fibre(axis, [&](Index first) {
-      for (Index c = 0; c < axis.size; ++c) {
-        double& entry = diagonal[first + c * axis.inner];
-        entry = combine(
-            entry, coordinates[sector.first_coordinate + coordinate_of<Scalar>(axis.size, c, c)]);
-      }
-    });
-  }
+  blocks().template for_each_level<Scalar>([&](Index row, Index coordinate) {
+    diagonal[row] = combine(diagonal[row], coordinates[coordinate]);
+  });
   return diagonal;
 }
 
@@ -126,5 +142,10 @@ Vector SlackOperator<Scalar>::product_weights() const {
 
 template class SlackOperator<double>;
 template class SlackOperator<Complex>;
+template void SlackOperator<double>::write_panel<double>(Index, Index, View<double>) const;
+template void SlackOperator<double>::write_panel<float>(Index, Index, View<float>) const;
+template void SlackOperator<Complex>::write_panel<Complex>(Index, Index, View<Complex>) const;
+template void SlackOperator<Complex>::write_panel<SingleOf<Complex>>(Index, Index,
+                                                                     View<SingleOf<Complex>>) const;
 
 }  // namespace barrier_ot::detail

@@ -2,6 +2,8 @@
 // system's. Indices are 32-bit.
 #pragma once
 
+#include <complex>
+
 namespace barrier_ot::detail {
 
 /// The routine with this name, such as "dgemm". The C++ library and the Python module each define
@@ -14,11 +16,14 @@ struct Blas {
   using Size = const int*;
   using In = const Scalar*;
   using Out = Scalar*;
+  using Weight = const decltype(std::real(Scalar()))*;
 
   void (*gemm)(Flag, Flag, Size, Size, Size, In, In, Size, In, Size, In, Out, Size);
   void (*gemv)(Flag, Size, Size, In, In, Size, In, Size, In, Out, Size);
+
+  void (*herk)(Flag, Flag, Size, Size, Weight, In, Size, Weight, Out, Size);
+  // The remaining routines are loaded only for double precision.
   void (*hemv)(Flag, Size, In, In, Size, In, Size, In, Out, Size);
-  void (*herk)(Flag, Flag, Size, Size, const double*, In, Size, const double*, Out, Size);
   void (*trsv)(Flag, Flag, Flag, Size, In, Size, Out, Size);
   void* heevd;  // Its real and complex forms take different arguments.
 };

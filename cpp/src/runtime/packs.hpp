@@ -1,4 +1,4 @@
-// Two or four doubles in a vector register, with arithmetic entry by entry.
+// Two or four real numbers in a vector register, with arithmetic entry by entry.
 #pragma once
 
 #include <array>
@@ -10,36 +10,39 @@ namespace barrier_ot::detail::packs {
 
 #ifdef BARRIER_OT_HAS_EXTENSIONS
 
-using Two = double __attribute__((vector_size(16)));
-using Four = double __attribute__((vector_size(32)));
+template <class Real, std::size_t width>
+struct Native {
+  // NOLINTNEXTLINE(modernize-use-using): GCC ignores a dependent size in an alias.
+  typedef Real Type __attribute__((vector_size(width * sizeof(Real))));
+};
+
+template <class Real, std::size_t width>
+using Pack = typename Native<Real, width>::Type;
 
 #else
 
-template <std::size_t width>
-struct Plain {
-  std::array<double, width> entries;
+template <class Real, std::size_t width>
+struct Pack {
+  std::array<Real, width> entries;
 
-  double operator[](std::size_t i) const { return entries[i]; }
+  Real operator[](std::size_t i) const { return entries[i]; }
 
-  Plain& operator+=(const Plain& other) {
+  Pack& operator+=(const Pack& other) {
     for (std::size_t i = 0; i < width; ++i) entries[i] += other[i];
     return *this;
   }
-  friend Plain operator+(Plain left, const Plain& right) { return left += right; }
-  friend Plain operator*(Plain left, const Plain& right) {
+  friend Pack operator+(Pack left, const Pack& right) { return left += right; }
+  friend Pack operator*(Pack left, const Pack& right) {
     for (std::size_t i = 0; i < width; ++i) left.entries[i] *= right[i];
     return left;
   }
-  friend Plain operator*(Plain pack, double factor) {
-    for (double& entry : pack.entries) entry *= factor;
+  friend Pack operator*(Pack pack, Real factor) {
+    for (Real& entry : pack.entries) entry *= factor;
     return pack;
   }
-  friend Plain operator*(double factor, const Plain& pack) { return pack * factor; }
-  Plain operator-() const { return *this * -1.0; }
+  friend Pack operator*(Real factor, const Pack& pack) { return pack * factor; }
+  Pack operator-() const { return *this * Real{-1}; }
 };
-
-using Two = Plain<2>;
-using Four = Plain<4>;
 
 #endif
 

@@ -4,10 +4,13 @@
 
 #include "runtime/blas.hpp"
 
-#define BARRIER_OT_ROUTINES(X) \
-  X(dgemm)                     \
-  X(zgemm)                     \
-  X(dgemv) X(zgemv) X(dsymv) X(zhemv) X(dsyrk) X(zherk) X(dtrsv) X(ztrsv) X(dsyevd) X(zheevd)
+// clang-format off
+#define BARRIER_OT_ROUTINES(X)                                \
+  X(sgemm) X(sgemv) X(ssyrk)                                  \
+  X(cgemm) X(cgemv) X(cherk)                                  \
+  X(dgemm) X(dgemv) X(dsyrk) X(dsymv) X(dtrsv) X(dsyevd)      \
+  X(zgemm) X(zgemv) X(zherk) X(zhemv) X(ztrsv) X(zheevd)
+// clang-format on
 
 // Some builds put a prefix before each name. The middle macro lets it expand before it is pasted.
 #ifndef BARRIER_OT_BLAS_PREFIX

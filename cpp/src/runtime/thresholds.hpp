@@ -13,6 +13,8 @@ struct Thresholds {
   double largest_formed_block = 1024;
   /// From this order on, a stored quantum cost that is mostly zero gets a sparse copy.
   double least_sparse_order = 128;
+  /// The low-rank method uses the blocks of a symmetry if they divide its work by more than this.
+  double least_gain_from_blocks = 1;
   /// The rule for "optimal" visits every cell of a classical cost that is not stored only if there
   /// are at most this many.
   double most_visited_cells = 0x1p26;

@@ -12,28 +12,47 @@ constexpr Index least_low_rank_order =
 // The rounds are many and cheap, so a lower `max_iter` than this is meant for the interior point.
 constexpr std::int64_t least_limit_for_rounds = 1000;
 
+/// Returns a frame of one block, if the symmetry would save no work. That is so if it only splits
+/// off a few rows, or if its tiles are tiny.
+template <class Scalar>
+std::optional<Frame<Scalar>> faster_without_blocks(QuantumJob<Scalar>& job) {
+  if (job.blocks().blocks().count() == 1) return std::nullopt;
+  const auto work_in = [&](const Frame<Scalar>& frame) {
+    const LowRankWork work = estimate_low_rank(job.presolve().rotated(), frame);
+    return std::sqrt(work.easy * work.hard);  // The problem may turn out to be either.
+  };
+  Frame<Scalar> whole = job.presolve().whole();
+  if (thresholds.least_gain_from_blocks * work_in(job.blocks()) < work_in(whole))
+    return std::nullopt;
+  return whole;
+}
+
 struct LowRankSolver {
   template <class Scalar>
   static std::optional<Needs> needs(QuantumJob<Scalar>& job) {
     const QuantumCost<Scalar>& cost = job.presolve().rotated();
     if (job.options.method == Method::automatic && cost.order < least_low_rank_order)
       return std::nullopt;
+    const auto unblocked = faster_without_blocks(job);
+    const Frame<Scalar>& frame = unblocked ? *unblocked : job.blocks();
     const double whole = job.states.order;
     const double factor = whole * real(highest_rank(job.states.ranks()));
-    const double proof = real(cost.order) * real(cost.order) / 2;
+    const double proof = std::pow(real(frame.blocks()[0].order), 2) / 2;
     const bool has_rounds =
         job.options.max_iter.value_or(least_limit_for_rounds) >= least_limit_for_rounds;
+    // The barrier's metric is left out, since the method does without it if it does not fit.
     return Needs{
-        .bytes = sizeof(Scalar) * (factors_held * factor +
-                                   std::max(proof, job.forms_whole_plan ? whole * whole : 0)),
+        .bytes = sizeof(Scalar) *
+                 (factors_held * factor + BlockCost<Scalar>::stored_entries(cost, frame.blocks()) +
+                  std::max(proof, job.forms_whole_plan ? whole * whole : 0)),
         .longest_blas_array = whole,
-        .least_operations =
-            has_rounds ? least_low_rank_operations(cost, job.states.ranks()) : infinity};
+        .least_operations = has_rounds ? estimate_low_rank(cost, frame).easy : infinity};
   }
 
   template <class Scalar>
   static Next run(QuantumJob<Scalar>& job, double rival_operations) {
-    const Frame<Scalar> frame = job.presolve().whole();
+    const auto unblocked = faster_without_blocks(job);
+    const Frame<Scalar>& frame = unblocked ? *unblocked : job.blocks();
     auto [slack, reduction] = job.presolve().reduce_to_operator(frame);
     if (!slack) {  // The whole cost is a lift, so the product coupling is optimal.
       if (rival_operations < infinity) return Next::hand_over;
@@ -42,14 +61,16 @@ struct LowRankSolver {
         return follow_central_path(task, space, *make_interior_point(space));
       });
     }
+    if (job.options.log && frame.blocks().count() > 1) job.options.log(describe(frame.blocks()));
     Tolerance tolerance = job.tolerance_for(reduction);
     const StoppingRule rule(tolerance, reduction.units);
     const auto factor = job.problem.warm_start_factor;
-    auto [outcome, plan, handed_over] = solve_low_rank<Scalar>(
-        {*slack, job.monitor, rule,
-         reduce_warm_start(job.warm_start(frame), reduction.shift, frame.constraints(),
-                           reduction.units),
-         factor.empty() ? MatrixOf<Scalar>() : frame.restrict_factor(factor), rival_operations});
+    auto [outcome, plan, handed_over, too_coarse_at] =
+        solve_low_rank<Scalar>({*slack, job.monitor, rule,
+                                reduce_warm_start(job.warm_start(frame), reduction.shift,
+                                                  frame.constraints(), reduction.units),
+                                factor.empty() ? MatrixOf<Scalar>() : frame.restrict_factor(factor),
+                                rival_operations, job.presolve().drops_more_than_round_off(frame)});
 
     const MustFinish finishing;
     Solution<Scalar> solution;
@@ -60,8 +81,12 @@ struct LowRankSolver {
     rule.assess(outcome.progress, solution);
     job.offer(std::move(solution));
     if (!handed_over) return Next::finish;
-    if (job.options.log) job.options.log("low rank is slow here, so the interior point takes over");
     job.hand_over(frame, reduction.units.scale * *handed_over + reduction.shift);
+    if (too_coarse_at) {
+      job.refine_blocks(rule.scale(*too_coarse_at));
+      return Next::restart;
+    }
+    if (job.options.log) job.options.log("low rank is slow here, so the interior point takes over");
     return Next::hand_over;
   }
 };

@@ -47,6 +47,13 @@ Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool comp
   }
 }
 
+Blocks Blocks::whole(std::span<const Index> sizes, bool complex) {
+  std::vector<Sector> sectors;
+  sectors.reserve(sizes.size());
+  for (const Index size : sizes) sectors.push_back({.site = std::ssize(sectors), .size = size});
+  return {std::move(sectors), {0}, complex};
+}
+
 void Blocks::find_legs(Index tile, Leg* legs) const {
   Index inner = 1;
   for (Index k = sites() - 1; k >= 0; --k) {

@@ -14,6 +14,7 @@
 #include "linalg/products.hpp"
 #include "problem/axes.hpp"
 #include "runtime/schedule.hpp"
+#include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
 
@@ -59,6 +60,8 @@ class Blocks {
   Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool complex);
   Blocks(Blocks&&) = default;
   Blocks& operator=(Blocks&&) = default;
+  /// The layout without any symmetry, for sites of these sizes.
+  static Blocks whole(std::span<const Index> sizes, bool complex);
 
   [[nodiscard]] Index count() const { return std::ssize(blocks_); }
   [[nodiscard]] const Block& operator[](Index block) const { return blocks_[block]; }
@@ -97,6 +100,29 @@ class Blocks {
     return as_matrix(matrix.data() + at.first_entry, at.order, at.order);
   }
 
+  /// For each row and each site, calls visit(row, coordinate) with the diagonal coordinate of the
+  /// row's level on that site.
+  template <class Scalar, class Visit>
+  void for_each_level(const Visit& visit) const {
+    for (const Tile& tile : tiles_) {
+      const Index corner = blocks_[tile.block].first_row + tile.first_row;
+      for (const Leg& leg : std::span(tile.legs, sites())) {
+        const Index start = sectors_[leg.sector].first_coordinate;
+        for_each_fibre(leg.axis, [&](Index first) {
+          for (Index c = 0; c < leg.axis.size; ++c)
+            visit(corner + first + c * leg.axis.inner,
+                  start + coordinate_of<Scalar>(leg.axis.size, c, c));
+        });
+      }
+    }
+  }
+
+  /// The rows of one block, in a matrix that has N rows.
+  template <class Tall>
+  [[nodiscard]] auto rows_of(Tall& matrix, Index block) const {
+    return matrix.middleRows(blocks_[block].first_row, blocks_[block].order);
+  }
+
   /// A schedule for work that takes about one product of each block.
   template <class Scalar>
   [[nodiscard]] Schedule schedule() const {
@@ -116,6 +142,20 @@ class Blocks {
   std::vector<Tile> tiles_;
   std::vector<Block> blocks_;
 };
+
+/// out = matrix * columns.
+template <class Scalar>
+void multiply_blocks(const Blocks& blocks, const BlockMatrix<Scalar>& matrix,
+                     const ConstView<Scalar>& columns, View<Scalar> out) {
+  const Schedule schedule(blocks.count(), [&](Index block) {
+    return operations_per_term<Scalar> *
+           real(blocks[block].order * blocks[block].order * out.cols());
+  });
+  schedule.run([&](Index block, Index /*run*/) {
+    multiply<Scalar>(blocks.of(matrix, block), blocks.rows_of(columns, block),
+                     blocks.rows_of(out, block));
+  });
+}
 
 /// out = matrix * vector, for Hermitian blocks.
 template <class Scalar>

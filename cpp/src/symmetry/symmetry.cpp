@@ -142,12 +142,7 @@ double measure_dropped(const QuantumCost<Scalar>& cost, const Symmetry& symmetry
 
 template <class Scalar>
 Symmetry one_block(const States<Scalar>& states, Index order) {
-  std::vector<Sector> sectors;
-  sectors.reserve(states.sites.size());
-  for (const auto& state : states.sites)
-    sectors.push_back({.site = std::ssize(sectors), .size = state.weights.size()});
-  Symmetry whole{
-      Blocks(std::move(sectors), {0}, is_complex<Scalar>), {}, std::vector<Index>(order)};
+  Symmetry whole{Blocks::whole(states.ranks(), is_complex<Scalar>), {}, std::vector<Index>(order)};
   std::iota(whole.cells.begin(), whole.cells.end(), 0);
   const Sector& last = whole.blocks.sectors().back();
   whole.levels.resize(last.first_level + last.size);

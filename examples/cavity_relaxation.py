@@ -24,7 +24,7 @@ print(f"The largest repair moved a state by {max(r.input_error for r in results)
 quadratures = [qutip.position(LEVELS), qutip.momentum(LEVELS)]
 divergence = functools.partial(bo.distances.de_palma_trevisan_divergence, observables=quadratures)
 squares = bo.pairwise(divergence, states, [vacuum, steady])
-distances = np.sqrt(squares.clip(0))
+distances = np.sqrt(squares)
 
 # The cavity stays in a coherent state, for which the distance is that in phase space.
 travelled = np.sqrt(2) * 0.6 * (1 - np.exp(-times / 2))

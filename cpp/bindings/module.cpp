@@ -12,6 +12,7 @@
 #include "methods/gradient.hpp"
 #include "methods/paper.hpp"
 #include "plans.hpp"
+#include "quantum/de_palma_trevisan.hpp"
 #include "results.hpp"
 #include "runtime/blas.hpp"
 #include "runtime/thread_count.hpp"
@@ -103,6 +104,18 @@ py::dict solve_lipschitz(py::handle observable, const std::vector<std::int64_t>&
   return to_python(solve_operators<Summary>(observable, settings, solve).first);
 }
 
+/// `operators` holds two states and then the observables.
+std::pair<double, double> divergence_terms(py::handle operators, py::handle settings) {
+  const auto compute = [](const auto& given, const Options& options) {
+    detail::check_options(options, detail::Kind::quantum);
+    const detail::Resources resources(options.threads);
+    const std::vector pair{given.at(0), given.at(1)};
+    return detail::divergence_terms(pair, std::span(given).subspan(2), options);
+  };
+  const auto terms = solve_operators<detail::DivergenceTerms>(operators, settings, compute).first;
+  return {terms.self_distance, terms.displacement};
+}
+
 /// Refuses the states that a solve would refuse.
 void check_states(py::handle states, py::handle settings) {
   const auto check = [](const auto& given, const Options& options) {
@@ -175,6 +188,7 @@ void define(py::module_& module) {
   define_call(module, "differentiate", &differentiate);
   define_call(module, "solve_w1", &solve_distance);
   define_call(module, "lipschitz_constant", &solve_lipschitz);
+  define_call(module, "divergence_terms", &divergence_terms);
   define_call(module, "check", &check);
   define_call(module, "check_states", &check_states);
   define_layouts(module);

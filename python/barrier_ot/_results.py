@@ -1,10 +1,11 @@
 """Defines what a solve returns."""
 
+import contextlib
 import contextvars
 import dataclasses
 import enum
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +13,8 @@ import scipy.sparse
 
 from ._input.arrays import Array, Operand
 from ._input.kind import Kind
-from ._plans import Blocks, Deferred, Factor, Vertex, factor_of
+from ._plans import Blocks, Deferred, Factor, Vertex, factor_of, marginal_of
+from ._tensor import read_site_indices
 from ._warnings import warn
 
 
@@ -138,6 +140,14 @@ class Result:
     marginals: tuple[Array, ...] = ()
     input_error: float = 0.0
 
+    def marginal(self, *axes: int) -> Array:
+        """The marginal of the plan on these axes, in the order given: a sum, or a partial trace.
+
+        A plan that is held as a vertex, a low-rank factor or blocks is not formed for it.
+        """
+        kept = read_site_indices(axes, len(self.potentials), "axes")
+        return marginal_of(vars(self)["plan"], self.potentials, kept)
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(value={self.value:.10g}, status='{self.status}', "
@@ -154,9 +164,10 @@ class QuantumResult(Result):
     def plan_factor(self) -> Array:
         """V, of shape (N, r), with `plan` = VV† within `tol` of the mass in trace norm.
 
-        The low-rank method gives it directly. After another, it takes an eigendecomposition.
+        The low-rank method gives it directly. After another, it takes an eigendecomposition of
+        the plan, or of each of its blocks.
         """
-        return factor_of(self.plan, vars(self).get("_tol", 0.0))
+        return factor_of(vars(self)["plan"], vars(self).get("_tol", 0.0))
 
 
 def stored_factor(result: object) -> Operand | None:
@@ -228,18 +239,32 @@ def _needs_warning(status: Status) -> bool:
     return status is not Status.OPTIMAL and status is not Status.STOPPED
 
 
-def warn_if_short(result: Any) -> None:
-    """Warns if the result of any solver fell short of its tolerance."""
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Keeps solves from warning, for a caller that gives one warning of its own."""
+    token = short_solves.set([])
+    try:
+        yield
+    finally:
+        short_solves.reset(token)
+
+
+def warn_if_short(
+    result: Any, quantity: str = "optimum", bounds: tuple[float, float] | None = None
+) -> None:
+    """Warns if the result of any solver fell short of its tolerance. The warning gives the result's
+    own bounds, or those of a `quantity` that is derived from it."""
     if not _needs_warning(result.status):
         return
     if (collected := short_solves.get()) is not None:
         collected.append(result.status)
         return
     error = f", marginal error {result.marginal_error:.1e}" if isinstance(result, Result) else ""
+    lower, upper = bounds or (result.lower_bound, result.upper_bound)
     warn(
         f"the solve ended with status '{result.status}' after {result.iterations} iterations: "
-        f"gap {result.gap:.1e}{error}. The unregularized optimum lies in "
-        f"[{result.lower_bound:.10g}, {result.upper_bound:.10g}].",
+        f"gap {result.gap:.1e}{error}. The unregularized {quantity} lies in "
+        f"[{lower:.10g}, {upper:.10g}].",
         ConvergenceWarning,
     )
 

@@ -48,12 +48,18 @@ def partial_trace(operator: Any, sizes: Sequence[int], keep: int | Sequence[int]
             f"operator: found order {len(matrix)}, but sizes {sizes} need {math.prod(sizes)}"
         )
     check_sizes(operand, sizes, "sizes is")
-    axes = [*kept, *(k for k in range(len(sizes)) if k not in kept)]
-    order = math.prod(sizes[k] for k in kept)
-    tensor = matrix.reshape(sizes * 2).transpose(axes + [k + len(sizes) for k in axes])
-    return np.array(
-        np.trace(tensor.reshape(order, len(matrix) // order, order, -1), axis1=1, axis2=3)
-    )
+    return trace_out(matrix, sizes, kept)
+
+
+def trace_out(matrix: Array, sizes: tuple[int, ...], kept: tuple[int, ...]) -> Array:
+    """Returns the partial trace as a new array, and reads only the entries that it sums."""
+    sites = [k for k, size in enumerate(sizes) if size > 1]  # NumPy limits the number of axes.
+    rows = list(range(len(sites)))
+    columns = [place + len(sites) * (k in kept) for place, k in enumerate(sites)]
+    out = [sites.index(k) for k in kept if k in sites]
+    tensor = matrix.reshape([sizes[k] for k in sites] * 2)
+    traced = np.einsum(tensor, rows + columns, out + [columns[place] for place in out])
+    return np.array(traced, order="C").reshape(math.prod(sizes[k] for k in kept), -1)
 
 
 def embed_operator(operator: Array, sizes: tuple[int, ...], sites: tuple[int, ...]) -> Array:

@@ -3,34 +3,25 @@
 A state is a matrix or a ket. `**options` are those of `solve_quantum`, or of `solve_w1`.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from . import _solve, _w1, costs
+from ._de_palma_trevisan import Comparison as _Comparison
 from ._input import arrays as _arrays
-from ._input import quantum as _quantum_input
 from ._input import subsystems as _subsystems
 
 __all__ = [
     "antisymmetric",
     "antisymmetric_semidistance",
+    "de_palma_trevisan_channel",
     "de_palma_trevisan_divergence",
     "de_palma_trevisan_squared",
     "golse_mouhot_paul_squared",
     "lipschitz_constant",
     "w1",
 ]
-
-
-def _read_observables(
-    observables: Iterable[Any], states: list[_arrays.Operand]
-) -> list[_arrays.Operand]:
-    operands = _quantum_input.read_observables(observables)
-    for state, operand in itertools.product(states, operands):
-        _subsystems.check_same_system(state, operand)
-    return operands
 
 
 def antisymmetric(rho: Any, sigma: Any, *, weights: Any = None, **options: Any) -> float:
@@ -64,7 +55,8 @@ def golse_mouhot_paul_squared(
 ) -> float:
     """The optimum of the cost Σₖ (Rₖ⊗I − I⊗Rₖ)², with marginals ρ and σ."""
     states = _subsystems.read_states(rho, sigma)
-    cost = costs.golse_mouhot_paul(_read_observables(observables, states), dense=False)
+    listed = _subsystems.read_observables_of(states, observables)
+    cost = costs.golse_mouhot_paul(listed, dense=False)
     return _solve.solve_quantum(cost, states, **options).value
 
 
@@ -73,24 +65,34 @@ def de_palma_trevisan_squared(
 ) -> float:
     """D²(ρ, σ), the optimum of the cost Σₖ (Rₖ⊗I − I⊗Rₖᵀ)², with marginals σ and ρᵀ.
 
-    Pass ρ itself: the transpose is taken here. D²(ρ, ρ) is not zero in general.
+    Pass ρ itself: the transpose is taken here. D²(ρ, ρ) is not zero in general. It is
+    Σₖ ‖[√ρ, Rₖ]‖² in the Frobenius norm, and takes no solve.
     """
-    rho, sigma = states = _subsystems.read_states(rho, sigma)
-    cost = costs.de_palma_trevisan(_read_observables(observables, states), dense=False)
-    return _solve.solve_quantum(cost, [sigma, rho.holding(rho.array.T)], **options).value
+    return _Comparison(rho, sigma, observables, options).squared_distance()
 
 
 def de_palma_trevisan_divergence(
     rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
 ) -> float:
-    """The squared divergence d²(ρ, σ) = D²(ρ, σ) − (D²(ρ, ρ) + D²(σ, σ))/2, zero for ρ = σ."""
-    rho, sigma = states = _subsystems.read_states(rho, sigma)
-    listed = _read_observables(observables, states)
-    between, first, second = (
-        de_palma_trevisan_squared(a, b, listed, **options)
-        for a, b in ((rho, sigma), (rho, rho), (sigma, sigma))
-    )
-    return between - (first + second) / 2
+    """The squared divergence d²(ρ, σ) = D²(ρ, σ) − (D²(ρ, ρ) + D²(σ, σ))/2, zero for ρ = σ.
+
+    It takes one solve, and is never negative. If that solve is cut short, the warning gives bounds
+    on d², and the value lies between them. With `epsilon`, all three terms are relaxed, and their
+    solves share the time limit.
+    """
+    return _Comparison(rho, sigma, observables, options).divergence()
+
+
+def de_palma_trevisan_channel(
+    rho: Any, sigma: Any, observables: Iterable[Any], **options: Any
+) -> _arrays.Array:
+    """Kraus operators Kⱼ, of shape (r, n, n), of a channel that takes ρ to σ at the cost D²(ρ, σ).
+
+    Σⱼ Kⱼ†Kⱼ is the identity to round-off, even if ρ is singular or the solve is cut short. After an
+    optimal solve, Σⱼ KⱼρKⱼ† is within a few `tol` of σ in trace norm. Outside the support of ρ, the
+    channel is arbitrary.
+    """
+    return _Comparison(rho, sigma, observables, options).channel()
 
 
 def w1(rho: Any, sigma: Any, **options: Any) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import _plans, _results, _tensor
+from . import _results, _tensor
 from ._input import arrays as _arrays
 
 try:
@@ -38,14 +38,13 @@ def _draw_classical(figure: Figure, joint: _arrays.Array, pair: tuple[int, ...])
 
 
 def _draw_quantum(figure: Figure, result: _results.Result, pair: tuple[int, ...]) -> None:
-    sizes = [len(potential) for potential in result.potentials]
     axes = figure.subplot_mosaic("ap;bp", width_ratios=[1, 2.4])
     panels = [
         ("p", "plan", pair),
         *((key, f"marginal {k}", (k,)) for key, k in zip("ab", pair, strict=True)),
     ]
     for key, title, sites in panels:
-        matrix = np.abs(_tensor.partial_trace(result.plan, sizes, sites))
+        matrix = np.abs(result.marginal(*sites))
         figure.colorbar(axes[key].imshow(matrix, cmap="Blues", vmin=0), ax=axes[key], shrink=0.8)
         axes[key].set_title(f"|{title}|")
         axes[key].locator_params(integer=True, nbins=4)
@@ -62,7 +61,7 @@ def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
     if quantum:
         _draw_quantum(figure, result, sites)
     else:
-        _draw_classical(figure, _plans.onto_pair(vars(result)["plan"], sites), sites)
+        _draw_classical(figure, result.marginal(*sites), sites)
     return figure
 
 

@@ -30,5 +30,9 @@ std::vector<Scalar> plan_of_factor(std::span<const Scalar> factor, Index order);
 /// trace.
 template <class Scalar>
 std::vector<Scalar> factor_of_plan(std::span<const Scalar> plan, double share);
+/// The same for a plan in blocks, which it does not form.
+template <class Scalar>
+std::vector<Scalar> factor_of_blocks(const PlanBlocks<Scalar>& blocks, std::span<const Index> sizes,
+                                     double share);
 
 }  // namespace barrier_ot::detail

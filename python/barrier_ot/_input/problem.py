@@ -70,7 +70,7 @@ AnyProblem = Problem | BareProblem
 
 @dataclasses.dataclass(slots=True)
 class Operators:
-    """The two states of W1, or the observable whose Lipschitz constant is wanted."""
+    """Square matrices of one order, such as the two states of W1, or an observable."""
 
     matrices: list[Operand]
     warm_start: list[Operand] = dataclasses.field(default_factory=list)

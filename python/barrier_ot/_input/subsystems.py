@@ -7,12 +7,12 @@ all the cuts of the other, so a flat, a finer or a coarser list fits.
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._warnings import warn
 from .arrays import Operand
-from .quantum import read_state
+from .quantum import read_observables, read_state
 
 
 def _cuts(sizes: Sequence[int]) -> set[int]:
@@ -93,3 +93,11 @@ def read_states(rho: Any, sigma: Any) -> list[Operand]:
     states = [read_state(rho, "rho"), read_state(sigma, "sigma")]
     check_same_system(*states)
     return states
+
+
+def read_observables_of(states: list[Operand], observables: Iterable[Any]) -> list[Operand]:
+    """Reads observables of the system that these states belong to."""
+    operands = read_observables(observables)
+    for state, operand in itertools.product(states, operands):
+        check_same_system(state, operand)
+    return operands

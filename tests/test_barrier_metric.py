@@ -152,7 +152,8 @@ class TestBlocks:
         cost, states = physical.symmetric_families(16)["thermal and squeezed"]
         cost = cost + 1e-6 * instances.hermitian(np.random.default_rng(0), 256, real=True)
         cost[15, 15] += 1e4
-        assert proven(cost, states, verbose=True, threads=1, **LOW_RANK).iterations < FEW_ROUNDS
+        with thresholds.lowered():
+            assert proven(cost, states, verbose=True, threads=1, **LOW_RANK).iterations < FEW_ROUNDS
         assert capsys.readouterr().out.count("symmetry: 2 blocks") == 1
 
     def test_a_warm_start_from_blocks(self):

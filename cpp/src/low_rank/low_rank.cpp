@@ -59,7 +59,7 @@ constexpr double noise_floor = 1e-13;  // The round-off in the estimated gap.
 constexpr double heaviest_dropped = 1e-9;
 
 // Below this gap, the cost is known well enough to give the scale of the tolerance.
-constexpr double gap_of_a_settled_cost = 1e-4;
+constexpr double gap_of_a_settled_cost = 1e-3;
 
 // An interior point starts well from potentials that are lowered by this much along w.
 constexpr double handover_depth = 0.015;

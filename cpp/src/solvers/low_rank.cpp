@@ -12,6 +12,10 @@ constexpr Index least_low_rank_order =
 // The rounds are many and cheap, so a lower `max_iter` than this is meant for the interior point.
 constexpr std::int64_t least_limit_for_rounds = 1000;
 
+// The blocks of an approximate symmetry must gain this much more, since they may prove too coarse.
+// On a cavity of 64 levels, blocks that only split off the lightest levels doubled the time.
+constexpr double risk_of_a_restart = 2;
+
 /// Returns a frame of one block, if the symmetry would save no work. That is so if it only splits
 /// off a few rows, or if its tiles are tiny.
 template <class Scalar>
@@ -22,7 +26,9 @@ std::optional<Frame<Scalar>> faster_without_blocks(QuantumJob<Scalar>& job) {
     return std::sqrt(work.easy * work.hard);  // The problem may turn out to be either.
   };
   Frame<Scalar> whole = job.presolve().whole();
-  if (thresholds.least_gain_from_blocks * work_in(job.blocks()) < work_in(whole))
+  const double risk =
+      job.presolve().drops_more_than_round_off(job.blocks()) ? risk_of_a_restart : 1;
+  if (risk * thresholds.least_gain_from_blocks * work_in(job.blocks()) < work_in(whole))
     return std::nullopt;
   return whole;
 }

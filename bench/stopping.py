@@ -125,6 +125,8 @@ def quantum_transport() -> None:
         "40 levels, entropy", quantum(dense, epsilon=0.01, regularizer="entropy"), [0.1, 1, 9], eigh
     )
     report("40 levels, low rank", quantum(dense), [0.1, 1], cholesky)
+    warm = physical.high_rank_families(64, dense=False)["warm chains in a field"]
+    report("64 warm levels, low rank", quantum(warm), [3, 10, 16])
     thermal = physical.symmetric_families(64)["thermal oscillators"]
     report(
         "64 thermal levels, a dense cost",

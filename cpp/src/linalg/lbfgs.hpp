@@ -50,9 +50,8 @@ class Lbfgs {
   Preconditioner precondition_;
   std::deque<Pair> pairs_;  // The newest pair comes first.
   Vector scaling_;          // It has an entry for each real number in a column.
-
-  double change_norm_squared_ =
-      1;  // The squared norm of the newest change, weighted by the scaling.
+  // This is the squared norm of the newest change, weighted by the scaling.
+  double change_norm_squared_ = 1;
 };
 
 }  // namespace barrier_ot::detail

@@ -158,8 +158,8 @@ BARRIER_OT_INLINE void compute_any(SmallProduct<Scalar> p) {
   // adjoint out, and combine its columns.
   constexpr Index least_copied_side = 6;
   constexpr Index most_copied = 1024;
-  alignas(64) std::array<RealOf<Scalar>, most_copied * reals_in<Scalar>>
-      room;  // NOLINT(*-member-init)
+  // NOLINTNEXTLINE(*-member-init)
+  alignas(64) std::array<RealOf<Scalar>, most_copied * reals_in<Scalar>> room;
   if (p.adjoint == Adjoint::left && std::min(p.rows, p.columns) >= least_copied_side &&
       p.rows * p.depth <= most_copied) {
     auto* copy = reinterpret_cast<Scalar*>(room.data());

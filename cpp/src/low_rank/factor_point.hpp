@@ -67,6 +67,7 @@ class FactorPoint {
   void recompute();
   void form_gradient();
   void choose_diagonal_metric();
+  /// Sets W R from the residual.
   void choose_pull();
   /// Multiplies two vectors by W.
   void weigh(Vector& first, Vector& second) const;

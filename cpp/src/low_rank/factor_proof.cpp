@@ -96,7 +96,8 @@ MatrixOf<Scalar> FactorProof<Scalar>::heaviest(const MatrixOf<Scalar>& factor,
   return kept;
 }
 
-// The product of what is missing is a state, so it costs at most the norm.
+// The product of what is missing is a state, so it costs at most the norm. That bound needs no
+// work.
 template <class Scalar>
 double FactorProof<Scalar>::upper_bound(double plan_cost, const Vector& marginals,
                                         double allowance) {

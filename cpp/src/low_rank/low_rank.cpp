@@ -149,7 +149,6 @@ class LowRank {
   void refresh_metric() {
     const bool was_diagonal = point_.barrier() == nullptr;
     spent_ += metric_.refresh(point_, columns_.least_slack);
-
     const auto& log = monitor_.options().log;
     if (log && was_diagonal && point_.barrier() != nullptr)
       log("low rank is slow here, so the barrier's Hessian now preconditions it");
@@ -201,7 +200,9 @@ class LowRank {
     return product_cost_ + noise(1 + std::abs(product_cost_));
   }
 
-  /// A plan with its upper bound. The gap so far has only what repairing the plan would cost.
+  /// A plan with its upper bound. The gap so far has only what repairing the plan would cost, which
+  /// is
+  /// only bounded if it is within `allowance`.
   LowRankOutcome<Scalar> outcome_of(MatrixOf<Scalar> factor, double cost, const Vector& marginals,
                                     double allowance = infinity) {
     const double bound = proof_.upper_bound(cost, marginals, allowance);
@@ -229,7 +230,9 @@ class LowRank {
     return std::move(best_);
   }
 
-  /// If a limit may stop the rival early, the plan is fitted first, since it may stay the best.
+  /// Leaves the rest to another solve, with the potentials lowered by `depth`. If a limit may stop
+  /// that
+  /// solve early, the plan is fitted first, since it may stay the best.
   LowRankOutcome<Scalar> hand_over(double depth) {
     if (monitor_.may_stop_early()) fit_plan(steps_of_an_easy_problem);
     best_.handed_over = lowered_by(depth);
@@ -250,6 +253,7 @@ class LowRank {
     reshape(joined(point_.factor(), start_.new_columns(added, weight, point_.barrier())));
   }
 
+  /// The number of steps that a fit may take, if the proof can be tried again.
   [[nodiscard]] double fitting_budget() const {
     const bool rounds_gain_much = point_.barrier() != nullptr && progress_.gap >= noise_floor;
     return std::max(rounds_gain_much ? least_fitting_steps_with_barrier : steps_of_an_easy_problem,

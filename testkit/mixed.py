@@ -32,6 +32,18 @@ def _clock(options: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
     )
 
 
+def _false_marginal(result: bo.Result) -> list[str]:
+    """Compares `result.marginal` on the last site with that of the formed plan."""
+    found, size = result.marginal(len(result.marginals) - 1), len(result.marginals[-1])
+    if found.ndim == 1:
+        expected = result.plan.reshape(-1, size).sum(0)
+    else:
+        rest = len(result.plan) // size
+        expected = np.einsum("iaib->ab", result.plan.reshape(rest, size, rest, size))
+    is_right = np.abs(found - expected).max() <= 1e-12 * np.abs(expected).max()
+    return [] if is_right else ["a marginal is not that of the plan"]
+
+
 @dataclasses.dataclass
 class Case:
     cost: Array
@@ -60,7 +72,7 @@ class Case:
             as_array = dataclasses.replace(self, form=None)
             if self.form is not None and as_array.solve(**self.options).status == "optimal":
                 too_modest.append("the dense cost is optimal")
-        return Verdict(result, checker.flaws(result), too_modest)
+        return Verdict(result, checker.flaws(result) + _false_marginal(result), too_modest)
 
 
 @dataclasses.dataclass

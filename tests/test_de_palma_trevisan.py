@@ -163,6 +163,13 @@ class TestChannel:
         assert np.isrealobj(operators) == real
         assert_is_optimal(operators, rho, sigma, observables)
 
+    def test_nearly_pure_states(self, rng):
+        """Their light levels hold less than the tolerance, but change the cost by its root."""
+        for _ in range(5):
+            rho = instances.state(rng, 5, 1) + 1e-8 * instances.state(rng, 5)
+            problem = rho / np.trace(rho), instances.state(rng, 5), physical.quadratures(5)
+            assert_is_optimal(channel(*problem), *problem)
+
     def test_a_relaxing_cavity(self):
         problem = *physical.relaxing_cavity(20, 1), physical.quadratures(20)
         assert_is_optimal(channel(*problem), *problem)

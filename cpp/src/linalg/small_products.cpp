@@ -37,6 +37,7 @@ BARRIER_OT_INLINE void add_times_i(const Pack& imaginary_sums, Pack& sum) {
 template <class Pack, int count, int columns, class Scalar>
 BARRIER_OT_INLINE Index combine_columns(const SmallProduct<Scalar>& p, Index column, Index first) {
   using Real = RealOf<Scalar>;
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): the narrowest pack is one number.
   constexpr Index width = sizeof(Pack) / sizeof(Real);
   const bool conjugate = p.adjoint == Adjoint::right;
   const Index across = conjugate ? 1 : p.right_stride;

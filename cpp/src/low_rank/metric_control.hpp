@@ -6,7 +6,7 @@
 // a tenth or less.
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "low_rank/barrier_metric.hpp"
 #include "low_rank/factor_point.hpp"
@@ -44,7 +44,7 @@ class MetricControl {
 
   SlackOperator<Scalar>& slack_;
   double refresh_operations_;
-  std::optional<BarrierMetric<Scalar>> barrier_;
+  std::unique_ptr<BarrierMetric<Scalar>> barrier_;
   bool is_available_ = true;
   bool has_raised_shift_ = false;
   double shift_ = infinity;  // Lowering the potentials for the barrier's metric costs this much.

@@ -153,7 +153,7 @@ std::vector<Scalar> factor_of_blocks(const PlanBlocks<Scalar>& blocks, std::span
     for (Index j = 0, first = std::ssize(vectors); j < block.rows(); ++j)
       vectors.push_back({std::max(spectrum.values()[j], 0.0), first, spectrum.matrix().col(j)});
   });
-  std::ranges::stable_sort(vectors, {}, &Eigenvector::weight);
+  std::ranges::sort(vectors, {}, &Eigenvector::weight);
   Vector weights(vectors.size());
   std::ranges::transform(vectors, weights.begin(), &Eigenvector::weight);
   const Index rank = rank_within(weights, share);

@@ -147,6 +147,27 @@ class TestBlocks:
         assert result.status == "optimal"
         assert proved.upper_bound - proved.lower_bound < 1e-5
 
+    @pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+    def test_stops_with_repeated_eigenvalues_and_a_plan_that_is_not_formed(self, capsys, rng):
+        """Both states keep the parity of their 34 levels, and the first has two eigenvalues."""
+        first, other = np.zeros((2, 34, 34))
+        for half in (np.s_[:17, :17], np.s_[17:, 17:]):
+            first[half] = instances.state_with_spectrum(rng, np.arange(17) % 2 + 1.0, real=True) / 2
+            other[half] = instances.state(rng, 17, real=True) / 2
+        problem = bo.costs.antisymmetric(34, dense=False), [first, 0.9 * first + 0.1 * other]
+        solve = functools.partial(bo.solve_quantum, *problem, tol=1e-6, threads=1, **LOW_RANK)
+        with thresholds.counted_clock():
+            whole = solve(time_limit=1e9, verbose=True)
+            log = capsys.readouterr().out
+            stopped = [solve(time_limit=share * whole.solve_time) for share in (0.2, 0.7)]
+        assert whole.status == "optimal"
+        assert "symmetry: " in log
+        assert SWITCH in log
+        optimum = bo.solve_quantum(*problem, method="primal-dual", threads=1).value
+        for result in (whole, *stopped):
+            assert_brackets(result, optimum, 1e-9)
+        assert stopped[0].status == "time_limit"
+
     def test_a_symmetry_that_drops_too_much_is_given_up(self, capsys):
         """One huge entry lets the blocks drop far more than the tolerance allows in the end."""
         cost, states = physical.symmetric_families(16)["thermal and squeezed"]

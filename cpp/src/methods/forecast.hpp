@@ -38,9 +38,8 @@ class Forecast {
 
  private:
   // These are shares of the other method's work. The first is spent before any prediction. The
-  // second
-  // is the most remaining work that may be predicted. It is well below 1, because rates get worse
-  // and the other method starts warm.
+  // second is the most remaining work that may be predicted. It is well below 1, because rates get
+  // worse and the other method starts warm.
   static constexpr double trial_share = 0.1;
   static constexpr double patience = 0.5;
 

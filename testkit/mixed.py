@@ -237,7 +237,7 @@ def _dense(rng: Random) -> tuple[structured.Posed, float]:
 
 
 def _structured(rng: Random, make: Any) -> tuple[structured.Posed, float]:
-    scale = _magnitude(rng)
+    scale = 1.0 if make is structured.angles else _magnitude(rng)
     posed = make(rng, scale)
     held = "an array" if posed.form is None else type(posed.form).__name__
     return posed._replace(label=f"{make.__name__} as {held}, {posed.label}"), scale
@@ -289,7 +289,13 @@ def w1_case(rng: Random) -> W1Case:
 
 
 # The seeds take these in turn. None stands for an unstructured array.
-_FAMILIES = [*[structured.points] * 4, *[structured.tables] * 4, *[None] * 9]
+_FAMILIES = [
+    *[structured.points] * 3,
+    structured.norms,
+    *[structured.tables] * 3,
+    structured.chains,
+]
+_FAMILIES += [*[None] * 7, structured.norms, structured.angles]
 _FAMILIES += [*[structured.operator_sum] * 2, structured.close_states]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 import barrier_ot as bo
+import families
 import instances
 import peers
 import physical
@@ -29,14 +30,36 @@ def on_pair(table: Array, pair: tuple[int, ...], count: int) -> Array:
     return np.expand_dims(table, [k for k in range(count) if k not in pair])
 
 
-def written_out(clouds: list[Array], metric: str) -> Array:
+def _table_of(x: Array, y: Array, metric: str, p: float) -> Array:
+    if metric in METRICS:
+        table = instances.distances(x, y, 2 - (metric == "cityblock"))
+        return np.sqrt(table) if metric == "euclidean" else table
+    # Extended precision keeps the powers in range, and the digits of small angles.
+    x, y = (np.asarray(z, np.longdouble).reshape(len(z), -1) for z in (x, y))
+    if metric in ("chebyshev", "minkowski"):
+        order = np.inf if metric == "chebyshev" else p
+        return np.asarray(np.linalg.norm(x[:, None] - y, order, axis=-1), float)
+    if metric == "haversine":
+        x, y = (
+            np.c_[np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)] for a, b in (x.T, y.T)
+        )
+    x, y = (z / np.linalg.norm(z, axis=1, keepdims=True) for z in (x, y))
+    chords, sums = (np.linalg.norm(x[:, None] + sign * y, axis=-1) for sign in (-1, 1))
+    return np.asarray(chords**2 / 2 if metric == "cosine" else 2 * np.arctan2(chords, sums), float)
+
+
+def written_out(clouds: list[Array], metric: str, p: float = 2) -> Array:
     """The cost of `costs.points`, from its definition."""
     cost = np.zeros([len(cloud) for cloud in clouds])
     for first, second in itertools.combinations(range(len(clouds)), 2):
-        table = instances.distances(clouds[first], clouds[second], 2 - (metric == "cityblock"))
-        table = np.sqrt(table) if metric == "euclidean" else table
+        table = _table_of(clouds[first], clouds[second], metric, p)
         cost += on_pair(table, (first, second), len(clouds))
     return cost
+
+
+def cells_of(shape: tuple[int, ...], spacing: Any) -> Array:
+    """The points of `costs.grid`."""
+    return np.asarray(np.array(list(np.ndindex(shape)), float) * spacing)
 
 
 def as_sparse(dense: Array) -> Any:
@@ -95,6 +118,65 @@ def points(rng: Random, scale: float) -> Posed:
     clouds = [cloud * scale ** (0.5 if metric == "sqeuclidean" else 1) for cloud in clouds]
     form = pick(rng, *[bo.costs.points(clouds, metric)] * 4, None)
     return Posed(written_out(clouds, metric), weights, f"{metric}, {kind}, {spectra}", form)
+
+
+def _family_clouds(rng: Random) -> tuple[list[Array], list[Array], str]:
+    kind, sizes = pick(rng, *families.CLOUDS), _sizes(rng, equal=False)
+    made = families.CLOUDS[kind](rng, max(sizes))
+    weights, spectra = _weights(rng, sizes)
+    return [made[k % 2, :n] for k, n in enumerate(sizes)], weights, f"{kind}, {spectra}"
+
+
+def _norm(rng: Random) -> tuple[str, dict[str, float]]:
+    metric = pick(rng, *METRICS, "chebyshev", "minkowski", "minkowski")
+    return metric, {"p": pick(rng, 0.5, 1.01, 1.5, 3, 20)} if metric == "minkowski" else {}
+
+
+def norms(rng: Random, scale: float) -> Posed:
+    """Clouds of the families that have been slow, or a grid."""
+    metric, p = _norm(rng)
+    unit = scale ** (0.5 if metric == "sqeuclidean" else 1)
+    if rng.random() < 0.5:
+        clouds, weights, label = _family_clouds(rng)
+        clouds = [unit * cloud for cloud in clouds]
+        form = bo.costs.points(clouds, metric, **p)
+    else:
+        axes = pick(rng, 1, 2, 2, 2, 3)
+        shape = tuple(rng.integers(1, {1: 100, 2: 12, 3: 6}[axes], axes).tolist())
+        spacing = unit * pick(rng, np.ones(axes), 0.1 + rng.random(axes))
+        clouds = [cells_of(shape, spacing)] * 2
+        weights, label = _weights(rng, [len(clouds[0])] * 2)
+        form = bo.costs.grid(shape, spacing=spacing, metric=metric, **p)
+    return Posed(written_out(clouds, metric, **p), weights, f"{metric}, {label}", form)
+
+
+def angles(rng: Random, scale: float) -> Posed:
+    """The cosine and haversine distances, which have no scale."""
+    metric = pick(rng, "cosine", "haversine")
+    clouds, weights, label = _family_clouds(rng)
+    stretch = pick(rng, 1, [1, 2 * np.pi]) if metric == "haversine" else 10 ** rng.uniform(-99, 99)
+    clouds = [cloud * stretch for cloud in clouds]
+    # Rounding a direction changes an angle by a share of a whole radian, however small the angle.
+    return Posed(
+        written_out(clouds, metric),
+        weights,
+        f"{metric}, {label}",
+        bo.costs.points(clouds, metric),
+        scale,
+    )
+
+
+def chains(rng: Random, scale: float) -> Posed:
+    """A sparse graph of `families`, with its rows and columns in order or shuffled."""
+    kind, n = pick(rng, *families.GRAPHS), int(rng.integers(12, pick(rng, 30, 150)))
+    constant, uniform = rng.random(2) < 0.5
+    array, weights = families.graph(rng, kind, n, constant=constant, uniform=uniform)
+    dense, listed = np.full((n, n), np.inf), array.tocoo()
+    dense[listed.row, listed.col] = scale * listed.data
+    rows, columns = pick(rng, [np.arange(n)] * 2, [rng.permutation(n), rng.permutation(n)])
+    first, second = weights or [np.full(n, 1 / n)] * 2
+    dense = dense[np.ix_(rows, columns)]
+    return Posed(dense, [first[rows], second[columns]], kind, as_sparse(dense))
 
 
 def _band(rng: Random, n: int) -> Array:

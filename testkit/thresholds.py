@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from unittest import mock
 
 from barrier_ot import _classical_costs, _core
+from barrier_ot._batches import pairs
 from barrier_ot._input import readers
-from barrier_ot._verify import quantum
+from barrier_ot._verify import listed, quantum
 
 # The lowest value that makes sense for each size in `cpp/src/runtime/thresholds.hpp`.
 IN_THE_CORE: dict[str, float] = {
@@ -18,11 +19,18 @@ IN_THE_CORE: dict[str, float] = {
     "least_points_for_a_tree": 0,
     "largest_assignment": 0,
     "least_coarsened_axis": 8,
+    "least_merged_axis": 0,
+    "least_radix_sort": 2,
+    "least_toured_network": 12,
+    "least_chain_slenderness": 1,
+    "most_kept_distances": 0,
     "longest_copy": 0,
 }
 IN_PYTHON = [
     (readers, "_LEAST_CELLS_PER_SPARSE_ENTRY", 0),
     (_classical_costs, "_CELLS_IN_A_BLOCK", 16),
+    (listed, "_MOST_VISITED_CELLS", 0),
+    (pairs, "_NUMBERS_IN_A_PIECE", 0),
     (quantum, "_LARGE_ORDER", 0),
 ]
 

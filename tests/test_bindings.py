@@ -12,6 +12,7 @@ from barrier_ot._input.problem import Operators
 from barrier_ot._input.readers import READERS
 
 CLASSICAL = {
+    "grid": bo.costs.grid((3, 1)),
     "points": bo.costs.points([np.ones((3, 2)), np.zeros((3, 2))]),
     "pairs": bo.costs.classical_pair_sum(np.ones((3, 3)), (3, 3, 3), dense=False),
     "sparse": bo.costs.sparse(scipy.sparse.eye_array(3)),
@@ -43,11 +44,16 @@ def assert_refused(problem):
             call()
 
 
-@pytest.mark.parametrize("name", CLASSICAL | QUANTUM)
+@pytest.mark.parametrize("name", [name for name in CLASSICAL | QUANTUM if name != "grid"])
 @pytest.mark.parametrize("change", [-1000, -1, 1])
 def test_too_few_or_too_many_numbers(name, change):
     problem = read(name)
-    problem.cost.array = np.ones(max(problem.cost.array.size + change, 0))
+    if name == "points":  # Clouds are not packed.
+        first, *others = problem.cost.parts._clouds
+        clouds = np.ones(max(first.size + change, 0)), *others
+        problem.cost.parts = dataclasses.replace(problem.cost.parts, _clouds=clouds)
+    else:
+        problem.cost.array = np.ones(max(problem.cost.array.size + change, 0))
     assert_refused(problem)
 
 
@@ -56,8 +62,10 @@ def test_too_few_or_too_many_numbers(name, change):
     [
         ("points", {"_dimension": 2**62}),
         ("points", {"_dimension": -1}),
-        ("points", {"shape": (2**63, 2**63 + 6)}),
-        ("points", {"shape": (2, 4)}),
+        ("points", {"_clouds": (np.ones(6),)}),
+        ("grid", {"_sides": (2**62, 4, 3)}),
+        ("grid", {"_sides": (-3, -1)}),
+        ("grid", {"_spacing": (1.0,)}),
         ("pairs", {"_pairs": ((0, 1), (0, 2), (1, 99))}),
         ("pairs", {"_pairs": ((0, 1), (0, 2), (-1, 2))}),
         ("sparse", {"_cells": np.array([0, 4, 9])}),

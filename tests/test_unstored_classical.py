@@ -253,7 +253,7 @@ def test_a_cost_keeps_its_own_copy():
         (lambda: bo.costs.points([np.ones((0, 2)), np.ones((2, 2))]), r"clouds\[0\]: found shape"),
         (lambda: bo.costs.points([[1], [np.nan]]), r"clouds\[1\]: found NaN"),
         (lambda: bo.costs.points([[1], [1j]]), "complex"),
-        (lambda: bo.costs.points([[1], [2]], "cosine"), "'cityblock'"),
+        (lambda: bo.costs.points([[1], [2]], "hamming"), "'cityblock'"),
         (lambda: bo.costs.points([[1e200], [-1e200]]), "rescale"),
         (lambda: bo.costs.points([np.arange(10)] * 16), "2\\^53"),
         (lambda: bo.costs.sparse(np.eye(2)), "SciPy sparse"),

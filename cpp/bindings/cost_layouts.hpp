@@ -1,4 +1,4 @@
-// One typed description for each kind of cost that is not stored. Python packs all the numbers of
+// One typed description for each kind of cost that is not stored. Python packs the numbers of
 // such a cost into one array, and its layout says how they divide into parts.
 #pragma once
 
@@ -19,15 +19,29 @@ inline std::span<const std::int64_t> view_of(const Indices& indices) {
   return {indices.data(), static_cast<std::size_t>(indices.size())};
 }
 
+/// The clouds are not packed, so that the problems of a batch can share them.
 struct PointLayout {
-  Shape shape;
+  using Cloud = pybind11::array_t<double, pybind11::array::c_style>;
+  std::vector<Cloud> clouds;
   std::int64_t dimension;
   int metric;
+  double p;
 
-  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
-    problem.cost_points = {{}, dimension, static_cast<Metric>(metric)};
-    for (const std::size_t size : shape)
-      problem.cost_points.clouds.push_back(numbers.take(size, dimension));
+  void unpack(Packed<double>& /*numbers*/, Problem<double>& problem) const {
+    problem.cost_points = {{}, dimension, static_cast<Metric>(metric), p};
+    for (const Cloud& cloud : clouds)
+      problem.cost_points.clouds.emplace_back(cloud.data(), cloud.size());
+  }
+};
+
+struct GridLayout {
+  std::vector<std::int64_t> shape;
+  std::vector<double> spacing;
+  int metric;
+  double p;
+
+  void unpack(Packed<double>& /*numbers*/, Problem<double>& problem) const {
+    problem.cost_grid = RegularGrid{shape, spacing, static_cast<Metric>(metric), p};
   }
 };
 
@@ -75,7 +89,7 @@ struct OperatorLayout {
   }
 };
 
-using CostLayout = std::variant<PointLayout, PairLayout, CellLayout, OperatorLayout>;
+using CostLayout = std::variant<PointLayout, GridLayout, PairLayout, CellLayout, OperatorLayout>;
 
 /// Moves the packed numbers from the problem's `cost` to its parts. It does not need the GIL.
 template <class Scalar>
@@ -92,7 +106,10 @@ inline void define_layouts(pybind11::module_& module) {
   using pybind11::class_;
   using pybind11::init;
   const pybind11::module_local local;
-  class_<PointLayout>(module, "PointLayout", local).def(init<Shape, std::int64_t, int>());
+  class_<PointLayout>(module, "PointLayout", local)
+      .def(init<std::vector<PointLayout::Cloud>, std::int64_t, int, double>());
+  class_<GridLayout>(module, "GridLayout", local)
+      .def(init<std::vector<std::int64_t>, std::vector<double>, int, double>());
   class_<PairLayout>(module, "PairLayout", local)
       .def(init<Shape, std::vector<std::array<int, 2>>>());
   class_<CellLayout>(module, "CellLayout", local).def(init<Indices>());

@@ -1,4 +1,4 @@
-"""Defines the classical costs that are given by points, by pair matrices or by sparse entries."""
+"""Defines the classical costs that are given by points, a grid, pair matrices or sparse entries."""
 
 import abc
 import dataclasses
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from . import _core, _memory
 from ._input import clouds as _clouds
 from ._input import libraries
+from ._metrics import Metric, Ruler
 
 Array = NDArray[Any]
 
-METRICS = ("sqeuclidean", "euclidean", "cityblock")  # The order is that of the core's enum.
 _CELLS_IN_A_BLOCK = 2**18
+_NO_NUMBERS = np.empty(0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +41,9 @@ class ClassicalCost(abc.ABC):
     def ndim(self) -> int:
         return len(self.shape)
 
-    @abc.abstractmethod
     def _pack(self) -> Array:
-        """Returns every number that the core reads, in one array."""
+        """Returns, in one array, the numbers that the core reads and that the layout lacks."""
+        return _NO_NUMBERS
 
     @abc.abstractmethod
     def _layout(self) -> object:
@@ -68,6 +69,10 @@ class ClassicalCost(abc.ABC):
         """Returns the entries along the last axis, at these indices of the other axes."""
         return self._at([*(index[:, None] for index in indices), np.arange(self.shape[-1])])
 
+    def _restricted(self, rows: Array, columns: Array) -> "ClassicalCost | Array":
+        """Returns some rows and columns of a cost with two axes. Both come in increasing order."""
+        return self._at([rows[:, None], columns])
+
     def _blocks(self) -> Iterator[tuple[Sequence[Array], Array]]:
         """Yields all the rows with their indices, a few at a time."""
         count, step = math.prod(self.shape[:-1]), 1 + _CELLS_IN_A_BLOCK // self.shape[-1]
@@ -90,15 +95,25 @@ class ClassicalCost(abc.ABC):
 class Points(ClassicalCost):
     _clouds: tuple[Any, ...]  # These are matrices, or PyTorch tensors that each solve reads anew.
     _dimension: int
-    _metric: str
+    _metric: Metric
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if isinstance(state["_metric"], str):  # Version 0.2.0 pickles only the metric's name.
+            self.__dict__["_metric"] = Metric(state["_metric"])
 
     def _layout(self) -> _core.PointLayout:
-        return _core.PointLayout(self.shape, self._dimension, METRICS.index(self._metric))
+        return _core.PointLayout(self._clouds, self._dimension, self._metric.number, self._metric.p)
 
     def __repr__(self) -> str:
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
 
     def _read(self, name: str) -> "Points":
+        if all(
+            map(self._is_ready, self._clouds, self.shape)
+        ):  # This saves a tenth of a small solve.
+            _clouds.warn_if_squares_underflow(self._clouds, self._metric, name)
+            return self
         clouds = [self._read_cloud(k, name) for k in range(len(self._clouds))]
         return Points(
             self.shape,
@@ -108,6 +123,10 @@ class Points(ClassicalCost):
             self._dimension,
             self._metric,
         )
+
+    def _is_ready(self, cloud: Any, size: int) -> bool:
+        is_array = type(cloud) is np.ndarray and cloud.dtype == self.dtype
+        return is_array and cloud.shape == (size, self._dimension) and cloud.flags.c_contiguous
 
     def _read_cloud(self, k: int, name: str) -> Array:
         cloud, wanted = self._clouds[k], (self.shape[k], self._dimension)
@@ -121,46 +140,72 @@ class Points(ClassicalCost):
             )
         return matrix
 
-    @functools.cached_property
-    def _unit(self) -> float:
-        return _clouds.unit_of_length(self._clouds) if self._metric == "euclidean" else 1.0
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @functools.cached_property
-    def _clouds_in_units(self) -> list[Array]:
-        return [cloud / self._unit for cloud in self._clouds]
-
-    def _pack(self) -> Array:
-        return np.concatenate([cloud.ravel() for cloud in self._clouds])
-
-    def _length(self, differences: Array) -> Array:
-        if self._metric == "cityblock":
-            return np.asarray(np.abs(differences).sum(-1))
-        squares = np.asarray(((differences / self._unit) ** 2).sum(-1))
-        return self._unit * np.sqrt(squares) if self._metric == "euclidean" else squares
+    def _ruler(self) -> Ruler:
+        return Ruler(self._metric, self._clouds)
 
     def _at(self, indices: Sequence[Array]) -> Array:
-        chosen = [cloud[index] for cloud, index in zip(self._clouds, indices, strict=False)]
-        return np.asarray(sum(self._length(x - y) for x, y in itertools.combinations(chosen, 2)))
+        chosen = [cloud[index] for cloud, index in zip(self._ruler.clouds, indices, strict=False)]
+        pairs = itertools.combinations(chosen, 2)
+        return np.asarray(sum(itertools.starmap(self._ruler.between, pairs)))
 
     def _rows(self, indices: Sequence[Array]) -> Array:
-        from scipy.spatial.distance import cdist  # It is slow to import.
-
-        metric: Any = self._metric
         rows = self._at(indices).reshape(-1, 1)
-        *others, last = self._clouds_in_units
+        *others, last = self._ruler.clouds
         for cloud, index in zip(others, indices, strict=True):
-            distances = cdist(cloud[index], last, metric)
-            distances *= self._unit
+            distances = self._ruler.table(cloud[index], last)
             distances += rows
             rows = distances
         return rows
 
+    def _restricted(self, rows: Array, columns: Array) -> "Points":
+        clouds = self._clouds[0].take(rows, 0), self._clouds[1].take(columns, 0)
+        shape = len(rows), len(columns)
+        return Points(shape, self._precision, None, clouds, self._dimension, self._metric)
+
     def _greatest(self) -> float:
-        across = self._length(np.ptp(np.concatenate(self._clouds), axis=0))
-        return math.comb(self.ndim, 2) * float(across)
+        return math.comb(self.ndim, 2) * self._ruler.greatest()
 
     def _is_symmetric(self) -> bool:
         return np.array_equal(self._clouds[0], self._clouds[1])
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Grid(ClassicalCost):
+    _sides: tuple[int, ...]
+    _spacing: tuple[float, ...]
+    _metric: Metric
+
+    def __repr__(self) -> str:
+        return f"<{self._metric} cost between the cells of a grid of shape {self._sides}>"
+
+    def _layout(self) -> _core.GridLayout:
+        return _core.GridLayout(self._sides, self._spacing, self._metric.number, self._metric.p)
+
+    @functools.cached_property
+    def _points(self) -> Points:
+        cells = np.stack(np.indices(self._sides), -1).reshape(self.shape[0], -1) * self._spacing
+        return Points(
+            self.shape, self._precision, None, (cells, cells), len(self._sides), self._metric
+        )
+
+    def _at(self, indices: Sequence[Array]) -> Array:
+        return self._points._at(indices)
+
+    def _rows(self, indices: Sequence[Array]) -> Array:
+        return self._points._rows(indices)
+
+    def _restricted(self, rows: Array, columns: Array) -> Points:
+        return self._points._restricted(rows, columns)
+
+    def _greatest(self) -> float:
+        return self._points._greatest()
+
+    def _is_symmetric(self) -> bool:
+        return True
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -210,6 +255,17 @@ class Sparse(ClassicalCost):
             return np.full(np.shape(cells), np.inf)
         places = np.searchsorted(self._cells, cells).clip(max=len(self._cells) - 1)
         return np.where(self._cells[places] == cells, self._costs[places], np.inf)
+
+    def _restricted(self, rows: Array, columns: Array) -> "Sparse":
+        shape, width = (len(rows), len(columns)), self.shape[1]
+        starts, ends = (np.searchsorted(self._cells, width * own) for own in (rows, rows + 1))
+        counts = ends - starts
+        listed = np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
+        old_columns = self._cells[listed] % width
+        new_columns = np.searchsorted(columns, old_columns).clip(max=len(columns) - 1)
+        cells = np.repeat(np.arange(len(rows)), counts) * len(columns) + new_columns
+        kept = columns[new_columns] == old_columns
+        return Sparse(shape, self._precision, None, cells[kept], self._costs[listed[kept]])
 
     def _greatest(self) -> float:
         return float(self._costs.max()) if len(self._cells) == math.prod(self.shape) else math.inf

@@ -68,7 +68,10 @@ def transport(
 
         def gradient(place: int) -> Array:
             if place >= len(own):
-                return _in_form_of(arguments[place], by_name[f"marginals[{place - len(own)}]"])
+                slope = by_name[f"marginals[{place - len(own)}]"]
+                if kind == "classical":
+                    return np.reshape(slope, arguments[place].shape)
+                return _in_form_of(arguments[place], slope)
             return in_points[place].reshape(own[place].shape) if is_points else result.plan
 
         given = [b for b in problem.marginals if b.name != UNIFORM]

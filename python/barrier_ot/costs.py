@@ -1,8 +1,9 @@
 """Builds the usual costs by name.
 
 With `dense=False`, a quantum cost comes as an `OperatorSum` and a classical one as a
-`ClassicalCost`, as do points and sparse costs. Every function that takes a cost takes them. The
-methods "low-rank" and "working-set" solve them from their parts, and the others form their arrays.
+`ClassicalCost`, as do points, grids and sparse costs. Every function that takes a cost takes them.
+The methods "low-rank" and "working-set" solve them from their parts, and the others form their
+arrays.
 """
 
 import itertools
@@ -30,6 +31,7 @@ __all__ = [
     "classical_pair_sum",
     "de_palma_trevisan",
     "golse_mouhot_paul",
+    "grid",
     "kronecker_sum",
     "points",
     "quantum_pair_sum",
@@ -201,7 +203,9 @@ def _quantum_pairs(
         yield pair, operand
 
 
-def points(clouds: Iterable[Any], metric: str = "sqeuclidean") -> ClassicalCost:
+def points(
+    clouds: Iterable[Any], metric: str = "sqeuclidean", *, p: float | None = None
+) -> ClassicalCost:
     """The distances between points. With three or more clouds, their sum over all pairs.
 
     Parameters
@@ -212,9 +216,35 @@ def points(clouds: Iterable[Any], metric: str = "sqeuclidean") -> ClassicalCost:
         other. Arrays are copied, and sparse ones made dense. PyTorch tensors are read at each
         solve, and `barrier_ot.torch.classical_value` is differentiable in them.
     metric
-        "sqeuclidean", "euclidean" or "cityblock".
+        "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski" or "cosine", as SciPy
+        defines them, or "haversine". That is the angle between places on a sphere, each of which
+        is a row (latitude, longitude) in radians.
+    p
+        The exponent of "minkowski". It is 2 by default, and may be any positive number or `inf`.
     """
-    return _classical_input.read_points(clouds, metric)
+    return _classical_input.read_points(clouds, metric, p)
+
+
+def grid(
+    shape: int | Iterable[int],
+    *,
+    spacing: Any = 1.0,
+    metric: str = "sqeuclidean",
+    p: float | None = None,
+) -> ClassicalCost:
+    """The distances between the cells of one regular grid, such as the pixels of an image.
+
+    It takes two marginals, which may have the grid's shape or be flat in C order. The plan and the
+    potentials number the cells in C order.
+
+    Parameters
+    ----------
+    spacing
+        The distance between neighbouring cells. It is a number, or one for each axis.
+    metric, p
+        Those of `points`, apart from "cosine" and "haversine".
+    """
+    return _classical_input.read_grid(shape, spacing, metric, p)
 
 
 def sparse(array: Any) -> ClassicalCost:

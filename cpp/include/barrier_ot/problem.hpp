@@ -36,7 +36,17 @@ struct SparseEntries {
   std::span<const Scalar> values;
 };
 
-enum class Metric : std::uint8_t { sqeuclidean, euclidean, cityblock };
+/// These are as SciPy defines them. `haversine` is the angle between places on a sphere, each of
+/// which is a latitude and a longitude in radians.
+enum class Metric : std::uint8_t {
+  sqeuclidean,
+  euclidean,
+  cityblock,
+  cosine,
+  chebyshev,
+  minkowski,
+  haversine
+};
 
 /// A classical cost that is the distance between points, summed over all pairs of marginals.
 struct PointClouds {
@@ -44,6 +54,16 @@ struct PointClouds {
   std::vector<std::span<const double>> clouds;
   std::int64_t dimension = 1;
   Metric metric = Metric::sqeuclidean;
+  double p = 2;  ///< The exponent of `minkowski`, which must be positive.
+};
+
+/// A classical cost that is the distance between the cells of one regular grid. It takes two
+/// marginals, each with a weight for every cell.
+struct RegularGrid {
+  std::vector<std::int64_t> shape;
+  std::vector<double> spacing{};  ///< It has one for each axis. If it is empty, they are all 1.
+  Metric metric = Metric::sqeuclidean;  ///< It may not be `cosine` or `haversine`.
+  double p = 2;                         ///< The exponent of `minkowski`.
 };
 
 /// A part of a classical cost: a matrix, whose rows and columns go with two of the marginals.
@@ -73,10 +93,11 @@ struct Problem {
   SparseEntries<Scalar> cost_entries{};
   /// The `plan_factor` that goes with `warm_start`, if there is one.
   std::span<const Scalar> warm_start_factor{};
-  /// In place of `cost`, a classical cost may be one of these three. The pairs are summed.
+  /// In place of `cost`, a classical cost may be one of these four. The pairs are summed.
   PointClouds cost_points{};
   std::vector<PairCost> cost_pairs{};
   std::optional<AllowedCells> cost_cells{};
+  std::optional<RegularGrid> cost_grid{};
 };
 
 }  // namespace barrier_ot

@@ -21,6 +21,9 @@ CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights);
 /// Refuses a cost that does not fit the weights. It is safe to make their grid after this.
 void check_cost_shape(const GivenClassicalCost& given, const Weights& weights);
 
+/// Whether one quick pass shows that reading the cost will not refuse it.
+bool is_plainly_sound(const GivenClassicalCost& given);
+
 /// It may keep a view of the problem's arrays. A dense cost's entries are left to `check_cost`.
 std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid);

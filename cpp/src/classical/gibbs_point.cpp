@@ -3,14 +3,12 @@
 // a largest entry of 1, and the kernel is formed anew once the position scales have drifted far
 // from 1.
 #include <algorithm>
-#include <bit>
 #include <cmath>
-#include <cstdint>
-#include <numbers>
 #include <optional>
 
 #include "classical/hessian.hpp"
 #include "classical/space.hpp"
+#include "runtime/elementary.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
@@ -23,25 +21,6 @@ constexpr double longest_drift = 40;
 // of sweeps. A sweep costs the second number of operations for each cell and axis.
 constexpr double sweeps_to_assemble = 6;
 constexpr double operations_per_swept_cell = 20;
-
-/// exp(x) for x <= 0, to an ulp or two, and 0 below 1e-300. Unlike std::exp it vectorises. It
-/// writes x = k log 2 + r, sums the Taylor series at r, and puts k into the exponent's bits.
-inline double exponential(double x) {
-  constexpr double rounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
-  constexpr double least = -690;        // The logarithm of 1e-300.
-  const double clamped = x > least ? x : least;
-  const double shifted = clamped * std::numbers::log2e + rounder;
-  const double power = shifted - rounder;
-  const double rest = (clamped - power * 0x1.62e42feep-1) - power * 0x1.a39ef35793c76p-33;
-  double series = 1.0 / 6227020800;
-  BARRIER_OT_UNROLL(13)
-  for (const double factorial :
-       {479001600., 39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1., 1.}) {
-    series = series * rest + 1 / factorial;
-  }
-  const auto scale = std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023) << 52U);
-  return series * (x > least ? scale : 0);
-}
 
 /// Returns the largest exponent, which it subtracts from the row's exponents.
 BARRIER_OT_VECTORIZED

@@ -4,6 +4,8 @@
 
 #include "classical/cost_input.hpp"
 #include "methods/gradient.hpp"
+#include "search/embedding.hpp"
+#include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -52,13 +54,6 @@ Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
   return logarithms;
 }
 
-/// Turns a difference of points into the gradient of its length. At a kink that is zero.
-void to_gradient(Metric metric, Vector& difference) {
-  if (metric == Metric::sqeuclidean) difference *= 2;
-  if (metric == Metric::euclidean) difference.stableNormalize();
-  if (metric == Metric::cityblock) difference = difference.cwiseSign();
-}
-
 }  // namespace
 
 std::vector<std::vector<double>> classical_gradients(const Problem<double>& problem,
@@ -81,30 +76,36 @@ std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
                                                  const Result<double>& result) {
   const GivenClassicalCost given = classical_cost_of(problem);
   if (!std::holds_alternative<PointClouds>(given)) return {};
-  const auto& [clouds, dimension, metric] = std::get<PointClouds>(given);
-  std::vector<std::vector<double>> gradients;
+  const auto& points = std::get<PointClouds>(given);
+  const Embedding embedding(points);
+  std::vector<Matrix> clouds;
+  std::vector<Matrix> sums;
   std::vector<Index> sizes;
-  for (const auto cloud : clouds) {
-    gradients.emplace_back(cloud.size());
-    sizes.push_back(std::ssize(cloud) / dimension);
+  for (Index k = 0; k < std::ssize(points.clouds); ++k) {
+    const Matrix& cloud = clouds.emplace_back(embedding.cloud(k));
+    sums.emplace_back(Matrix::Zero(cloud.rows(), cloud.cols()));
+    sizes.push_back(cloud.cols());
   }
 
   const std::vector<Axis> axes = axes_of(sizes);
-  Vector pull(dimension);
+  Vector pull(clouds[0].rows());
   for (Index entry = 0; entry < std::ssize(result.plan); ++entry) {
     const Index cell = result.cells.empty() ? entry : result.cells[entry];
     for (Index k = 0; k < std::ssize(axes); ++k) {
-      const Index own = axes[k].digit(cell) * dimension;
+      const Index own = axes[k].digit(cell);
       for (Index other = 0; other < k; ++other) {
-        const Index theirs = axes[other].digit(cell) * dimension;
-        pull = as_vector(clouds[k].subspan(own, dimension)) -
-               as_vector(clouds[other].subspan(theirs, dimension));
-        to_gradient(metric, pull);
-        as_matrix(&gradients[k][own], pull.size(), 1) += result.plan[entry] * pull;
-        as_matrix(&gradients[other][theirs], pull.size(), 1) -= result.plan[entry] * pull;
+        const Index theirs = axes[other].digit(cell);
+        gradient_between(embedding.distance(), &clouds[other](0, theirs), &clouds[k](0, own),
+                         pull.size(), pull.data());
+        sums[k].col(own) += result.plan[entry] * pull;
+        sums[other].col(theirs) -= result.plan[entry] * pull;
       }
     }
   }
+  std::vector<std::vector<double>> gradients;
+  gradients.reserve(sums.size());
+  for (Index k = 0; k < std::ssize(sums); ++k)
+    gradients.push_back(entries_of<double>(embedding.pull_back(k, std::move(sums[k]))));
   return gradients;
 }
 

@@ -78,7 +78,7 @@ LinearProgram ClassicalJob::prepare(bool dense) {
     cost_ = std::make_unique<DenseCells>(*grid_, gather(*cost_->select(all), all));
     summary_ = cost_->summarize();
   } else if (!cost_->is_stored()) {
-    const double least = cost_->slice_minima(Vector::Zero(weights.unit.dimension()), 0).minCoeff();
+    const double least = cost_->find_least();
     summary_ =
         cost_->summarize();  // The search may have computed tables, which give a closer bound.
     summary_.least = least;
@@ -190,6 +190,8 @@ void ClassicalJob::choose_constants(Vector& potentials) const {
 Solution<double> ClassicalJob::solution_of(const Vertex& vertex) const {
   Solution<double> solution;
   SparsePlan plan;
+  plan.cells.reserve(vertex.plan.size());
+  plan.masses.reserve(vertex.plan.size());
   for (const auto& [cell, share] : vertex.plan) {
     plan.cells.push_back(cell);
     plan.masses.push_back(weights.mass * share);

@@ -49,7 +49,7 @@ Vector gather(const ClassicalCost& cost, const Selection& selection) {
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials) {
   for (Index k = 0; k < cost.grid.constraints().sites(); ++k) {
     auto block = cost.grid.constraints().block(potentials, k).array();
-    if (block.allFinite()) continue;
+    if (block.minCoeff() > -infinity) continue;
     // A slice of huge costs would allow a huge potential, which is of no use.
     const Vector feasible =
         (cost.slice_minima(potentials, k).array() - margin).min(block.maxCoeff());

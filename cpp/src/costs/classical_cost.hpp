@@ -1,7 +1,10 @@
 // The interface of a classical cost. An entry of +inf forbids its cell.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -30,8 +33,20 @@ struct PricingRequest {
 
 struct Priced {
   std::vector<Index> cells;   ///< They are distinct, and in random order.
-  double least_reduced_cost;  ///< It is the least over all cells, if that is negative.
+  double least_reduced_cost;  ///< If any cell's is negative, this is at most the least of them.
 };
+
+/// The allowed cells in increasing order, and where each slice of the first axis starts among them.
+struct ListedCells {
+  std::span<const std::int64_t> cells;
+  std::span<const double> costs;
+  std::span<const Index> starts;
+};
+
+/// For each flat coordinate, the one on the same axis that stands for its group.
+using Leaders = std::vector<Index>;
+/// An order of the indices on each of two axes.
+using Orders = std::array<std::vector<Index>, 2>;
 
 class ClassicalCost : public Interface {
  public:
@@ -43,15 +58,28 @@ class ClassicalCost : public Interface {
   /// bounds.
   [[nodiscard]] virtual CostSummary summarize() const = 0;
 
+  /// The least entry. It makes a search.
+  [[nodiscard]] virtual double find_least() const {
+    return slice_minima(Vector::Zero(grid.constraints().dimension()), 0).minCoeff();
+  }
   /// Finds the cells of least reduced cost C - lift(potentials), for every index of every axis.
   [[nodiscard]] virtual Priced price(const PricingRequest& request) const = 0;
   /// For each index of an axis, the largest potential that those of the other axes leave feasible.
-  /// A potential of -inf hides its cells.
+  /// A potential of -inf hides its cells. Among many ties, it may be lower by their round-off.
   [[nodiscard]] virtual Vector slice_minima(Vector potentials, Index axis) const = 0;
 
   /// The cost on a selection. The selection must keep the order of the axes, and outlive the
   /// result.
   [[nodiscard]] virtual std::unique_ptr<ClassicalCost> select(const Selection& selection) const = 0;
+
+  /// Groups of indices whose slices are equal. It is empty if the cost does not know them.
+  [[nodiscard]] virtual Leaders repeats() const { return {}; }
+  /// Small groups of indices whose slices are close. It is empty if the cost does not know them.
+  [[nodiscard]] virtual Leaders neighbourhoods() const { return {}; }
+  /// Orders in which the cost is a Monge matrix, or null if it does not know any.
+  [[nodiscard]] virtual const Orders* monge_orders() const { return nullptr; }
+  /// It gives nothing unless the cost is held as such a list.
+  [[nodiscard]] virtual std::optional<ListedCells> listed_cells() const { return {}; }
 
   /// Whether the entries are held one by one, so that a pass over them all is affordable.
   [[nodiscard]] virtual bool is_stored() const { return false; }

@@ -24,6 +24,8 @@ class ScaledCost final : public ClassicalCost {
     return summary;
   }
 
+  [[nodiscard]] double find_least() const override { return scale_ * inner_->find_least(); }
+
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     Priced priced =
         inner_->price({request.base / scale_, request.potentials / scale_,
@@ -39,6 +41,10 @@ class ScaledCost final : public ClassicalCost {
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
     return make_scaled_cost(inner_->select(selection), scale_);
   }
+
+  [[nodiscard]] Leaders repeats() const override { return inner_->repeats(); }
+  [[nodiscard]] Leaders neighbourhoods() const override { return inner_->neighbourhoods(); }
+  [[nodiscard]] const Orders* monge_orders() const override { return inner_->monge_orders(); }
 
  private:
   std::unique_ptr<ClassicalCost> inner_;

@@ -1,73 +1,82 @@
 // A list of the allowed cells. Every search is one pass over it.
 #include <algorithm>
+#include <array>
 #include <cassert>
 #include <cstdint>
-#include <numeric>
 #include <utility>
 
+#include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
 #include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
+double lift(const Vector& flat, const auto& coordinates) {
+  double sum = 0;
+  for (const auto coordinate : coordinates) sum += flat[coordinate];
+  return sum;
+}
+
 class SparseCost final : public ClassicalCost {
  public:
-  SparseCost(const Grid& cells, std::vector<CellCost> allowed)
+  /// The view may be of `owned`, whose entries stay where they are.
+  SparseCost(const Grid& cells, AllowedCells view, CellList owned)
       : ClassicalCost(cells),
         sites_(cells.constraints().sites()),
-        allowed_(std::move(allowed)),
+        owned_(std::move(owned)),
+        cells_(view.cells),
+        costs_(view.costs),
         starts_(cells.axis(0).size + 1) {
-    assert(std::ranges::is_sorted(allowed_, {}, &CellCost::cell));
-    coordinates_.reserve(allowed_.size() * sites_);
-    for (Index done = 0; const CellCost& entry : allowed_) {
-      checkpoint_at(done++, operations_per_move * real(sites_));
-      ++starts_[grid.coordinate(entry.cell, 0) + 1];
-      for (Index k = 0; k < sites_; ++k) {
-        coordinates_.push_back(static_cast<std::int32_t>(grid.coordinate(entry.cell, k)));
-      }
+    assert(std::ranges::is_sorted(cells_));
+    for (Index slice = 0, end = 0; slice < grid.axis(0).size; starts_[++slice] = end) {
+      const Index limit = (slice + 1) * grid.axis(0).inner;
+      while (end < std::ssize(cells_) && cells_[end] < limit) ++end;
     }
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    if (sites_ == 2) return;
+    coordinates_.reserve(cells_.size() * sites_);
+    for (Index done = 0; const Index cell : cells_) {
+      checkpoint_at(done++, operations_per_move * real(sites_));
+      for (Index k = 0; k < sites_; ++k)
+        coordinates_.push_back(static_cast<std::int32_t>(grid.coordinate(cell, k)));
+    }
   }
 
   void read(Index first, std::span<const Index> offsets, double* out) const override {
     for (const Index offset : offsets) {
       const Index cell = first + offset;
       const Index slice = cell / grid.axis(0).inner;
-      const auto end = allowed_.begin() + starts_[slice + 1];
-      const auto found = std::ranges::lower_bound(allowed_.begin() + starts_[slice], end, cell, {},
-                                                  &CellCost::cell);
-      *out++ = found != end && found->cell == cell ? found->cost : infinity;
+      const auto end = cells_.begin() + starts_[slice + 1];
+      const auto found = std::lower_bound(cells_.begin() + starts_[slice], end, cell);
+      *out++ = found != end && *found == cell ? costs_[found - cells_.begin()] : infinity;
     }
   }
 
+  [[nodiscard]] std::optional<ListedCells> listed_cells() const override {
+    return ListedCells{cells_, costs_, starts_};
+  }
   [[nodiscard]] bool is_stored() const override { return true; }
-  [[nodiscard]] Index candidates() const override { return std::ssize(allowed_); }
+  [[nodiscard]] Index candidates() const override { return std::ssize(cells_); }
   void read_candidates(Index first, std::span<const Index> offsets, double* out) const override {
-    for (const Index offset : offsets) *out++ = allowed_[first + offset].cost;
+    for (const Index offset : offsets) *out++ = costs_[first + offset];
   }
 
   [[nodiscard]] CostSummary summarize() const override {
-    CostSummary summary{.has_forbidden = candidates() < grid.cells()};
-    for (const CellCost& entry : allowed_) {
-      summary.least = std::min(summary.least, entry.cost);
-      summary.greatest = std::max(summary.greatest, entry.cost);
-    }
+    CostSummary summary = summarize_entries(costs_);
+    summary.has_forbidden = candidates() < grid.cells();
     return summary;
   }
 
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     Shortlists lists(grid.constraints().dimension(), request.per_index, request.threshold);
     double least = infinity;
-    for (Index i = 0; i < candidates(); ++i) {
-      checkpoint_at(i, operations_per_move);
-      const auto [cell, cost] = allowed_[i];
-      const double reduced = (cost - request.base) - lift(request.potentials, i);
+    for_each_cell([&](Index i, const auto& coordinates) {
+      const double reduced = (costs_[i] - request.base) - lift(request.potentials, coordinates);
       least = std::min(least, reduced);
-      if (!(reduced < request.threshold)) continue;
-      const double key = key_of(reduced, noise_of(cell), request.tolerance);
-      for (const auto coordinate : coordinates(i)) lists.offer(coordinate, key, cell);
-    }
+      if (!(reduced < request.threshold)) return;
+      const double key = key_of(reduced, noise_of(cells_[i]), request.tolerance);
+      for (const auto coordinate : coordinates) lists.offer(coordinate, key, cells_[i]);
+    });
     return {lists.cells(), least};
   }
 
@@ -75,11 +84,11 @@ class SparseCost final : public ClassicalCost {
     const Constraints& constraints = grid.constraints();
     constraints.block(potentials, axis).setZero();
     Vector minima = Vector::Constant(constraints.size(axis), infinity);
-    for (Index i = 0; i < candidates(); ++i) {
-      checkpoint_at(i, operations_per_move);
-      double& least = minima[coordinates(i)[axis] - constraints.offset(axis)];
-      least = std::min(least, allowed_[i].cost - lift(potentials, i));
-    }
+    const Index offset = constraints.offset(axis);
+    for_each_cell([&](Index i, const auto& coordinates) {
+      double& least = minima[coordinates[axis] - offset];
+      least = std::min(least, costs_[i] - lift(potentials, coordinates));
+    });
     return minima;
   }
 
@@ -94,36 +103,48 @@ class SparseCost final : public ClassicalCost {
             real(i * smaller.axis(k).inner);
       }
     }
-    std::vector<CellCost> kept;
-    for (Index i = 0; i < candidates(); ++i) {
-      checkpoint_at(i, operations_per_move);
-      const double cell = lift(steps, i);
-      if (cell >= 0) kept.push_back({static_cast<Index>(cell), allowed_[i].cost});
-    }
+    CellList kept;
+    for_each_cell([&](Index i, const auto& coordinates) {
+      const double cell = lift(steps, coordinates);
+      if (cell >= 0) kept.add(static_cast<Index>(cell), costs_[i]);
+    });
     return make_sparse_cost(smaller, std::move(kept));
   }
 
  private:
-  [[nodiscard]] std::span<const std::int32_t> coordinates(Index candidate) const {
-    return std::span(coordinates_).subspan(candidate * sites_, sites_);
-  }
-
-  [[nodiscard]] double lift(const Vector& flat, Index candidate) const {
-    double sum = 0;
-    for (const auto coordinate : coordinates(candidate)) sum += flat[coordinate];
-    return sum;
+  /// Calls visit(place in the list, flat coordinates).
+  template <class Visit>
+  void for_each_cell(const Visit& visit) const {
+    const Axis first = grid.axis(0);
+    for (Index slice = 0; slice < first.size; ++slice) {
+      for (Index i = starts_[slice]; i < starts_[slice + 1]; ++i) {
+        checkpoint_at(i, operations_per_move);
+        if (sites_ == 2) {
+          visit(i, std::array<Index, 2>{slice, first.size + cells_[i] - slice * first.inner});
+        } else {
+          visit(i, std::span(coordinates_).subspan(i * sites_, sites_));
+        }
+      }
+    }
   }
 
   Index sites_;
-  std::vector<CellCost> allowed_;
-  std::vector<Index> starts_;  // Where each slice of the first axis starts in `allowed_`.
-  std::vector<std::int32_t> coordinates_;
+  CellList owned_;
+  std::span<const std::int64_t> cells_;
+  std::span<const double> costs_;
+  std::vector<Index> starts_;              // Where each slice of the first axis starts in the list.
+  std::vector<std::int32_t> coordinates_;  // Two marginals need none.
 };
 
 }  // namespace
 
-std::unique_ptr<ClassicalCost> make_sparse_cost(const Grid& grid, std::vector<CellCost> allowed) {
-  return std::make_unique<SparseCost>(grid, std::move(allowed));
+std::unique_ptr<ClassicalCost> make_sparse_cost(const Grid& grid, CellList allowed) {
+  const AllowedCells view{allowed.cells, allowed.costs};
+  return std::make_unique<SparseCost>(grid, view, std::move(allowed));
+}
+
+std::unique_ptr<ClassicalCost> view_sparse_cost(const Grid& grid, AllowedCells allowed) {
+  return std::make_unique<SparseCost>(grid, allowed, CellList{});
 }
 
 }  // namespace barrier_ot::detail

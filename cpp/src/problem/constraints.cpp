@@ -5,6 +5,8 @@
 #include <functional>
 #include <numeric>
 
+#include "linalg/accurate_sum.hpp"
+
 namespace barrier_ot::detail {
 
 void Constraints::add_site(const Eigen::Ref<const Vector>& marginal,
@@ -39,6 +41,13 @@ void Constraints::pin(Vector& potentials) const {
     block(potentials, k) -= level * block(identity(), k);
     raise(potentials, level);
   }
+}
+
+double Constraints::dual_value(const Vector& potentials) const {
+  AccurateSum sum;
+  for (Index i = 0; i < potentials.size(); ++i)
+    sum += potentials[i] == -infinity ? 0 : target_[i] * potentials[i];
+  return sum.value();
 }
 
 double Constraints::infeasibility_gap(const Vector& marginals, const Vector& potentials) const {

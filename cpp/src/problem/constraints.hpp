@@ -39,9 +39,14 @@ class Constraints : public MarginalMap {
   /// Makes the pinned potentials zero, and leaves the lift unchanged.
   void pin(Vector& potentials) const;
 
-  /// <target, |potentials|>.
+  /// <target, potentials>, with an error that does not grow with the dimension.
+  [[nodiscard]] double dual_value(const Vector& potentials) const;
+
+  /// <target, |potentials|>. Here and in `dual_value`, a potential of -inf counts as zero.
   [[nodiscard]] double weighted_size(const Vector& potentials) const {
-    return potentials.cwiseAbs().dot(target_);
+    return (potentials.array() == -infinity)
+        .select(0, potentials.array().abs() * target_.array())
+        .sum();
   }
 
   /// Estimates the round-off in <target, potentials>, or in the cost of a plan that goes with them.

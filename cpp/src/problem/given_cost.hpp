@@ -1,4 +1,4 @@
-// Turns the six cost fields of the public `Problem` into a variant. Nothing else looks at them.
+// Turns the seven cost fields of the public `Problem` into a variant. Nothing else looks at them.
 #pragma once
 
 #include <algorithm>
@@ -10,8 +10,8 @@
 
 namespace barrier_ot::detail {
 
-using GivenClassicalCost =
-    std::variant<std::span<const double>, PointClouds, std::vector<PairCost>, AllowedCells>;
+using GivenClassicalCost = std::variant<std::span<const double>, PointClouds, std::vector<PairCost>,
+                                        AllowedCells, RegularGrid>;
 
 /// A sum of Kronecker products and a sparse matrix.
 template <class Scalar>
@@ -42,9 +42,11 @@ inline GivenClassicalCost classical_cost_of(const Problem<double>& problem) {
   if (!problem.cost_terms.empty() || !problem.cost_entries.values.empty())
     refuse(cost_argument, ": terms and sparse entries are for quantum problems");
   const std::array forms{!problem.cost.empty(), !problem.cost_points.clouds.empty(),
-                         !problem.cost_pairs.empty(), problem.cost_cells.has_value()};
+                         !problem.cost_pairs.empty(), problem.cost_cells.has_value(),
+                         problem.cost_grid.has_value()};
   if (std::ranges::count(forms, true) > 1)
-    refuse(cost_argument, ": give only one of a tensor, points, pairs and allowed cells");
+    refuse(cost_argument, ": give only one of a tensor, points, pairs, allowed cells and a grid");
+  if (problem.cost_grid) return *problem.cost_grid;
   if (problem.cost_cells) return *problem.cost_cells;
   if (!problem.cost_pairs.empty()) return problem.cost_pairs;
   if (!problem.cost_points.clouds.empty()) return problem.cost_points;
@@ -53,8 +55,9 @@ inline GivenClassicalCost classical_cost_of(const Problem<double>& problem) {
 
 template <class Scalar>
 GivenQuantumCost<Scalar> quantum_cost_of(const Problem<Scalar>& problem) {
-  if (!problem.cost_points.clouds.empty() || !problem.cost_pairs.empty() || problem.cost_cells)
-    refuse(cost_argument, ": points, pairs and allowed cells are for classical problems");
+  if (!problem.cost_points.clouds.empty() || !problem.cost_pairs.empty() || problem.cost_cells ||
+      problem.cost_grid)
+    refuse(cost_argument, ": grids, points, pairs and allowed cells are for classical problems");
   if (problem.cost_terms.empty() && problem.cost_entries.values.empty())
     return {problem.cost, problem.cost_precision};
   if (!problem.cost.empty())

@@ -46,7 +46,8 @@ Grid::Grid(const Constraints& constraints, bool lists_rows)
   coordinates_.reserve(rows_ * split_);
   for (Index row = 0; row < rows_; ++row) {
     for (Index k = 0; k < split_; ++k) {
-      coordinates_.push_back(static_cast<std::int32_t>(coordinate(row * width_, k)));
+      coordinates_.push_back(
+          static_cast<std::int32_t>(split_ == 1 ? row : coordinate(row * width_, k)));
     }
   }
 }

@@ -5,22 +5,11 @@
 #include <string>
 #include <vector>
 
+#include "linalg/accurate_sum.hpp"
 #include "problem/admission.hpp"
 
 namespace barrier_ot::detail {
 namespace {
-
-/// Neumaier's compensated sum. Marginals whose totals differ by round-off leave mass unshipped.
-double accurate_sum(const Vector& values) {
-  double sum = 0;
-  double lost = 0;
-  for (const double value : values) {
-    const double next = sum + value;
-    lost += sum >= value ? (sum - next) + value : (value - next) + sum;
-    sum = next;
-  }
-  return std::isfinite(sum) ? sum + lost : sum;
-}
 
 /// Returns the non-negative part.
 Vector read_marginal(const Marginal<double>& marginal, Index index) {
@@ -50,6 +39,7 @@ Weights read_weights(const Problem<double>& problem, const Options& options) {
   given.reserve(problem.marginals.size());
   for (const auto& marginal : problem.marginals) {
     const Vector positive = read_marginal(marginal, std::ssize(given));
+    // Marginals whose totals differ by round-off would leave mass unshipped.
     const double positive_mass = accurate_sum(positive);
     const double negative_mass = (positive - as_vector(marginal.values)).sum();
     given.push_back({.size = positive.size(),

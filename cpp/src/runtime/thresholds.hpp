@@ -20,10 +20,22 @@ struct Thresholds {
   double most_visited_cells = 0x1p26;
   /// A tree is faster than a scan once the smaller cloud has this many points, times 2^dimension.
   double least_points_for_a_tree = 64;
+  /// Two clouds that are scanned keep their distances if there are at most this many, or 32 MiB.
+  double most_kept_distances = 0x1p22;
   /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.
   double largest_assignment = 400;
   /// The working set starts from a coarser problem if some axis is at least this long.
   double least_coarsened_axis = 64;
+  /// It merges repeated indices, and drops those without weight, if some axis is at least this
+  /// long.
+  double least_merged_axis = 64;
+  /// From this many nodes on, the network simplex method is faster on an Euler tour of its tree.
+  double least_toured_network = 4000;
+  /// A sparse cost is solved as a chain if its length is more than this many times its width. A
+  /// square mesh has a ratio of 2, and is solved faster without that.
+  double least_chain_slenderness = 16;
+  /// A shorter list is sorted faster by comparisons.
+  double least_radix_sort = 512;
   /// Up to this many entries, copying an array to Python is cheaper than handing over its storage.
   double longest_copy = 4096;
   /// A thread reads the clock after this much work, which takes about a millisecond.

@@ -1,20 +1,32 @@
 // Distances from one point to many.
 #pragma once
 
-#include <vector>
+#include <utility>
 
-#include "barrier_ot/problem.hpp"
-#include "linalg/types.hpp"
+#include "search/metrics.hpp"
 
 namespace barrier_ot::detail {
 
-/// Every distance is summed from differences of coordinates, so a cloud far from the origin loses
-/// no digits. The result has the same bits as one from a tile. Otherwise a search could find the
-/// same basic cell negative in every round.
-double distance_between(Metric metric, const double* from, const double* to, Index dimension);
+/// The result has the same bits as one from a tile.
+double distance_between(Distance distance, const double* from, const double* to, Index dimension);
+
+/// Writes entries of the row-major matrix of distances between the columns of `from` and those of
+/// `to`. Their positions are `first` plus the offsets.
+void distances_at(Distance distance, const Matrix& from, const Matrix& to, Index first,
+                  std::span<const Index> offsets, double* out);
+
+/// Writes the gradient of that distance in `to`. The gradient in `from` is its negative.
+void gradient_between(Distance distance, const double* from, const double* to, Index dimension,
+                      double* gradient);
+
+/// About how many operations one distance takes.
+double operations_for(Distance distance, Index dimension);
 
 /// The least and the greatest of each coordinate. `points` has a column for each point.
 std::pair<Vector, Vector> bounding_box(const Matrix& points);
+
+/// An upper bound on the distance between points whose coordinates differ by at most `spread`.
+double greatest_distance(Distance distance, const Vector& spread);
 
 /// Points in tiles, each of which holds one coordinate of all its points after another. The last
 /// point is repeated to fill the last tile.
@@ -23,16 +35,18 @@ class PointTiles {
   static constexpr Index size = 16;  // Four vector registers of sums keep the multiplier busy.
 
   /// `points` has a column for each point.
-  PointTiles(const Matrix& points, Metric metric);
+  PointTiles(const Matrix& points, Distance distance);
 
-  [[nodiscard]] Metric metric() const { return metric_; }
+  [[nodiscard]] Distance distance() const { return distance_; }
+  [[nodiscard]] Index dimension() const { return dimension_; }
   [[nodiscard]] Index count() const { return entries_.cols(); }
+  [[nodiscard]] const double* tile(Index index) const { return &entries_(0, index); }
 
   /// Writes the distances to the points of `length` tiles, from the tile `first` on.
   void distances(const double* from, Index first, Index length, double* out) const;
 
  private:
-  Metric metric_;
+  Distance distance_;
   Index dimension_;
   Matrix entries_;  // It has a column for each tile.
 };

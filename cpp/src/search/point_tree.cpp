@@ -2,147 +2,363 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+
+#include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double steepest_rise =
-    8;  // A plane may rise along one side of a box by this many times the range of the potentials.
+using Lanes = PointTree::Lanes;
+constexpr Index lane_count = PointTiles::size;
+
+// A plane may rise from the centre to one side of a box by this many times the range of the
+// potentials. A steeper one has been fitted to round-off.
+constexpr double steepest_rise = 4;
+// A plane is level along an edge that is shorter than this share of the box.
+constexpr double thinnest_edge = 1e-7;
+// A search starts to skip ties after so many leaves. Random points in the plane need about 12.
+constexpr Index leaves_before_skipping_ties = 32;
+
+/// A convex metric that lies below this one.
+Distance convex_minorant(Distance distance) {
+  const bool is_concave = distance.metric == Metric::minkowski && distance.power < 1;
+  return is_concave ? Distance{Metric::cityblock} : distance;
+}
+
+/// A plane whose slope is at most 1 in this norm lies below the metric.
+Distance dual_norm(Distance distance) {
+  if (distance.metric == Metric::cityblock) return {Metric::chebyshev};
+  if (distance.metric == Metric::chebyshev) return {Metric::cityblock};
+  if (distance.metric != Metric::minkowski) return {Metric::euclidean};
+  return {Metric::minkowski, distance.power / (distance.power - 1)};
+}
+
+/// Fits a plane to values of this range, at points of a box. Along the box's axes the normal
+/// equations are nearly diagonal, so Gauss-Seidel sweeps solve them.
+Vector least_squares_slopes(const Eigen::Ref<const Matrix>& points,
+                            const Eigen::Ref<const Vector>& values,
+                            const Eigen::Ref<const Vector>& half_widths, double range) {
+  constexpr int most_sweeps = 40;
+  const Index dimension = points.cols();
+  const Vector means = points.colwise().mean();
+  const auto centred = [&](Index k) { return points.col(k).array() - means[k]; };
+  Matrix moments(dimension, dimension);
+  Vector unexplained(dimension);
+  for (Index k = 0; k < dimension; ++k) {
+    unexplained[k] = (centred(k) * values.array()).sum();
+    for (Index l = 0; l <= k; ++l) moments(k, l) = moments(l, k) = (centred(k) * centred(l)).sum();
+  }
+  Vector slopes = Vector::Zero(dimension);
+  double moved = range;
+  for (int sweep = 0; sweep < most_sweeps && moved > machine_epsilon * range; ++sweep) {
+    moved = 0;
+    for (Index k = 0; k < dimension; ++k) {
+      if (half_widths[k] <= thinnest_edge * half_widths.sum()) continue;
+      const double change = unexplained[k] / moments(k, k);
+      if (!(std::abs(slopes[k] + change) * half_widths[k] < steepest_rise * range)) continue;
+      slopes[k] += change;
+      unexplained -= change * moments.col(k);
+      moved += std::abs(change) * half_widths[k];
+    }
+  }
+  return slopes;
+}
+
+/// Bounds the distance less the potential from below, over one box and for a tile of points x.
+struct Bounding {
+  const double* tile;
+  const Boxes& boxes;
+  const PointTree::Planes& planes;
+  Index box;
+  double* gradients;  // It has room for a tile.
+  Lanes& bounds;
+
+  template <bool fused, class Law>
+  BARRIER_OT_INLINE void run(const Law& law) const {
+    const metrics::Pairs<lane_count, fused> pairs{boxes.centre(box).data(), tile,
+                                                  planes.slopes.rows()};
+    Lanes found{};
+    if (boxes[box].radius == 0) {
+      // Copies of one point get their exact distance, so that a search opens only one leaf of them.
+      found = law.lengths(pairs);
+      for (double& length : found) length -= planes.heights[box];
+    } else if constexpr (Law::curvature > 0) {
+      found = below_square(pairs, Law::curvature);
+    } else {
+      found = below_tangent(law.tangents(pairs, gradients));
+      raise_to_gentle_plane(pairs, found);
+    }
+    bounds = found;
+  }
+
+  /// The square is a sum over the box's axes, and each term has its least value in closed form.
+  template <class P>
+  [[nodiscard]] BARRIER_OT_INLINE Lanes below_square(const P& pairs, double curvature) const {
+    const double radius = boxes[box].radius;
+    const double height = planes.heights[box] + 2 * round_off_of(radius * radius);
+    Lanes found{};
+    for (Index k = 0; k < pairs.dimension; ++k) {
+      Lanes along{};
+      for (Index d = 0; d < pairs.dimension; ++d) {
+        const double share = boxes.axes(box)(d, k);
+        BARRIER_OT_SIMD()
+        for (Index j = 0; j < lane_count; ++j) along[j] += share * pairs.difference(d, j);
+      }
+      const double slope = planes.slopes(k, box);
+      const double half = boxes.half_widths(box)[k];
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < lane_count; ++j) {
+        const double free = along[j] + slope / (2 * curvature);
+        const double above = free > -half ? free : -half;
+        const double offset = above < half ? above : half;
+        found[j] += curvature * (offset - along[j]) * (offset - along[j]) - slope * offset -
+                    2 * round_off_of(along[j] * along[j]);
+      }
+    }
+    for (double& bound : found) bound -= height;
+    return found;
+  }
+
+  /// The gradients are in x, and so are the negatives of those in the box's centre.
+  [[nodiscard]] BARRIER_OT_INLINE Lanes below_tangent(Lanes found) const {
+    const Index dimension = planes.slopes.rows();
+    const double height = planes.heights[box] + round_off_of(boxes[box].radius);
+    for (double& length : found) length -= round_off_of(length) + height;
+    for (Index k = 0; k < dimension; ++k) {
+      Lanes mismatch{};
+      mismatch.fill(planes.slopes(k, box));
+      for (Index d = 0; d < dimension; ++d) {
+        const double share = boxes.axes(box)(d, k);
+        BARRIER_OT_SIMD()
+        for (Index j = 0; j < lane_count; ++j) mismatch[j] += share * gradients[d * lane_count + j];
+      }
+      const double half = boxes.half_widths(box)[k];
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < lane_count; ++j) found[j] -= std::abs(mismatch[j]) * half;
+    }
+    return found;
+  }
+
+  /// This bound is the better one close to the box, where the tangent turns quickly.
+  template <class P>
+  BARRIER_OT_INLINE void raise_to_gentle_plane(const P& pairs, Lanes& found) const {
+    Lanes gentle{};
+    gentle.fill(-planes.gentle_heights[box]);
+    for (Index d = 0; d < pairs.dimension; ++d) {
+      const double slope = planes.gentle_slopes(d, box);
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < lane_count; ++j) {
+        const double term = slope * pairs.difference(d, j);
+        gentle[j] -= term + round_off_of(term);
+      }
+    }
+    BARRIER_OT_SIMD()
+    for (Index j = 0; j < lane_count; ++j) found[j] = gentle[j] > found[j] ? gentle[j] : found[j];
+  }
+};
+
+/// Measures from the open lanes of a tile to a leaf, and closes those that find nothing there.
+struct LeafScan {
+  const double* points;  // These are the tile's points, one after another.
+  const double* leaf;
+  const double* potentials;
+  Index dimension;
+  const Lanes& cutoffs;
+  std::array<Lanes, lane_count>& distances;
+  unsigned& open;
+
+  template <bool fused, class Law>
+  BARRIER_OT_INLINE void run(const Law& law) const {
+    for (unsigned left = open; left != 0; left &= left - 1) {
+      const auto lane = static_cast<unsigned>(std::countr_zero(left));
+      const Lanes found = law.lengths(
+          metrics::Pairs<lane_count, fused>{points + lane * dimension, leaf, dimension});
+      Index hits = 0;
+      BARRIER_OT_SIMD(reduction(+ : hits))
+      for (Index j = 0; j < lane_count; ++j)
+        hits += found[j] - potentials[j] < cutoffs[lane] ? 1 : 0;
+      distances[lane] = found;
+      open ^= (hits == 0 ? 1U : 0U) << lane;
+    }
+  }
+};
+
+BARRIER_OT_VECTORIZED
+void bound_box(Distance distance, const Bounding& kernel) {
+  metrics::run(distance, kernel);
+}
+
+BARRIER_OT_VECTORIZED
+void scan_leaf(Distance distance, const LeafScan& kernel) {
+  metrics::run(distance, kernel);
+}
 
 }  // namespace
 
-PointTree::PointTree(const Matrix& points, Metric metric)
-    : points_(arrange(points)), tiles_(points_.transpose(), metric) {}
-
-Matrix PointTree::arrange(const Matrix& points) {
-  order_.resize(points.cols());
-  std::iota(order_.begin(), order_.end(), 0);
-  split(points, 0, points.cols());
-  return points(Eigen::all, order_).transpose();
-}
-
-void PointTree::split(const Matrix& points, Index begin, Index end) {
-  const Index box = std::ssize(boxes_);
-  boxes_.push_back({begin, end, 0});
-  checkpoint(operations_per_move * real((end - begin) * points.rows()));
-  Index widest = 0;
-  for (Index d = 0; d < points.rows(); ++d) {
-    double low = infinity;
-    double high = -infinity;
-    for (Index i = begin; i < end; ++i) {
-      low = std::min(low, points(d, order_[i]));
-      high = std::max(high, points(d, order_[i]));
-    }
-    extents_.insert(extents_.end(), {low, high - low});
-    if (high - low > extents_[2 * (box * points.rows() + widest) + 1]) widest = d;
+class PointTree::Search {
+ public:
+  Search(const PointTree& tree, Query& query, const Planes& planes, Visitor visit)
+      : tree_(tree),
+        query_(query),
+        planes_(planes),
+        visit_(visit),
+        points_(as_matrix(query.tile, lane_count, planes.slopes.rows()).transpose()),
+        gradients_(points_.size()),
+        operations_per_tile_(lane_count * operations_for(tree.tiles_.distance(), points_.rows())) {
+    floors_.fill(infinity);
   }
-  const Index tiles = (end - begin + PointTiles::size - 1) / PointTiles::size;
-  if (tiles == 1) return;
-  const Index middle = begin + tiles / 2 * PointTiles::size;
-  std::nth_element(order_.begin() + begin, order_.begin() + middle, order_.begin() + end,
-                   [&](Index a, Index b) { return points(widest, a) < points(widest, b); });
-  split(points, begin, middle);
-  boxes_[box].second_half = std::ssize(boxes_);
-  split(points, middle, end);
+
+  Lanes run() {
+    Lanes unbounded{};
+    unbounded.fill(-infinity);
+    descend(0, unbounded);
+    return floors_;
+  }
+
+ private:
+  void descend(Index box, const Lanes& bounds) {
+    const unsigned open = open_lanes(bounds);
+    if (open == 0) return;
+    const Index second = tree_.boxes_[box].second_half;
+    if (second == 0) {
+      visit_leaf(tree_.boxes_[box].begin, open);
+      return;
+    }
+    const Lanes of_first = bound(box + 1, bounds);
+    const Lanes of_second = bound(second, bounds);
+    const bool in_order = goes_first(box, of_first, of_second);
+    descend(in_order ? box + 1 : second, in_order ? of_first : of_second);
+    descend(in_order ? second : box + 1, in_order ? of_second : of_first);
+  }
+
+  /// Returns a bit for each lane that must open a box with these bounds.
+  unsigned open_lanes(const Lanes& bounds) {
+    unsigned open = 0;
+    for (unsigned lane = 0; lane < lane_count; ++lane)
+      open |= (bounds[lane] < query_.cutoffs[lane] ? 1U : 0U) << lane;
+    for (unsigned left = leaves_ < leaves_before_skipping_ties ? 0 : open; left != 0;
+         left &= left - 1) {
+      const auto lane = static_cast<unsigned>(std::countr_zero(left));
+      if (!(bounds[lane] + query_.tie_widths[lane] >= query_.cutoffs[lane])) continue;
+      floors_[lane] = std::min(floors_[lane], bounds[lane]);
+      open ^= 1U << lane;
+    }
+    return open;
+  }
+
+  /// The bounds of the enclosing box hold too. They also take the place of a bound that overflows.
+  Lanes bound(Index box, const Lanes& enclosing) {
+    Lanes bounds{};
+    if (planes_.heights[box] == -infinity) {
+      bounds.fill(infinity);
+      return bounds;
+    }
+    bound_box(convex_minorant(tree_.tiles_.distance()),
+              {query_.tile, tree_.boxes_, planes_, box, gradients_.data(), bounds});
+    for (Index j = 0; j < lane_count; ++j)
+      bounds[j] = bounds[j] > enclosing[j] ? bounds[j] : enclosing[j];
+    return bounds;
+  }
+
+  /// The lanes vote for the half with the lower bound, and chance decides a draw.
+  [[nodiscard]] bool goes_first(Index box, const Lanes& first, const Lanes& second) const {
+    double votes = 0;
+    BARRIER_OT_SIMD(reduction(+ : votes))
+    for (Index j = 0; j < lane_count; ++j) {
+      const double width = query_.tie_widths[j];
+      const double own = first[j] < query_.cutoffs[j] ? first[j] : infinity;
+      const double other = second[j] < query_.cutoffs[j] ? second[j] : infinity;
+      votes += (own + width < other ? 1.0 : 0.0) - (other + width < own ? 1.0 : 0.0);
+    }
+    return votes != 0 ? votes > 0 : noise_of(query_.seed * tree_.boxes_.count() + box) < 0.5;
+  }
+
+  void visit_leaf(Index begin, unsigned open) {
+    ++leaves_;
+    checkpoint(lane_count * (operations_per_tile_ + lane_count * operations_per_move));
+    const double* potentials = &planes_.potentials[begin];
+    scan_leaf(tree_.tiles_.distance(),
+              {points_.data(), tree_.tiles_.tile(begin / lane_count), potentials, points_.rows(),
+               query_.cutoffs, distances_, open});
+    for (; open != 0; open &= open - 1) {
+      const Index lane = std::countr_zero(open);
+      for (Index j = 0; j < lane_count; ++j) {
+        if (distances_[lane][j] - potentials[j] < query_.cutoffs[lane])
+          visit_(lane, tree_.order()[begin + j], distances_[lane][j]);
+      }
+    }
+  }
+
+  const PointTree& tree_;
+  Query& query_;
+  const Planes& planes_;
+  Visitor visit_;
+  Matrix points_;
+  Vector gradients_;
+  double operations_per_tile_;
+  std::array<Lanes, lane_count> distances_{};
+  Lanes floors_{};
+  Index leaves_ = 0;
+};
+
+PointTree::PointTree(const Matrix& points, Distance distance)
+    : boxes_(points, lane_count), tiles_(boxes_.points().transpose(), distance) {}
+
+PointTree::Lanes PointTree::search(Query& query, const Planes& planes, Visitor visit) const {
+  return Search(*this, query, planes, visit).run();
 }
 
 PointTree::Planes PointTree::cover(const Eigen::Ref<const Vector>& potentials) const {
-  const Index count = std::ssize(boxes_);
-  Planes planes{potentials(order_), Matrix::Zero(points_.cols(), count), Vector(count),
-                Vector(count)};
-  Vector residuals(points_.rows());
+  const Index count = boxes_.count();
+  const Matrix level = Matrix::Zero(tiles_.dimension(), count);
+  Planes planes{Vector::Constant(tiles_.count() * lane_count, -infinity), level, Vector(count),
+                level, Vector(count)};
+  planes.potentials.head(potentials.size()) = potentials(order());
+  Matrix local(potentials.size(), tiles_.dimension());
+  Vector residuals(potentials.size());
   for (Index box = 0; box < count; ++box) {
-    fit_plane(box, planes, residuals);
-    if (boxes_[box].second_half == 0) continue;
-    planes.slopes.col(box + 1) = planes.slopes.col(box);
-    planes.slopes.col(boxes_[box].second_half) = planes.slopes.col(box);
+    fit_plane(box, planes, local, residuals);
+    fit_gentle_plane(box, planes);
   }
   return planes;
 }
 
-// Any slope gives a valid bound. So one sweep of least squares is enough, starting from the slope
-// of the enclosing box.
-void PointTree::fit_plane(Index box, Planes& planes, Vector& residuals) const {
-  const Index begin = boxes_[box].begin;
-  const Index length = boxes_[box].end - begin;
-  checkpoint(operations_per_move * real(length * points_.cols()));
-  const double* extents = &extents_[2 * box * points_.cols()];
-  const auto offsets = [&](Index d) {
-    return points_.col(d).segment(begin, length).array() - extents[2 * d];
-  };
+// Any slope gives a valid bound, but only an accurate one can show that tied points are tied.
+void PointTree::fit_plane(Index box, Planes& planes, Matrix& local, Vector& residuals) const {
+  const auto [begin, end, second_half, radius] = boxes_[box];
+  const auto potentials = planes.potentials.segment(begin, end - begin).array();
+  const double highest = planes.heights[box] = potentials.maxCoeff();
+  if (highest == -infinity || radius == 0) return;
+  const double range = highest - (potentials > -infinity).select(potentials, highest).minCoeff();
+  if (range == 0) return;
+  boxes_.localize(box, local);
   auto slopes = planes.slopes.col(box);
-  auto left = residuals.head(length).array();
-  left = planes.potentials.segment(begin, length);
-  planes.highest[box] = planes.heights[box] = left.maxCoeff();
-  if (planes.highest[box] == -infinity) return;
-  for (Index d = 0; d < slopes.size(); ++d) left -= slopes[d] * offsets(d);
-
-  const auto shown = left > -infinity;
-  const double count = real(shown.count());
-  // A plane that rises by much more than the potentials do has been fitted to round-off.
-  const double lowest =
-      shown.select(planes.potentials.segment(begin, length).array(), infinity).minCoeff();
-  const double steepest = steepest_rise * (planes.highest[box] - lowest);
-  double rise = 0;
-  for (Index d = 0; d < slopes.size(); ++d) {
-    const double mean = shown.select(offsets(d), 0).sum() / count;
-    const double level = shown.select(left, 0).sum() / count;
-    const double change = shown.select((offsets(d) - mean) * (left - level), 0).sum() /
-                          shown.select((offsets(d) - mean).square(), 0).sum();
-    const double slope =
-        std::abs(slopes[d] + change) * extents[2 * d + 1] < steepest ? slopes[d] + change : 0;
-    left -= (slope - slopes[d]) * offsets(d);
-    rise += (std::abs(slope) + std::abs(slopes[d])) * extents[2 * d + 1];
-    slopes[d] = slope;
+  // The hidden points take no part in the fit.
+  Index shown = 0;
+  for (Index i = 0; i < end - begin; ++i) {
+    if (potentials[i] == -infinity) continue;
+    if (shown < i) local.row(shown) = local.row(i);
+    residuals[shown++] = potentials[i] - highest;
   }
-  planes.heights[box] = left.maxCoeff() + round_off_of(std::abs(left.maxCoeff()) + rise);
+  auto left = residuals.head(shown);
+  slopes = least_squares_slopes(local.topRows(shown), left, boxes_.half_widths(box), range);
+  for (Index k = 0; k < slopes.size(); ++k) left -= slopes[k] * local.col(k).head(shown);
+  planes.heights[box] +=
+      left.maxCoeff() + round_off_of(std::abs(highest) + range + slopes.lpNorm<1>() * radius);
 }
 
-double PointTree::bound(const double* from, const Planes& planes, Index box) const {
-  const Index dimension = points_.cols();
-  const double* extents = &extents_[2 * box * dimension];
-  const double* slopes = &planes.slopes(0, box);
-  const Metric metric = tiles_.metric();
-  // Along each coordinate, a point of the box lies at `corner` plus an offset from 0 to `width`.
-  double distance = 0;
-  double plane = planes.heights[box];
-  const double shrink = 1 - round_off_of(1);
-  if (metric != Metric::euclidean) {
-    for (Index d = 0; d < dimension; ++d) {
-      const double corner = extents[2 * d] - from[d];
-      const double width = extents[2 * d + 1];
-      const bool squared = metric == Metric::sqeuclidean;
-      const double free = squared                    ? slopes[d] / 2 - corner
-                          : std::abs(slopes[d]) <= 1 ? -corner
-                                                     : slopes[d] * width;
-      const double offset = std::min(std::max(free, 0.0), width);
-      distance += squared ? (corner + offset) * (corner + offset) : std::abs(corner + offset);
-      plane += slopes[d] * offset;
-    }
-    return shrink * distance - plane;
-  }
-  // A distance is at least its component along any direction, such as that of the box's centre.
-  // Close to the box that bound is weak, and the nearest point with the greatest potential gives a
-  // better one.
-  double to_centre = 0;
-  double nearest = 0;
-  for (Index d = 0; d < dimension; ++d) {
-    const double half = extents[2 * d + 1] / 2;
-    const double centre = extents[2 * d] - from[d] + half;
-    const double outside = std::max(std::abs(centre) - half, 0.0);
-    to_centre += centre * centre;
-    nearest += outside * outside;
-  }
-  const double level = shrink * std::sqrt(nearest) - planes.highest[box];
-  if (!(nearest > 0)) return level;
-  to_centre = std::sqrt(to_centre);
-  for (Index d = 0; d < dimension; ++d) {
-    const double half = extents[2 * d + 1] / 2;
-    const double direction = (extents[2 * d] - from[d] + half) / to_centre;
-    plane += slopes[d] * half + std::abs(direction - slopes[d]) * half;
-  }
-  return std::max(level, shrink * to_centre - plane);
+void PointTree::fit_gentle_plane(Index box, Planes& planes) const {
+  const auto slopes = planes.slopes.col(box);
+  auto gentle = planes.gentle_slopes.col(box);
+  planes.gentle_heights[box] = planes.heights[box];
+  if (slopes.isZero(0)) return;
+  gentle = boxes_.axes(box).lazyProduct(slopes);
+  const Vector origin = Vector::Zero(slopes.size());
+  const double steepness = distance_between(dual_norm(convex_minorant(tiles_.distance())),
+                                            origin.data(), gentle.data(), origin.size());
+  const double kept = 1 / std::max(steepness, 1.0);
+  gentle *= kept;
+  planes.gentle_heights[box] += (1 - kept) * slopes.cwiseAbs().dot(boxes_.half_widths(box));
 }
 
 }  // namespace barrier_ot::detail

@@ -1,89 +1,73 @@
 // Finds the points y of a cloud at which distance(x, y) - v(y) is low, and proves that it has
 // missed none.
 //
-// The cloud is halved again and again into boxes. Over each box, a plane lies above the potentials
-// v. The least of the distance minus that plane has a closed form, and a box is skipped if that is
-// too high. Optimal potentials are steep but smooth, so a tilted plane fits far closer than a level
-// one.
+// Over each box of the cloud, a plane lies above the potentials v, and the metric's tangent plane
+// lies below the distance. A box is skipped if the least difference between the two is too high.
+// Optimal potentials are steep but smooth, so a tilted plane fits far closer than a level one.
+//
+// Neighbouring points x open nearly the same boxes. So a tile of them is searched for at once, with
+// vector instructions, and even a search that can skip nothing is about as fast as a scan.
 #pragma once
 
 #include <array>
-#include <utility>
 #include <vector>
 
+#include "runtime/function_ref.hpp"
+#include "search/boxes.hpp"
 #include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
 
 class PointTree {
  public:
+  using Lanes = std::array<double, PointTiles::size>;
+
   /// `points` has a column for each point.
-  PointTree(const Matrix& points, Metric metric);
+  PointTree(const Matrix& points, Distance distance);
 
-  /// The indices of the points, with neighbours close together.
-  [[nodiscard]] const std::vector<Index>& order() const { return order_; }
+  /// The indices of the points, tile by tile.
+  [[nodiscard]] const std::vector<Index>& order() const { return boxes_.order(); }
+  [[nodiscard]] const PointTiles& tiles() const { return tiles_; }
 
-  /// Potentials, with the planes above them.
+  /// Potentials, with the planes above them. The matrices have a column for each box.
   struct Planes {
-    Vector potentials;  ///< These are in the tree's order.
-    Matrix slopes;      ///< It has a column for each box.
-    Vector heights;     ///< The height of each plane at its box's lowest corner.
-    Vector highest;     ///< The greatest potential in each box.
+    Vector potentials;  ///< These are in the tree's order, with -inf to fill the last tile.
+    Matrix slopes;      ///< These are along the box's own axes.
+    Vector heights;     ///< The height of each plane at its box's centre.
+    /// A norm lies above any plane through x that is not steeper than itself. This is the slope of
+    /// such a plane, close to that of the potentials.
+    Matrix gentle_slopes;
+    Vector gentle_heights;  ///< A plane of that slope needs this height to cover the potentials.
   };
 
   /// Fits a plane above the potentials in each box. A potential of -inf hides its point.
   [[nodiscard]] Planes cover(const Eigen::Ref<const Vector>& potentials) const;
 
-  /// Calls visit(index, distance) for at least those points whose distance less their potential is
-  /// below `cutoff`. The visitor may lower that as it goes.
-  template <class Visit>
-  void search(const double* from, const Planes& planes, const double& cutoff,
-              const Visit& visit) const {
-    constexpr double operations_per_box = 300;
-    checkpoint(operations_per_box * real(search_box(0, from, planes, cutoff, visit)));
-  }
-
- private:
-  /// Returns the number of boxes that it opened.
-  template <class Visit>
-  Index search_box(Index box, const double* from, const Planes& planes, const double& cutoff,
-                   const Visit& visit) const {
-    const Box& own = boxes_[box];
-    if (own.end - own.begin <= PointTiles::size) {
-      std::array<double, PointTiles::size> distances{};
-      tiles_.distances(from, own.begin / PointTiles::size, 1, distances.data());
-      for (Index i = own.begin; i < own.end; ++i) {
-        const double distance = distances[i - own.begin];
-        if (distance - planes.potentials[i] < cutoff) visit(order_[i], distance);
-      }
-      return 1;
-    }
-    std::pair near(bound(from, planes, box + 1), box + 1);
-    std::pair far(bound(from, planes, own.second_half), own.second_half);
-    if (far.first < near.first) std::swap(near, far);
-    Index opened = 1;
-    if (near.first < cutoff) opened += search_box(near.second, from, planes, cutoff, visit);
-    if (far.first < cutoff) opened += search_box(far.second, from, planes, cutoff, visit);
-    return opened;
-  }
-
-  /// A range of `order_`. The next box in the list is its first half.
-  struct Box {
-    Index begin;
-    Index end;
-    Index second_half;
+  /// One search, for the points of one tile.
+  struct Query {
+    const double* tile;
+    /// The visitor may lower these as it goes. A cutoff of -inf leaves its point out.
+    Lanes cutoffs;
+    /// Every point may be tied. So a long search skips the boxes whose bound is less than this far
+    /// below the cutoff.
+    Lanes tie_widths{};
+    Index seed = 0;  ///< Different seeds meet different points first, among tied ones.
   };
 
-  Matrix arrange(const Matrix& points);
-  void split(const Matrix& points, Index begin, Index end);
-  void fit_plane(Index box, Planes& planes, Vector& residuals) const;
-  /// A lower bound on the distance less the potential, over the points of the box.
-  [[nodiscard]] double bound(const double* from, const Planes& planes, Index box) const;
+  /// Takes the lane of x in its tile, the index of y, and their distance.
+  using Visitor = FunctionRef<void(Index lane, Index index, double distance)>;
 
-  std::vector<Index> order_;
-  std::vector<Box> boxes_;
-  std::vector<double> extents_;  // For each box and coordinate, the lowest value and the width.
-  Matrix points_;                // It has a row for each point, in the tree's order.
+  /// Visits the points whose distance less their potential is below the cutoff, apart from ties.
+  /// Returns, for each lane, a lower bound on that difference over the ties that it skipped.
+  Lanes search(Query& query, const Planes& planes, Visitor visit) const;
+
+ private:
+  class Search;
+
+  void fit_plane(Index box, Planes& planes, Matrix& local, Vector& residuals) const;
+  void fit_gentle_plane(Index box, Planes& planes) const;
+
+  Boxes boxes_;
   PointTiles tiles_;
 };
 

@@ -122,12 +122,17 @@ class Matching {
 
 }  // namespace
 
-std::optional<Start> match_if_assignment(const LinearProgram& program) {
+bool is_assignment(const LinearProgram& program) {
   const Constraints& all = program.cost.grid.constraints();
-  const Index size = all.size(0);
-  if (all.sites() != 2 || real(size) > thresholds.largest_assignment ||
-      all.target().minCoeff() < all.target().maxCoeff() || all.size(1) != size ||
-      program.summary.has_forbidden || !(program.summary.range() < widest_range)) {
+  return all.sites() == 2 && all.size(0) == all.size(1) &&
+         all.target().minCoeff() == all.target().maxCoeff() &&
+         program.summary.range() < widest_range;
+}
+
+std::optional<Start> match_if_assignment(const LinearProgram& program) {
+  const Index size = program.cost.grid.constraints().size(0);
+  if (real(size) > thresholds.largest_assignment || program.summary.has_forbidden ||
+      !is_assignment(program)) {
     return std::nullopt;
   }
   std::vector<Index> offsets(size);

@@ -8,8 +8,11 @@
 
 namespace barrier_ot::detail {
 
-/// An optimal matching and its potentials, if the problem has two marginals of equal weights, and
-/// is small enough.
+/// Whether the problem has two marginals of equal weights, and no path's length can overflow.
+bool is_assignment(const LinearProgram& program);
+
+/// An optimal matching and its potentials, if the problem is a small assignment that forbids no
+/// cell.
 std::optional<Start> match_if_assignment(const LinearProgram& program);
 
 }  // namespace barrier_ot::detail

@@ -84,13 +84,11 @@ Index most_central(std::span<const Item> items, const double* weights) {
 }
 
 /// Splits the items in half along their widest feature, until each part is one group.
-void merge_groups(std::span<Item> items, Index group, double* weights) {
+void merge_groups(std::span<Item> items, Index group, const double* weights, Index* leaders) {
   const Index count = std::ssize(items);
   if (count <= group) {
-    const Index chosen = most_central(items, weights);
-    for (const Item& item : items) {
-      if (item.index != chosen) weights[chosen] += std::exchange(weights[item.index], 0);
-    }
+    const Index chosen = leaders[most_central(items, weights)];
+    for (const Item& item : items) leaders[item.index] = chosen;
     return;
   }
   checkpoint(operations_per_move * real(count));
@@ -105,8 +103,8 @@ void merge_groups(std::span<Item> items, Index group, double* weights) {
   const Index half = (count + group - 1) / group / 2 * group;
   std::ranges::nth_element(items, items.begin() + half, {},
                            [&](const Item& item) { return item.profile[widest]; });
-  merge_groups(items.first(half), group, weights);
-  merge_groups(items.subspan(half), group, weights);
+  merge_groups(items.first(half), group, weights, leaders);
+  merge_groups(items.subspan(half), group, weights, leaders);
 }
 
 }  // namespace
@@ -125,20 +123,23 @@ double cells_in_coarser_problems(std::vector<Index> sizes) {
   return total;
 }
 
-std::optional<Vector> coarse_weights(const ClassicalCost& cost) {
+std::optional<Leaders> find_coarse_groups(const ClassicalCost& cost) {
   const Constraints& all = cost.grid.constraints();
   const Index longest = std::ranges::max(all.sizes());
   const Index enough = std::min(least_cells_per_index * all.dimension(), cost.grid.cells());
   if (!is_long(longest) || cost.candidates() < enough) return std::nullopt;
-  Vector weights = all.target();
+  Leaders leaders = cost.neighbourhoods();
+  if (!leaders.empty()) return leaders;
+  leaders.resize(all.dimension());
+  std::iota(leaders.begin(), leaders.end(), 0);
   Random random;
   for (Index k = 0; k < all.sites(); ++k) {
     const Index group = group_size(all.sizes(), k);
     if (group == 1) continue;
     std::vector<Item> items = profile_axis(cost, k, random);
-    merge_groups(items, group, &weights[all.offset(k)]);
+    merge_groups(items, group, &all.target()[all.offset(k)], &leaders[all.offset(k)]);
   }
-  return weights;
+  return leaders;
 }
 
 }  // namespace barrier_ot::detail

@@ -1,9 +1,12 @@
 #include "simplex/finishing.hpp"
 
 #include <algorithm>
+#include <array>
+#include <numeric>
 #include <tuple>
 #include <utility>
 
+#include "linalg/accurate_sum.hpp"
 #include "problem/limits.hpp"
 
 namespace barrier_ot::detail {
@@ -14,14 +17,24 @@ namespace {
 constexpr double largest_rounding_share = 1e-9;
 
 void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
-  for (Index k = 0; k < grid.constraints().sites(); ++k)
-    left[grid.coordinate(shipment.cell, k)] -= shipment.mass;
+  for (Index k = grid.constraints().sites() - 1; k > 0; --k) {
+    left[grid.constraints().offset(k) + shipment.cell % grid.axis(k).size] -= shipment.mass;
+    shipment.cell /= grid.axis(k).size;
+  }
+  left[shipment.cell] -= shipment.mass;
 }
 
 Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
   Vector left = grid.constraints().target();
   for (const Shipment& shipment : plan) subtract_shipment(grid, shipment, left);
   return left;
+}
+
+double largest_l1_norm(const Constraints& all, const Vector& left) {
+  double largest = 0;
+  for (Index k = 0; k < all.sites(); ++k)
+    largest = std::max(all.block(left, k).lpNorm<1>(), largest);
+  return largest;
 }
 
 /// Ships the mass that a plan has left, by the north-west corner rule, but not through forbidden
@@ -49,14 +62,31 @@ bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
 }
 
 /// Sorts the plan by cell, and sums repeated cells.
-void sort_and_merge(std::vector<Shipment>& plan) {
-  std::ranges::sort(plan, {}, &Shipment::cell);
-  std::vector<Shipment> merged;
-  for (const Shipment& shipment : plan) {
-    if (merged.empty() || merged.back().cell != shipment.cell) merged.push_back({shipment.cell, 0});
-    merged.back().mass += shipment.mass;
+void sort_and_merge(const Grid& grid, std::vector<Shipment>& plan) {
+  if (std::ranges::adjacent_find(plan, std::greater_equal(), &Shipment::cell) == plan.end()) return;
+  // Most slices of the first axis have a cell or two, so dealing the cells out nearly sorts them.
+  const Axis first = grid.axis(0);
+  checkpoint(4 * operations_per_move * real(std::ssize(plan)));
+  std::vector<std::int32_t> ends(first.size);
+  for (const Shipment& shipment : plan) ++ends[shipment.cell / first.inner];
+  std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), 0);
+  std::vector<Shipment> dealt = zeros<Shipment>(std::ssize(plan));
+  for (const Shipment& shipment : plan) dealt[ends[shipment.cell / first.inner]++] = shipment;
+  plan = std::move(dealt);
+  for (Index begin = 0; const Index end : ends) {
+    if (end - begin > 1)
+      std::ranges::sort(plan.begin() + begin, plan.begin() + end, {}, &Shipment::cell);
+    begin = end;
   }
-  plan = std::move(merged);
+  auto last = plan.begin();
+  for (const Shipment& shipment : std::span(plan).subspan(1)) {
+    if (shipment.cell == last->cell) {
+      last->mass += shipment.mass;
+    } else {
+      *++last = shipment;
+    }
+  }
+  plan.erase(last + 1, plan.end());
 }
 
 /// Sends each weight that is too small for the simplex method to its cell of least reduced cost. If
@@ -120,11 +150,11 @@ void match_light_weights(const Grid& grid, std::vector<Shipment>& plan, Vector& 
     subtract_shipment(grid, {shipment.cell, change}, left);
   }
   std::erase_if(plan, [](Shipment shipment) { return shipment.mass == 0; });
-  sort_and_merge(plan);
+  sort_and_merge(grid, plan);
 }
 
 /// The error of each misplaced index, and zero for the others.
-Vector misplaced_part(const Constraints& all, const Vector& left) {
+auto misplaced_part(const Constraints& all, const Vector& left) {
   return (left.array().abs() > largest_rounding_share * all.target().array()).select(left, 0);
 }
 
@@ -167,6 +197,24 @@ double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vecto
 
 }  // namespace
 
+PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan, double base) {
+  constexpr std::size_t run = 256;
+  std::array<Index, run> cells{};
+  std::array<double, run> entries{};
+  AccurateSum value;
+  double magnitude = 0;
+  for (std::size_t first = 0; first < plan.size(); first += run) {
+    const auto own = plan.subspan(first, std::min(run, plan.size() - first));
+    std::ranges::transform(own, cells.begin(), &Shipment::cell);
+    cost.read(0, std::span(cells).first(own.size()), entries.data());
+    for (std::size_t i = 0; i < own.size(); ++i) {
+      value += own[i].mass * (entries[i] - base);
+      magnitude += own[i].mass * std::abs(entries[i] - base);
+    }
+  }
+  return {value.value(), magnitude};
+}
+
 // A repair takes away what the indices have too much of, and then ships all that is missing.
 double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan) {
   const Vector left = left_by(grid, plan);
@@ -177,6 +225,14 @@ void require_allowed_cell(const CostSummary& summary) {
   if (summary.least == infinity)
     refuse<InfeasibleError>(cost_argument,
                             ": every cell is forbidden (+inf), which leaves no plan");
+}
+
+Vertex with_split_plan(const LinearProgram& program, Vertex vertex) {
+  const Constraints& all = program.cost.grid.constraints();
+  sort_and_merge(program.cost.grid, vertex.plan);
+  vertex.progress.marginal_error = largest_l1_norm(all, left_by(program.cost.grid, vertex.plan));
+  complete_potentials(program.cost, 0, vertex.potentials);
+  return vertex;
 }
 
 Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
@@ -205,25 +261,18 @@ Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
   }
 
   const bool complete = complete_plan(cost, vertex.plan);
-  sort_and_merge(vertex.plan);
-  double value = 0;
-  double magnitude = 0;
-  for (const auto& [cell, mass] : vertex.plan) {
-    const double term = mass * cost.at(cell);
-    value += term;
-    magnitude += std::abs(term);
-  }
+  sort_and_merge(cost.grid, vertex.plan);
+  const auto [value, magnitude] = cost_of_plan(cost, vertex.plan, 0);
   const double upper = complete ? value + round_off_of(magnitude) +
                                       mass_to_repair(cost.grid, vertex.plan) *
                                           (program.summary.range() + std::abs(base))
                                 : infinity;
-  vertex.progress = {
-      .lower_bound = best.lower_bound,
-      .upper_bound = upper,
-      .gap = upper - best.lower_bound,
-      .cost = value,
-      .marginal_error = all.largest_l1_error(all.target() - left_by(cost.grid, vertex.plan)),
-      .is_checked = false};
+  vertex.progress = {.lower_bound = best.lower_bound,
+                     .upper_bound = upper,
+                     .gap = upper - best.lower_bound,
+                     .cost = value,
+                     .marginal_error = largest_l1_norm(all, left_by(cost.grid, vertex.plan)),
+                     .is_checked = false};
   return vertex;
 }
 
@@ -238,41 +287,46 @@ Vertex finish(const LinearProgram& program, Basis basis) {
     basis.potentials = basis.potentials.array().isFinite().select(0, basis.potentials);
     basis.round_off = 0;
   }
-  if (complete) place_light_weights(cost, base, basis);
-  sort_and_merge(basis.plan);
-  const auto finite_part = [&]() -> Vector {
-    return basis.potentials.array().isFinite().select(basis.potentials, 0);
-  };
-  lower_huge_potentials(constraints.weighted_size(finite_part()), basis.potentials);
+  sort_and_merge(cost.grid, basis.plan);
+  Vector left = left_by(cost.grid, basis.plan);
+  if (complete && (left.array() > 0 && left.array() == constraints.target().array()).any()) {
+    place_light_weights(cost, base, basis);
+    sort_and_merge(cost.grid, basis.plan);
+    left = left_by(cost.grid, basis.plan);
+  }
+  lower_huge_potentials(constraints.weighted_size(basis.potentials), basis.potentials);
   // Potentials that have been as large as the penalty keep its round-off, however small they are.
   restore_feasibility(cost, base, basis.potentials);
 
-  const Vector finite = finite_part();
-  const double lower = constraints.target().dot(finite);
-  const double error = constraints.round_off(finite);
+  const double lower = constraints.dual_value(basis.potentials);
+  const double error = constraints.round_off(basis.potentials);
   const bool feasible = complete && !(basis.is_within_precision && basis.unshipped > 0);
-  Vector left = left_by(cost.grid, basis.plan);
+  // To first order, the potentials give the cost of repairing the marginals.
+  const auto cost_of_repair = [&] {
+    const auto potentials = basis.potentials.array();
+    return std::abs((potentials > -infinity).select(left.array() * potentials, 0).sum());
+  };
   // Ordinary weights and costs need neither of the two repairs below.
   const auto worst_misplacement = [&] {
     return misplaced_part(constraints, left).lpNorm<1>() * program.summary.range();
   };
-  if (feasible && std::max(std::abs(left.dot(finite)), worst_misplacement()) > error)
-    match_light_weights(cost.grid, basis.plan, left);
   double misplacement = feasible ? worst_misplacement() : 0;
+  if (feasible && std::max(cost_of_repair(), misplacement) > error) {
+    match_light_weights(cost.grid, basis.plan, left);
+    misplacement = worst_misplacement();
+  }
   if (misplacement > error) misplacement = cost_of_misplaced(program, basis, left);
 
-  double net_cost = 0;  // This is measured from the least cost, like the potentials.
-  for (const auto& [cell, mass] : basis.plan) net_cost += mass * (cost.at(cell) - base);
-  // To first order, the potentials give the cost of repairing the marginals.
-  const double upper =
-      net_cost + error + std::abs(left.dot(finite)) + misplacement + round_off_of(net_cost);
+  // This is measured from the least cost, like the potentials.
+  const double net_cost = cost_of_plan(cost, basis.plan, base).value;
+  const double upper = net_cost + error + cost_of_repair() + misplacement + round_off_of(net_cost);
   const double missing = feasible ? 0 : constraints.block(left, 0).sum();
   const Progress progress{
       .lower_bound = lower - error + base - round_off_of(base),
       .upper_bound = feasible ? upper + base + round_off_of(base) : infinity,
       .gap = complete ? std::abs(net_cost - lower) + error + misplacement : infinity,
       .cost = net_cost + base * (1 - missing),
-      .marginal_error = constraints.largest_l1_error(constraints.target() - left)};
+      .marginal_error = largest_l1_norm(constraints, left)};
   constraints.raise(basis.potentials, base);
   complete_potentials(cost, 0, basis.potentials);
   return {std::move(basis.plan), std::move(basis.potentials), progress, round_off_of(base)};

@@ -8,12 +8,20 @@ namespace barrier_ot::detail {
 /// The point at which the simplex method has stopped.
 struct Basis {
   std::vector<Shipment> plan;
-  /// They are feasible for the cost less its least entry, and -inf at zero weights.
+  /// They are for the cost less its least entry, and -inf at zero weights. They need not be
+  /// feasible.
   Vector potentials;
   double unshipped;
   bool is_within_precision;  ///< Whether the error of the weights explains the unshipped mass.
   double round_off;          ///< The round-off of the potentials.
 };
+
+/// The cost of a plan, with `base` taken from each entry, and the sum of the sizes of its terms.
+struct PlanCost {
+  double value;
+  double magnitude;
+};
+PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan, double base);
 
 /// An upper bound on the mass that must be shipped again to give the plan its marginals, including
 /// round-off.
@@ -25,6 +33,10 @@ void require_allowed_cell(const CostSummary& summary);
 /// Completes the plan and the potentials without any search of the cost, for when there is no time
 /// for one. From nothing, it gives the north-west corner plan and constant potentials.
 Vertex finish_without_search(const LinearProgram& program, BestSoFar best);
+
+/// Completes a vertex whose plan and potentials come from a problem with its repeats merged. Its
+/// bounds still hold.
+Vertex with_split_plan(const LinearProgram& program, Vertex vertex);
 
 /// Ships what the basis has left out, and proves the bounds.
 Vertex finish(const LinearProgram& program, Basis basis);

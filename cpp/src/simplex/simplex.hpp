@@ -23,6 +23,9 @@ class Simplex : public Interface {
   virtual void add_cell(Index cell, double cost) = 0;
   virtual void set_prices(const Vector& prices) = 0;
 
+  /// Makes a first basis that ships as much mass as the cells allow, whatever that costs. It starts
+  /// by filling the cells in the order in which they came. Only the network simplex method does it.
+  virtual void ship_at_any_cost() {}
   /// Pivots until no reduced cost is below -tolerance, or the time is up.
   virtual void optimize(double tolerance) = 0;
 

@@ -53,15 +53,6 @@ class SpanningTree {
   /// The number of nodes in a subtree.
   [[nodiscard]] Node size(Node node) const { return size_[node]; }
 
-  /// Gives each node its new number. The root keeps its own.
-  void renumber(const std::vector<Node>& numbers) {
-    for (auto* nodes : {&parent_, &next_, &previous_, &last_}) {
-      for (Node& node : *nodes) node = node == no_node ? no_node : numbers[node];
-      move_to(numbers, *nodes);
-    }
-    move_to(numbers, size_);
-  }
-
   void take_out(Node leaf) {
     assert(last_[leaf] == leaf);
     replace_last(parent_[leaf], leaf, previous_[leaf]);

@@ -11,7 +11,11 @@
 #include "simplex/assignment.hpp"
 #include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
+#include "simplex/groups.hpp"
 #include "simplex/light_weights.hpp"
+#include "simplex/sparse_matching.hpp"
+#include "simplex/staircase.hpp"
+#include "simplex/sweep.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -46,6 +50,7 @@ constexpr Index rough_ratio = 4;
 // A vertex is refined until its gap is a tenth of the tolerance, but within these limits.
 constexpr double finest_resolution = 1e-12;
 constexpr double coarsest_resolution = 1e-10;
+constexpr double huge_over_scale = 100;  // The round-off of a smaller cost is below the resolution.
 
 // The working set holds lists of candidates for each index, and the cells that it has taken from
 // them.
@@ -79,39 +84,45 @@ class ColumnGeneration {
         guess_(std::move(start.guess)),
         shift_(std::move(start.shift)),
         penalty_(std::min(penalty, largest_penalty)),
-        priced_{std::move(start.cells), 0} {
+        priced_{std::move(start.cells), 0},
+        is_sweep_(start.is_sweep) {
     const bool has_plan = !priced_.cells.empty();
     if (!has_plan && shift_.size() == 0) complete_guess();
     set_prices();
     potentials_ = with_shift(guess_);
     if (!has_plan) price_cells(first_threshold(), cells_per_index_.first);
+    priced_.cells.insert(priced_.cells.end(), start.routes.begin(), start.routes.end());
   }
 
   /// If `must_ship` is false, it seeks only rough potentials, and keeps the first penalty.
   Basis run(bool must_ship) {
     for (Index round = 0; may_continue(reporting_); ++round) {
-      if (round == 0) ship_gradually(std::exchange(priced_.cells, {}));
+      if (round == 0) ship_first(std::exchange(priced_.cells, {}));
       for (const Index cell : priced_.cells) add_cell(cell);
       simplex_->optimize(tolerance_);
       if (reporting_ != nullptr) keep_plan();
       potentials_ = with_shift(simplex_->potentials());
       price_cells(-2 * tolerance_, cells_per_index_.later);
       if (reporting_ != nullptr) report();
-      if (!must_ship && std::ssize(priced_.cells) < constraints_.dimension() / rough_ratio) break;
+      if (!must_ship && simplex_->unshipped() == 0 &&
+          std::ssize(priced_.cells) < constraints_.dimension() / rough_ratio)
+        break;
       if (round > spare_rounds + constraints_.dimension()) break;
       if (!priced_.cells.empty() || !has_time()) continue;
+      if (!must_ship && program_.summary.has_forbidden) break;
       if (is_within_precision(simplex_->unshipped())) break;
       raise_penalty();
     }
-    Vector feasible = hide_zero_weights(potentials_);
-    constraints_.raise(feasible, std::min(priced_.least_reduced_cost, 0.0));
+    Vector potentials = hide_zero_weights(potentials_);
     // A trace of unshipped mass shifts one marginal's potentials up by the penalty, and another's
     // down. Pinning takes that constant out again.
-    constraints_.pin(feasible);
+    constraints_.pin(potentials);
     const double left = simplex_->unshipped();
-    return {simplex_->plan(), std::move(feasible), left, is_within_precision(left),
+    return {simplex_->plan(), std::move(potentials), left, is_within_precision(left),
             usual_share_of_tolerance * tolerance_};
   }
+
+  [[nodiscard]] double penalty() const { return penalty_; }
 
  private:
   [[nodiscard]] bool is_network() const { return constraints_.sites() == 2; }
@@ -159,6 +170,18 @@ class ColumnGeneration {
     return slacks[rank] + tolerance_;
   }
 
+  /// Along a chain, a small penalty would let the cheapest cells push mass from one end to the
+  /// other, and every pivot that undid that would go round the whole chain. Once all the mass is
+  /// shipped, the net flow across each link is right, and the cycles are short.
+  void ship_first(const std::vector<Index>& cells) {
+    if (!is_sweep_) {
+      ship_gradually(cells);
+      return;
+    }
+    for (const Index cell : cells) add_cell(cell);
+    simplex_->ship_at_any_cost();
+  }
+
   /// The full penalty would ship the mass by any route, and many long pivots would have to undo
   /// that. So the penalty starts small, and rises only until the mass is shipped. While it is p, a
   /// cell whose slack at the guess is over 2p cannot enter. So the cells are added in order of
@@ -175,7 +198,8 @@ class ColumnGeneration {
       }
     }
     Index batch = std::lround(unsettled_indices());
-    for (auto next = waiting.begin(); next != waiting.end() && has_time(); batch *= 2) {
+    auto next = waiting.begin();
+    for (; next != waiting.end() && has_time(); batch *= 2) {
       const auto last = next + std::min<Index>(batch, waiting.end() - next) - 1;
       std::ranges::nth_element(next, last, waiting.end(), {}, &Slack::first);
       const double penalty = last->first / 2;
@@ -185,6 +209,10 @@ class ColumnGeneration {
       simplex_->optimize(tolerance_);
       if (simplex_->unshipped() == 0) break;
     }
+    // Mass that is still unshipped needs the other cells. A round might find them only one by one.
+    for (const auto& [slack, cell] :
+         std::span(next, simplex_->unshipped() > 0 ? waiting.end() : next))
+      add_cell(cell);
     set_prices();
   }
 
@@ -216,7 +244,7 @@ class ColumnGeneration {
                            std::clamp<Index>(slice, 1, wanted)});
     if (reporting_ == nullptr) return;
     const double lift = std::min(priced_.least_reduced_cost, 0.0) - noise() + base_;
-    const double bound = constraints_.target().dot(potentials_) + lift;
+    const double bound = constraints_.dual_value(potentials_) + lift;
     if (!(bound > reporting_->best.lower_bound)) return;
     reporting_->best.lower_bound = bound;
     reporting_->best.potentials = hide_zero_weights(potentials_);
@@ -230,7 +258,7 @@ class ColumnGeneration {
   }
 
   [[nodiscard]] double lower_bound() const {
-    return constraints_.target().dot(potentials_) + std::min(priced_.least_reduced_cost, 0.0);
+    return constraints_.dual_value(potentials_) + std::min(priced_.least_reduced_cost, 0.0);
   }
 
   void raise_penalty() {
@@ -257,8 +285,7 @@ class ColumnGeneration {
   /// This comes before the search, which the time limit may cut short.
   void keep_plan() {
     std::vector<Shipment> plan = simplex_->plan();
-    double net_cost = 0;
-    for (const auto& [cell, mass] : plan) net_cost += mass * (cost_.at(cell) - base_);
+    const double net_cost = cost_of_plan(cost_, plan, base_).value;
     const double left = simplex_->unshipped();
     const double range = program_.summary.range();
     const bool may_be_blocked = left > 0 && program_.summary.has_forbidden;
@@ -293,6 +320,7 @@ class ColumnGeneration {
   double plan_cost_ = 0;  // Above the least cost, with unshipped mass at the greatest.
   Vector potentials_;
   Priced priced_;
+  bool is_sweep_;
   mutable Index cells_read_ = 0;
 };
 
@@ -305,20 +333,43 @@ Vector centred_and_clipped(const Constraints& all, Vector potentials, double pen
 }
 
 /// Starts from the potentials of a coarser problem, which itself starts from a coarser one.
-Start find_start(const LinearProgram& program, double penalty) {
-  const Grid& whole = program.cost.grid;
-  const Constraints& all = whole.constraints();
+Start find_start(const LinearProgram& program, double& penalty) {
   if (auto matched = match_if_assignment(program)) return std::move(*matched);
-  const std::optional<Vector> weights = coarse_weights(program.cost);
-  if (!weights) return {Vector::Zero(all.dimension())};
-  const Selection sample(whole, *weights);
-  const auto cost = program.cost.select(sample);
-  const LinearProgram smaller{*cost, program.summary, program.precision};
-  ColumnGeneration solver(smaller, nullptr, find_start(smaller, penalty), penalty);
-  Vector guess = Vector::Constant(all.dimension(), -infinity);
-  guess(sample.places()) =
-      centred_and_clipped(sample.grid().constraints(), solver.run(false).potentials, infinity);
-  return {std::move(guess)};
+  Start cold{Vector::Zero(program.cost.grid.constraints().dimension())};
+  if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
+    penalty *= real(sweep->length);
+    cold.cells = std::move(sweep->cells);
+    cold.is_sweep = true;
+    return cold;
+  }
+  std::optional<Leaders> leaders = find_coarse_groups(program.cost);
+  if (!leaders) return cold;
+  const Groups groups(program, std::move(*leaders));
+  const LinearProgram& smaller = groups.program();
+  Start coarser = find_start(smaller, penalty);
+  ColumnGeneration solver(smaller, nullptr, std::move(coarser), penalty);
+  Basis basis = solver.run(false);
+  penalty = solver.penalty();
+  const Constraints& kept = smaller.cost.grid.constraints();
+  Start start{groups.to_leaders(centred_and_clipped(kept, std::move(basis.potentials), infinity))};
+  for (const Shipment& shipment : groups.split(std::move(basis.plan))) {
+    if (program.cost.at(shipment.cell) < infinity) start.routes.push_back(shipment.cell);
+  }
+  return start;
+}
+
+/// Solves the problems that need no pivots. That counts as one round.
+std::optional<Vertex> solve_directly(const LinearProgram& program, Reporting* reporting) {
+  const Orders* orders = program.cost.monge_orders();
+  const bool is_matching = program.cost.listed_cells() && is_assignment(program);
+  if ((orders == nullptr && !is_matching) || !may_continue(reporting)) return std::nullopt;
+  std::optional<Basis> basis =
+      is_matching ? match_listed_cells(program) : staircase(program, *orders);
+  if (!basis) return std::nullopt;
+  Vertex vertex = finish(program, std::move(*basis));
+  if (reporting != nullptr)
+    reporting->monitor.record(vertex.progress, {.mass = reporting->mass, .noise = vertex.noise});
+  return vertex;
 }
 
 }  // namespace
@@ -330,11 +381,14 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
     return finish(
         program, ColumnGeneration(program, request.reporting, std::move(start), penalty).run(true));
   };
-  const double penalty = first_penalty(program);
-  Vertex vertex =
-      solve(request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
-                               : find_start(program, penalty),
-            penalty);
+  double penalty = first_penalty(program);
+  const auto solve_first = [&] {
+    if (auto direct = solve_directly(program, request.reporting)) return std::move(*direct);
+    Start start = request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
+                                     : find_start(program, penalty);
+    return solve(std::move(start), penalty);
+  };
+  Vertex vertex = solve_first();
   if (request.tolerance == nullptr) return vertex;
 
   // The round-off of huge costs hides the small costs of the plan. Each remedy below is given the
@@ -357,7 +411,12 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   };
   // If the plan needs no huge cell, a fresh start with a small penalty never produces huge
   // potentials.
-  refine([&](double scale) { return solve({Vector::Zero(all.dimension())}, scale); });
+  // A long chain of ordinary cells needs large potentials too, and no start can avoid those.
+  refine([&](double scale) -> std::optional<Vertex> {
+    const bool has_huge_cells = program.summary.range() > huge_over_scale * scale;
+    if (!has_huge_cells && all.round_off(vertex.potentials) > found.gap / 10) return std::nullopt;
+    return solve({Vector::Zero(all.dimension())}, scale);
+  });
   // If a light weight does need one, subtracting the potentials makes that cell cheap. That cannot
   // gain a digit where heavy weights have huge potentials too.
   refine([&](double scale) -> std::optional<Vertex> {

@@ -25,6 +25,10 @@ struct Start {
   std::vector<Index> cells{};
   /// Feasible potentials whose lift is subtracted from the cost, if any. The guess is what remains.
   Vector shift{};
+  /// Cells that can ship all the mass at nearly the least cost, if some are known.
+  std::vector<Index> routes{};
+  /// Whether `cells` is instead a sweep along a chain.
+  bool is_sweep = false;
 };
 
 struct Vertex {

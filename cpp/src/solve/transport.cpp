@@ -36,7 +36,7 @@ double check_classical(const Problem<double>& problem, const Options& options, b
   ClassicalJob job(problem, options, monitor);
   const Needs needs = first_needs(&job);
   needs.require_room();
-  if (with_cost) job.read_cost();
+  if (with_cost && !is_plainly_sound(job.given_cost)) job.read_cost();
   return needs.result_bytes;
 }
 

@@ -1,9 +1,19 @@
 // Exact classical transport by column generation. It takes every kind of cost as it is.
+#include <numeric>
+
+#include "runtime/thresholds.hpp"
 #include "simplex/finishing.hpp"
+#include "simplex/groups.hpp"
 #include "solvers/solver.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+// Merging copies the cost, and makes equal weights unequal. A few repeats do the solve no harm.
+// So it must leave at most these shares of the cells. A dense copy needs no more memory than the
+// coarser problems would.
+constexpr double largest_share_kept = 0.8;
+constexpr double largest_dense_share = 0.1;
 
 /// The program with costs measured from the least that a plan can meet, which skips zero weights.
 LinearProgram on_positive_weights(LinearProgram program) {
@@ -12,6 +22,46 @@ LinearProgram on_positive_weights(LinearProgram program) {
   const Vector hidden = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
   program.summary.least = (program.cost.slice_minima(hidden, 0) - all.block(hidden, 0)).minCoeff();
   return program;
+}
+
+/// Groups the indices that are repeats, unless that and dropping zero weights would gain little.
+std::optional<Leaders> find_repeats(const ClassicalCost& cost) {
+  const Constraints& all = cost.grid.constraints();
+  if (all.sites() != 2 || real(std::ranges::max(all.sizes())) < thresholds.least_merged_axis ||
+      cost.monge_orders() != nullptr) {
+    return std::nullopt;
+  }
+  Leaders leaders = cost.repeats();
+  if (leaders.empty()) {
+    leaders.resize(all.dimension());
+    std::iota(leaders.begin(), leaders.end(), 0);
+  }
+  std::vector<bool> is_kept(leaders.size());
+  for (Index i = 0; i < all.dimension(); ++i) {
+    if (all.target()[i] > 0) is_kept[leaders[i]] = true;
+  }
+  const auto share = [&](Index k) {
+    const auto first = is_kept.begin() + all.offset(k);
+    return real(std::count(first, first + all.size(k), true)) / real(all.size(k));
+  };
+  const bool is_dense = cost.is_stored() && !cost.listed_cells();
+  if (share(0) * share(1) > (is_dense ? largest_dense_share : largest_share_kept))
+    return std::nullopt;
+  return leaders;
+}
+
+/// Solves with the repeats merged, if there are many. It leaves `groups` set in that case, and the
+/// best point in `request` then belongs to their problem.
+Vertex find_merged_vertex(const LinearProgram& program, VertexRequest request,
+                          std::optional<Groups>& groups) {
+  std::optional<Leaders> leaders = find_repeats(program.cost);
+  if (!leaders) return find_vertex(program, request);
+  groups.emplace(program, std::move(*leaders));
+  if (request.warm_start) request.warm_start = groups->of_leaders(*request.warm_start);
+  Vertex vertex = find_vertex(groups->program(), request);
+  vertex.plan = groups->split(std::move(vertex.plan));
+  vertex.potentials = groups->to_members(vertex.potentials);
+  return with_split_plan(program, std::move(vertex));
 }
 
 struct WorkingSet {
@@ -27,13 +77,20 @@ struct WorkingSet {
   static Next run(ClassicalJob& job, double /*rival_operations*/) {
     const LinearProgram program = job.prepare(false);
     Reporting reporting{job.monitor, job.weights.mass};
+    std::optional<Groups> groups;
     bool is_optimal = false;
     completes_in_time([&] {
-      is_optimal = job.offer_vertex(
-          find_vertex(on_positive_weights(program), {&reporting, &job.tolerance, job.warm_start}));
+      is_optimal = job.offer_vertex(find_merged_vertex(
+          on_positive_weights(program), {&reporting, &job.tolerance, job.warm_start}, groups));
     });
-    if (!job.has_solution() || (!is_optimal && !job.monitor.may_continue()))
-      job.offer_vertex(finish_without_search(program, std::move(reporting.best)));
+    if (job.has_solution() && (is_optimal || job.monitor.may_continue())) return Next::finish;
+    BestSoFar best = std::move(reporting.best);
+    if (groups) {
+      const MustFinish finishing;
+      best.plan = groups->split(std::move(best.plan));
+      if (best.potentials.size() > 0) best.potentials = groups->to_members(best.potentials);
+    }
+    job.offer_vertex(finish_without_search(program, std::move(best)));
     return Next::finish;
   }
 };

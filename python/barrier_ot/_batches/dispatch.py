@@ -5,16 +5,23 @@ import contextlib
 import functools
 import math
 import queue
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, Self, TypeVar
 
-from .._input.problem import AnyProblem
 from .._settings import Settings
 from .shared_deadline import POLL_SECONDS, ChunkClock, SharedDeadline
 
 Progress = Callable[[int], object]
+
+
+class Sliceable(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> Self: ...
+
+
+Tasks = TypeVar("Tasks", bound=Sliceable)
 # This is the type of the core's batch functions, which report how many problems have finished.
-CoreBatch = Callable[[Sequence[AnyProblem], Settings, Progress], list[Any]]
+CoreBatch = Callable[[Tasks, Settings, Progress], Any]
 
 
 @contextlib.contextmanager
@@ -50,8 +57,8 @@ def remote_chunk_size(count: int) -> int:
 
 def run_in_chunks(
     executor: concurrent.futures.Executor,
-    run: Callable[[SharedDeadline, Sequence[Any]], list[Any]],
-    tasks: Sequence[Any],
+    run: Callable[[SharedDeadline, Tasks], Any],
+    tasks: Tasks,
     size: int,
     progress: Progress,
     deadline: SharedDeadline,
@@ -84,21 +91,21 @@ def run_in_chunks(
 
 
 def _solve_chunk(
-    solve: CoreBatch, settings: Settings, deadline: SharedDeadline, problems: Sequence[AnyProblem]
-) -> list[Any]:
+    solve: CoreBatch[Tasks], settings: Settings, deadline: SharedDeadline, problems: Tasks
+) -> Any:
     clock = ChunkClock(deadline)
     own = settings._replace(time_limit=clock.time_limit(), interrupt=clock.time_limit)
     return solve(problems, own, _ignore)
 
 
 def solve_problems(
-    solve: CoreBatch,
-    problems: Sequence[AnyProblem],
+    solve: CoreBatch[Tasks],
+    problems: Tasks,
     settings: Settings,
     executor: concurrent.futures.Executor | None,
     *,
     progress: bool,
-) -> list[Any]:
+) -> Any:
     """Returns the core's answer to each problem."""
     check_executor(executor)
     with progress_bar(len(problems), shown=progress) as report:

@@ -6,25 +6,28 @@ import dataclasses
 import functools
 import itertools
 import reprlib
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .. import _core
 from .._classical_costs import ClassicalCost
-from .._input.arrays import DOUBLE_PRECISION, Array, Operand, as_list
+from .._input.arrays import DOUBLE_PRECISION, Array, as_list
 from .._input.kind import Kind, infer_kind, read_kind
-from .._input.problem import AnyProblem, Problem, check_batch
+from .._input.problem import Problem, check_batch
 from .._input.readers import READERS, Reader
 from .._operators import OperatorSum
 from .._results import STATUSES, Status, short_solves, warn_if_any_short
 from .._settings import Settings, batch_interrupt, default_threads, read_settings
-from . import dispatch
+from . import dispatch, pairs
 from .shared_deadline import ChunkClock, SharedDeadline
 
 # The Python objects that describe a pair and hold its answer take this much.
 _BYTES_PER_PAIR = 500.0
+_BYTES_PER_ANSWER = 48.0  # On this machine, the pairs of a cost have only their answers in arrays.
 # This many chunks balance this machine's threads, and keep the progress bar moving.
 _CHUNKS_PER_THREAD = 64
 
@@ -44,13 +47,16 @@ def pairwise(
     `others` defaults to `items`. Then, if swapping the sites leaves the cost unchanged, only half
     the pairs are solved. The other parameters are those of `solve_batch`.
 
+    Classical items may be the rows of a SciPy sparse array, such as bags of words. Two items that
+    are mostly zero, sparse or not, are solved on their supports alone.
+
     In place of the cost, pass a function of two items that returns a number, such as one from
     `distances` under `functools.partial`. It gets every pair, with the items as they are and with
     the options other than `threads`. It is called from several threads, unless `threads=1`.
     """
     kind = read_kind(kind)
-    items = as_list(items, "items")
-    others = None if others is None else as_list(others, "others")
+    items = _as_items(items, "items")
+    others = None if others is None else _as_items(others, "others")
     # The operators of QuTiP and Qiskit are callable too.
     if callable(cost) and not (hasattr(cost, "shape") or hasattr(cost, "__array__")):
         if kind is not None:
@@ -64,6 +70,11 @@ def pairwise(
         return np.empty((len(items), len(partners)))
     reader = READERS[kind or infer_kind(cost, [[items[0], partners[0]]])](cost, warm_start)
     return _from_cost(reader, items, others, settings, executor, progress=progress)
+
+
+def _as_items(values: Any, name: str) -> list[Any]:
+    # Only some sparse formats can give their rows.
+    return as_list(values.tocsr() if scipy.sparse.issparse(values) else values, name)
 
 
 def _is_symmetric(problem: Problem) -> bool:
@@ -88,11 +99,21 @@ def _is_symmetric(problem: Problem) -> bool:
     return np.allclose(cost, swapped, rtol=8 * DOUBLE_PRECISION, atol=0)
 
 
-def _values_of_all(
-    problems: Sequence[AnyProblem], settings: Settings, progress: dispatch.Progress
-) -> list[tuple[float, int]]:
-    """Unlike the core's own function, this one can be pickled."""
-    return _core.values_of_all(problems, settings, progress)
+def _values_of_all(problems: pairs.Pairs, settings: Settings, progress: dispatch.Progress) -> Array:
+    """Returns a row for each pair, with its value and the number of its status."""
+    answers, done, start = np.empty((len(problems), 2)), 0, time.monotonic()
+
+    def report(finished: int) -> None:
+        progress(done + finished)
+
+    threads = _core.thread_count(settings.threads)
+    for piece in pairs.in_pieces(problems, problems.reader.cost, threads):
+        own = settings
+        if settings.time_limit is not None:
+            own = own._replace(time_limit=max(settings.time_limit - (time.monotonic() - start), 0))
+        answers[done : done + len(piece)] = _core.values_of_all(piece, own, report)
+        done += len(piece)
+    return answers
 
 
 def _from_cost(
@@ -104,42 +125,33 @@ def _from_cost(
     *,
     progress: bool,
 ) -> Array:
-    def read(values: list[Any], name: str) -> list[Any]:
-        return [reader.marginal(v, f"{name}[{k}]", flatten=True) for k, v in enumerate(values)]
-
-    def fitted(first: Operand | None, second: Operand | None) -> Problem:
-        return reader.problem([first, second], None)
-
-    firsts = read(items, "items")
-    seconds = firsts if others is None else read(others, "others")
+    firsts = pairs.read_items(reader, items, "items")
+    seconds = firsts if others is None else pairs.read_items(reader, others, "others")
+    model = pairs.whole_problem(reader, firsts[0], seconds[0])
+    check_batch([model], settings)
     # Checking the first row and the first column checks every item.
-    border = [fitted(firsts[0], second) for second in seconds]
-    border += [fitted(first, seconds[0]) for first in firsts]
+    border = itertools.chain(
+        itertools.product(firsts[:1], seconds), itertools.product(firsts, seconds[:1])
+    )
+    checked = (pairs.problem_of(reader, first, second) for first, second in border)
+    for piece in pairs.in_pieces(checked, reader.cost, 1):
+        check_batch(piece, settings)
     values = np.empty((len(firsts), len(seconds)))
-    check_batch(border, settings)
-    _core.require_memory(_BYTES_PER_PAIR * values.size)
+    _core.require_memory((_BYTES_PER_PAIR if executor else _BYTES_PER_ANSWER) * values.size)
 
-    symmetric = others is None and _is_symmetric(border[0])
-    if symmetric:
-        pairs: Iterable[Any] = itertools.combinations_with_replacement(firsts, 2)
-    else:
-        pairs = itertools.product(firsts, seconds)
-    if reader.cost.labels or None in firsts or None in seconds:
-        problems = list(itertools.starmap(fitted, pairs))
-    else:  # The marginals fit as they are, which the border has shown.
-        kind, cost = reader.kind, border[0].cost
-        warm_start, factor = reader.warm_start, reader.warm_factor
-        problems = [Problem(kind, cost, [*pair], warm_start, None, factor) for pair in pairs]
+    is_half = others is None and _is_symmetric(model)
+    problems = pairs.Pairs.of(reader, firsts, seconds, is_half=is_half)
     answers = dispatch.solve_problems(
         _values_of_all, problems, settings, executor, progress=progress
     )
-    found = [value for value, _ in answers]
-    if symmetric:
-        upper = np.triu_indices(len(firsts))
+    found, numbers = np.asarray(answers).T
+    if is_half:
+        upper = np.triu(np.ones(values.shape, bool))
         values[upper] = values.T[upper] = found
     else:
         values.flat[:] = found
-    warn_if_any_short([STATUSES[status] for _, status in answers], lambda k: problems[k].prefix)
+    statuses = [STATUSES[number] for number in numbers.astype(int).tolist()]
+    warn_if_any_short(statuses, lambda k: next(iter(problems[k : k + 1])).prefix)
     return values
 
 

@@ -2,20 +2,23 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._classical_costs import METRICS, PairSum, Points, Sparse
+from .._classical_costs import Grid, PairSum, Points, Sparse
+from .._metrics import NAMES, Metric
 from .._warnings import warn
 from . import labels as _labels
-from . import libraries
+from . import libraries, shared_copies
 from .arrays import DOUBLE_PRECISION, Array, Operand, as_list, read_real_array
 from .clouds import LARGEST_EXACT_INTEGER
 
 _MOST_CELLS = 2**53  # The core numbers the cells in double precision.
+_LARGEST_LATITUDE = math.pi / 2 + 1e-6  # A pole in single precision lies beyond the true one.
 
 
 def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
@@ -27,11 +30,16 @@ def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
     return sizes
 
 
-def _exact_copy(value: Any, doubles: Array) -> Array:
+def _exact_copy(value: Any, doubles: Array, name: str) -> Array:
     """Copies the coordinates, as Python's integers where doubles might round them."""
     is_float_array = getattr(getattr(value, "dtype", None), "kind", None) == "f"
-    if is_float_array or not (np.abs(doubles) >= LARGEST_EXACT_INTEGER).any():
-        return doubles.copy()
+    is_exact = is_float_array or not (np.abs(doubles) >= LARGEST_EXACT_INTEGER).any()
+    if is_exact and (known := shared_copies.find_copy(doubles)) is not None:
+        return known
+    if not np.isfinite(doubles).all():
+        raise ValueError(f"{name}: found NaN or infinity, but coordinates must be finite")
+    if is_exact:
+        return shared_copies.make_copy(doubles)
     if hasattr(value, "toarray"):
         value = value.toarray()
     # A data frame would first bring its columns to one type.
@@ -45,15 +53,17 @@ def _exact_copy(value: Any, doubles: Array) -> Array:
 
 def _read_cloud(value: Any, name: str) -> Operand:
     """A tensor stays as it is, since it may need a gradient, or be under a transform."""
-    if libraries.is_tensor(value) and not libraries.is_sparse_tensor(value):
+    if (
+        type(value) is not np.ndarray
+        and libraries.is_tensor(value)
+        and not libraries.is_sparse_tensor(value)
+    ):
         if value.is_complex():
             raise ValueError(f"{name}: found complex entries, but coordinates are real")
         cloud = Operand(value, name, libraries.tensor_precision(value) or DOUBLE_PRECISION)
     else:
         cloud = read_real_array(value, name)
-        if not np.isfinite(cloud.array).all():
-            raise ValueError(f"{name}: found NaN or infinity, but coordinates must be finite")
-        cloud.array = _exact_copy(value, cloud.array)
+        cloud.array = _exact_copy(value, cloud.array, name)
     shape = tuple(cloud.array.shape)
     if len(shape) not in (1, 2) or 0 in shape:
         advice = (
@@ -67,12 +77,48 @@ def _read_cloud(value: Any, name: str) -> Operand:
     return cloud
 
 
-def read_points(clouds: Any, metric: object) -> Points:
-    if np.iterable(metric) and not isinstance(metric, str):
+def _read_metric(name: object, p: object) -> Metric:
+    if not isinstance(name, str) or name not in NAMES:
+        known = ", ".join(map(repr, NAMES))
+        raise ValueError(f"metric: found {name!r}, but it must be one of {known}")
+    if p is None:
+        return Metric(str(name))
+    if name != "minkowski":
+        raise ValueError(
+            f"p: it is the exponent of the metric 'minkowski', but the metric is {name!r}. For "
+            "another power of a distance, pass the dense cost np.asarray(cost) ** p"
+        )
+    if isinstance(p, bool) or not isinstance(p, numbers.Real) or not float(p) > 0:
+        raise ValueError(f"p: found {p!r}, but it must be a positive number")
+    return Metric(str(name), float(p))
+
+
+def _check_on_sphere(cloud: Operand, metric: Metric) -> None:
+    """The core checks a tensor's coordinates, each time that it reads them."""
+    points = cloud.array.reshape(len(cloud.array), -1)
+    if metric.name == "haversine" and points.shape[1] != 2:
+        raise ValueError(
+            f"{cloud.name}: found shape {tuple(cloud.array.shape)}, but the haversine distance "
+            "needs a row (latitude, longitude) for each point"
+        )
+    if not isinstance(points, np.ndarray):
+        return
+    if metric.name == "cosine" and not (has_direction := (points != 0).any(axis=1)).all():
+        raise ValueError(
+            f"{cloud.name}: point {has_direction.argmin()} is zero, so it has no direction for the "
+            "cosine distance; leave it out"
+        )
+    if metric.name == "haversine" and (sizes := np.abs(points[:, 0])).max() > _LARGEST_LATITUDE:
+        raise ValueError(
+            f"{cloud.name}: found the latitude {points[sizes.argmax(), 0]}, but the haversine "
+            "distance takes (latitude, longitude) in radians. Convert degrees with np.radians"
+        )
+
+
+def read_points(clouds: Any, name: object, p: object) -> Points:
+    if np.iterable(name) and not isinstance(name, str):
         raise ValueError("metric: found an array. Pass the clouds in one list: points([x, y])")
-    if metric not in METRICS:
-        known = ", ".join(map(repr, METRICS))
-        raise ValueError(f"metric: found {metric!r}, but it must be one of {known}")
+    metric = _read_metric(name, p)
     # The rows of one matrix would be misread as clouds on a line.
     if getattr(clouds, "ndim", 3) < 3:
         raise ValueError(
@@ -88,6 +134,8 @@ def read_points(clouds: Any, metric: object) -> Points:
         model, wanted = with_columns[0]
         if order := _labels.find_order(wanted, columns, (model.name, cloud.name)):
             cloud.array = cloud.array[:, order]
+    for cloud in read if metric.depends_on_origin else ():
+        _check_on_sphere(cloud, metric)
     labels = tuple(cloud.labels[0] if cloud.labels else libraries.NO_LABELS for cloud in read)
     return Points(
         shape,
@@ -95,7 +143,37 @@ def read_points(clouds: Any, metric: object) -> Points:
         labels if any(cloud.labels for cloud in read) else None,
         tuple(cloud.array for cloud in read),
         dimensions[0],
-        str(metric),
+        metric,
+    )
+
+
+def read_grid(shape: Any, spacing: Any, name: object, p: object) -> Grid:
+    metric = _read_metric(name, p)
+    if metric.depends_on_origin:
+        raise ValueError(
+            f"metric: a grid has no origin, which {name!r} needs. Pass the coordinates of its "
+            "cells to costs.points"
+        )
+    sides = list(shape) if np.iterable(shape) else [shape]
+    is_side = [isinstance(n, numbers.Integral) and not isinstance(n, bool) for n in sides]
+    if not sides or not all(is_side) or min(sides) < 1:
+        raise ValueError(
+            f"shape: found {reprlib.repr(shape)}, but it must list a positive integer for each "
+            "axis, as image.shape does"
+        )
+    steps = read_real_array(spacing, "spacing").array
+    if steps.shape not in ((), (len(sides),)) or not ((steps > 0) & (steps < np.inf)).all():
+        raise ValueError(
+            f"spacing: found {reprlib.repr(spacing)}, but it must be a positive, finite number, or "
+            f"one for each of the {len(sides)} axes"
+        )
+    return Grid(
+        _checked_shape([math.prod(map(int, sides))] * 2, "shape"),
+        DOUBLE_PRECISION,
+        None,
+        tuple(map(int, sides)),
+        tuple(np.broadcast_to(steps, len(sides)).tolist()),
+        metric,
     )
 
 
@@ -108,6 +186,14 @@ def _stored_entries(array: Any) -> tuple[tuple[Array, ...], Array]:
     places = np.arange(1, array.data.size + 1).reshape(array.data.shape)
     listed = scipy.sparse.dia_array((places, array.offsets), shape=array.shape).tocoo()
     return (listed.row, listed.col), array.data.ravel()[listed.data - 1]
+
+
+def _cells_of_rows(array: Any) -> Array:
+    """Numbers the cells of a CSR matrix. It is several times faster than a conversion."""
+    rows, columns = array.shape
+    cells = np.repeat(np.arange(0, rows * columns, columns, np.int64), np.diff(array.indptr))
+    cells += array.indices[: len(cells)]
+    return cells
 
 
 def _may_be_padded(array: Any, indices: tuple[Array, ...], values: Array) -> bool:
@@ -129,6 +215,9 @@ def read_sparse(array: Any) -> Sparse:
             "cost goes straight to the solver, with np.inf on its forbidden cells"
         )
     shape = _checked_shape(array.shape, "array")
+    if array.format == "csr" and len(shape) == 2:
+        cells = _cells_of_rows(array)
+        return _listed(shape, cells, read_real_array(array.data[: len(cells)], "array"))
     indices, values = _stored_entries(array)
     entries = read_real_array(values, "array")
     if _may_be_padded(array, indices, entries.array):
@@ -138,8 +227,15 @@ def read_sparse(array: Any) -> Sparse:
             "call .eliminate_zeros(). To allow them, list the cells in a COO array",
             UserWarning,
         )
-    cells, places = np.unique(np.ravel_multi_index(indices, shape), return_inverse=True)
-    costs = np.bincount(places, entries.array, len(cells)).astype(float, copy=False)
+    return _listed(shape, np.ravel_multi_index(indices, shape), entries)
+
+
+def _listed(shape: tuple[int, ...], cells: Array, entries: Operand) -> Sparse:
+    if (cells[1:] > cells[:-1]).all():
+        costs = entries.array.copy()
+    else:
+        cells, places = np.unique(cells, return_inverse=True)
+        costs = np.bincount(places, entries.array, len(cells)).astype(float, copy=False)
     return Sparse(shape, entries.precision, None, cells.astype(np.int64, copy=False), costs)
 
 

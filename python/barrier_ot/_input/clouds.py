@@ -7,24 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._metrics import Metric
 from .._warnings import warn
 
 Array = NDArray[Any]
 
 LARGEST_EXACT_INTEGER = 2**53  # Double precision cannot hold every integer above this.
-# The differences of coordinates between 2^-400 and 2^400 have squares that are normal numbers.
-_LARGEST_SAFE_EXPONENT = 400
-_LEAST_NORMAL = float(np.finfo(float).tiny)
-_LEAST_SQUARABLE = math.sqrt(_LEAST_NORMAL)
+_LEAST_SQUARABLE = math.sqrt(np.finfo(float).tiny)
 
 
-def to_doubles(clouds: Sequence[Array], metric: str, name: str) -> tuple[Array, ...]:
+def to_doubles(clouds: Sequence[Array], metric: Metric, name: str) -> tuple[Array, ...]:
     """Returns matrices of doubles, with the same distances between their rows."""
-    doubles = [np.asarray(cloud, float) for cloud in clouds]
-    if any(map(_is_rounded, clouds, doubles)) and all(np.isfinite(x).all() for x in doubles):
+    doubles = [np.asarray(cloud, float, order="C") for cloud in clouds]
+    may_move = not metric.depends_on_origin and any(map(_is_rounded, clouds, doubles))
+    if may_move and all(np.isfinite(x).all() for x in doubles):
         doubles = _moved_towards_zero(clouds, np.concatenate(doubles), name)
-    if metric == "sqeuclidean":
-        _warn_if_squares_underflow(doubles, name)
+    warn_if_squares_underflow(doubles, metric, name)
     return tuple(doubles)
 
 
@@ -34,7 +32,7 @@ def _moved_towards_zero(clouds: Sequence[Array], together: Array, name: str) -> 
     nearest = np.clip(0, together.min(axis=0), together.max(axis=0))
     origin = np.array([int(coordinate) for coordinate in nearest], object)
     moved = [cloud.astype(object) - origin for cloud in clouds]
-    doubles = [cloud.astype(float) for cloud in moved]
+    doubles = [cloud.astype(float, order="C") for cloud in moved]
     if any(map(_is_rounded, moved, doubles)):
         warn(
             f"{name}: its coordinates span more than 2^53, so double precision rounds them, and "
@@ -51,7 +49,9 @@ def _is_rounded(given: Array, doubles: Array) -> bool:
     return bool((given[huge].astype(object) != doubles[huge].astype(object)).any())
 
 
-def _warn_if_squares_underflow(clouds: Sequence[Array], name: str) -> None:
+def warn_if_squares_underflow(clouds: Sequence[Array], metric: Metric, name: str) -> None:
+    if metric.name != "sqeuclidean":
+        return
     if abs(clouds[0].item(0) - clouds[-1].item(-clouds[-1].shape[1])) >= _LEAST_SQUARABLE:
         return  # Nearly every call ends here, with no pass over the points.
     with np.errstate(all="ignore"):  # The core refuses what is not finite.
@@ -62,9 +62,3 @@ def _warn_if_squares_underflow(clouds: Sequence[Array], name: str) -> None:
             "underflow, and the plan may be any. Rescale the points",
             UserWarning,
         )
-
-
-def unit_of_length(clouds: Sequence[Array]) -> float:
-    """Returns a power of two. In that unit, no square of a difference overflows or underflows."""
-    greatest = max(float(np.abs(cloud).max()) for cloud in clouds)
-    return max(math.ldexp(1, math.frexp(greatest)[1] - _LARGEST_SAFE_EXPONENT), _LEAST_NORMAL)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from .. import _operators
-from .._classical_costs import ClassicalCost
+from .._classical_costs import ClassicalCost, Grid
 from .._results import Result, stored_factor
 from . import libraries, subsystems
 from .arrays import (
@@ -19,6 +19,7 @@ from .arrays import (
     is_square,
     read_array,
     read_classical_array,
+    read_real_array,
     read_vector,
 )
 from .kind import Kind
@@ -107,11 +108,24 @@ class ClassicalReader(Reader):
         return operand
 
     def _read_potentials(self, named: dict[str, Any]) -> list[Operand]:
-        operands = [read_vector(value, name) for name, value in named.items()]
+        operands = [self._read_vector(value, name) for name, value in named.items()]
         return cast(list[Operand], self._matcher.arrange(operands)) if self._matcher else operands
 
     def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand | None:
-        return None if value is None else read_vector(value, name, flatten=flatten)
+        return None if value is None else self._read_vector(value, name, flatten=flatten)
+
+    def _read_vector(self, value: Any, name: str, *, flatten: bool = False) -> Operand:
+        """A grid takes arrays of its own shape. Any other shape would put weights in wrong cells."""
+        if not isinstance(grid := self.cost.parts, Grid):
+            return read_vector(value, name, flatten=flatten)
+        operand = read_real_array(value, name)
+        shape = operand.array.shape
+        if shape != grid._sides and math.prod(shape) not in shape:
+            raise ValueError(
+                f"{name}: found shape {shape}, but it must have the grid's shape "
+                f"{grid._sides}, or be flat in C order"
+            )
+        return read_vector(operand, name, flatten=True)
 
     def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
         if self._matcher:

@@ -9,7 +9,10 @@ import scipy.sparse
 from .._classical_costs import ClassicalCost, Sparse
 from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Vertex
-from . import classical
+from . import classical, lines
+
+# A pass over all cells has the least round-off, and takes a hundredth of a second for so many.
+_MOST_VISITED_CELLS = 2**22
 
 
 class _Cells(NamedTuple):
@@ -67,6 +70,9 @@ def bounds(
 
 def _largest_feasible(cost: ClassicalCost, others: list[Array]) -> Array:
     """Returns the largest potential of the last axis that is feasible with the others."""
+    is_large = math.prod(cost.shape) > _MOST_VISITED_CELLS
+    if is_large and (found := lines.largest_feasible(cost, others[0])) is not None:
+        return found
     minima = np.full(cost.shape[-1], np.inf)
     if isinstance(cost, Sparse):
         *indices, last = np.unravel_index(cost._cells, cost.shape)

@@ -26,11 +26,6 @@ def clouds(
     return bo.costs.points(points, metric), [instances.weights(rng, n) for n in sizes]
 
 
-def images(rng: instances.Random, *, side: int) -> Problem:
-    pixels = instances.pixels(side)
-    return bo.costs.points([pixels, pixels]), [instances.image(rng, side) for _ in range(2)]
-
-
 def tridiagonal(rng: instances.Random, *, n: int) -> Problem:
     """The weights are those of a random plan on the three diagonals."""
     array: Any = scipy.sparse.dia_array
@@ -42,7 +37,6 @@ PROBLEMS: dict[str, Callable[[instances.Random], Problem]] = {
     **{f"{n:,} points a side": functools.partial(clouds, sizes=(n, n)) for n in (10**4, 10**5)},
     "10,000 a side, Euclidean": functools.partial(clouds, sizes=(10**4,) * 2, metric="euclidean"),
     "10,000 a side, 32 dimensions": functools.partial(clouds, sizes=(10**4,) * 2, dimension=32),
-    **{f"{n}×{n} images": functools.partial(images, side=n) for n in (81, 256)},
     **{f"three clouds of {n:,}": functools.partial(clouds, sizes=(n,) * 3) for n in (100, 1000)},
     **{f"{n:,}×3 points": functools.partial(clouds, sizes=(n, 3)) for n in (30_000, 300_000)},
     **{f"{n:,}×3×3 points": functools.partial(clouds, sizes=(n, 3, 3)) for n in (20_000, 200_000)},

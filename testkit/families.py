@@ -30,19 +30,19 @@ def _repeated(rng: Random, n: int, distinct: int) -> Array:
 
 def _moved(rng: Random, n: int, move: Any) -> Array:
     cloud = rng.random((n, 2))
-    return np.stack([cloud, rng.permutation(cloud) + move])
+    return np.array([cloud, rng.permutation(cloud) + move])
 
 
 def _on_lattice(rng: Random, n: int) -> Array:
     side = int(np.ceil(np.sqrt(2 * n)))
     chosen = [rng.permutation(side * side)[:n] for _ in "ab"]
-    return np.asarray(np.stack(np.divmod(chosen, side), -1) + 1) / side
+    return np.asarray((np.stack(np.divmod(chosen, side), -1) + 1) / side)
 
 
 def _moved_lattice(rng: Random, n: int) -> Array:
     side = int(np.ceil(np.sqrt(n)))
-    cloud = (np.stack(np.divmod(np.arange(n), side), -1) + 1) / side
-    return np.stack([cloud, cloud + np.array([3, 2]) / side])
+    cloud = np.stack(np.divmod(np.arange(n), side), -1) + 1
+    return np.asarray(np.stack([cloud, cloud + np.array([3, 2])]) / (side + 3))
 
 
 def _clusters(rng: Random, n: int, count: int) -> Array:
@@ -56,7 +56,7 @@ def _on_line(rng: Random, n: int) -> Array:
 
 def _on_circle(rng: Random, n: int) -> Array:
     angles = rng.uniform(0, 2 * np.pi, (2, n))
-    return np.stack([np.cos(angles), np.sin(angles)], -1) / 2
+    return np.asarray(np.stack([np.cos(angles), np.sin(angles)], -1) / 2)
 
 
 def _heavy_tailed(rng: Random, n: int) -> Array:

@@ -289,7 +289,7 @@ def w1_case(rng: Random) -> W1Case:
 
 
 # The seeds take these in turn. None stands for an unstructured array.
-_FAMILIES = [
+_FAMILIES: list[Any] = [
     *[structured.points] * 3,
     structured.norms,
     *[structured.tables] * 3,

@@ -61,6 +61,22 @@ def assert_brackets(result, optimum, round_off=1e-12):
     assert result.lower_bound - round_off <= optimum <= result.upper_bound + round_off
 
 
+def assert_solves(cost, dense, weights, *, blur=0, **options):
+    """The plan and the potentials must prove the optimum on the array, in every cell. `blur` is
+    the absolute error that rounding may leave in an entry."""
+    np.testing.assert_allclose(np.asarray(cost), dense, rtol=1e-14, atol=blur)
+    result = bo.solve_classical(cost, weights, **options)
+    assert (result.status, result.method) == ("optimal", "working-set")
+    allowance = 1e-11 * np.abs(dense[np.isfinite(dense)]).max() + 4 * blur
+    for bounds in (bo.verify(cost, weights, result), bo.verify(dense, weights, result)):
+        assert bounds.upper_bound - bounds.lower_bound <= allowance
+        assert_brackets(bounds, result.value, allowance)
+        assert_brackets(result, bounds.lower_bound, allowance)
+    assert (dense - sum(np.ix_(*result.potentials))).min() >= -allowance
+    assert result.sparse_plan.nnz <= sum(dense.shape) - dense.ndim + 1
+    return result
+
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 needs_fork = pytest.mark.skipif(
     not hasattr(os, "fork") or sys.platform == "darwin",

@@ -69,6 +69,10 @@ def classical_costs():
         "repeated points on a line": bo.costs.points(
             list(rng.integers(5, size=(2, 40))), "euclidean"
         ),
+        "repeated points in the plane": bo.costs.points(
+            rng.integers(3, size=(2, 70, 2)), "chebyshev"
+        ),
+        "a grid": bo.costs.grid((5, 6)),
         "three clouds": bo.costs.points(rng.random((3, 12, 2))),
         "pairs": bo.costs.classical_pair_sum(rng.random((6, 6)), (6,) * 4, dense=False),
         "a band": bo.costs.sparse(band),
@@ -198,16 +202,20 @@ def test_a_solve_with_no_time_left_gets_no_grace_period(rng):
     assert none.lower_bound < little.lower_bound
 
 
-@pytest.mark.parametrize("name", ["repeated points", "a tied band"])
+@pytest.mark.parametrize("name", ["repeated points", "a tied band", "a chain", "a moved cloud"])
 def test_loops_that_are_long_enough_to_count_in_runs(rng, name):
-    """Cheap loops reach a checkpoint only after 1,024 items. Both optima have closed forms."""
-    size = 1100
+    """Cheap loops reach a checkpoint only after 1,024 items. The optima have closed forms."""
+    size, weights = 1100, None
     if name == "repeated points":
         x, y = rng.integers(9, size=(2, size))
         cost, optimum = bo.costs.points([x, y], "euclidean"), np.abs(np.sort(x) - np.sort(y)).mean()
+    elif name == "a moved cloud":
+        cloud = rng.integers(30, size=(size, 2))
+        cost, optimum = bo.costs.points([cloud, cloud + 1], "cityblock"), 2
     else:
+        weights = [instances.weights(rng, size)] * 2 if name == "a chain" else None
         band = scipy.sparse.diags_array([2.0, 1.0, 2.0], offsets=[-1, 0, 1], shape=(size, size))
         cost, optimum = bo.costs.sparse(band), 1
-    for result in stops(functools.partial(bo.solve_classical, cost), 12):
+    for result in stops(functools.partial(bo.solve_classical, cost, weights), 12):
         assert result.lower_bound - 1e-12 <= optimum <= result.upper_bound + 1e-12
         assert result.marginal_error < 1e-12

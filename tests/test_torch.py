@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import barrier_ot as bo
+import families
 import instances
 from support import SMALL_COST, SMALL_WEIGHTS
 
@@ -216,16 +217,36 @@ def test_what_needs_only_first_derivatives_of_the_value_is_right():
     assert slope.item() == pytest.approx(0.6)
 
 
-@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+@pytest.mark.parametrize("metric", families.METRICS)
 @pytest.mark.parametrize("sizes", [(4, 5), (3, 4, 2)])
 @pytest.mark.parametrize("options", [{}, {"epsilon": 0.1, "regularizer": "kl", "tol": 1e-12}])
 def test_gradients_in_the_points(rng, sizes, metric, options):
     def value(logits, *clouds):
         weights = [logits.softmax(0), *[None] * (len(sizes) - 1)]
-        return values.classical_value(bo.costs.points(clouds, metric), weights, **options)
+        cost = bo.costs.points(clouds, metric, **families.METRICS[metric])
+        return values.classical_value(cost, weights, **options)
 
     inputs = [rng.random(sizes[0]), *(rng.random((n, 2)) for n in sizes)]
     assert torch.autograd.gradcheck(value, [torch.tensor(x, requires_grad=True) for x in inputs])
+
+
+def test_gradients_in_the_pixels_of_images(rng):
+    def value(*logits):
+        images = [x.exp() / x.exp().sum() for x in logits]
+        return values.classical_value(bo.costs.grid((2, 3), spacing=(1, 0.7)), images)
+
+    inputs = [torch.tensor(rng.random(shape), requires_grad=True) for shape in ((2, 3), 6)]
+    assert torch.autograd.gradcheck(value, inputs)
+
+
+@pytest.mark.parametrize(
+    ("metric", "point", "message"),
+    [("cosine", [0, 0], "is zero"), ("haversine", [52, 13], "radians")],
+)
+def test_tensors_that_are_not_on_a_sphere(metric, point, message):
+    cost = bo.costs.points([torch.tensor([point], dtype=torch.float64), [[1, 1]]], metric)
+    with pytest.raises(ValueError, match=message):
+        values.classical_value(cost)
 
 
 def test_points_under_transforms(rng):

@@ -14,22 +14,7 @@ import barrier_ot as bo
 import instances
 import peers
 from structured import METRICS, written_out
-from support import assert_brackets
-
-
-def assert_solves(cost, dense, weights, **options):
-    """The plan and the potentials must prove the optimum on the array, in every cell."""
-    np.testing.assert_allclose(np.asarray(cost), dense, rtol=1e-14)
-    result = bo.solve_classical(cost, weights, **options)
-    assert (result.status, result.method) == ("optimal", "working-set")
-    allowance = 1e-11 * np.abs(dense[np.isfinite(dense)]).max()
-    for proof in (bo.verify(cost, weights, result), bo.verify(dense, weights, result)):
-        assert proof.upper_bound - proof.lower_bound <= allowance
-        assert_brackets(proof, result.value, allowance)
-        assert_brackets(result, proof.lower_bound, allowance)
-    assert (dense - sum(np.ix_(*result.potentials))).min() >= -allowance
-    assert result.sparse_plan.nnz <= sum(dense.shape) - dense.ndim + 1
-    return result
+from support import assert_brackets, assert_solves
 
 
 def awkward(rng, kind, sizes, dimension):

@@ -1,5 +1,7 @@
 // The classical costs that are not stored, against the same costs as arrays.
+#include <cmath>
 #include <cstdint>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -58,20 +60,41 @@ const Test points_test("points, and a list of all their cells, have the optimum 
 const Test rounding_test("a distance has the same bits alone and in a tile", [] {
   using detail::PointTiles;
   detail::Random random;
-  for (const Metric metric : {Metric::sqeuclidean, Metric::euclidean, Metric::cityblock}) {
+  for (const Metric metric :
+       {Metric::sqeuclidean, Metric::euclidean, Metric::cityblock, Metric::cosine,
+        Metric::chebyshev, Metric::minkowski, Metric::haversine}) {
+    const detail::Distance distance{metric, 2.7};
     for (const int dimension : {1, 2, 3, 7, 20, 301}) {
+      if (metric == Metric::haversine && dimension != 3) continue;
       const auto from = random_entries(random, dimension);
       const auto to = random_entries(random, dimension * PointTiles::size);
       std::array<double, PointTiles::size> found{};
-      PointTiles(detail::as_matrix(to.data(), dimension, PointTiles::size), metric)
+      PointTiles(detail::as_matrix(to.data(), dimension, PointTiles::size), distance)
           .distances(from.data(), 0, 1, found.data());
       for (int j = 0; j < PointTiles::size; ++j) {
         expect_near(found[j],
-                    detail::distance_between(metric, from.data(), &to[j * dimension], dimension),
+                    detail::distance_between(distance, from.data(), &to[j * dimension], dimension),
                     0);
       }
     }
   }
+});
+
+const Test grid_test("a block that moves on a grid costs the distance that it moves", [] {
+  constexpr std::int64_t side = 12;
+  std::vector<double> from(side * side);
+  std::vector<double> to = from;
+  for (std::int64_t i = 0; i < 64; ++i)
+    from[i / 8 * side + i % 8] = to[(i / 8 + 3) * side + i % 8 + 2] = 1.0 / 64;
+  Problem<double> problem{.cost = {}, .marginals = {{from}, {to}}};
+  for (const auto& [metric, expected] :
+       {std::pair(Metric::sqeuclidean, 25.0), std::pair(Metric::cityblock, 7.0),
+        std::pair(Metric::chebyshev, 4.0), std::pair(Metric::minkowski, std::cbrt(91.0))}) {
+    problem.cost_grid = {.shape = {side, side}, .spacing = {1, 2}, .metric = metric, .p = 3};
+    expect_near(optimal_value(problem), expected, 1e-12);
+  }
+  problem.cost_grid = {.shape = {side, side}, .metric = Metric::cosine};
+  expect(throws<std::invalid_argument>([&] { optimal_value(problem); }));
 });
 
 const Test chain_test("a chain of pairs along a long axis costs the sum of its links", [] {

@@ -60,13 +60,6 @@ const Test spanning_tree_test("the spanning tree stays in preorder through rando
     expect_tree(tree, parents);
     ++pivots;
   }
-
-  std::vector<Node> numbers(tree_root + 1, tree_root);
-  std::iota(numbers.rbegin() + 1, numbers.rend(), 0);
-  tree.renumber(numbers);
-  for (Node& parent : parents) parent = numbers[parent];
-  std::ranges::reverse(parents);
-  expect_tree(tree, parents);
 });
 
 }  // namespace

@@ -129,12 +129,15 @@ const Test scan_stretch_test("a scan of the cost checks the clock as it goes", [
 
 const Test tree_stretch_test("so does a tree search that can skip nothing", [] {
   const Matrix points = Vector::LinSpaced(2000, 0, 1).transpose();
-  const PointTree tree(points, Metric::euclidean);
+  const PointTree tree(points, {Metric::euclidean});
   const auto planes = tree.cover(Vector::Zero(points.cols()));
   WorkCounter work;
   const Deadline deadline(work.options);
-  for (Index i = 0; i < 300; ++i)
-    tree.search(&points(0, i), planes, infinity, [&](Index, double) { ++work.stretch; });
+  for (Index tile = 0; tile < 20; ++tile) {
+    PointTree::Query query{.tile = tree.tiles().tile(tile), .cutoffs = {}};
+    query.cutoffs.fill(infinity);
+    tree.search(query, planes, [&](Index, Index, double) { ++work.stretch; });
+  }
   work.expect_stretches_below(1e5);
 });
 

@@ -187,7 +187,9 @@ class Grid(ClassicalCost):
 
     @functools.cached_property
     def _points(self) -> Points:
-        cells = np.stack(np.indices(self._sides), -1).reshape(self.shape[0], -1) * self._spacing
+        cells = (
+            np.stack(list(np.indices(self._sides)), -1).reshape(self.shape[0], -1) * self._spacing
+        )
         return Points(
             self.shape, self._precision, None, (cells, cells), len(self._sides), self._metric
         )

@@ -1,6 +1,7 @@
 #include "classical/job.hpp"
 
 #include "costs/scanned_cost.hpp"
+#include "costs/unstored.hpp"
 #include "runtime/thread_count.hpp"
 #include "simplex/finishing.hpp"
 
@@ -77,6 +78,8 @@ LinearProgram ClassicalJob::prepare(bool dense) {
     const Selection all(*grid_, Vector::Ones(weights.unit.dimension()));
     cost_ = std::make_unique<DenseCells>(*grid_, gather(*cost_->select(all), all));
     summary_ = cost_->summarize();
+  } else if (!dense && cost_size.is_dense && summary_.has_forbidden) {
+    if (auto listed = list_if_mostly_forbidden(*cost_)) cost_ = std::move(listed);
   } else if (!cost_->is_stored()) {
     const double least = cost_->find_least();
     summary_ =

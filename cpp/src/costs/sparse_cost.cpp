@@ -3,6 +3,7 @@
 #include <array>
 #include <cassert>
 #include <cstdint>
+#include <numeric>
 #include <utility>
 
 #include "costs/scanned_cost.hpp"
@@ -141,6 +142,26 @@ class SparseCost final : public ClassicalCost {
 std::unique_ptr<ClassicalCost> make_sparse_cost(const Grid& grid, CellList allowed) {
   const AllowedCells view{allowed.cells, allowed.costs};
   return std::make_unique<SparseCost>(grid, view, std::move(allowed));
+}
+
+std::unique_ptr<ClassicalCost> list_if_mostly_forbidden(const ClassicalCost& cost) {
+  // The list then takes no more memory than the coarser problems of the dense cost would.
+  constexpr Index least_cells_per_allowed = 32;
+  const Grid& grid = cost.grid;
+  if (grid.constraints().sites() != 2) return nullptr;
+  std::vector<Index> offsets(grid.width());
+  std::iota(offsets.begin(), offsets.end(), 0);
+  std::vector<double> entries(offsets.size());
+  CellList allowed;
+  for (Index row = 0; row < grid.rows(); ++row) {
+    grid.count_row(row);
+    cost.read(row * grid.width(), offsets, entries.data());
+    for (const Index j : offsets) {
+      if (entries[j] < infinity) allowed.add(row * grid.width() + j, entries[j]);
+    }
+    if (least_cells_per_allowed * std::ssize(allowed.cells) > grid.cells()) return nullptr;
+  }
+  return make_sparse_cost(grid, std::move(allowed));
 }
 
 std::unique_ptr<ClassicalCost> view_sparse_cost(const Grid& grid, AllowedCells allowed) {

@@ -112,7 +112,7 @@ bool TwoClouds::prepare_search() const {
       distance_.metric == Metric::cosine || distance_.metric == Metric::haversine;
   const double smaller = real(std::min(clouds_[0].cols(), clouds_[1].cols()));
   const double dimension = real(clouds_[0].rows() - (is_on_sphere ? 1 : 0));
-  if (smaller < thresholds.least_points_for_a_tree * std::exp2(dimension)) {
+  if (smaller < thresholds.least_points_for_a_tree * std::pow(3, dimension - 2)) {
     prepare_scan();
     return false;
   }

@@ -42,7 +42,9 @@ struct CellList {
 
 /// The cells come in increasing order, and their costs are finite.
 std::unique_ptr<ClassicalCost> make_sparse_cost(const Grid& grid, CellList allowed);
-/// This one keeps a view of such arrays.
+/// Lists the allowed cells of a cost with two marginals. It returns null unless they are few.
+std::unique_ptr<ClassicalCost> list_if_mostly_forbidden(const ClassicalCost& cost);
+/// Like `make_sparse_cost`, but it keeps a view of the arrays.
 std::unique_ptr<ClassicalCost> view_sparse_cost(const Grid& grid, AllowedCells allowed);
 
 }  // namespace barrier_ot::detail

@@ -18,8 +18,9 @@ struct Thresholds {
   /// The rule for "optimal" visits every cell of a classical cost that is not stored only if there
   /// are at most this many.
   double most_visited_cells = 0x1p26;
-  /// A tree is faster than a scan once the smaller cloud has this many points, times 2^dimension.
-  double least_points_for_a_tree = 64;
+  /// In the plane, a tree is faster than a scan once the smaller cloud has this many points. Each
+  /// further dimension triples that.
+  double least_points_for_a_tree = 256;
   /// Two clouds that are scanned keep their distances if there are at most this many, or 32 MiB.
   double most_kept_distances = 0x1p22;
   /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.

@@ -174,8 +174,29 @@ struct Minkowski {
 
   template <class P>
   [[nodiscard]] BARRIER_OT_INLINE auto lengths(const P& pairs) const {
-    auto found = Chebyshev::lengths(pairs);
-    const auto sums = sums_of_powers(pairs, found);
+    using Lanes = typename P::Lanes;
+    Lanes found = Chebyshev::lengths(pairs);
+    // The greatest difference adds 1. So each step takes the lesser of a difference and the
+    // greatest before it, which saves one power.
+    Lanes sums{};
+    Lanes greatest{};
+    for (Index j = 0; j < P::width; ++j) {
+      sums[j] = 1;
+      greatest[j] = std::abs(pairs.difference(0, j));
+    }
+    for (Index d = 1; d < pairs.dimension; ++d) {
+      Lanes shares{};
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < P::width; ++j) {
+        const double size = std::abs(pairs.difference(d, j));
+        shares[j] = found[j] > 0 ? (size < greatest[j] ? size : greatest[j]) / found[j] : 0;
+        greatest[j] = size < greatest[j] ? greatest[j] : size;
+      }
+      const Lanes raised = slopes_at<P>(shares);
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < P::width; ++j)
+        sums[j] = multiply_add<P::fused>(raised[j], shares[j], sums[j]);
+    }
     BARRIER_OT_SIMD()
     for (Index j = 0; j < P::width; ++j) found[j] *= power_of<P::fused>(sums[j], 1 / power);
     return found;
@@ -186,12 +207,15 @@ struct Minkowski {
     auto found = Chebyshev::lengths(pairs);
     typename P::Lanes sums{};
     for (Index d = 0; d < pairs.dimension; ++d) {
+      typename P::Lanes shares{};
+      BARRIER_OT_SIMD()
+      for (Index j = 0; j < P::width; ++j)
+        shares[j] = found[j] > 0 ? std::abs(pairs.difference(d, j)) / found[j] : 0;
+      const auto raised = slopes_at<P>(shares);
       BARRIER_OT_SIMD()
       for (Index j = 0; j < P::width; ++j) {
-        const double share = found[j] > 0 ? pairs.difference(d, j) / found[j] : 0;
-        const double slope = power_of<P::fused>(std::abs(share), power - 1);
-        slopes[d * P::width + j] = std::copysign(slope, share);
-        sums[j] += slope * std::abs(share);
+        slopes[d * P::width + j] = std::copysign(raised[j], pairs.difference(d, j));
+        sums[j] += raised[j] * shares[j];
       }
     }
     BARRIER_OT_SIMD()
@@ -207,18 +231,22 @@ struct Minkowski {
   }
 
  private:
+  /// Raises each share to the power less 1, and leaves 0 as it is.
   template <class P>
-  [[nodiscard]] BARRIER_OT_INLINE auto sums_of_powers(const P& pairs,
-                                                      const typename P::Lanes& units) const {
-    typename P::Lanes sums{};
-    for (Index d = 0; d < pairs.dimension; ++d) {
-      BARRIER_OT_SIMD()
-      for (Index j = 0; j < P::width; ++j) {
-        const double share = units[j] > 0 ? std::abs(pairs.difference(d, j)) / units[j] : 0;
-        sums[j] += power_of<P::fused>(share, power);
+  [[nodiscard]] BARRIER_OT_INLINE auto slopes_at(const typename P::Lanes& shares) const {
+    constexpr double most_factors = 16;     // So many products take less time than the two series.
+    constexpr double least_share = 1e-300;  // For p < 1, the slope at a smaller one overflows.
+    auto raised = shares;
+    if (power > 1 && power <= most_factors && power == static_cast<int>(power)) {
+      for (int factors = 2; factors < static_cast<int>(power); ++factors) {
+        for (Index j = 0; j < P::width; ++j) raised[j] *= shares[j];
       }
+      return raised;
     }
-    return sums;
+    BARRIER_OT_SIMD()
+    for (Index j = 0; j < P::width; ++j)
+      raised[j] = power_of<P::fused>(shares[j] > least_share ? shares[j] : 0, power - 1);
+    return raised;
   }
 };
 

@@ -101,6 +101,7 @@ struct Bounding {
       Lanes along{};
       for (Index d = 0; d < pairs.dimension; ++d) {
         const double share = boxes.axes(box)(d, k);
+        if (share == 0) continue;
         BARRIER_OT_SIMD()
         for (Index j = 0; j < lane_count; ++j) along[j] += share * pairs.difference(d, j);
       }
@@ -129,6 +130,7 @@ struct Bounding {
       mismatch.fill(planes.slopes(k, box));
       for (Index d = 0; d < dimension; ++d) {
         const double share = boxes.axes(box)(d, k);
+        if (share == 0) continue;
         BARRIER_OT_SIMD()
         for (Index j = 0; j < lane_count; ++j) mismatch[j] += share * gradients[d * lane_count + j];
       }

@@ -85,16 +85,16 @@ class ColumnGeneration {
         shift_(std::move(start.shift)),
         penalty_(std::min(penalty, largest_penalty)),
         priced_{std::move(start.cells), 0},
+        routes_(std::move(start.routes)),
         is_sweep_(start.is_sweep) {
     const bool has_plan = !priced_.cells.empty();
     if (!has_plan && shift_.size() == 0) complete_guess();
     set_prices();
     potentials_ = with_shift(guess_);
     if (!has_plan) price_cells(first_threshold(), cells_per_index_.first);
-    priced_.cells.insert(priced_.cells.end(), start.routes.begin(), start.routes.end());
   }
 
-  /// If `must_ship` is false, it seeks only rough potentials, and keeps the first penalty.
+  /// If `must_ship` is false, it seeks only rough potentials.
   Basis run(bool must_ship) {
     for (Index round = 0; may_continue(reporting_); ++round) {
       if (round == 0) ship_first(std::exchange(priced_.cells, {}));
@@ -104,12 +104,9 @@ class ColumnGeneration {
       potentials_ = with_shift(simplex_->potentials());
       price_cells(-2 * tolerance_, cells_per_index_.later);
       if (reporting_ != nullptr) report();
-      if (!must_ship && simplex_->unshipped() == 0 &&
-          std::ssize(priced_.cells) < constraints_.dimension() / rough_ratio)
-        break;
+      if (!must_ship && is_roughly_solved()) break;
       if (round > spare_rounds + constraints_.dimension()) break;
       if (!priced_.cells.empty() || !has_time()) continue;
-      if (!must_ship && program_.summary.has_forbidden) break;
       if (is_within_precision(simplex_->unshipped())) break;
       raise_penalty();
     }
@@ -126,6 +123,14 @@ class ColumnGeneration {
 
  private:
   [[nodiscard]] bool is_network() const { return constraints_.sites() == 2; }
+  /// Far points need a high penalty at every size, and it is cheapest to find it on the smallest.
+  /// Other costs may have huge cells that only the coarser problem needs, so they keep the penalty.
+  [[nodiscard]] bool is_roughly_solved() const {
+    const bool may_raise = is_network() && !cost_.is_stored() && !program_.summary.has_forbidden &&
+                           penalty_growth * penalty_ < largest_penalty;
+    return std::ssize(priced_.cells) < std::max<Index>(constraints_.dimension() / rough_ratio, 1) &&
+           !(may_raise && simplex_->unshipped() > 0);
+  }
   [[nodiscard]] double cost_in_simplex(Index cell) const {
     checkpoint_at(cells_read_++, operations_per_cell);
     const double height = cost_.at(cell) - base_;
@@ -209,10 +214,11 @@ class ColumnGeneration {
       simplex_->optimize(tolerance_);
       if (simplex_->unshipped() == 0) break;
     }
-    // Mass that is still unshipped needs the other cells. A round might find them only one by one.
-    for (const auto& [slack, cell] :
-         std::span(next, simplex_->unshipped() > 0 ? waiting.end() : next))
-      add_cell(cell);
+    if (is_network() && simplex_->unshipped() > 0) {
+      // Mass that is still unshipped needs the other cells. Rounds might find them only one by one.
+      for (; next != waiting.end(); ++next) add_cell(next->second);
+      for (const Index cell : routes_) add_cell(cell);
+    }
     set_prices();
   }
 
@@ -320,6 +326,7 @@ class ColumnGeneration {
   double plan_cost_ = 0;  // Above the least cost, with unshipped mass at the greatest.
   Vector potentials_;
   Priced priced_;
+  std::vector<Index> routes_;
   bool is_sweep_;
   mutable Index cells_read_ = 0;
 };
@@ -332,18 +339,12 @@ Vector centred_and_clipped(const Constraints& all, Vector potentials, double pen
   return potentials.cwiseMin(penalty).cwiseMax(-penalty);
 }
 
-/// Starts from the potentials of a coarser problem, which itself starts from a coarser one.
+/// Starts from the potentials and the plan of a coarser problem, which itself starts from a coarser
+/// one. It raises the penalty if that problem had to.
 Start find_start(const LinearProgram& program, double& penalty) {
   if (auto matched = match_if_assignment(program)) return std::move(*matched);
-  Start cold{Vector::Zero(program.cost.grid.constraints().dimension())};
-  if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
-    penalty *= real(sweep->length);
-    cold.cells = std::move(sweep->cells);
-    cold.is_sweep = true;
-    return cold;
-  }
   std::optional<Leaders> leaders = find_coarse_groups(program.cost);
-  if (!leaders) return cold;
+  if (!leaders) return {Vector::Zero(program.cost.grid.constraints().dimension())};
   const Groups groups(program, std::move(*leaders));
   const LinearProgram& smaller = groups.program();
   Start coarser = find_start(smaller, penalty);
@@ -352,6 +353,7 @@ Start find_start(const LinearProgram& program, double& penalty) {
   penalty = solver.penalty();
   const Constraints& kept = smaller.cost.grid.constraints();
   Start start{groups.to_leaders(centred_and_clipped(kept, std::move(basis.potentials), infinity))};
+  if (kept.sites() > 2) return start;
   for (const Shipment& shipment : groups.split(std::move(basis.plan))) {
     if (program.cost.at(shipment.cell) < infinity) start.routes.push_back(shipment.cell);
   }
@@ -384,6 +386,12 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   double penalty = first_penalty(program);
   const auto solve_first = [&] {
     if (auto direct = solve_directly(program, request.reporting)) return std::move(*direct);
+    if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
+      return solve({.guess = Vector::Zero(all.dimension()),
+                    .cells = std::move(sweep->cells),
+                    .is_sweep = true},
+                   penalty * real(sweep->length));
+    }
     Start start = request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
                                      : find_start(program, penalty);
     return solve(std::move(start), penalty);
@@ -410,8 +418,8 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
     }
   };
   // If the plan needs no huge cell, a fresh start with a small penalty never produces huge
-  // potentials.
-  // A long chain of ordinary cells needs large potentials too, and no start can avoid those.
+  // potentials. A long chain of ordinary cells needs large potentials too, and no start can avoid
+  // those.
   refine([&](double scale) -> std::optional<Vertex> {
     const bool has_huge_cells = program.summary.range() > huge_over_scale * scale;
     if (!has_huge_cells && all.round_off(vertex.potentials) > found.gap / 10) return std::nullopt;

@@ -25,7 +25,8 @@ struct Start {
   std::vector<Index> cells{};
   /// Feasible potentials whose lift is subtracted from the cost, if any. The guess is what remains.
   Vector shift{};
-  /// Cells that can ship all the mass at nearly the least cost, if some are known.
+  /// Cells that can ship all the mass, if some are known. They are for when the tightest cells
+  /// cannot, as happens among many ties.
   std::vector<Index> routes{};
   /// Whether `cells` is instead a sweep along a chain.
   bool is_sweep = false;

@@ -68,7 +68,10 @@ struct WorkingSet {
   static Needs needs(ClassicalJob& job) {
     const auto [is_dense, candidates, bytes] = job.cost_size;
     const double indices = real(job.weights.unit.dimension());
-    return {.bytes = working_set_bytes(job.weights.unit, candidates,
+    // Sorting needs no lists of cells.
+    const auto* points = std::get_if<PointClouds>(&job.given_cost);
+    const bool is_line = points != nullptr && points->clouds.size() == 2 && points->dimension == 1;
+    return {.bytes = working_set_bytes(job.weights.unit, is_line ? 0 : candidates,
                                        is_dense ? std::nullopt : std::optional(bytes)),
             .longest_blas_array = indices,
             .result_bytes = sizeof(Shipment) * indices};

@@ -73,8 +73,8 @@ def pairwise(
 
 
 def _as_items(values: Any, name: str) -> list[Any]:
-    # Only some sparse formats can give their rows.
-    return as_list(values.tocsr() if scipy.sparse.issparse(values) else values, name)
+    is_sparse = scipy.sparse.issparse(values)  # Only some sparse formats can give their rows.
+    return as_list(values.tocsr() if bool(is_sparse) else values, name)
 
 
 def _is_symmetric(problem: Problem) -> bool:

@@ -191,7 +191,7 @@ def _stored_entries(array: Any) -> tuple[tuple[Array, ...], Array]:
 def _cells_of_rows(array: Any) -> Array:
     """Numbers the cells of a CSR matrix. It is several times faster than a conversion."""
     rows, columns = array.shape
-    cells = np.repeat(np.arange(0, rows * columns, columns, np.int64), np.diff(array.indptr))
+    cells = np.repeat(np.arange(0, rows * columns, columns, dtype=np.int64), np.diff(array.indptr))
     cells += array.indices[: len(cells)]
     return cells
 

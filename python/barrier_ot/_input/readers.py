@@ -115,7 +115,7 @@ class ClassicalReader(Reader):
         return None if value is None else self._read_vector(value, name, flatten=flatten)
 
     def _read_vector(self, value: Any, name: str, *, flatten: bool = False) -> Operand:
-        """A grid takes arrays of its own shape. Any other shape would put weights in wrong cells."""
+        """A grid takes arrays of its own shape. Any other would put weights in the wrong cells."""
         if not isinstance(grid := self.cost.parts, Grid):
             return read_vector(value, name, flatten=flatten)
         operand = read_real_array(value, name)

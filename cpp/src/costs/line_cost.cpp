@@ -1,6 +1,7 @@
 // Two clouds on a line. Every metric there is a convex function of the difference, so sorting the
 // points solves the problem.
 #include <array>
+#include <optional>
 #include <utility>
 
 #include "costs/two_clouds.hpp"

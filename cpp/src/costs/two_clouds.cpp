@@ -92,7 +92,7 @@ void TwoClouds::visit_rows(std::span<const Index> rows, Vector& scratch, RowVisi
 
 void TwoClouds::prepare_scan() const {
   if (columns_) return;
-  columns_.emplace(clouds_[1], distance_);
+  columns_ = std::make_unique<PointTiles>(clouds_[1], distance_);
   const Index rows = clouds_[0].cols();
   const Index padded = columns_->count() * PointTiles::size;
   if (real(rows * padded) > thresholds.most_kept_distances) return;

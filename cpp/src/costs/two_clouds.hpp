@@ -3,7 +3,7 @@
 // once if they are few.
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "costs/scanned_cost.hpp"
@@ -47,7 +47,7 @@ class TwoClouds : public ScannedCost {
   Distance distance_;
   // The first search builds these, so that a time limit can cut that short too.
   mutable std::vector<PointTree> trees_;
-  mutable std::optional<PointTiles> columns_;
+  mutable std::unique_ptr<PointTiles> columns_;
   mutable Matrix
       table_;  // It has a column for each row of the cost, if they are few enough to keep.
 };

@@ -24,7 +24,9 @@ inline std::uint64_t sort_key(double number) {
 template <class Item, class Key>
 void radix_sort(std::span<Item> items, const Key& key) {
   if (real(std::ssize(items)) < thresholds.least_radix_sort) {
-    std::ranges::stable_sort(items, {}, key);
+    for (auto next = items.begin(); next != items.end(); ++next)
+      std::rotate(std::ranges::upper_bound(items.begin(), next, key(*next), {}, key), next,
+                  next + 1);
     return;
   }
   std::uint64_t varying = 0;

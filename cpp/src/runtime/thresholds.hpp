@@ -35,8 +35,8 @@ struct Thresholds {
   /// A sparse cost is solved as a chain if its length is more than this many times its width. A
   /// square mesh has a ratio of 2, and is solved faster without that.
   double least_chain_slenderness = 16;
-  /// A shorter list is sorted faster by comparisons.
-  double least_radix_sort = 512;
+  /// A shorter list is sorted faster by insertion.
+  double least_radix_sort = 128;
   /// Up to this many entries, copying an array to Python is cheaper than handing over its storage.
   double longest_copy = 4096;
   /// A thread reads the clock after this much work, which takes about a millisecond.

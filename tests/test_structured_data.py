@@ -22,7 +22,7 @@ def test_every_family_of_clouds(rng, family, either_side):
     turn = list(families.CLOUDS).index(family) + either_side
     size = 600 if either_side else 100
     clouds = list(families.CLOUDS[family](rng, size))
-    for metric in list(families.METRICS)[turn % 4 :: 4]:
+    for metric in list(families.METRICS)[turn % 7 :: 7 if either_side else 2]:
         weights = [instances.weights(rng, size) if turn % 2 else np.full(size, 1 / size)] * 2
         cost = bo.costs.points(clouds, metric, **families.METRICS[metric])
         assert_solves(cost, np.asarray(cost), weights, blur=1e-16)

@@ -1,8 +1,8 @@
 // The basis of a small network. A pivot walks along the ring to update every height in a subtree.
 //
 // If one marginal is much longer than the other, nearly all its indices are leaves of the tree.
-// Those are parked: each keeps its height relative to its parent, so that a pivot need not visit
-// it. What is left of the tree is then small too.
+// Such leaves are parked: each keeps its height relative to its parent, so that a pivot need not
+// visit it. What is left of the tree is then small too.
 #pragma once
 
 #include <cassert>

@@ -110,7 +110,11 @@ class ColumnGeneration {
       if (is_within_precision(simplex_->unshipped())) break;
       raise_penalty();
     }
+    // A violation that is only round-off is taken from every cell, which leaves a margin for later
+    // roundings. A larger one is cheaper to take from its own slice, as the finish does.
     Vector potentials = hide_zero_weights(potentials_);
+    constraints_.raise(potentials, std::min(0.0, std::max(-constraints_.round_off(potentials),
+                                                          priced_.least_reduced_cost)));
     // A trace of unshipped mass shifts one marginal's potentials up by the penalty, and another's
     // down. Pinning takes that constant out again.
     constraints_.pin(potentials);

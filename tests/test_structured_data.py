@@ -112,7 +112,7 @@ def test_sparse_assignments_against_scipy(rng, levels):
     entries = rng.integers(1, levels + 1, 5 * n).astype(float)
     array = scipy.sparse.csr_array((entries, (np.repeat(np.arange(n), 5), columns)))
     result = bo.solve_classical(bo.costs.sparse(array))
-    assert (result.status, result.sparse_plan.nnz) == ("optimal", n)
+    assert (result.status, result.iterations, result.sparse_plan.nnz) == ("optimal", 1, n)
     assert_brackets(result, array[min_weight_full_bipartite_matching(array)].mean(), 1e-15 * levels)
 
 

@@ -45,7 +45,7 @@ barrier_ot_add_unity_group(quantum quantum symmetry)
 barrier_ot_add_unity_group(solvers solve solvers low_rank)
 barrier_ot_add_unity_group(classical classical w1 methods)
 barrier_ot_add_unity_group(simplex simplex costs search)
-barrier_ot_add_unity_group(linalg linalg problem runtime)
+barrier_ot_add_unity_group(linalg linalg problem runtime kernels)
 # These files have no unity group, which keeps the macros of the system's headers to themselves.
 target_sources(barrier_ot_core PRIVATE cpp/src/runtime/os_thread_exit.cpp)
 if(UNIX)

@@ -44,6 +44,17 @@ def _false_marginal(result: bo.Result) -> list[str]:
     return [] if is_right else ["a marginal is not that of the plan"]
 
 
+def _false_mean(result: bo.Result) -> list[str]:
+    """Compares `result.conditional_mean` with that of the formed plan, weighted by the mass."""
+    if not isinstance(result, bo.ClassicalResult):
+        return []
+    values = np.cos(np.arange(len(result.marginals[0])))
+    found = result.conditional_mean(values, of=0, given=result.plan.ndim - 1)
+    plan = result.plan.reshape(len(values), -1, len(found)).sum(1)
+    errors = np.where(plan.sum(0) > 0, found * plan.sum(0) - values @ plan, 0)
+    return [] if np.abs(errors).sum() <= 1e-9 * plan.sum() else ["a mean is not that of the plan"]
+
+
 @dataclasses.dataclass
 class Case:
     cost: Array
@@ -72,7 +83,11 @@ class Case:
             as_array = dataclasses.replace(self, form=None)
             if self.form is not None and as_array.solve(**self.options).status == "optimal":
                 too_modest.append("the dense cost is optimal")
-        return Verdict(result, checker.flaws(result) + _false_marginal(result), too_modest)
+        return Verdict(
+            result,
+            checker.flaws(result) + _false_marginal(result) + _false_mean(result),
+            too_modest,
+        )
 
 
 @dataclasses.dataclass
@@ -179,8 +194,9 @@ def _classical(rng: Random, spectra: str) -> tuple[Array, list[Array], str]:
 _LARGEST_SHORT_STEP = 16  # Cells. It takes thousands of iterations.
 
 
-def _goal(rng: Random, cells: int, scale: float, mass: float, *, quantum: bool) -> dict[str, Any]:
-    goal = pick(rng, "exact", "exact", "barrier", "entropy")
+def _goal(
+    rng: Random, goal: str, cells: int, scale: float, mass: float, *, quantum: bool
+) -> dict[str, Any]:
     if goal == "exact":
         slow = cells <= _LARGEST_SHORT_STEP and rng.random() < 0.15
         named = pick(rng, "primal-dual", "low-rank") if quantum else "primal-dual"
@@ -243,16 +259,24 @@ def _structured(rng: Random, make: Any) -> tuple[structured.Posed, float]:
     return posed._replace(label=f"{make.__name__} as {held}, {posed.label}"), scale
 
 
-def transport_case(rng: Random, make: Any = None) -> Case:
-    """`make` is a function of `structured`. Without it, the cost is an unstructured array."""
+def transport_case(rng: Random, make: Any = None, goal: str | None = None) -> Case:
+    """`make` is a function of `structured`. Without it, the cost is an unstructured array. With a
+    `goal`, the cost is relaxed as a large one would be."""
     (cost, marginals, label, form, cancelled), scale = (
         _structured(rng, make) if make else _dense(rng)
     )
     mass = _magnitude(rng)
     quantum = marginals[0].ndim == 2
-    options = _goal(rng, math.prod(map(len, marginals)), scale, mass, quantum=quantum)
-    # Only the default exact methods take a cost as it is, so they get the larger share.
-    if make and rng.random() < 0.5:
+    options = _goal(
+        rng,
+        goal or pick(rng, "exact", "exact", "barrier", "entropy"),
+        math.prod(map(len, marginals)),
+        scale,
+        mass,
+        quantum=quantum,
+    )
+    # At these sizes only the default exact methods take a cost as it is, so they get more turns.
+    if make and not goal and rng.random() < 0.5:
         options = {"method": "auto"}
     if make is structured.close_states:
         options = {"method": "low-rank"}
@@ -264,10 +288,18 @@ def transport_case(rng: Random, make: Any = None) -> Case:
     if rng.random() < 0.2:
         options |= _stop(rng)
         problem.stopped = True
-    if rng.random() < 0.4:
+    if goal or rng.random() < 0.4:
         problem.lowered = True
         problem.label += ", thresholds lowered"
     return problem
+
+
+def unstored_relaxation(rng: Random) -> Case:
+    make = pick(rng, structured.points, structured.norms, structured.angles)
+    if rng.random() < 0.35:
+        make = pick(rng, structured.tables, structured.chains)
+        return transport_case(rng, make, pick(rng, "barrier", "entropy"))
+    return transport_case(rng, make, "entropy")
 
 
 def w1_case(rng: Random) -> W1Case:
@@ -290,16 +322,20 @@ def w1_case(rng: Random) -> W1Case:
 
 # The seeds take these in turn. None stands for an unstructured array.
 _FAMILIES: list[Any] = [
-    *[structured.points] * 3,
+    *[structured.points] * 2,
+    unstored_relaxation,
     structured.norms,
     *[structured.tables] * 3,
     structured.chains,
 ]
-_FAMILIES += [*[None] * 7, structured.norms, structured.angles]
+_FAMILIES += [*[None] * 6, unstored_relaxation, structured.norms, structured.angles]
 _FAMILIES += [*[structured.operator_sum] * 2, structured.close_states]
 
 
 def case(seed: int) -> Case | W1Case:
     rng = np.random.default_rng(seed)
     turn = seed % (len(_FAMILIES) + 1)
-    return transport_case(rng, _FAMILIES[turn]) if turn < len(_FAMILIES) else w1_case(rng)
+    if turn == len(_FAMILIES):
+        return w1_case(rng)
+    make = _FAMILIES[turn]
+    return unstored_relaxation(rng) if make is unstored_relaxation else transport_case(rng, make)

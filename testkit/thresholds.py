@@ -1,6 +1,7 @@
 """Moves the size thresholds, so that a small problem takes the path of a large one."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from unittest import mock
 
@@ -25,6 +26,12 @@ IN_THE_CORE: dict[str, float] = {
     "least_chain_slenderness": 1,
     "most_kept_distances": 0,
     "longest_copy": 0,
+    "most_formed_cells": -math.inf,
+    "most_formed_tensor": 0,
+    "least_cells_per_lattice_term": 0,
+    "most_stored_cells": 1000,  # The smallest problems are still stored.
+    "stored_cells_per_operation": 0,
+    "largest_factored_system": 20,
 }
 IN_PYTHON = [
     (readers, "_LEAST_CELLS_PER_SPARSE_ENTRY", 0),
@@ -36,7 +43,7 @@ IN_PYTHON = [
 
 
 @contextlib.contextmanager
-def _in_the_core(values: dict[str, float]) -> Iterator[None]:
+def in_the_core(values: dict[str, float]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for name, value in values.items():
             stack.callback(_core.exchange_threshold, name, _core.exchange_threshold(name, value))
@@ -46,7 +53,7 @@ def _in_the_core(values: dict[str, float]) -> Iterator[None]:
 @contextlib.contextmanager
 def lowered() -> Iterator[None]:
     """No solve may be running when it starts or ends."""
-    with _in_the_core(IN_THE_CORE), contextlib.ExitStack() as stack:
+    with in_the_core(IN_THE_CORE), contextlib.ExitStack() as stack:
         for module, name, value in IN_PYTHON:
             stack.enter_context(mock.patch.object(module, name, value))
         yield
@@ -55,6 +62,6 @@ def lowered() -> Iterator[None]:
 def counted_clock(grace: float = 0) -> contextlib.AbstractContextManager[None]:
     """Makes each checkpoint take one second, and nothing else take any time. A `time_limit` then
     stops a solve at the same place in every run, and can stop it at any checkpoint."""
-    return _in_the_core(
+    return in_the_core(
         {"seconds_per_check": 1, "operations_between_checks": 0, "grace_seconds": grace}
     )

@@ -11,6 +11,7 @@ LINES = [
     {"solvers"},
     {"low_rank"},
     {"classical", "quantum", "w1"},
+    {"kernels"},
     {"methods", "simplex", "symmetry"},
     {"costs"},
     {"search"},

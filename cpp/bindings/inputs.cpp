@@ -148,6 +148,22 @@ Problem<Scalar> Problems::get(Index index) const {
 template Problem<double> Problems::get(Index) const;
 template Problem<Complex> Problems::get(Index) const;
 
+std::function<void()> make_interrupt(py::handle settings) {
+  // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
+  static constexpr std::chrono::milliseconds signal_interval(20);
+  return [settings, checked = std::chrono::steady_clock::now()]() mutable {
+    // The exit must not go ahead while workers are still in the BLAS.
+    if (!detail::Team::is_sharing_work()) sleep_if_exiting();
+    if (std::chrono::steady_clock::now() - checked < signal_interval) return;
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const py::object interrupt =
+        settings.is_none() ? py::none() : py::object(settings.attr("interrupt"_name));
+    if (!interrupt.is_none()) call_back(interrupt, py::tuple());
+    checked = std::chrono::steady_clock::now();
+  };
+}
+
 Options read_options(py::handle settings) {
   Options options;
   options.epsilon = settings.attr("epsilon"_name).cast<std::optional<double>>();
@@ -159,6 +175,7 @@ Options read_options(py::handle settings) {
   options.max_iter = settings.attr("max_iter"_name).cast<std::optional<std::int64_t>>();
   options.time_limit = settings.attr("time_limit"_name).cast<std::optional<double>>();
   options.threads = settings.attr("threads"_name).cast<std::optional<int>>();
+  options.compact_plan = true;
   // The default comes from the environment, which other threads may change once the GIL is free.
   if (!options.threads) options.threads = detail::thread_count(std::nullopt);
   if (!settings.attr("callback"_name).is_none()) {
@@ -174,18 +191,7 @@ Options read_options(py::handle settings) {
       call_back(settings.attr("log"_name), py::make_tuple(line));
     };
   }
-  // Taking the GIL can mean waiting for another thread's turn, so it is taken sparingly.
-  static constexpr std::chrono::milliseconds signal_interval(20);
-  options.interrupt = [settings, checked = std::chrono::steady_clock::now()]() mutable {
-    // The exit must not go ahead while workers are still in the BLAS.
-    if (!detail::Team::is_sharing_work()) sleep_if_exiting();
-    if (std::chrono::steady_clock::now() - checked < signal_interval) return;
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    const py::object interrupt = settings.attr("interrupt"_name);
-    if (!interrupt.is_none()) call_back(interrupt, py::tuple());
-    checked = std::chrono::steady_clock::now();
-  };
+  options.interrupt = make_interrupt(settings);
   return options;
 }
 

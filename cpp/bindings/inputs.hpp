@@ -112,6 +112,9 @@ class Problems {
   std::vector<Entry> entries_;
 };
 
+/// The hook that checks for Ctrl-C, and calls that of the settings unless those are None.
+std::function<void()> make_interrupt(py::handle settings);
+
 /// `settings` is the Python layer's Settings. It must outlive the result, which also checks for
 /// Ctrl-C.
 Options read_options(py::handle settings);

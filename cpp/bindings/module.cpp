@@ -53,6 +53,7 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
     gradients = dispatch<PerSite>(
         problems, 0,
         [&](const Problem<double>& given) {
+          const AfterSolve threads_and_interrupt(options);
           in_points = detail::point_gradients(given, std::get<Result<double>>(result));
           return detail::classical_gradients(given, options, std::get<Result<double>>(result));
         },

@@ -3,6 +3,9 @@
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
 
+#include "classical/plan_entries.hpp"
+#include "classical/plan_formula.hpp"
+#include "inputs.hpp"
 #include "quantum/de_palma_trevisan.hpp"
 #include "quantum/plan.hpp"
 #include "results.hpp"
@@ -37,7 +40,10 @@ template <class Form>
 py::array formed(const Form& form) {
   decltype(form()) entries;
   {
-    const detail::Resources resources(detail::thread_count(std::nullopt));
+    Options options;
+    options.threads = detail::thread_count(std::nullopt);
+    options.interrupt = make_interrupt(py::none());
+    const AfterSolve threads_and_interrupt(options);
     const py::gil_scoped_release released;
     entries = form();
   }
@@ -74,9 +80,60 @@ void define_for(py::module_& module) {
   });
 }
 
+using Vectors = std::vector<Flat<double>>;
+/// The layout of a cost, and the fields of a PlanFormula.
+using FormulaParts = std::tuple<CostLayout, double, Vectors, Vectors, Vectors>;
+
+/// Returns read(plan) as a flat array.
+template <class Read>
+py::array read_formula(const FormulaParts& parts, const Read& read) {
+  const auto copy_all = [](const Vectors& arrays) {
+    std::vector<std::vector<double>> copies;
+    copies.reserve(arrays.size());
+    for (const auto& array : arrays) copies.push_back(copy_of(array));
+    return copies;
+  };
+  const auto& [layout, epsilon, anchors, log_scales, marginals] = parts;
+  const PlanFormula formula{epsilon, copy_all(anchors), copy_all(log_scales), copy_all(marginals)};
+  Problem<double> problem;
+  unpack(layout, problem);
+  return formed([&] { return read(detail::FormulaPlan(problem, formula)); });
+}
+
+detail::Matrix matrix_of(const Flat<double>& values) {
+  return detail::as_matrix(values.data(), values.shape(1), values.shape(0)).transpose();
+}
+
+void define_classical(py::module_& module) {
+  define_call(module, "marginal_of_formula",
+              [](const FormulaParts& parts, const std::vector<Index>& axes) {
+                return read_formula(parts, [&](const auto& plan) { return plan.marginal(axes); });
+              });
+  define_call(
+      module, "means_of_formula",
+      [](const FormulaParts& parts, const Flat<double>& values, Index of, Index given) {
+        const detail::Matrix columns = matrix_of(values);
+        return read_formula(parts, [&](const auto& plan) {
+          return detail::entries_of<double>(plan.conditional_means(columns, of, given).transpose());
+        });
+      });
+  define_call(module, "means_of_entries",
+              [](const Flat<double>& masses, const Indices& cells, const std::vector<Index>& sizes,
+                 const Flat<double>& values, Index of, Index given) {
+                const detail::Matrix columns = matrix_of(values);
+                const detail::PlanEntries plan{std::span(masses.data(), masses.size()),
+                                               view_of(cells)};
+                return formed([&] {
+                  return detail::entries_of<double>(
+                      detail::conditional_means(plan, sizes, columns, of, given).transpose());
+                });
+              });
+}
+
 }  // namespace
 
 void define_plans(py::module_& module) {
+  define_classical(module);
   define_for<double>(module);
   define_for<detail::Complex>(module);
 }

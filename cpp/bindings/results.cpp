@@ -87,7 +87,12 @@ py::dict convert(W1Result<Scalar> result, Presentation presentation) {
 template <class Scalar>
 py::dict convert(Result<Scalar> result, Presentation presentation) {
   py::dict fields = blank_fields();
-  if (!presentation.square && result.plan.size() == result.cells.size()) {
+  if (auto& formula = result.plan_formula) {
+    const Presentation real{};
+    fields["plan_formula"_name] =
+        py::make_tuple(formula->epsilon, to_arrays(formula->anchors, real),
+                       to_arrays(formula->log_scales, real), to_arrays(formula->marginals, real));
+  } else if (!presentation.square && result.plan.size() == result.cells.size()) {
     fields["cells"_name] = to_array(std::move(result.cells));
   }
   const Presentation flat{.square = false, .as_complex = presentation.as_complex};

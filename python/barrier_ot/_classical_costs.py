@@ -26,7 +26,8 @@ _NO_NUMBERS = np.empty(0)
 class ClassicalCost(abc.ABC):
     """A classical cost that is held in parts. The functions of `costs` make it.
 
-    The method "working-set" solves it from those parts. The other methods form its tensor.
+    The method "working-set" solves it from those parts. So does the entropic relaxation for points,
+    a grid or a sparse cost, and the barrier for a sparse cost. The rest form its tensor.
 
     `np.asarray` gives the tensor, if that fits in memory. It can be pickled.
     """

@@ -5,16 +5,16 @@ the library can replace its own tensors by their values before it calls the solv
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _core, _results, _settings, _w1
+from . import _core, _divergence, _results, _settings, _w1
 from ._classical_costs import Points
 from ._input.arrays import Array, Operand, as_list, read_array
 from ._input.kind import Kind
-from ._input.problem import UNIFORM
+from ._input.problem import UNIFORM, Problem
 from ._input.quantum import read_state
 from ._input.readers import READERS
 
@@ -45,24 +45,39 @@ def _in_form_of(argument: Any, gradient: Array) -> Array:
     return np.asarray(2 * gradient @ read_array(argument, "").array)
 
 
-def transport(
-    kind: Kind, cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any]
+class _Slopes(NamedTuple):
+    """The gradients of one value. Its marginals are in the order of the cost's axes."""
+
+    in_marginals: Sequence[Array]
+    in_cost: Callable[[int], Array]  # It takes the index of a cloud, or 0 for an array.
+
+
+def _differentiate(
+    problem: Problem, settings: _settings.Settings
+) -> tuple[_results.Result, _Slopes]:
+    fields, in_marginals, in_points = _core.differentiate(problem, settings)
+    result = _results.wrap(fields, problem.cost, settings.tol, problem.kind)
+    return result, _Slopes(in_marginals, lambda k: in_points[k] if in_points else result.plan)
+
+
+def _of_problem(
+    kind: Kind,
+    cost: Any,
+    marginals: Iterable[Any] | None,
+    warm_start: Any,
+    evaluate: Callable[[Problem], tuple[float, _Slopes]],
 ) -> Function:
     """The arguments are the cost, or its clouds of points, and then the marginals."""
     listed = [] if marginals is None else as_list(marginals, "marginals")
     _refuse_listed_gradients({"cost": cost} | {f"marginals[{k}]": b for k, b in enumerate(listed)})
     is_points = isinstance(cost, Points)
     leading = list(cost._clouds) if is_points else [cost]
-    warm_start = options.pop("warm_start", None)
-    settings = _settings.read_settings(**options)
 
     def solve(arguments: list[Any]) -> Solved:
         own, weights = arguments[: len(leading)], arguments[len(leading) :]
         given_cost = dataclasses.replace(cost, _clouds=tuple(own)) if is_points else own[0]
         problem = READERS[kind](given_cost, warm_start).read(None if marginals is None else weights)
-        fields, slopes, in_points = _core.differentiate(problem, settings)
-        result = _results.wrap(fields, problem.cost.shape, settings.tol, kind)
-        _results.warn_if_short(result)
+        value, (slopes, in_cost) = evaluate(problem)
         # Named dimensions may have moved the marginals, so they are found by name.
         by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
 
@@ -72,12 +87,47 @@ def transport(
                 if kind == "classical":
                     return np.reshape(slope, arguments[place].shape)
                 return _in_form_of(arguments[place], slope)
-            return in_points[place].reshape(own[place].shape) if is_points else result.plan
+            return in_cost(place).reshape(own[place].shape) if is_points else in_cost(place)
 
         given = [b for b in problem.marginals if b.name != UNIFORM]
-        return Solved(result.value, [problem.cost, *given], gradient)
+        return Solved(value, [problem.cost, *given], gradient)
 
     return Function(solve, [*leading, *listed])
+
+
+def transport(
+    kind: Kind, cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any]
+) -> Function:
+    warm_start = options.pop("warm_start", None)
+    settings = _settings.read_settings(**options)
+
+    def evaluate(problem: Problem) -> tuple[float, _Slopes]:
+        result, slopes = _differentiate(problem, settings)
+        _results.warn_if_short(result)
+        return result.value, slopes
+
+    return _of_problem(kind, cost, marginals, warm_start, evaluate)
+
+
+def sinkhorn_divergence(
+    cost: Any, marginals: Iterable[Any] | None, epsilon: float, options: dict[str, Any]
+) -> Function:
+    """A marginal and its cloud stand on both axes of their own term."""
+    warm_start = options.pop("warm_start", None)
+    settings = _divergence.read_divergence_settings(epsilon, options)
+
+    def evaluate(problem: Problem) -> tuple[float, _Slopes]:
+        value, (between, *own) = _divergence.solve_terms(problem, settings, _differentiate)
+
+        def in_cost(k: int) -> Array:
+            is_points = isinstance(problem.cost.parts, Points)
+            first, second = (own[k].in_cost(j) if is_points else own[j].in_cost(0) for j in (0, 1))
+            return between.in_cost(k) - (first + second) / 2
+
+        in_marginals = [between.in_marginals[k] - np.mean(own[k].in_marginals, 0) for k in (0, 1)]
+        return value, _Slopes(in_marginals, in_cost)
+
+    return _of_problem("classical", cost, marginals, warm_start, evaluate)
 
 
 def w1(rho: Any, sigma: Any, options: dict[str, Any]) -> Function:

@@ -1,14 +1,16 @@
-"""Holds plans in a compact form until their matrix is read, and finds their marginals."""
+"""Holds plans in a compact form until their matrix is read, and finds their marginals and means."""
 
 import abc
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from . import _core, _memory, _tensor
-from ._input.arrays import Array
+from ._classical_costs import Grid, Points
+from ._input.arrays import Array, read_array
 from ._input.quantum import read_operator
 
 Axes = tuple[int, ...]
@@ -29,6 +31,8 @@ class Deferred(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class Vertex(Deferred):
+    """A list of cells: a vertex, or the relaxed plan of a sparse cost."""
+
     shape: tuple[int, ...]
     cells: Array
     masses: Array
@@ -44,6 +48,34 @@ class Vertex(Deferred):
         _memory.require_room(shape, "a marginal", "Read result.sparse_plan instead")
         cells = _index_on(axes, self.cells, sizes)
         return np.bincount(cells, self.masses, math.prod(shape)).reshape(shape)
+
+
+@dataclasses.dataclass(frozen=True)
+class Formula(Deferred):
+    """An entropic plan, as its cost and the fields of the core's PlanFormula."""
+
+    cost: Points | Grid
+    epsilon: float
+    anchors: tuple[Array, ...]
+    log_scales: tuple[Array, ...]
+    marginals: tuple[Array, ...]
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return self.cost._layout(), self.epsilon, self.anchors, self.log_scales, self.marginals
+
+    def _form(self) -> Array:
+        return self._sum_onto(tuple(range(self.cost.ndim)), "a dense plan")
+
+    def marginal(self, sizes: Axes, axes: Axes) -> Array:
+        if len(axes) > 1:
+            return self._sum_onto(axes, "a marginal")
+        return np.array(self.marginals[axes[0]] if axes else self.marginals[0].sum())
+
+    def _sum_onto(self, axes: Axes, name: str) -> Array:
+        shape = tuple(self.cost.shape[k] for k in axes)
+        _memory.require_room(shape, name, "Use result.conditional_mean, which does not form it")
+        return _core.marginal_of_formula(self.parts, axes).reshape(shape)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,6 +134,42 @@ def factor_of(plan: Array | Deferred, tol: float) -> Array:
         return factor.reshape(math.prod(plan.sizes), -1)
     matrix = read_operator(plan.dense if isinstance(plan, Deferred) else plan, "plan").array
     return _core.factor_of_plan(matrix, tol / 2).reshape(len(matrix), -1)
+
+
+def _read_values(values: Any, weights: Array, axis: int) -> Array:
+    array = read_array(values, "values").array
+    if array.shape[:1] != weights.shape:
+        raise ValueError(
+            f"values: found shape {array.shape}, but it needs a row for each of the {len(weights)} "
+            f"indices of axis {axis}. For a grid, list the cells in C order"
+        )
+    if np.isfinite(array).all():
+        return array
+    array = array.copy()
+    array[weights == 0] = 0  # These have no effect, and an earlier mean has NaN there.
+    if len(bad := np.argwhere(~np.isfinite(array))):
+        raise ValueError(
+            f"values: found {array[tuple(bad[0])]} in row {bad[0, 0]}, but they must be finite "
+            "wherever the weight is positive"
+        )
+    return array
+
+
+def conditional_mean_of(
+    plan: Array | Deferred, marginals: tuple[Array, ...], values: Any, of: Any, given: Any
+) -> Array:
+    sizes = tuple(map(len, marginals))
+    of, given = _tensor.read_site_indices((of, given), len(sizes), "of and given")
+    array = _read_values(values, marginals[of], of)
+    columns = array.reshape(len(array), array[0].size).view(np.float64)
+    if isinstance(plan, Formula):
+        means = _core.means_of_formula(plan.parts, columns, of, given)
+    elif isinstance(plan, Vertex):
+        means = _core.means_of_entries(plan.masses, plan.cells, sizes, columns, of, given)
+    else:
+        masses = read_array(plan, "plan").array
+        means = _core.means_of_entries(masses, np.empty(0, np.int64), sizes, columns, of, given)
+    return means.view(array.dtype).reshape(sizes[given], *array.shape[1:])
 
 
 def marginal_of(plan: Array | Deferred, potentials: tuple[Array, ...], axes: Axes) -> Array:

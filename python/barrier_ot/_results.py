@@ -6,14 +6,24 @@ import dataclasses
 import enum
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 import scipy.sparse
 
+from ._classical_costs import Grid, Points
 from ._input.arrays import Array, Operand
 from ._input.kind import Kind
-from ._plans import Blocks, Deferred, Factor, Vertex, factor_of, marginal_of
+from ._plans import (
+    Blocks,
+    Deferred,
+    Factor,
+    Formula,
+    Vertex,
+    conditional_mean_of,
+    factor_of,
+    marginal_of,
+)
 from ._tensor import read_site_indices
 from ._warnings import warn
 
@@ -143,7 +153,7 @@ class Result:
     def marginal(self, *axes: int) -> Array:
         """The marginal of the plan on these axes, in the order given: a sum, or a partial trace.
 
-        A plan that is held as a vertex, a low-rank factor or blocks is not formed for it.
+        A plan that is held as cells, a formula, a low-rank factor or blocks is not formed for it.
         """
         kept = read_site_indices(axes, len(self.potentials), "axes")
         return marginal_of(vars(self)["plan"], self.potentials, kept)
@@ -183,14 +193,24 @@ def stored_factor(result: object) -> Operand | None:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ClassicalResult(Result):
-    """The `Result` of `solve_classical`. The dense `plan` of a vertex is built when first read."""
+    """The `Result` of `solve_classical`. A plan that is held as a list of cells or as a formula is
+    formed only when `plan` is first read."""
+
+    def conditional_mean(self, values: Any, *, of: int = 1, given: int = 0) -> Array:
+        """For each index of the axis `given`, the plan's mean of `values`. It never forms the plan.
+
+        The rows of `values` go with the axis `of`, in the order of the cost. With the target points
+        as `values`, this is the barycentric map. An index that sends no mass gets NaN.
+        """
+        weights = self.marginals or tuple(np.ones(len(u)) for u in self.potentials)
+        return conditional_mean_of(vars(self)["plan"], weights, values, of, given)
 
     @property
     def sparse_plan(self) -> "scipy.sparse.coo_array[Any, Any]":
         """The non-zero cells of the plan, as a COO array in the shape of the cost."""
         plan = vars(self)["plan"]
         if not isinstance(plan, Vertex):
-            return scipy.sparse.coo_array(plan)
+            return scipy.sparse.coo_array(self.plan)
         indices: Any = np.unravel_index(plan.cells, plan.shape)
         return scipy.sparse.coo_array((plan.masses.copy(), indices), shape=plan.shape)
 
@@ -206,12 +226,22 @@ ClassicalResult.plan = QuantumResult.plan = property(  # type: ignore[assignment
 )
 
 
-def wrap(fields: dict[str, Any], shape: tuple[int, ...], tol: float, kind: Kind) -> Result:
+def _own_copy(cost: Operand) -> Points | Grid:
+    """The caller may move the points before the plan is read, as an optimiser does."""
+    parts: Any = cost.parts
+    changes = {"_clouds": tuple(map(np.copy, parts._clouds))} if isinstance(parts, Points) else {}
+    return cast(Points | Grid, dataclasses.replace(parts, **changes))
+
+
+def wrap(fields: dict[str, Any], cost: Operand, tol: float, kind: Kind) -> Result:
     """Makes a result from the core's fields. It skips the frozen `__init__`, which would be a large
     part of a qubit solve."""
     fields["status"] = STATUSES[fields["status"]]
     fields["history"] = History(fields["history"])
-    if kind == "classical":
+    shape = cost.shape
+    if "plan_formula" in fields:
+        fields["plan"] = Formula(_own_copy(cost), *fields.pop("plan_formula"))
+    elif kind == "classical":
         plan, cells = fields["plan"], fields.pop("cells", None)
         fields["plan"] = plan.reshape(shape) if cells is None else Vertex(shape, cells, plan)
     elif "plan_factor" in fields:

@@ -11,7 +11,7 @@ from ._settings import Callback, Settings, read_settings
 
 
 def _solve(problem: Problem, settings: Settings) -> Result:
-    result = wrap(_core.solve(problem, settings), problem.cost.shape, settings.tol, problem.kind)
+    result = wrap(_core.solve(problem, settings), problem.cost, settings.tol, problem.kind)
     warn_if_short(result)
     return result
 

@@ -1,13 +1,13 @@
-"""Computes the usual quantum transport distances by name.
+"""Computes the usual transport distances by name.
 
-A state is a matrix or a ket. `**options` are those of `solve_quantum`, or of `solve_w1`.
+A state is a matrix or a ket. `**options` are those of the solver that the distance calls.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import _solve, _w1, costs
+from . import _divergence, _solve, _w1, costs
 from ._de_palma_trevisan import Comparison as _Comparison
 from ._input import arrays as _arrays
 from ._input import subsystems as _subsystems
@@ -20,6 +20,7 @@ __all__ = [
     "de_palma_trevisan_squared",
     "golse_mouhot_paul_squared",
     "lipschitz_constant",
+    "sinkhorn_divergence",
     "w1",
 ]
 
@@ -93,6 +94,21 @@ def de_palma_trevisan_channel(
     channel is arbitrary.
     """
     return _Comparison(rho, sigma, observables, options).channel()
+
+
+def sinkhorn_divergence(
+    cost: Any, marginals: Iterable[Any] | None = None, *, epsilon: float, **options: Any
+) -> float:
+    """V(a, b) − (V(a, a) + V(b, b))/2, where V is the classical value with `regularizer="kl"`.
+
+    The cost is two clouds of `costs.points`, a `costs.grid`, or a symmetric matrix. The divergence
+    is zero for equal inputs, and tends to the exact value as ε falls. It is not negative if
+    exp(−C/ε) is a positive definite kernel, as for the Euclidean distance and its square.
+
+    The three solves share the time limit, and `warm_start` goes to V(a, b). Each is solved to
+    `tol`, so a divergence far below its terms has fewer correct digits than they have.
+    """
+    return _divergence.sinkhorn_divergence(cost, marginals, epsilon, options)
 
 
 def w1(rho: Any, sigma: Any, **options: Any) -> float:

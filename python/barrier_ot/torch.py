@@ -33,7 +33,7 @@ try:
 except ImportError as error:
     raise ImportError("barrier_ot.torch needs PyTorch, from the extra 'torch'") from error
 
-__all__ = ["classical_value", "quantum_value", "w1_value"]
+__all__ = ["classical_value", "quantum_value", "sinkhorn_divergence", "w1_value"]
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _DEVICES_WITHOUT_DOUBLES = {"mps"}
@@ -158,6 +158,16 @@ def classical_value(
 ) -> torch.Tensor:
     """`solve_classical(cost, marginals, **options).value`, differentiable once."""
     return _differentiable(_gradients.transport("classical", cost, marginals, options))
+
+
+def sinkhorn_divergence(
+    cost: Any, marginals: Iterable[Any] | None = None, *, epsilon: float, **options: Any
+) -> torch.Tensor:
+    """`distances.sinkhorn_divergence`, differentiable once in the points and the weights.
+
+    It is differentiable in a symmetric matrix too. The gradients in points never form a plan.
+    """
+    return _differentiable(_gradients.sinkhorn_divergence(cost, marginals, epsilon, options))
 
 
 def quantum_value(cost: Any, marginals: Iterable[Any], **options: Any) -> torch.Tensor:

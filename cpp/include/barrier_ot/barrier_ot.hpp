@@ -27,4 +27,12 @@ Result<std::complex<double>> solve_quantum(const Problem<std::complex<double>>& 
 std::vector<double> dense_plan(const Result<double>& result);
 std::vector<std::complex<double>> dense_plan(const Result<std::complex<double>>& result);
 
+/// The plan of a classical result as a tensor, however the result holds it.
+std::vector<double> dense_plan(const Problem<double>& problem, const Result<double>& result);
+
+/// For each index of the axis `given`, the plan's mean of `values`, which has a row for each index
+/// of the axis `of`. An index that sends no mass gets NaN. It never forms the plan.
+std::vector<double> conditional_mean(const Problem<double>& problem, const Result<double>& result,
+                                     std::span<const double> values, int of = 1, int given = 0);
+
 }  // namespace barrier_ot

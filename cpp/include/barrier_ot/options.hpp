@@ -55,6 +55,9 @@ struct Options {
   double input_tol = 1e-6;
   /// The solve calls this with lines for a person to read, such as the blocks that symmetry gives.
   std::function<void(const std::string&)> log{};
+  /// With this, a classical relaxation of points, a grid or allowed cells may leave its plan as a
+  /// formula or as a list of cells. Otherwise it forms the dense plan, if that fits in memory.
+  bool compact_plan = false;
 };
 
 }  // namespace barrier_ot

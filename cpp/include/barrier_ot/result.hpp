@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <new>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -41,6 +42,15 @@ struct PlanBlocks {
   std::vector<Scalar> entries;       ///< The entries of each block in turn.
 };
 
+/// A classical entropic plan that is not formed. Each member has a vector for each marginal, and a
+/// cell is exp((the sum of its anchors - its cost) / epsilon + the sum of its log scales).
+struct PlanFormula {
+  double epsilon = 0;  ///< A solve that a limit has stopped may not have reached the one asked for.
+  std::vector<std::vector<double>> anchors;
+  std::vector<std::vector<double>> log_scales;  ///< They are -inf at the indices without mass.
+  std::vector<std::vector<double>> marginals;   ///< These are the plan's own.
+};
+
 template <class Scalar>
 struct Result : Summary {
   /// The plan is laid out like the cost, unless `cells` is non-empty. A quantum cost that is not
@@ -55,6 +65,9 @@ struct Result : Summary {
   /// If the plan comes from the low-rank method, it is V V^H for this V, which has N rows.
   std::vector<Scalar> plan_factor{};
   PlanBlocks<Scalar> plan_blocks{};
+  /// The entropic plan of points or of a grid may be here, and `plan` is then empty. That happens
+  /// only with `Options::compact_plan`, or if the plan would not fit in memory.
+  std::optional<PlanFormula> plan_formula{};
 };
 
 /// The forbidden cells leave no plan.

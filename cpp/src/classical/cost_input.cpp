@@ -160,6 +160,16 @@ bool is_plainly_sound(const GivenClassicalCost& given) {
   return points != nullptr && has_ordinary_coordinates(*points);
 }
 
+bool is_cloud_against_itself(const GivenClassicalCost& given, const Weights& weights) {
+  const Constraints& all = weights.unit;
+  const auto* points = std::get_if<PointClouds>(&given);
+  const bool has_one_cloud =
+      points != nullptr
+          ? all.sites() == 2 && std::ranges::equal(points->clouds[0], points->clouds[1])
+          : std::holds_alternative<RegularGrid>(given);
+  return has_one_cloud && all.block(all.target(), 0) == all.block(all.target(), 1);
+}
+
 std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid) {
   const Overloaded read{[&](std::span<const double> tensor) -> std::unique_ptr<ClassicalCost> {

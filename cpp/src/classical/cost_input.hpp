@@ -24,6 +24,9 @@ void check_cost_shape(const GivenClassicalCost& given, const Weights& weights);
 /// Whether one quick pass shows that reading the cost will not refuse it.
 bool is_plainly_sound(const GivenClassicalCost& given);
 
+/// Whether two equal marginals have the same points, or are on a grid.
+bool is_cloud_against_itself(const GivenClassicalCost& given, const Weights& weights);
+
 /// It may keep a view of the problem's arrays. A dense cost's entries are left to `check_cost`.
 std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid);

@@ -1,8 +1,10 @@
 // The gradients of the classical value, in the weights and in the coordinates of points.
 #include <algorithm>
+#include <array>
 #include <cmath>
 
-#include "classical/cost_input.hpp"
+#include "classical/plan_entries.hpp"
+#include "classical/plan_formula.hpp"
 #include "methods/gradient.hpp"
 #include "search/embedding.hpp"
 #include "search/point_tiles.hpp"
@@ -12,46 +14,131 @@ namespace {
 
 // Below this share of the mass, the stored plan may have lost a slice's cells to underflow.
 constexpr double least_stored_share = 1e-20;
+// Below this share of its own weight, it may have lost them to a kernel that leaves out cells.
+constexpr double least_trusted_share = 1e-6;
 
-/// The logarithm of the mass that the entropic plan's formula puts on one slice. For a zero weight,
-/// this and its potential give the limit of u - epsilon log b. A slice of forbidden cells has no
-/// such limit, and gets zero.
-double log_slice_mass(const ClassicalCost& cost, const Vector& potentials, double epsilon,
-                      const Axis& axis, Index digit) {
-  const auto for_each_exponent = [&](const auto& visit) {
-    for_each_fibre(axis, [&](Index first) {
-      const Index cell = first + digit * axis.inner;
-      visit((cost.grid.lift_at(potentials, cell) - cost.at(cell)) / epsilon);
-    });
-  };
-  double largest = -infinity;
-  for_each_exponent([&](double exponent) { largest = std::max(largest, exponent); });
-  if (largest == -infinity) return 0;
-  double sum = 0;
-  for_each_exponent([&](double exponent) { sum += std::exp(exponent - largest); });
-  return largest + std::log(sum);
+/// Below, the mass of a slice is what the entropic plan's formula puts on it, with the other axes
+/// on their supports. For a zero weight, its logarithm and the potential give the limit of u -
+/// epsilon log b.
+struct SliceQuery {
+  const ClassicalCost& cost;
+  const Vector& potentials;
+  double epsilon;
+  Index axis;
+  const Vector&
+      weights;  ///< They are positive on those supports, and at the slices that it asks for.
+};
+
+/// Returns the logarithms of those masses, in the order of the slices.
+Vector log_masses_by_kernel(const SliceQuery& query) {
+  const Index sites = query.cost.grid.constraints().sites();
+  const Selection selection(query.cost.grid, query.weights, axes_led_by({&query.axis, 1}, sites));
+  const Constraints& own = selection.grid().constraints();
+  constexpr double error_of_a_gradient = 1e-8;
+  const auto kernel = make_kernel(query.cost, selection, {}, query.epsilon, error_of_a_gradient);
+  kernel->absorb(query.potentials(selection.places()), query.epsilon, true);
+  Vector log_scales = Vector::Zero(own.dimension());
+  Vector marginals;
+  kernel->evaluate(log_scales, marginals);
+  return own.block(own.target(), 0).array().log() - own.block(log_scales, 0).array();
+}
+
+Vector log_masses_of_list(const SliceQuery& query, const ListedCells& listed) {
+  const Grid& grid = query.cost.grid;
+  const Vector shown = (query.weights.array() > 0).select(query.potentials, -infinity);
+  Vector tops = Vector::Constant(grid.axis(query.axis).size, -infinity);
+  Vector sums = Vector::Zero(tops.size());
+  for (std::size_t i = 0; i < listed.cells.size(); ++i) {
+    const double exponent =
+        (grid.lift_at(shown, listed.cells[i]) - listed.costs[i]) / query.epsilon;
+    if (exponent == -infinity) continue;
+    const Index slice = grid.axis(query.axis).digit(listed.cells[i]);
+    const double top = std::max(tops[slice], exponent);
+    sums[slice] = sums[slice] * std::exp(tops[slice] - top) + std::exp(exponent - top);
+    tops[slice] = top;
+  }
+  const Selection selection(grid, query.weights);
+  return (tops.array() + sums.array().log())(selection.indices(query.axis));
+}
+
+Vector marginals_of_result(const Grid& grid, const Result<double>& result) {
+  const Constraints& all = grid.constraints();
+  if (result.plan_formula) return all.join(result.plan_formula->marginals);
+  if (result.plan.size() != result.cells.size()) return marginals_of(grid, result.plan.data());
+  Vector sums = Vector::Zero(all.dimension());
+  for (std::size_t i = 0; i < result.cells.size(); ++i) {
+    for (Index k = 0; k < all.sites(); ++k)
+      sums[grid.coordinate(result.cells[i], k)] += result.plan[i];
+  }
+  return sums;
 }
 
 /// Uses the plan's own marginals, which go with its potentials even where a tiny one has not
-/// converged.
+/// converged. A slice of forbidden cells has no limit, and gets zero.
 Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
                         const Result<double>& result, double mass) {
-  const Grid& grid = cost.grid;
-  const Constraints& all = grid.constraints();
+  const Constraints& all = cost.grid.constraints();
   const Vector potentials = all.join(result.potentials);
-  const Vector on_support = (all.target().array() > 0).select(potentials, -infinity);
-  Vector logarithms = marginals_of(grid, result.plan.data()).array().log();
+  const Vector found = marginals_of_result(cost.grid, result);
+  const Vector least = (least_trusted_share * all.target()).cwiseMax(least_stored_share) * mass;
+  const Vector is_lost = (found.array() <= least.array()).cast<double>();
+  Vector logarithms = found.array().log();
+  const std::optional<ListedCells> listed = cost.listed_cells();
   for (Index k = 0; k < all.sites(); ++k) {
-    Vector others_on_support = on_support;
-    all.block(others_on_support, k) = all.block(potentials, k);
-    for (Index i = 0; i < all.size(k); ++i) {
-      double& logarithm = logarithms[all.offset(k) + i];
-      if (logarithm > std::log(least_stored_share * mass)) continue;
-      logarithm =
-          log_slice_mass(cost, others_on_support, options.epsilon.value_or(1), grid.axis(k), i);
+    if (all.block(is_lost, k).isZero(0)) continue;
+    Vector weights = all.target();
+    all.block(weights, k) = all.block(is_lost, k) / all.block(is_lost, k).sum();
+    const SliceQuery query{cost, potentials, options.epsilon.value_or(1), k, weights};
+    const Vector own = listed ? log_masses_of_list(query, *listed) : log_masses_by_kernel(query);
+    for (Index i = all.offset(k), next = 0; next < own.size(); ++i) {
+      if (is_lost[i] == 0) continue;
+      logarithms[i] = std::isfinite(own[next]) ? own[next] : 0;
+      ++next;
     }
   }
   return logarithms;
+}
+
+/// Adds the gradients of the distances between two clouds, under a plan that has them as two axes.
+void add_pulls(PlanEntries plan, std::array<Axis, 2> axes, Distance distance,
+               std::array<const Matrix*, 2> clouds, std::array<Matrix*, 2> sums) {
+  Vector pull(clouds[0]->rows());
+  for (Index entry = 0; entry < std::ssize(plan.masses); ++entry) {
+    const Index cell = plan.cells.empty() ? entry : plan.cells[entry];
+    const Index from = axes[0].digit(cell);
+    const Index to = axes[1].digit(cell);
+    gradient_between(distance, &(*clouds[0])(0, from), &(*clouds[1])(0, to), pull.size(),
+                     pull.data());
+    sums[1]->col(to) += plan.masses[entry] * pull;
+    sums[0]->col(from) -= plan.masses[entry] * pull;
+  }
+}
+
+/// The gradients in the coordinates that the metric measures.
+std::vector<Matrix> embedded_gradients(const Problem<double>& problem, const Embedding& embedding,
+                                       const Result<double>& result) {
+  std::optional<FormulaPlan> formula;
+  if (result.plan_formula) formula.emplace(problem, *result.plan_formula);
+  const Index count = std::ssize(result.potentials);
+  if (formula && count == 2) return formula->point_gradients();
+  std::vector<Matrix> clouds;
+  std::vector<Matrix> sums;
+  std::vector<Index> sizes;
+  for (Index k = 0; k < count; ++k) {
+    const Matrix& cloud = clouds.emplace_back(embedding.cloud(k));
+    sums.emplace_back(Matrix::Zero(cloud.rows(), cloud.cols()));
+    sizes.push_back(cloud.cols());
+  }
+  for (Index k = 0; k < count; ++k) {
+    for (Index l = k + 1; l < count; ++l) {
+      const auto coupling = formula ? formula->marginal(std::array{k, l}) : std::vector<double>();
+      const std::vector<Axis> axes = axes_of(formula ? std::vector{sizes[k], sizes[l]} : sizes);
+      add_pulls({formula ? coupling : result.plan, result.cells},
+                {axes[formula ? 0 : k], axes[formula ? 1 : l]}, embedding.distance(),
+                {&clouds[k], &clouds[l]}, {&sums[k], &sums[l]});
+    }
+  }
+  return sums;
 }
 
 }  // namespace
@@ -78,30 +165,7 @@ std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
   if (!std::holds_alternative<PointClouds>(given)) return {};
   const auto& points = std::get<PointClouds>(given);
   const Embedding embedding(points);
-  std::vector<Matrix> clouds;
-  std::vector<Matrix> sums;
-  std::vector<Index> sizes;
-  for (Index k = 0; k < std::ssize(points.clouds); ++k) {
-    const Matrix& cloud = clouds.emplace_back(embedding.cloud(k));
-    sums.emplace_back(Matrix::Zero(cloud.rows(), cloud.cols()));
-    sizes.push_back(cloud.cols());
-  }
-
-  const std::vector<Axis> axes = axes_of(sizes);
-  Vector pull(clouds[0].rows());
-  for (Index entry = 0; entry < std::ssize(result.plan); ++entry) {
-    const Index cell = result.cells.empty() ? entry : result.cells[entry];
-    for (Index k = 0; k < std::ssize(axes); ++k) {
-      const Index own = axes[k].digit(cell);
-      for (Index other = 0; other < k; ++other) {
-        const Index theirs = axes[other].digit(cell);
-        gradient_between(embedding.distance(), &clouds[other](0, theirs), &clouds[k](0, own),
-                         pull.size(), pull.data());
-        sums[k].col(own) += result.plan[entry] * pull;
-        sums[other].col(theirs) -= result.plan[entry] * pull;
-      }
-    }
-  }
+  std::vector<Matrix> sums = embedded_gradients(problem, embedding, result);
   std::vector<std::vector<double>> gradients;
   gradients.reserve(sums.size());
   for (Index k = 0; k < std::ssize(sums); ++k)

@@ -19,7 +19,7 @@ class ClassicalHessian {
   /// A pass calls `clear`, then fills `row_weights` and calls `add_row` for each row, then
   /// `finish`.
   void clear();
-  double* row_weights(Index part) { return parts_[part].weights.data(); }
+  double* row_weights(Index part, Index /*row*/) { return parts_[part].weights.data(); }
   void add_row(Index part, Index row);
   void finish();
 

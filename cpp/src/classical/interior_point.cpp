@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "classical/hessian.hpp"
+#include "classical/listed_space.hpp"
 #include "classical/space.hpp"
 #include "problem/limits.hpp"
 #include "runtime/vectorize.hpp"
@@ -121,10 +121,13 @@ Totals measure_row(const double* c, const double* x, const double* s, Index leng
   return {plan, inverse_slack, cost, complementarity, least};
 }
 
+/// The space is that of a dense or of a sparse cost.
+template <class OwnSpace>
 class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predictor, Direction {
  public:
-  explicit ClassicalInteriorPoint(ClassicalSpace& space)
-      : grid_(space.grid()),
+  explicit ClassicalInteriorPoint(OwnSpace& space)
+      : space_(space),
+        grid_(space.grid()),
         cost_(space.cost()),
         x_(space.plan()),
         s_(grid_.allocate_cells()),
@@ -141,7 +144,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
 
   void start(std::optional<double> epsilon) override {
     const double mu = std::max(epsilon.value_or(0), first_gap / real(grid_.cells()));
-    const Vector potentials = barrier_dominated_potentials(grid_.constraints(), mu);
+    const Vector potentials = space_.dominated_potentials(mu);
     place(potentials, mu);
     place(potentials, mu / grid_.constraints().block(iterate_.marginals, 0).sum());
   }
@@ -151,8 +154,8 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     grid_.inner_sums(potentials, inner_);
     return update_and_measure([&](Index row) {
       auto slack = grid_.row(s_, row).array();
-      slack = cost_.segment(row * grid_.width(), grid_.width()).array() -
-              (grid_.outer_sum(potentials, row) + inner_.array());
+      slack = grid_.row(cost_, row).array() -
+              (grid_.outer_sum(potentials, row) + grid_.along(inner_, row).array());
       if (mu) grid_.row(x_, row) = *mu / slack;
     });
   }
@@ -183,8 +186,9 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     std::ranges::fill(boundary_rates_, Owned<BoundaryRates>{});
     grid_.for_each_row([&](Index part, Index row) {
       const Index first = row * grid_.width();
-      const BoundaryRates found = boundary_rates_of_row(
-          direction(row), &x_[first], &s_[first], grid_.width(), other_sums_.across_rows(part));
+      const BoundaryRates found =
+          boundary_rates_of_row(direction(row), &x_[first], &s_[first], grid_.length(row),
+                                other_sums_.across_rows(part, row));
       other_sums_.add_row_total(part, row, found.second_order);
       BoundaryRates& fastest = boundary_rates_[part].value;
       fastest = {std::max(fastest.plan, found.plan), std::max(fastest.slack, found.slack)};
@@ -206,7 +210,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     iterate_.potentials += steps.dual * own_.change;
     return update_and_measure([&](Index row) {
       const Index first = row * grid_.width();
-      move_row(direction(row), steps, grid_.width(), &x_[first], &s_[first]);
+      move_row(direction(row), steps, grid_.length(row), &x_[first], &s_[first]);
     });
   }
 
@@ -230,7 +234,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     Vector inner;
     double target = 0;
 
-    void set(const Grid& grid, const Vector& new_change, double new_target) {
+    void set(const auto& grid, const Vector& new_change, double new_target) {
       change = new_change;
       grid.inner_sums(change, inner);
       target = new_target;
@@ -239,7 +243,8 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
 
   [[nodiscard]] RowDirection direction(Index row) const {
     const auto along_row = [&](const StoredTarget& stored) {
-      return RowTarget{grid_.outer_sum(stored.change, row), stored.inner.data(), stored.target};
+      return RowTarget{grid_.outer_sum(stored.change, row), grid_.along(stored.inner, row).data(),
+                       stored.target};
     };
     return {along_row(own_), along_row(predictor_), weight_};
   }
@@ -254,9 +259,10 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     grid_.for_each_row([&](Index part, Index row) {
       update(row);
       const Index first = row * grid_.width();
-      const Totals found = measure_row(&cost_[first], &x_[first], &s_[first], grid_.width(),
-                                       {plan_sums_.across_rows(part), other_sums_.across_rows(part),
-                                        hessian_.row_weights(part)});
+      const Totals found =
+          measure_row(&cost_[first], &x_[first], &s_[first], grid_.length(row),
+                      {plan_sums_.across_rows(part, row), other_sums_.across_rows(part, row),
+                       hessian_.row_weights(part, row)});
       hessian_.add_row(part, row);
       plan_sums_.add_row_total(part, row, found.plan);
       other_sums_.add_row_total(part, row, found.inverse_slack);
@@ -294,7 +300,8 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     return sum_over_rows([&](Index row) {
       double product = 1;
       double sum = 0;
-      for (Index cell = row * grid_.width(); cell < (row + 1) * grid_.width(); ++cell) {
+      for (Index cell = row * grid_.width(); cell < row * grid_.width() + grid_.length(row);
+           ++cell) {
         if (cost_[cell] >= forbidden_cost) continue;
         product *= array[cell];
         if (product < 1 / safe_product || product > safe_product)
@@ -304,15 +311,16 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     });
   }
 
-  const Grid& grid_;
+  OwnSpace& space_;
+  decltype(space_.grid()) grid_;
   const Vector& cost_;
   Vector& x_;
   Vector s_;
   Vector saved_;
   double degree_;
-  ClassicalHessian hessian_;
-  MarginalSums plan_sums_;
-  MarginalSums other_sums_;  // The sums of 1 / s, or of the second-order term.
+  typename OwnSpace::System hessian_;
+  typename OwnSpace::Sums plan_sums_;
+  typename OwnSpace::Sums other_sums_;  // The sums of 1 / s, or of the second-order term.
   std::vector<Owned<Totals>> totals_;
   std::vector<Owned<BoundaryRates>> boundary_rates_;
   Iterate iterate_;
@@ -328,7 +336,11 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
 }  // namespace
 
 std::unique_ptr<TransportPoint> make_interior_point(ClassicalSpace& space) {
-  return std::make_unique<ClassicalInteriorPoint>(space);
+  return std::make_unique<ClassicalInteriorPoint<ClassicalSpace>>(space);
+}
+
+std::unique_ptr<TransportPoint> make_interior_point(ListedSpace& space) {
+  return std::make_unique<ClassicalInteriorPoint<ListedSpace>>(space);
 }
 
 }  // namespace barrier_ot::detail

@@ -1,19 +1,13 @@
 #include "classical/job.hpp"
 
+#include "classical/plan_entries.hpp"
+#include "classical/plan_formula.hpp"
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
-#include "runtime/thread_count.hpp"
 #include "simplex/finishing.hpp"
 
 namespace barrier_ot::detail {
 namespace {
-
-// Solving again from the vertex is worthwhile if it shrinks the range of the cost by this factor.
-constexpr double worthwhile_zoom = 100;
-constexpr double work_vectors = 80;  // The number of flat vectors that a dense method allocates.
-// After the iterations, the proof and the result take about a dozen passes over the cells. This is
-// their time for each cell, as measured on 4000 x 4000 and on 400 x 400 x 400 cells.
-constexpr double finishing_seconds_per_cell = 1.2e-8;
 
 /// The product coupling as an array, and its cost.
 std::pair<std::vector<double>, double> product_coupling(const ClassicalCost& cost, double mass) {
@@ -56,16 +50,18 @@ ClassicalJob::ClassicalJob(const Problem<double>& problem, const Options& with_o
     : TransportJob(Kind::classical, with_options, its_monitor),
       weights(read_weights(problem, options)),
       given_cost(classical_cost_of(problem)),
-      cost_size(size_of_cost(given_cost, weights)) {
+      cost_size(size_of_cost(given_cost, weights)),
+      problem_(problem) {
   check_cost_shape(given_cost, weights);
   if (!problem.warm_start.empty()) warm_start = weights.unit.join(problem.warm_start);
 }
 
 void ClassicalJob::read_cost(bool dense) {
   const MustFinish checking_input;
-  // A dense cost is scanned row by row, and so may be any cost with two axes.
-  grid_ = std::make_unique<Grid>(weights.unit,
-                                 dense || cost_size.is_dense || weights.unit.sites() == 2);
+  // A dense or a computed cost is scanned row by row, and so may be any cost with two axes.
+  grid_ = std::make_unique<Grid>(weights.unit, dense || cost_size.is_dense ||
+                                                   form_ == CostForm::computed ||
+                                                   weights.unit.sites() == 2);
   cost_ = read_classical_cost(given_cost, *grid_);
   summary_ = check_cost(*cost_);
   is_dense_solve_ = dense;
@@ -89,99 +85,6 @@ LinearProgram ClassicalJob::prepare(bool dense) {
   tolerance =
       make_tolerance(*cost_, summary_, options.tol, relaxation_scale(weights.mass, options));
   return program();
-}
-
-Needs ClassicalJob::dense_needs(double newton_matrices) const {
-  const Constraints& all = weights.unit;
-  double cells = 1;
-  double unknowns = 0;
-  double longest = 0;
-  for (Index k = 0; k < all.sites(); ++k) {
-    const double size = real((all.block(all.target(), k).array() > 0).count());
-    cells *= size;
-    unknowns += size;
-    longest = std::max(longest, size);
-  }
-  // With three or more marginals, each thread sums its own copy of the Hessian's blocks.
-  const double copies = all.sites() == 2 ? 1 : 1 + real(thread_count(options.threads));
-  const double newton =
-      unknowns * (copies * (unknowns - longest) + newton_matrices * unknowns + work_vectors);
-  // The cost and the plan stay. The point's two arrays are freed before the whole plan is made.
-  Needs needs{.bytes = sizeof(double) * (2 * cells + std::max(2 * cells + newton, weights.cells)),
-              .longest_blas_array = real(all.dimension()),
-              .result_bytes = sizeof(double) * weights.cells};
-  if (cost_size.is_dense) return needs;
-  needs.bytes += sizeof(double) * weights.cells + cost_size.bytes;
-  needs.advice =
-      ". This method forms the cost as a dense array; the exact method 'working-set' does not";
-  return needs;
-}
-
-Next ClassicalJob::solve_dense(DenseMethod method) {
-  const double finishing_seconds = finishing_seconds_per_cell * weights.cells;
-
-  const LinearProgram whole = prepare(true);
-  const ClassicalPresolve presolve(whole, weights, options, tolerance, presolves_from_vertex_);
-  if (const auto& vertex = presolve.vertex(); vertex && options.epsilon) {
-    const auto [lower, upper] =
-        bounds_for_caller(vertex->progress, {.mass = weights.mass, .noise = vertex->noise});
-    monitor.bound(lower, upper);
-  } else if (vertex) {
-    offer_vertex(*vertex);
-  }
-  if (monitor.deadline().seconds_left() + thresholds.grace_seconds < finishing_seconds)
-    throw OutOfTime();
-  ClassicalSpace space = presolve.make_space();
-  Task task = make_task(space, monitor, tolerance, presolve.reduction(),
-                        warm_start ? std::optional(presolve.restrict(*warm_start)) : std::nullopt);
-  task.finishing_seconds = finishing_seconds;
-  Outcome outcome = run_method(task, space, method);
-  Solution<double> solution = undo_presolve(presolve, task.rule, space, outcome);
-  const bool is_optimal = solution.is_optimal;
-  offer(std::move(solution));
-
-  // The cheap presolve guesses the scale from a sample. If the plan turns out to cost far less, or
-  // to need the closed cells, the presolve from a vertex does better.
-  if (is_optimal || presolve.vertex() || !monitor.may_continue()) return Next::finish;
-  const bool may_gain =
-      presolve.has_closed_cells() ||
-      worthwhile_zoom * task.rule.scale(outcome.progress) < task.rule.units().range;
-  presolves_from_vertex_ = may_gain && fits_in_memory(presolve.vertex_bytes());
-  return presolves_from_vertex_ ? Next::restart : Next::finish;
-}
-
-Solution<double> ClassicalJob::undo_presolve(const ClassicalPresolve& presolve,
-                                             const StoppingRule& rule, ClassicalSpace& space,
-                                             Outcome& outcome) const {
-  const MustFinish finishing;
-  Solution<double> solution;
-  undo_reduction(presolve.reduction(), space.constraints(), options, outcome, solution);
-  Units on_open_cells = rule.units();
-  on_open_cells.understates_cost = false;
-  double open_bound = infinity;
-  completes_in_time([&] { open_bound = space.upper_bound_on_open_cells(); });
-  Vector potentials = presolve.undo(space.plan(), std::move(outcome.potentials), solution);
-  // If all allowed cells cost the same, the tolerance has no scale that would allow for a method's
-  // round-off. Constant potentials have no round-off.
-  const bool is_constant = !options.epsilon && summary_.range() == 0;
-  if (is_constant) {
-    potentials.setZero();
-    weights.unit.raise(potentials, summary_.least);
-    outcome.progress.gap =
-        std::abs(solution.value / weights.mass - summary_.least) / on_open_cells.scale;
-  }
-  if (!options.epsilon) weights.unit.pin(potentials);
-  choose_constants(potentials);
-  // The potentials have been scaled since the method proved them feasible.
-  if (!options.epsilon && !completes_in_time([&] { restore_feasibility(*cost_, 0, potentials); }))
-    outcome.progress.is_checked = false;
-  solution.potentials = weights.unit.split(potentials);
-  rule.assess(outcome.progress, solution);
-  solution.upper_bound = std::min(
-      solution.upper_bound, bounds_for_caller({.upper_bound = open_bound}, on_open_cells).second);
-  if (is_constant)
-    solution.lower_bound = weights.mass * (summary_.least - round_off_of(summary_.least));
-  return solution;
 }
 
 void ClassicalJob::choose_constants(Vector& potentials) const {
@@ -243,12 +146,13 @@ void ClassicalJob::offer_without_solving() {
 Solution<double> ClassicalJob::take_solution() {
   const MustFinish finishing;
   if (!has_solution()) offer_without_solving();
-  if (const auto* sparse = std::get_if<SparsePlan>(&best().plan); sparse && is_dense_solve_) {
-    std::vector<double> plan = zeros<double>(grid_->cells());
-    for (std::size_t i = 0; i < sparse->cells.size(); ++i)
-      plan[sparse->cells[i]] = sparse->masses[i];
-    best().plan = std::move(plan);
-  }
+  const bool forms_plan =
+      options.epsilon && !options.compact_plan && fits_in_memory(sizeof(double) * weights.cells);
+  if (const auto* formula = std::get_if<PlanFormula>(&best().plan); formula && forms_plan)
+    best().plan = FormulaPlan(problem_, *formula).marginal(axes_led_by({}, weights.unit.sites()));
+  const auto* sparse = std::get_if<SparsePlan>(&best().plan);
+  if (sparse != nullptr && (is_dense_solve_ || forms_plan))
+    best().plan = scatter_plan({sparse->masses, sparse->cells}, grid_->cells());
   return std::move(best());
 }
 
@@ -258,6 +162,8 @@ Result<double> ClassicalJob::finish() {
   if (auto* sparse = std::get_if<SparsePlan>(&solution.plan)) {
     result.plan = std::move(sparse->masses);
     result.cells = std::move(sparse->cells);
+  } else if (auto* formula = std::get_if<PlanFormula>(&solution.plan)) {
+    result.plan_formula = std::move(*formula);
   } else {
     result.plan = std::get<std::vector<double>>(std::move(solution.plan));
   }

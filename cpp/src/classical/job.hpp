@@ -3,17 +3,27 @@
 
 #include <memory>
 
+#include "classical/computed_space.hpp"
 #include "classical/cost_input.hpp"
-#include "classical/presolve.hpp"
+#include "classical/dense_presolve.hpp"
+#include "classical/listed_space.hpp"
 #include "methods/methods.hpp"
 #include "problem/job.hpp"
 #include "simplex/working_set.hpp"
 
 namespace barrier_ot::detail {
 
+/// How a method on a Space holds the cost.
+enum class CostForm : std::uint8_t {
+  dense,
+  listed,    ///< It holds the allowed cells. Only the relaxations do this.
+  computed,  ///< It holds the points. Only the entropic relaxation does this.
+};
+
 class ClassicalJob final : public TransportJob<double> {
  public:
-  using DenseMethod = FunctionRef<Outcome(const Task&, ClassicalSpace&)>;
+  template <class OwnSpace>
+  using SpaceMethod = FunctionRef<Outcome(const Task&, OwnSpace&)>;
 
   /// Checks the marginals and the shape of the cost, but does not read the cost yet.
   ClassicalJob(const Problem<double>& problem, const Options& with_options, Monitor& its_monitor);
@@ -26,11 +36,23 @@ class ClassicalJob final : public TransportJob<double> {
   /// The needs of a method that holds a few numbers for each cell, and this many Newton matrices.
   [[nodiscard]] Needs dense_needs(double newton_matrices = 0) const;
   /// Runs such a method on the presolved problem, and offers its solution.
-  Next solve_dense(DenseMethod method);
+  Next solve_dense(SpaceMethod<ClassicalSpace> method);
+
+  /// Chooses the form of the cost for a method that takes it as it is, and gives its needs.
+  Needs space_needs();
+  /// Runs that method, which is called with the space of the chosen form.
+  template <class AnyMethod>
+  Next solve_in_space(const AnyMethod& method) {
+    if constexpr (std::is_invocable_v<AnyMethod, const Task&, ComputedSpace&>) {
+      if (form_ == CostForm::computed) return solve_computed(method);
+    }
+    return form_ == CostForm::listed ? solve_listed(method) : solve_dense(method);
+  }
+
   /// Returns whether the vertex is optimal.
   bool offer_vertex(Vertex vertex);
 
-  /// The best solution. Its plan is dense if the method was.
+  /// The best solution. Its plan is dense if the method was, or if the options ask for that.
   Solution<double> take_solution();
   Result<double> finish();
 
@@ -41,16 +63,32 @@ class ClassicalJob final : public TransportJob<double> {
   Tolerance tolerance;
 
  private:
+  struct Attempt {
+    bool is_over;       ///< The solution is optimal, or a limit has been reached.
+    bool costs_little;  ///< The plan's net cost is far below the range that the method saw.
+  };
+
+  [[nodiscard]] CostForm choose_form() const;
+  WholeProblem whole_problem(bool dense) { return {prepare(dense), weights, options, tolerance}; }
+  Next solve_listed(SpaceMethod<ListedSpace> method);
+  Next solve_computed(SpaceMethod<ComputedSpace> method);
+  Next after_unstored(Attempt ended);
+  template <class Presolve, class OwnSpace>
+  Attempt attempt(const Presolve& presolve, SpaceMethod<OwnSpace> method, double finishing_seconds);
   [[nodiscard]] LinearProgram program() const { return {*cost_, summary_, weights.precision}; }
-  Solution<double> undo_presolve(const ClassicalPresolve& presolve, const StoppingRule& rule,
-                                 ClassicalSpace& space, Outcome& outcome) const;
+  template <class Presolve, class OwnSpace>
+  Solution<double> undo_presolve(const Presolve& presolve, const StoppingRule& rule,
+                                 OwnSpace& space, Outcome& outcome) const;
   void choose_constants(Vector& potentials) const;
   [[nodiscard]] Solution<double> solution_of(const Vertex& vertex) const;
   void offer_without_solving();
 
+  const Problem<double>& problem_;
   std::unique_ptr<Grid> grid_;
   std::unique_ptr<ClassicalCost> cost_;
   CostSummary summary_;
+  CostForm form_ = CostForm::dense;
+  bool must_form_cost_ = false;
   bool is_dense_solve_ = false;
   bool presolves_from_vertex_ = false;
 };

@@ -1,9 +1,9 @@
-// Reduces a classical problem for the dense methods, and maps their answer back.
+// Reduces a classical problem for the methods that work on a Space, and maps their answer back.
+// This is the part that does not depend on how the cost is held.
 #pragma once
 
 #include <vector>
 
-#include "classical/space.hpp"
 #include "classical/support.hpp"
 #include "costs/selection.hpp"
 #include "problem/job.hpp"
@@ -12,42 +12,43 @@
 
 namespace barrier_ot::detail {
 
-/// The problem that the dense methods see: on the positive weights, with the axes in order of size,
-/// and with a non-negative cost of moderate range.
+/// What a presolve starts from.
+struct WholeProblem {
+  LinearProgram program;
+  const Weights& weights;
+  const Options& options;
+  Tolerance& tolerance;
+};
+
+enum class AxisOrder : std::uint8_t { as_given, shortest_first, longest_first };
+
+/// The problem that a method sees: on the positive weights, and with a non-negative cost.
+///
+/// Each form of the cost derives from this. It adds `make_space()`, and `undo_plan(space,
+/// marginals, solution)`, which sets the solution's plan and its marginal error.
 class ClassicalPresolve {
  public:
-  /// It subtracts the least cost if that is enough, and otherwise, or with `from_vertex`, the
-  /// potentials of an optimal vertex.
-  ClassicalPresolve(const LinearProgram& whole, const Weights& weights, const Options& options,
-                    Tolerance& tolerance, bool from_vertex);
-
   [[nodiscard]] const Reduction& reduction() const { return reduction_; }
-  [[nodiscard]] bool has_closed_cells() const { return cost_.greatest > 1 + lost_in_a_sum; }
   /// The vertex that it used, if any, in the numbering of the whole problem.
   [[nodiscard]] const std::optional<Vertex>& vertex() const { return vertex_; }
-  /// The memory for finding that vertex.
-  [[nodiscard]] double vertex_bytes() const {
-    return working_set_bytes(weights_.unit, weights_.cells, std::nullopt);
-  }
-  [[nodiscard]] ClassicalSpace make_space() const { return {grid_, cost_}; }
 
   /// Restricts potentials of the whole problem to the positive weights.
   [[nodiscard]] Vector restrict(const Vector& potentials) const {
     return potentials(support_.places());
   }
+  /// Extends flat numbers to the whole problem, with `missing` at the weights that were left out.
+  [[nodiscard]] Vector extend(const Vector& flat, double missing = -infinity) const;
+  /// Returns the potentials of the whole problem.
+  [[nodiscard]] Vector undo_potentials(Vector potentials) const;
 
-  /// Returns the potentials of the whole problem, and sets its plan and marginal error.
-  Vector undo(const Vector& plan, Vector potentials, Solution<double>& solution) const;
+ protected:
+  ClassicalPresolve(const WholeProblem& whole, AxisOrder order);
 
- private:
-  /// Returns false, and changes nothing, if some cells are too expensive to resolve beside the
-  /// cheap ones, and no plan on the other cells is found quickly.
-  bool reduce_by_least_cost();
-  void reduce_by_vertex();
-
-  [[nodiscard]] Vector extend(const Vector& potentials) const;
-  [[nodiscard]] double cost_of_dropped_weights() const;
-  void subtract_shift(double range, bool has_expensive_cells);
+  /// Sets the shift to the potentials of an optimal vertex of the cost on the support. For a
+  /// relaxation it also finds the empty cells. Returns the range of costs that matter.
+  double shift_by_vertex(const ClassicalCost& cost, const CostSummary& summary);
+  /// Sets the units, once the shift is known.
+  void choose_units_for(double range);
 
   const ClassicalCost& whole_;
   const Weights& weights_;
@@ -56,12 +57,15 @@ class ClassicalPresolve {
   Selection support_;
   const Grid& grid_;
   const Constraints& constraints_;
-  ReducedCost cost_;
-  CostSummary summary_;
   Reduction reduction_;
   Vector& shift_ = reduction_.shift;
-  std::optional<Vertex> vertex_;
   EmptyCells empty_;
+
+ private:
+  [[nodiscard]] double cost_of_dropped_weights() const;
+
+  double least_cost_;
+  std::optional<Vertex> vertex_;
   std::vector<double> empty_costs_;
 };
 

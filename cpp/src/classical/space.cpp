@@ -33,9 +33,14 @@ void ClassicalSpace::tighten(Vector& potentials) {
 
 // The repair below first removes mass, which can only lower the cost. It then adds at most the
 // total error, at no more than the greatest cost.
+double cost_after_repair(const Constraints& constraints, double plan_cost, const Vector& marginals,
+                         double greatest) {
+  const double added = (marginals - constraints.target()).lpNorm<1>();
+  return std::fmin(plan_cost + added * greatest, greatest);
+}
+
 double ClassicalSpace::upper_bound(double plan_cost, const Vector& marginals) {
-  const double added = (marginals - constraints().target()).lpNorm<1>();
-  return std::fmin(plan_cost + added * cost_.greatest, cost_.greatest);
+  return cost_after_repair(constraints(), plan_cost, marginals, cost_.greatest);
 }
 
 double ClassicalSpace::upper_bound_on_open_cells() {

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 
+#include "classical/hessian.hpp"
 #include "methods/gibbs_point.hpp"
 #include "methods/interior_point.hpp"
 #include "methods/space.hpp"
@@ -21,8 +22,11 @@ struct ReducedCost {
   std::optional<double> open{};
 };
 
-class ClassicalSpace final : public Space, public StoredPlan {
+class ClassicalSpace final : public Space, public DensePlan {
  public:
+  using Sums = MarginalSums;
+  using System = ClassicalHessian;
+
   ClassicalSpace(const Grid& grid, const ReducedCost& cost)
       : grid_(grid), cost_(cost), plan_(grid.allocate_cells()) {}
 
@@ -43,6 +47,9 @@ class ClassicalSpace final : public Space, public StoredPlan {
   /// passes, so it is for the end of a solve.
   double upper_bound_on_open_cells();
 
+  [[nodiscard]] Vector dominated_potentials(double mu) const {
+    return barrier_dominated_potentials(constraints(), mu);
+  }
   [[nodiscard]] const Grid& grid() const { return grid_; }
   [[nodiscard]] const Vector& cost() const { return cost_.cells; }
   Vector& plan() { return plan_; }
@@ -59,6 +66,10 @@ class ClassicalSpace final : public Space, public StoredPlan {
   const ReducedCost& cost_;
   Vector plan_;
 };
+
+/// Bounds the cost of a plan after its repair, if every cell costs between 0 and `greatest`.
+double cost_after_repair(const Constraints& constraints, double plan_cost, const Vector& marginals,
+                         double greatest);
 
 std::unique_ptr<TransportPoint> make_interior_point(ClassicalSpace& space);
 std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space);

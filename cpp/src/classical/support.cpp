@@ -8,17 +8,14 @@
 #include <numeric>
 
 #include "costs/scanned_cost.hpp"
-#include "linalg/disjoint_sets.hpp"
+#include "costs/unstored.hpp"
 #include "linalg/products.hpp"
-#include "problem/limits.hpp"
 #include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// After the round-off of many pivots, the linear programs cannot tell a smaller mass from zero.
-constexpr double least_mass = 100 * lost_in_a_sum;
-constexpr double least_decided_weight = 10 * least_mass;
+constexpr double least_decided_weight = 10 * least_used_mass;
 // A cell lies in the span if its column's part outside it, or the lift on it, is this small.
 constexpr double in_the_span = 1e-9;
 constexpr double lift_in_the_span = 1e-10;
@@ -32,25 +29,16 @@ constexpr double lift_in_the_span = 1e-10;
 class Span {
  public:
   explicit Span(const Grid& grid)
-      : grid_(grid),
-        axis_(grid.longest_axis()),
-        normal_(grid.constraints().dimension()),
-        components_(normal_.size()) {
+      : grid_(grid), axis_(grid.longest_axis()), normal_(grid.constraints().dimension()) {
     Random random;
     for (double& entry : normal_) entry = random.uniform();
-    if (!is_graph()) {
-      first_cells_.assign(grid.axis(axis_).size, -1);
-      const Index order = normal_.size() - grid.axis(axis_).size;
-      require_memory(sizeof(double) * real(order * order));
-      basis_.resize(order, order);
-    }
+    first_cells_.assign(grid.axis(axis_).size, -1);
+    const Index order = normal_.size() - grid.axis(axis_).size;
+    require_memory(sizeof(double) * real(order * order));
+    basis_.resize(order, order);
   }
 
   void add(Index cell) {
-    if (is_graph()) {
-      components_.unite(grid_.coordinate(cell, 0), grid_.coordinate(cell, 1));
-      return;
-    }
     Index& first = first_cells_[grid_.axis(axis_).digit(cell)];
     if (first < 0) first = cell;
     if (first == cell) return;
@@ -69,28 +57,8 @@ class Span {
     ++rank_;
   }
 
-  Vector normal() {
-    if (!is_graph()) return tensor_normal();
-    Vector levels(normal_.size());
-    for (Index node = 0; node < levels.size(); ++node) {
-      levels[node] = real(components_.leader(node)) * (node < grid_.constraints().size(0) ? 1 : -1);
-    }
-    return levels;
-  }
-
- private:
-  /// With two marginals, the span of some edges is their connected components.
-  [[nodiscard]] bool is_graph() const { return grid_.constraints().sites() == 2; }
-
-  template <class Visit>
-  void for_each_row_of(Index cell, const Visit& visit) const {
-    for (Index k = 0; k < grid_.constraints().sites(); ++k) {
-      if (k != axis_) visit(grid_.coordinate(cell, k) - (k > axis_ ? grid_.axis(axis_).size : 0));
-    }
-  }
-
   /// `normal_` has the longest axis last. This puts it in its place.
-  [[nodiscard]] Vector tensor_normal() const {
+  [[nodiscard]] Vector normal() const {
     Vector own = normal_.tail(std::ssize(first_cells_));
     for (Index i = 0; i < own.size(); ++i) {
       if (first_cells_[i] < 0) continue;
@@ -103,10 +71,17 @@ class Span {
     return normal;
   }
 
+ private:
+  template <class Visit>
+  void for_each_row_of(Index cell, const Visit& visit) const {
+    for (Index k = 0; k < grid_.constraints().sites(); ++k) {
+      if (k != axis_) visit(grid_.coordinate(cell, k) - (k > axis_ ? grid_.axis(axis_).size : 0));
+    }
+  }
+
   const Grid& grid_;
   Index axis_;
   Vector normal_;
-  DisjointSets components_;
   std::vector<Index> first_cells_;
   Matrix basis_;
   Index rank_ = 0;
@@ -117,6 +92,16 @@ class Span {
 void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks) {
   const Grid& grid = program.cost.grid;
   const Vector light = (grid.constraints().target().array() < least_decided_weight).cast<double>();
+  const auto mark = [](double lift, double lights) {
+    return static_cast<double>(std::abs(lift) < lift_in_the_span || lights > 0);
+  };
+  if (const auto listed = program.cost.listed_cells()) {
+    for (Index i = 0; const Index cell : listed->cells) {
+      checkpoint_at(i, 2 * operations_per_move * real(grid.constraints().sites()));
+      marks[i++] = mark(grid.lift_at(normal, cell), grid.lift_at(light, cell));
+    }
+    return;
+  }
   Vector inner;
   Vector inner_light;
   grid.inner_sums(normal, inner);
@@ -125,9 +110,9 @@ void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks
     const double outer = grid.outer_sum(normal, row);
     const double outer_light = grid.outer_sum(light, row);
     for (Index j = 0, cell = row * grid.width(); j < grid.width(); ++j, ++cell) {
-      const bool inside =
-          std::abs(outer + inner[j]) < lift_in_the_span || outer_light + inner_light[j] > 0;
-      marks[cell] = program.cost.at(cell) == infinity ? infinity : static_cast<double>(inside);
+      marks[cell] = program.cost.at(cell) == infinity
+                        ? infinity
+                        : mark(outer + inner[j], outer_light + inner_light[j]);
     }
   });
 }
@@ -136,28 +121,35 @@ void mark_span(const LinearProgram& program, const Vector& normal, Vector& marks
 
 EmptyCells find_empty_cells(const LinearProgram& program, Vertex vertex) {
   const Grid& grid = program.cost.grid;
+  if (grid.constraints().sites() == 2) return find_empty_cells_of_graph(program, vertex);
+  const std::optional<ListedCells> listed = program.cost.listed_cells();
+  const auto place_of = [&](Index cell) {
+    return listed ? std::ranges::lower_bound(listed->cells, cell) - listed->cells.begin() : cell;
+  };
   Span span(grid);
-  Vector marks = Vector::Zero(grid.cells());
+  Vector marks = Vector::Zero(program.cost.candidates());
   while (has_time()) {
     bool grew = false;
     for (const auto& [cell, mass] : vertex.plan) {
-      if (marks[cell] != 0 || mass < std::max(least_mass, 4 * program.precision)) continue;
+      if (marks[place_of(cell)] != 0 || !is_clearly_used(program, mass)) continue;
       span.add(cell);
       grew = true;
     }
     if (!grew) {
       EmptyCells empty{{}, vertex.potentials};
       grid.constraints().raise(empty.witness, -1);
-      for (Index cell = 0; cell < grid.cells(); ++cell) {
-        if (marks[cell] == 0) empty.cells.push_back(cell);
+      for (Index i = 0; i < marks.size(); ++i) {
+        if (marks[i] == 0) empty.cells.push_back(listed ? listed->cells[i] : i);
       }
       return empty;
     }
     mark_span(program, span.normal(), marks);
-    const DenseCells marked(grid, marks.data());
-    const CostSummary summary = marked.summarize();
+    const std::unique_ptr<ClassicalCost> marked =
+        listed ? view_sparse_cost(grid, {listed->cells, {marks.data(), listed->cells.size()}})
+               : std::make_unique<DenseCells>(grid, marks.data());
+    const CostSummary summary = marked->summarize();
     if (summary.least > 0) break;
-    vertex = find_vertex({marked, summary, program.precision});
+    vertex = find_vertex({*marked, summary, program.precision});
   }
   return {};
 }

@@ -57,6 +57,19 @@ void complete_potentials(const ClassicalCost& cost, double margin, Vector& poten
   }
 }
 
+void complete_without_search(const Constraints& all, double floor, Vector& potentials) {
+  double excess = -floor;
+  double size = std::abs(floor);
+  for (Index k = 0; k < all.sites(); ++k) {
+    excess += all.block(potentials, k).maxCoeff();
+    size += std::abs(all.block(potentials, k).maxCoeff());
+  }
+  for (Index k = 0; k < all.sites(); ++k) {
+    auto own = all.block(potentials, k).array();
+    own = own.isFinite().select(own, own.maxCoeff() - std::max(excess, 0.0) - round_off_of(size));
+  }
+}
+
 void lower_huge_potentials(double size, Vector& potentials) {
   constexpr double huge_over_size = 16;  // Below this, the round-off is like that of a long sum.
   for (double& potential : potentials) {

@@ -11,6 +11,7 @@
 #include "costs/selection.hpp"
 #include "problem/grid.hpp"
 #include "problem/tolerance.hpp"
+#include "search/lattice.hpp"
 
 namespace barrier_ot::detail {
 
@@ -41,6 +42,15 @@ struct ListedCells {
   std::span<const std::int64_t> cells;
   std::span<const double> costs;
   std::span<const Index> starts;
+};
+
+/// A view of a cost that is `unit` times the distance between the points of two clouds.
+struct Geometry {
+  std::span<const Matrix> clouds;  ///< Each has a column for each point.
+  Distance distance;
+  double unit = 1;
+  const Lattice* lattice = nullptr;  ///< It is set if the points are on one, at these places.
+  std::span<const std::vector<Index>> places{};
 };
 
 /// For each flat coordinate, the one on the same axis that stands for its group.
@@ -80,6 +90,8 @@ class ClassicalCost : public Interface {
   [[nodiscard]] virtual const Orders* monge_orders() const { return nullptr; }
   /// It gives nothing unless the cost is held as such a list.
   [[nodiscard]] virtual std::optional<ListedCells> listed_cells() const { return {}; }
+  /// It gives nothing unless the cost is held as two clouds.
+  [[nodiscard]] virtual std::optional<Geometry> geometry() const { return {}; }
 
   /// Whether the entries are held one by one, so that a pass over them all is affordable.
   [[nodiscard]] virtual bool is_stored() const { return false; }
@@ -103,6 +115,10 @@ Vector gather(const ClassicalCost& cost, const Selection& selection);
 
 /// Replaces each potential of -inf by the largest feasible value less `margin`.
 void complete_potentials(const ClassicalCost& cost, double margin, Vector& potentials);
+
+/// The same without a search. The new potentials are so low that even the largest others lift no
+/// cell above `floor`.
+void complete_without_search(const Constraints& all, double floor, Vector& potentials);
 
 /// Lowers each potential that is far above `size` by its own round-off. A huge potential then
 /// leaves no negative slack that a potential of ordinary size would have to absorb.

@@ -57,6 +57,9 @@ class LatticeCost final : public TwoClouds {
   }
 
   [[nodiscard]] Leaders repeats() const override { return {}; }
+  [[nodiscard]] std::optional<Geometry> geometry() const override {
+    return Geometry{{&cloud(0), 2}, distance(), 1, &lattice_, places_};
+  }
 
   [[nodiscard]] Leaders neighbourhoods() const override {
     std::vector<Index> block(lattice_.dimension(), 1);
@@ -73,10 +76,8 @@ class LatticeCost final : public TwoClouds {
 
  private:
   [[nodiscard]] bool is_searched_by_axes() const {
-    const bool is_sum =
-        distance().metric == Metric::sqeuclidean || distance().metric == Metric::cityblock;
     // A pass over the whole lattice does not pay for a few of its points.
-    return is_sum && 2 * grid.constraints().dimension() > lattice_.size();
+    return is_sum_over_axes(distance()) && 2 * grid.constraints().dimension() > lattice_.size();
   }
 
   /// Groups the places by their blocks, and returns the number of groups. Leaders in one corner of

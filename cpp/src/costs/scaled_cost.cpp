@@ -45,6 +45,11 @@ class ScaledCost final : public ClassicalCost {
   [[nodiscard]] Leaders repeats() const override { return inner_->repeats(); }
   [[nodiscard]] Leaders neighbourhoods() const override { return inner_->neighbourhoods(); }
   [[nodiscard]] const Orders* monge_orders() const override { return inner_->monge_orders(); }
+  [[nodiscard]] std::optional<Geometry> geometry() const override {
+    std::optional<Geometry> found = inner_->geometry();
+    if (found) found->unit *= scale_;
+    return found;
+  }
 
  private:
   std::unique_ptr<ClassicalCost> inner_;

@@ -17,7 +17,8 @@ Selection::Selection(const Grid& whole, const Vector& weights)
     : Selection(whole, weights, axes_in_order(whole)) {}
 
 Selection::Selection(const Grid& whole, const Vector& weights, std::span<const Index> order)
-    : steps_((weights.array() > 0).count()),
+    : order_(order.begin(), order.end()),
+      steps_((weights.array() > 0).count()),
       constraints_(select(whole, weights, order)),
       grid_(constraints_, whole.lists_rows()) {
   Vector inner;

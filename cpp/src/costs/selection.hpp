@@ -21,6 +21,7 @@ class Selection {
   [[nodiscard]] const Grid& grid() const { return grid_; }
   /// The whole tensor's flat coordinate for each of ours.
   [[nodiscard]] const std::vector<Index>& places() const { return places_; }
+  [[nodiscard]] Index axis_in_whole(Index axis) const { return order_[axis]; }
   /// The indices that one of our axes has on its axis of the whole tensor.
   [[nodiscard]] std::span<const Index> indices(Index axis) const {
     return std::span(indices_).subspan(constraints_.offset(axis), constraints_.size(axis));
@@ -40,6 +41,7 @@ class Selection {
  private:
   Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
 
+  std::vector<Index> order_;
   std::vector<Index> places_;
   std::vector<Index> indices_;
   Vector steps_;  // For each of our coordinates, its index times the stride of its whole axis.

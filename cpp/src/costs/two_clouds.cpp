@@ -107,16 +107,12 @@ void TwoClouds::prepare_scan() const {
 }
 
 bool TwoClouds::prepare_search() const {
-  // The points of the cosine and haversine distances lie on a sphere.
-  const bool is_on_sphere =
-      distance_.metric == Metric::cosine || distance_.metric == Metric::haversine;
-  const double smaller = real(std::min(clouds_[0].cols(), clouds_[1].cols()));
-  const double dimension = real(clouds_[0].rows() - (is_on_sphere ? 1 : 0));
-  if (smaller < thresholds.least_points_for_a_tree * std::pow(3, dimension - 2)) {
+  if (!are_trees_faster(distance_, clouds_[0].rows(),
+                        std::min(clouds_[0].cols(), clouds_[1].cols()))) {
     prepare_scan();
     return false;
   }
-  while (trees_.size() < 2) trees_.emplace_back(clouds_[trees_.size()], distance_);
+  if (trees_.empty()) trees_ = make_trees(clouds_, distance_);
   return true;
 }
 

@@ -22,6 +22,9 @@ class TwoClouds : public ScannedCost {
   [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override;
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override;
   [[nodiscard]] Leaders repeats() const override;
+  [[nodiscard]] std::optional<Geometry> geometry() const override {
+    return Geometry{.clouds = clouds_, .distance = distance_};
+  }
 
  protected:
   [[nodiscard]] Distance distance() const { return distance_; }

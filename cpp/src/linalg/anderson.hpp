@@ -24,7 +24,7 @@ class Anderson {
         image_changes_(weights.size(), memory) {}
 
   /// Given a point and its image, replaces the image by the next point to try.
-  void mix(const Vector& point, Vector& image) {
+  void mix(const Eigen::Ref<const Vector>& point, Eigen::Ref<Vector> image) {
     assert(memory_ <= longest_memory && point.size() == residual_.size());
     residual_ = root_weights_.cwiseProduct(image - point);
     const Index count = std::min<Index>(seen_, memory_);

@@ -62,17 +62,24 @@ class ConjugateGradients {
 };
 
 /// The same for a preconditioner that is so near the inverse that a few steps are enough.
-/// precondition(vector) multiplies by it in place.
+/// precondition(vector) multiplies by it in place. If there are `weights`, the residual must also
+/// fall in the norm that divides its squares by them. A preconditioner that is far off in one
+/// direction would otherwise end the solve with that direction alone.
 inline Vector solve_preconditioned(ConjugateGradients::Operator apply,
                                    FunctionRef<void(Vector&)> precondition, Vector residual,
-                                   double accuracy, Index most_steps) {
+                                   double accuracy, Index most_steps, const Vector& weights = {}) {
   Vector solution = Vector::Zero(residual.size());
   Vector search = residual;
   precondition(search);
   Vector image(residual.size());
   double square = residual.dot(search);
   const double goal = accuracy * accuracy * square;
-  for (Index step = 0; step < most_steps && square > goal && apply(search, image); ++step) {
+  const auto weighted_square = [&] {
+    return weights.size() > 0 ? residual.dot(residual.cwiseQuotient(weights)) : 0;
+  };
+  const double weighted_goal = accuracy * accuracy * weighted_square();
+  const auto is_short = [&] { return square > goal || weighted_square() > weighted_goal; };
+  for (Index step = 0; step < most_steps && is_short() && apply(search, image); ++step) {
     const double length = square / search.dot(image);
     if (!(length > 0 && length < infinity)) break;
     solution += length * search;

@@ -40,11 +40,10 @@ class PathFollower {
         point_(point),
         iterate_(point.iterate()),
         floor_(task.epsilon.value_or(0)),
-        stepper_(point, task.space.constraints().target(), real(task.space.constraints().cells()),
-                 floor_) {}
+        stepper_(point, task.space.constraints().target(), task.space.degree(), floor_) {}
 
   Outcome solve() {
-    if (!(start_warm(task_, point_) && run(warm_patience))) {
+    if (!(start_warm(task_, plan_, point_) && run(warm_patience))) {
       point_.start(task_.epsilon);
       run(cold_patience);
     }

@@ -5,10 +5,10 @@ namespace barrier_ot::detail {
 
 // If the reduced cost is zero, the product coupling is optimal and has the most entropy. It has the
 // largest determinant only if there is no other coupling.
-std::optional<Outcome> closed_form(const Task& task, StoredPlan& plan) {
+std::optional<Outcome> closed_form(const Task& task, DensePlan& plan) {
   const Constraints& constraints = task.space.constraints();
   const bool barrier = task.epsilon && task.monitor.options().regularizer == Regularizer::barrier;
-  if (!task.space.cost_vanishes() || (barrier && !constraints.has_one_coupling())) {
+  if (!plan.cost_vanishes() || (barrier && !constraints.has_one_coupling())) {
     return std::nullopt;
   }
   Outcome outcome;

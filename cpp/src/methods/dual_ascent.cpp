@@ -36,10 +36,12 @@ Vector sweep_weights(const Constraints& constraints, Vector metric) {
 
 }  // namespace
 
-DualAscent::DualAscent(const Constraints& constraints, GibbsPoint& point)
+DualAscent::DualAscent(const Constraints& constraints, GibbsPoint& point, bool is_symmetric)
     : constraints_(constraints),
       point_(point),
-      anderson_(sweep_weights(constraints, point.metric())) {
+      is_symmetric_(is_symmetric),
+      mixed_(constraints.dimension() - (point.scales_in_closed_form() ? constraints.length(0) : 0)),
+      anderson_(sweep_weights(constraints, point.metric()).tail(mixed_)) {
   for (Vector* vector : {&absorbed_, &v_, &marginals_, &potentials_, &gradient_, &direction_,
                          &line_start_, &sweep_start_, &unmixed_}) {
     vector->setZero(constraints.dimension());
@@ -53,8 +55,9 @@ void DualAscent::restart(const Vector& potentials, double epsilon, bool afresh) 
   absorbed_ = potentials;
   epsilon_ = epsilon;
   v_.setZero();
+  corrects_ = !is_symmetric_;
   anderson_.forget();
-  log_partition_ = point_.match_first_and_evaluate(v_, marginals_);
+  evaluate();
   sweep_start_ = v_;
 }
 
@@ -122,8 +125,18 @@ void DualAscent::scale(Index site) {
       (constraints_.block(constraints_.target(), site).array() / held).log();
 }
 
+// A plain sweep hardly changes the error of a cloud against itself at a small epsilon. The mean of
+// the two potentials at least halves it, if the kernel is positive definite (Feydy and others,
+// "Interpolating between optimal transport and MMD using Sinkhorn divergences", 2019).
+void DualAscent::average_potentials() {
+  const auto difference = [&](const Vector& flat) {
+    return constraints_.block(flat, 0) - constraints_.block(flat, 1);
+  };
+  constraints_.block(v_, 1) += (difference(absorbed_) / epsilon_ + difference(v_)) / 2;
+}
+
 void DualAscent::match_all_but_last() {
-  log_partition_ = point_.match_first_and_evaluate(v_, marginals_);
+  evaluate();
   for (Index site = 0; site + 1 < constraints_.sites(); ++site) {
     if (!point_.scales_in_closed_form()) {
       if (has_time()) newton_step_on(site);
@@ -148,20 +161,24 @@ bool DualAscent::newton_step() {
 void DualAscent::sinkhorn_step() {
   const double before = dual();
   const Index last = constraints_.sites() - 1;
-  if (point_.scales_in_closed_form()) {
+  if (is_symmetric_) {
+    average_potentials();
+  } else if (point_.scales_in_closed_form()) {
     scale(last);
   } else {
     newton_step_on(last);
   }
   if (!point_.scales_in_closed_form() && !has_time()) return;
   unmixed_ = v_;
-  anderson_.mix(sweep_start_, v_);
+  const bool is_corrected = corrects_ && point_.correct_coarsely(v_);
+  anderson_.mix(sweep_start_.tail(mixed_), v_.tail(mixed_));
   sweep_start_ = v_;
   const bool near = constraints_.weighted_size(v_ - unmixed_) < largest_mixing_change / epsilon_;
   if (near) match_all_but_last();
   // If the accelerated point lowers the dual, the plain one replaces it.
   if (!near || !(dual() >= before - noise_of_a_gain * round_off())) {
     anderson_.forget();
+    corrects_ = corrects_ && !is_corrected;
     sweep_start_ = v_ = unmixed_;
     match_all_but_last();
   }

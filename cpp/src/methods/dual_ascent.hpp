@@ -13,7 +13,8 @@ namespace barrier_ot::detail {
 
 class DualAscent {
  public:
-  DualAscent(const Constraints& constraints, GibbsPoint& point);
+  /// With `is_symmetric`, a sweep relies on the two potentials being equal at the optimum.
+  DualAscent(const Constraints& constraints, GibbsPoint& point, bool is_symmetric = false);
 
   /// Moves to these potentials and this epsilon. With `afresh`, R is formed from the cost again.
   void restart(const Vector& potentials, double epsilon, bool afresh);
@@ -36,10 +37,14 @@ class DualAscent {
   bool newton_step_on(std::optional<Index> site);
   bool search_line();
   void scale(Index site);
+  void average_potentials();
   void match_all_but_last();
 
   const Constraints& constraints_;
   GibbsPoint& point_;
+  bool is_symmetric_;
+  bool corrects_ = false;  // A stage uses coarse corrections until one has failed.
+  Index mixed_;            // The acceleration leaves out a first potential that has a closed form.
   Anderson anderson_;
   double epsilon_ = 1;
   double log_partition_ = 0;

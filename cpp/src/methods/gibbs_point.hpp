@@ -22,15 +22,19 @@ class GibbsPoint : public Interface {
   /// again.
   virtual void absorb(const Vector& potentials, double epsilon, bool afresh) = 0;
 
-  /// Sets `marginals` to A(X) and returns log Tr exp(lift(v) - R / epsilon).
-  virtual double evaluate(const Vector& v, Vector& marginals) = 0;
+  /// Sets `marginals` to A(X) and returns log Tr exp(lift(v) - R / epsilon). If there is a closed
+  /// form for it, it first changes v so that the first marginal is matched.
+  virtual double evaluate(Vector& v, Vector& marginals) = 0;
 
   /// Whether adding log b - log A(X) to a potential matches that marginal exactly.
   [[nodiscard]] virtual bool scales_in_closed_form() const { return false; }
-  /// Like `evaluate`, but it first matches the first marginal, if that has a closed form.
-  virtual double match_first_and_evaluate(Vector& v, Vector& marginals) {
-    return evaluate(v, marginals);
-  }
+  /// Whether an evaluation can take so long that the time limit must be able to end it. Such a
+  /// point can go on after `finish_plan`, and keeps that plan whatever happens later.
+  [[nodiscard]] virtual bool has_long_passes() const { return false; }
+
+  /// A sweep hardly reduces the smooth part of the error. This adds to v a step for that part from
+  /// a coarser problem, at the last point evaluated. Returns false if there is no such problem.
+  virtual bool correct_coarsely(Vector& /*v*/) { return false; }
 
   /// The diagonal of the Hessian of each marginal taken alone.
   [[nodiscard]] virtual const Vector& metric() const = 0;

@@ -1,6 +1,7 @@
 // The parts that the solvers of a reduced transport problem share. All are in reduced units.
 #pragma once
 
+#include <concepts>
 #include <optional>
 
 #include "methods/interior_point.hpp"
@@ -20,6 +21,8 @@ struct Task {
   double margin = 0.5;
   /// The expected time from the end of the iterations to the result.
   double finishing_seconds = 0;
+  /// Whether it takes a cloud to itself, so that its two potentials differ by a constant.
+  bool is_symmetric = false;
 
   /// Ends an iteration. Under a time limit, it keeps this many iterations' time for the proof.
   void record(const Progress& progress, double iterations_to_prove) const {
@@ -49,18 +52,20 @@ Outcome follow_central_path(const Task& task, StoredPlan& plan, TransportPoint& 
 
 /// Centres `point` at or just below the task's warm-start potentials. Returns false if there are
 /// none, or if they are too far from this problem's central path to beat a cold start.
-bool start_warm(const Task& task, TransportPoint& point);
+bool start_warm(const Task& task, StoredPlan& plan, TransportPoint& point);
 
 /// The product coupling, when that is the answer.
-std::optional<Outcome> closed_form(const Task& task, StoredPlan& plan);
+std::optional<Outcome> closed_form(const Task& task, DensePlan& plan);
 
 /// Runs the method, unless the product coupling is the answer.
-template <class DenseSpace>
-Outcome run_method(const Task& task, DenseSpace& space,
-                   FunctionRef<Outcome(const Task&, DenseSpace&)> method) {
+template <class OwnSpace>
+Outcome run_method(const Task& task, OwnSpace& space,
+                   FunctionRef<Outcome(const Task&, OwnSpace&)> method) {
   const DenormalMode flush(true);
-  std::optional<Outcome> outcome = closed_form(task, space);
-  return outcome ? std::move(*outcome) : method(task, space);
+  if constexpr (std::derived_from<OwnSpace, DensePlan>) {
+    if (std::optional<Outcome> outcome = closed_form(task, space)) return std::move(*outcome);
+  }
+  return method(task, space);
 }
 
 /// The bounds from feasible potentials and any X in the cone, and the gap between them.

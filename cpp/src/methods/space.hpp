@@ -22,9 +22,8 @@ struct Range {
 class Space : public Interface {
  public:
   [[nodiscard]] virtual const Constraints& constraints() const = 0;
-  [[nodiscard]] virtual bool cost_vanishes() const = 0;
-  /// The extreme entries or eigenvalues of C - lift(potentials).
-  virtual Range slack_range(const Vector& potentials) = 0;
+  /// The number of entries or eigenvalues of X.
+  [[nodiscard]] virtual double degree() const { return real(constraints().cells()); }
   /// Raises feasible potentials, if the space has a cheap way to do that. They stay feasible even
   /// if the time limit cuts it short.
   virtual void tighten(Vector& /*potentials*/) {}
@@ -40,8 +39,17 @@ class StoredPlan : public Interface {
  public:
   /// Sets `marginals` to A(X) and returns <C, X>.
   virtual double measure_plan(Vector& marginals) = 0;
-  /// Moves X, which has these marginals, to a nearby feasible plan.
-  virtual void repair_plan(const Vector& marginals) = 0;
+  /// The extreme entries or eigenvalues of C - lift(potentials).
+  virtual Range slack_range(const Vector& potentials) = 0;
+  /// Moves X, which has these marginals, to a nearby feasible plan. Only an exact solve asks for
+  /// that, and it measures the plan afterwards.
+  virtual void repair_plan(const Vector& /*marginals*/) {}
+};
+
+/// A stored plan that has room for the product coupling.
+class DensePlan : public StoredPlan {
+ public:
+  [[nodiscard]] virtual bool cost_vanishes() const = 0;
   /// Sets X to the product coupling b_1 (x) ... (x) b_d.
   virtual void set_product_plan() = 0;
 };

@@ -33,10 +33,10 @@ double centre_with_unit_mass(const Constraints& constraints, const Vector& poten
 
 }  // namespace
 
-bool start_warm(const Task& task, TransportPoint& point) {
+bool start_warm(const Task& task, StoredPlan& plan, TransportPoint& point) {
   if (!task.warm_start) return false;
   const Constraints& constraints = task.space.constraints();
-  const double cells = real(constraints.cells());
+  const double cells = task.space.degree();
   Vector potentials = *task.warm_start;
   const auto error = [&] { return task.space.marginal_error(point.iterate().marginals); };
 
@@ -44,7 +44,7 @@ bool start_warm(const Task& task, TransportPoint& point) {
   const double near = std::clamp(error_over_gap * mu * cells, always_near, never_near);
   if (task.epsilon && mu >= least_mu_over_epsilon * *task.epsilon && error() <= near) return true;
 
-  const double least = task.space.slack_range(potentials).least;
+  const double least = plan.slack_range(potentials).least;
   if (!(std::abs(least) < largest_warm_slack)) return false;
   constraints.raise(potentials, least - std::max(least_depth, cells * task.epsilon.value_or(0)));
   return centre_with_unit_mass(constraints, potentials, point) > 0 && error() < 1;

@@ -25,6 +25,7 @@ class Grid {
   [[nodiscard]] const Axis& axis(Index k) const { return axes_[k]; }
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index width() const { return width_; }
+  [[nodiscard]] Index length(Index /*row*/) const { return width_; }
   [[nodiscard]] Index cells() const { return rows_ * width_; }
   [[nodiscard]] bool lists_rows() const { return !coordinates_.empty(); }
   [[nodiscard]] Index longest_axis() const {
@@ -62,6 +63,8 @@ class Grid {
   }
   void inner_sums(const Vector& flat, Vector& out) const;
   void inner_products(const Vector& flat, Vector& out) const;
+  /// The inner sums that go with a row.
+  static const Vector& along(const Vector& inner, Index /*row*/) { return inner; }
 
   /// The number of threads in a pass. Each takes whole slices of the first axis.
   [[nodiscard]] Index parts() const { return parts_; }
@@ -128,7 +131,7 @@ class MarginalSums {
 
   void clear() { sums_.setZero(); }
   /// The sum of this part's rows, for a kernel to add to.
-  double* across_rows(Index part) { return &sums_(0, part); }
+  double* across_rows(Index part, Index /*row*/) { return &sums_(0, part); }
   void add_row_total(Index part, Index row, double total) {
     for (const auto coordinate : grid_.coordinates(row)) {
       sums_(grid_.width() + coordinate, part) += total;

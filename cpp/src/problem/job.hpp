@@ -64,7 +64,8 @@ struct FactorPlan {
 /// A plan and potentials, in the caller's units and bases. A plain vector is a dense plan.
 template <class Scalar>
 struct Solution : Quality {
-  std::variant<std::vector<Scalar>, SparsePlan, FactorPlan<Scalar>, PlanBlocks<Scalar>> plan;
+  std::variant<std::vector<Scalar>, SparsePlan, PlanFormula, FactorPlan<Scalar>, PlanBlocks<Scalar>>
+      plan;
   std::vector<std::vector<Scalar>> potentials;
 };
 

@@ -49,7 +49,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
     epsilon_ = epsilon;
   }
 
-  double evaluate(const Vector& v, Vector& marginals) override {
+  double evaluate(Vector& v, Vector& marginals) override {
     lift_.set(v);
     std::atomic<bool> failed = false;
     schedule_.run([&](Index block, Index /*run*/) {

@@ -40,6 +40,9 @@ class QuantumJob final : public TransportJob<Scalar> {
   Needs dense_needs(double newton_matrices = 1);
   /// Runs such a method on the presolved problem, and offers its solution.
   Next solve_dense(DenseMethod method);
+  /// These two are for a method that takes any space. A quantum cost has only the one.
+  Needs space_needs() { return dense_needs(); }
+  Next solve_in_space(DenseMethod method) { return solve_dense(method); }
   /// Discards the blocks of an approximate symmetry, which drop too much for a tolerance of this
   /// scale. The next blocks drop less.
   void refine_blocks(double scale);

@@ -13,7 +13,7 @@
 namespace barrier_ot::detail {
 
 template <class Scalar>
-class QuantumSpace final : public Space, public StoredPlan {
+class QuantumSpace final : public Space, public DensePlan {
  public:
   QuantumSpace(const Constraints& constraints, const Blocks& blocks, BlockMatrix<Scalar> cost);
 

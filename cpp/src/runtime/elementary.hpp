@@ -4,10 +4,10 @@
 // the compiler may fuse some of them if the processor can.
 #pragma once
 
+#include <array>
 #include <bit>
 #include <cmath>
 #include <cstdint>
-#include <initializer_list>
 #include <numbers>
 
 #include "runtime/vectorize.hpp"
@@ -20,8 +20,23 @@ BARRIER_OT_INLINE double multiply_add(double a, double b, double c) {
   return a * b + c;
 }
 
-/// exp(x) for x < 700, to an ulp or two, and 0 below 1e-300. It writes x = k log 2 + r, sums the
-/// Taylor series at r, and puts k into the exponent's bits.
+/// A polynomial that is within 2e-17 of exp(r) for |r| <= log(2) / 2, from its highest power down.
+/// It is 1 + r + r^2 q(r), where q interpolates at the Chebyshev points.
+inline constexpr std::array<double, 12> exponential_coefficients{0x1.af38a9b0ec855p-26,
+                                                                 0x1.289185613a3d6p-22,
+                                                                 0x1.71de0dae63bb3p-19,
+                                                                 0x1.a019b90d2ae7ap-16,
+                                                                 0x1.a01a01a7c41d5p-13,
+                                                                 0x1.6c16c1788bd90p-10,
+                                                                 0x1.11111111109b3p-7,
+                                                                 0x1.5555555553d63p-5,
+                                                                 0x1.5555555555556p-3,
+                                                                 0x1.0000000000001p-1,
+                                                                 1,
+                                                                 1};
+
+/// exp(x) for x < 700, to an ulp or two, and 0 below 1e-300. It writes x = k log 2 + r, takes the
+/// polynomial at r, and puts k into the exponent's bits.
 template <bool fused = false>
 BARRIER_OT_INLINE double exponential(double x) {
   constexpr double rounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
@@ -31,12 +46,10 @@ BARRIER_OT_INLINE double exponential(double x) {
   const double power = shifted - rounder;
   const double rest = multiply_add<fused>(power, -0x1.a39ef35793c76p-33,
                                           multiply_add<fused>(power, -0x1.62e42feep-1, clamped));
-  double series = 1.0 / 6227020800;
-  BARRIER_OT_UNROLL(13)
-  for (const double factorial :
-       {479001600., 39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1., 1.}) {
-    series = multiply_add<fused>(series, rest, 1 / factorial);
-  }
+  double series = exponential_coefficients[0];
+  BARRIER_OT_UNROLL(11)
+  for (std::size_t k = 1; k < exponential_coefficients.size(); ++k)
+    series = multiply_add<fused>(series, rest, exponential_coefficients[k]);
   const auto scale = std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023) << 52U);
   return series * (x > least ? scale : 0);
 }

@@ -23,6 +23,22 @@ struct Thresholds {
   double least_points_for_a_tree = 256;
   /// Two clouds that are scanned keep their distances if there are at most this many, or 32 MiB.
   double most_kept_distances = 0x1p22;
+  /// A relaxation forms the cost of two clouds if it has at most this many cells. It forms a sparse
+  /// cost if that has at most this many cells beyond a few times the allowed ones.
+  double most_formed_cells = 0x1p16;
+  /// It forms the cost of more clouds up to this many cells, if they fit in memory.
+  double most_formed_tensor = 0x1p28;
+  /// If it stalls without the dense cost, it starts again with that, up to this many cells.
+  double most_cells_formed_after_a_stall = 0x1p24;
+  /// The kernel of two clouds is stored if that takes at most this many cells, or 256 MiB.
+  double most_stored_cells = 0x1p25;
+  /// Distances that take long are worth more memory: this many cells for each point and for each
+  /// operation in a distance. That is 72 cells for each coordinate.
+  double stored_cells_per_operation = 24;
+  /// A grid's kernel is applied axis by axis if it has this many cells for each term of those sums.
+  double least_cells_per_lattice_term = 4;
+  /// With three or more marginals, a sparse cost factors a Newton matrix of at most this order.
+  double largest_factored_system = 6000;
   /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.
   double largest_assignment = 400;
   /// The working set starts from a coarser problem if some axis is at least this long.

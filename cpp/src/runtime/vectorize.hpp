@@ -22,14 +22,28 @@
 #define BARRIER_OT_INLINE inline
 #endif
 
+// The loader picks a function's version before a sanitizer has started.
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define BARRIER_OT_IS_SANITIZED
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#define BARRIER_OT_IS_SANITIZED
+#endif
+#endif
+
 // Compiles a loop over plain pointers once for each instruction set; the loader picks the best.
+// Before version 19, Clang can choose only by a single feature, so it gets AVX2 without FMA.
 #if defined(BARRIER_OT_HAS_EXTENSIONS) && defined(__x86_64__) && defined(__GLIBC__) && \
-    !defined(__clang__) && __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__) &&         \
-    !defined(__SANITIZE_THREAD__)
-#define BARRIER_OT_HAS_CLONES
+    !defined(BARRIER_OT_IS_SANITIZED)
+#if __GNUC__ >= 12 || (defined(__clang__) && __clang_major__ >= 19)
+#define BARRIER_OT_HAS_FUSED_CLONES
 #define BARRIER_OT_VECTORIZED \
   __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#else
+#elif defined(__clang__)
+#define BARRIER_OT_VECTORIZED __attribute__((target_clones("avx2", "default")))
+#endif
+#endif
+#ifndef BARRIER_OT_VECTORIZED
 #define BARRIER_OT_VECTORIZED
 #endif
 
@@ -41,7 +55,7 @@ namespace barrier_ot::detail {
 inline bool has_fused_multiply_add() {
 #if defined(__FMA__) || defined(__FP_FAST_FMA) || defined(__aarch64__) || defined(_M_ARM64)
   return true;
-#elif defined(BARRIER_OT_HAS_CLONES)
+#elif defined(BARRIER_OT_HAS_FUSED_CLONES)
   return __builtin_cpu_supports("x86-64-v3") != 0;
 #else
   return false;

@@ -8,6 +8,10 @@
 
 namespace barrier_ot::detail {
 
+inline bool is_sum_over_axes(Distance distance) {
+  return distance.metric == Metric::sqeuclidean || distance.metric == Metric::cityblock;
+}
+
 class Lattice {
  public:
   /// `axes` has the coordinates along each axis, which are evenly spaced and increasing.
@@ -15,6 +19,7 @@ class Lattice {
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] Index dimension() const { return std::ssize(axes_); }
+  [[nodiscard]] const std::vector<Vector>& axes() const { return axes_; }
   /// It has a column for each place.
   [[nodiscard]] Matrix points() const;
 

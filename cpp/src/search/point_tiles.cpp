@@ -54,6 +54,42 @@ struct Differentiating {
   }
 };
 
+struct DifferentiatingTiles {
+  static constexpr Index width = PointTiles::size;
+
+  const PointTiles& points;
+  const double* from;
+  std::span<const std::int32_t> tiles;
+  const double* masses;
+  double factor;
+  double* slopes;  // It has room for a tile, and so has `totals`.
+  double* totals;
+  double* sums;
+
+  template <bool fused, class Law>
+  BARRIER_OT_INLINE void run(const Law& law) const {
+    const Index dimension = points.dimension();
+    const double* own = masses;
+    for (const Index tile : tiles) {
+      law.tangents(metrics::Pairs<width, fused>{from, points.tile(tile), dimension}, slopes);
+      for (Index at = 0; at < dimension * width; at += width) {
+        BARRIER_OT_SIMD()
+        for (Index j = 0; j < width; ++j) {
+          const double pull = factor * own[j] * slopes[at + j];
+          totals[at + j] += pull;
+          sums[tile * dimension * width + at + j] += pull;
+        }
+      }
+      own += width;
+    }
+  }
+};
+
+BARRIER_OT_VECTORIZED
+void differentiate_tiles(Distance distance, const DifferentiatingTiles& kernel) {
+  metrics::run(distance, kernel);
+}
+
 BARRIER_OT_VECTORIZED
 void measure_tiles(Distance distance, const Measuring<PointTiles::size>& kernel) {
   metrics::run(distance, kernel);
@@ -83,6 +119,11 @@ void widen(const double* point, Index length, double* low, double* high) {
 void distances_at(Distance distance, const Matrix& from, const Matrix& to, Index first,
                   std::span<const Index> offsets, double* out) {
   measure_cells(distance, {from, to, first, offsets, out});
+}
+
+void distances_to_tiles(Distance distance, const double* from, const double* tiles, Index dimension,
+                        Index length, double* out) {
+  measure_tiles(distance, {from, tiles, dimension, length, out});
 }
 
 double distance_between(Distance distance, const double* from, const double* to, Index dimension) {
@@ -159,6 +200,16 @@ PointTiles::PointTiles(const Matrix& points, Distance distance)
 
 void PointTiles::distances(const double* from, Index first, Index length, double* out) const {
   measure_tiles(distance_, {from, tile(first), dimension_, length, out});
+}
+
+void PointTiles::add_gradients(const double* from, std::span<const std::int32_t> tiles,
+                               const double* masses, double factor, double* gradient,
+                               double* sums) const {
+  checkpoint(2 * operations_for(distance_, dimension_) * real(size * std::ssize(tiles)));
+  Matrix work = Matrix::Zero(size, 2 * dimension_);
+  differentiate_tiles(
+      distance_, {*this, from, tiles, masses, factor, &work(0, dimension_), work.data(), sums});
+  as_matrix(gradient, 1, dimension_) = -work.leftCols(dimension_).colwise().sum();
 }
 
 }  // namespace barrier_ot::detail

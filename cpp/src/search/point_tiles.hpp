@@ -1,6 +1,7 @@
 // Distances from one point to many.
 #pragma once
 
+#include <cstdint>
 #include <utility>
 
 #include "search/metrics.hpp"
@@ -15,7 +16,11 @@ double distance_between(Distance distance, const double* from, const double* to,
 void distances_at(Distance distance, const Matrix& from, const Matrix& to, Index first,
                   std::span<const Index> offsets, double* out);
 
-/// Writes the gradient of that distance in `to`. The gradient in `from` is its negative.
+/// Writes the distances to the points of `length` consecutive tiles, laid out as in `PointTiles`.
+void distances_to_tiles(Distance distance, const double* from, const double* tiles, Index dimension,
+                        Index length, double* out);
+
+/// Writes the gradient of a distance in `to`. The gradient in `from` is its negative.
 void gradient_between(Distance distance, const double* from, const double* to, Index dimension,
                       double* gradient);
 
@@ -44,6 +49,11 @@ class PointTiles {
 
   /// Writes the distances to the points of `length` tiles, from the tile `first` on.
   void distances(const double* from, Index first, Index length, double* out) const;
+  /// Differentiates a weighted sum of the distances to some tiles. Each has 16 `masses`, which are
+  /// multiplied by `factor`. It writes the gradient in `from`, and adds those in the tiles' points
+  /// to `sums`, which is laid out like all the tiles.
+  void add_gradients(const double* from, std::span<const std::int32_t> tiles, const double* masses,
+                     double factor, double* gradient, double* sums) const;
 
  private:
   Distance distance_;

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
+#include "runtime/thresholds.hpp"
 #include "search/shortlists.hpp"
 
 namespace barrier_ot::detail {
@@ -18,6 +20,10 @@ constexpr double steepest_rise = 4;
 constexpr double thinnest_edge = 1e-7;
 // A search starts to skip ties after so many leaves. Random points in the plane need about 12.
 constexpr Index leaves_before_skipping_ties = 32;
+// A list stops halving its boxes once it has this many. In the plane, finer boxes would then save
+// at most an eighth of the tiles.
+constexpr std::size_t most_listed_boxes = 256;
+constexpr double operations_per_sorted_point = 2000;
 
 /// A convex metric that lies below this one.
 Distance convex_minorant(Distance distance) {
@@ -308,6 +314,59 @@ PointTree::PointTree(const Matrix& points, Distance distance)
 
 PointTree::Lanes PointTree::search(Query& query, const Planes& planes, Visitor visit) const {
   return Search(*this, query, planes, visit).run();
+}
+
+std::vector<PointTree::Run> PointTree::list_tiles(const Query& query, const Planes& planes) const {
+  Vector gradients(lane_count * tiles_.dimension());
+  const auto is_open = [&](Index box) {
+    Lanes bounds{};
+    bound_box(convex_minorant(tiles_.distance()),
+              {query.tile, boxes_, planes, box, gradients.data(), bounds});
+    bool is_closed = true;
+    for (Index j = 0; j < lane_count; ++j) is_closed = is_closed && bounds[j] >= query.cutoffs[j];
+    return !is_closed;
+  };
+  std::vector<Index> open{0};
+  std::vector<Index> halves;
+  for (bool has_split = true; has_split && open.size() < most_listed_boxes; open.swap(halves)) {
+    checkpoint(real(2 * lane_count * std::ssize(open)) *
+               (operations_per_move + operations_for(tiles_.distance(), tiles_.dimension())));
+    has_split = false;
+    halves.clear();
+    for (const Index box : open) {
+      const Index second = boxes_[box].second_half;
+      has_split = has_split || second != 0;
+      if (second == 0) halves.push_back(box);
+      if (second != 0 && is_open(box + 1)) halves.push_back(box + 1);
+      if (second != 0 && is_open(second)) halves.push_back(second);
+    }
+  }
+  std::vector<Run> runs;
+  for (const Index box : open) {
+    const auto first = static_cast<std::int32_t>(boxes_[box].begin / lane_count);
+    if (runs.empty() || runs.back().end != first) runs.push_back({first, first});
+    runs.back().end = static_cast<std::int32_t>((boxes_[box].end + lane_count - 1) / lane_count);
+  }
+  return runs;
+}
+
+bool are_trees_faster(Distance distance, Index dimension, Index count) {
+  // The points of the cosine and haversine distances lie on a sphere.
+  const bool is_on_sphere =
+      distance.metric == Metric::cosine || distance.metric == Metric::haversine;
+  const double beyond_the_plane = real(dimension - (is_on_sphere ? 3 : 2));
+  return !(real(count) < thresholds.least_points_for_a_tree * std::pow(3, beyond_the_plane));
+}
+
+std::vector<PointTree> make_trees(std::span<const Matrix> clouds, Distance distance) {
+  std::vector<std::optional<PointTree>> built(clouds.size());
+  parallel_for(std::ssize(clouds), operations_per_sorted_point * real(clouds[0].size()),
+               [&](Index k) { built[k].emplace(clouds[k], distance); });
+  std::vector<PointTree> trees;
+  for (auto& tree : built) {
+    if (tree) trees.push_back(std::move(*tree));
+  }
+  return trees;
 }
 
 PointTree::Planes PointTree::cover(const Eigen::Ref<const Vector>& potentials) const {

@@ -10,6 +10,8 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
+#include <span>
 #include <vector>
 
 #include "runtime/function_ref.hpp"
@@ -61,6 +63,16 @@ class PointTree {
   /// Returns, for each lane, a lower bound on that difference over the ties that it skipped.
   Lanes search(Query& query, const Planes& planes, Visitor visit) const;
 
+  /// The tiles from `first` up to `end`.
+  struct Run {
+    std::int32_t first;
+    std::int32_t end;
+  };
+
+  /// Lists, in increasing order, tiles that hold every point whose distance less its potential is
+  /// below the cutoff for some lane. It lists at most a few hundred runs.
+  [[nodiscard]] std::vector<Run> list_tiles(const Query& query, const Planes& planes) const;
+
  private:
   class Search;
 
@@ -70,5 +82,11 @@ class PointTree {
   Boxes boxes_;
   PointTiles tiles_;
 };
+
+/// Whether trees of two clouds make a search faster than a scan. The smaller has `count` points.
+bool are_trees_faster(Distance distance, Index dimension, Index count);
+
+/// Builds the trees of several clouds side by side.
+std::vector<PointTree> make_trees(std::span<const Matrix> clouds, Distance distance);
 
 }  // namespace barrier_ot::detail

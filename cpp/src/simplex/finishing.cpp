@@ -247,18 +247,7 @@ Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
     vertex.potentials.setZero(all.dimension());
     all.raise(vertex.potentials, best.lower_bound = floor);
   }
-  // A zero weight gets a potential so low that even the largest others lift no cell above the
-  // floor.
-  double excess = -floor;
-  double size = std::abs(floor);
-  for (Index k = 0; k < all.sites(); ++k) {
-    excess += all.block(vertex.potentials, k).maxCoeff();
-    size += std::abs(all.block(vertex.potentials, k).maxCoeff());
-  }
-  for (Index k = 0; k < all.sites(); ++k) {
-    auto own = all.block(vertex.potentials, k).array();
-    own = own.isFinite().select(own, own.maxCoeff() - std::max(excess, 0.0) - round_off_of(size));
-  }
+  complete_without_search(all, floor, vertex.potentials);
 
   const bool complete = complete_plan(cost, vertex.plan);
   sort_and_merge(cost.grid, vertex.plan);

@@ -1,4 +1,6 @@
 // The public functions for classical and quantum transport.
+#include "classical/plan_entries.hpp"
+#include "classical/plan_formula.hpp"
 #include "low_rank/factor_rank.hpp"
 #include "quantum/plan.hpp"
 #include "solve/solve.hpp"
@@ -77,6 +79,38 @@ std::vector<double> dense_plan(const Result<double>& result) {
 
 std::vector<detail::Complex> dense_plan(const Result<detail::Complex>& result) {
   return detail::form_plan(result);
+}
+
+std::vector<double> dense_plan(const Problem<double>& problem, const Result<double>& result) {
+  using namespace detail;
+  const Resources resources(std::nullopt);
+  if (result.plan_formula) {
+    return FormulaPlan(problem, *result.plan_formula)
+        .marginal(axes_led_by({}, std::ssize(result.marginals)));
+  }
+  if (result.plan.size() != result.cells.size()) return result.plan;
+  double cells = 1;
+  for (const auto& marginal : result.marginals) cells *= real(std::ssize(marginal));
+  require_memory(sizeof(double) * cells);
+  return scatter_plan({result.plan, result.cells}, static_cast<Index>(cells));
+}
+
+std::vector<double> conditional_mean(const Problem<double>& problem, const Result<double>& result,
+                                     std::span<const double> values, int of, int given) {
+  using namespace detail;
+  const Resources resources(std::nullopt);
+  std::vector<Index> sizes;
+  sizes.reserve(result.marginals.size());
+  for (const auto& marginal : result.marginals) sizes.push_back(std::ssize(marginal));
+  const Index rows = of >= 0 && of < std::ssize(sizes) ? sizes[of] : 1;
+  if (std::ssize(values) % rows != 0)
+    refuse("values: found ", values.size(), " numbers, but axis ", of, " needs ", rows, " rows");
+  const Matrix columns = as_matrix(values.data(), std::ssize(values) / rows, rows).transpose();
+  const Matrix means =
+      result.plan_formula
+          ? FormulaPlan(problem, *result.plan_formula).conditional_means(columns, of, given)
+          : conditional_means({result.plan, result.cells}, sizes, columns, of, given);
+  return entries_of<double>(means.transpose());
 }
 
 }  // namespace barrier_ot

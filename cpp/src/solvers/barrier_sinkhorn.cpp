@@ -23,6 +23,7 @@ constexpr Index default_sweeps = 100'000;
 constexpr int patience = 20'000;
 // The next sweep, forming the plan and checking it together take about this many sweeps.
 constexpr double sweeps_to_finish = 3;
+constexpr double operations_per_rescaled_cell = 10 * operations_per_move;
 constexpr double round_off_error = 1e-13;
 // Lemma 2.7 bisects until the bracket's ends are in this ratio. A good guess and a second point
 // this far from it give such a bracket at once.
@@ -77,44 +78,18 @@ double solve_reciprocal_sum(const double* excess, Index length, double level, do
   }
 }
 
-class Rescaling {
+class DenseSlices {
  public:
-  Rescaling(ClassicalSpace& space, double epsilon)
+  explicit DenseSlices(const ClassicalSpace& space)
       : grid_(space.grid()),
         constraints_(space.constraints()),
         cost_(space.cost()),
-        epsilon_(epsilon),
         others_(grid_.cells() / std::ranges::min(constraints_.sizes())),
         slices_(others_.size(), grid_.parts()) {}
 
-  void sweep(Vector& potentials) {
-    for (Index k = 0; k < constraints_.sites(); ++k) {
-      for_each_slice(potentials, k, [&](Index coordinate, Eigen::Ref<Vector> slice) {
-        const double least = slice.minCoeff();
-        slice.array() -= least;
-        const double level = constraints_.target()[coordinate] / epsilon_;
-        potentials[coordinate] = least - solve_reciprocal_sum(slice.data(), slice.size(), level,
-                                                              least - potentials[coordinate]);
-      });
-    }
-    constraints_.normalize(potentials, most_rebalancing * constraints_.weighted_size(potentials));
-  }
-
-  /// Computes the marginals after a sweep, which leaves the last one right.
-  void measure(const Vector& potentials, Vector& marginals) {
-    marginals = constraints_.target();
-    for (Index k = 0; k + 1 < constraints_.sites(); ++k) {
-      for_each_slice(potentials, k, [&](Index coordinate, const Eigen::Ref<Vector>& slice) {
-        marginals[coordinate] =
-            epsilon_ * probe(slice.data(), slice.size(), -potentials[coordinate]).value;
-      });
-    }
-  }
-
- private:
   /// Calls visit(coordinate, the slice's cost less the potentials of the other axes).
   template <class Visit>
-  void for_each_slice(const Vector& potentials, Index k, const Visit& visit) {
+  void for_each(const Vector& potentials, Index k, const Visit& visit) {
     Index length = 1;
     others_[0] = 0;
     for (Index l = constraints_.sites() - 1; l >= 0; --l) {
@@ -130,7 +105,7 @@ class Rescaling {
       auto slice = slices_.col(part).head(length);
       const Index end = axis.size * (part + 1) / grid_.parts();
       for (Index digit = axis.size * part / grid_.parts(); digit < end; ++digit) {
-        checkpoint(10 * operations_per_move * real(length));
+        checkpoint(operations_per_rescaled_cell * real(length));
         Index j = 0;
         for_each_fibre(axis, [&](Index first) { slice[j++] = cost_[first + digit * axis.inner]; });
         slice -= others_.head(length);
@@ -139,19 +114,91 @@ class Rescaling {
     });
   }
 
+ private:
   const Grid& grid_;
   const Constraints& constraints_;
   const Vector& cost_;
-  double epsilon_;
   Vector others_;
   Matrix slices_;
 };
 
-Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
+class SparseSlices {
+ public:
+  explicit SparseSlices(const ListedSpace& space)
+      : grid_(space.grid()), cost_(space.cost()), slices_(grid_) {}
+
+  /// It is like the dense one, and skips the slices that have no cell.
+  template <class Visit>
+  void for_each(const Vector& potentials, Index k, const Visit& visit) {
+    const Constraints& constraints = grid_.constraints();
+    Vector others = potentials;
+    constraints.block(others, k).setZero();
+    const auto visit_range = [&](Index first, Index count) {
+      Vector slice;
+      for (Index at = constraints.offset(k) + first; count > 0; ++at, --count) {
+        const Index length = slices_.starts[at + 1] - slices_.starts[at];
+        if (slice.size() < length) slice.resize(length);
+        for (Index j = 0; j < length; ++j) {
+          const Index cell = slices_.cells[slices_.starts[at] + j];
+          slice[j] = cost_[cell] - grid_.lift_at(others, cell);
+        }
+        if (length > 0) visit(at, slice.head(length));
+      }
+    };
+    parallel_ranges(constraints.size(k), operations_per_rescaled_cell * real(grid_.cells()),
+                    visit_range);
+  }
+
+ private:
+  const ListedGrid& grid_;
+  const Vector& cost_;
+  ListedSlices slices_;
+};
+
+template <class OwnSpace>
+class Rescaling {
+  using Slices =
+      std::conditional_t<std::is_same_v<OwnSpace, ListedSpace>, SparseSlices, DenseSlices>;
+
+ public:
+  Rescaling(const OwnSpace& space, double epsilon)
+      : constraints_(space.constraints()), epsilon_(epsilon), slices_(space) {}
+
+  void sweep(Vector& potentials) {
+    for (Index k = 0; k < constraints_.sites(); ++k) {
+      slices_.for_each(potentials, k, [&](Index coordinate, Eigen::Ref<Vector> slice) {
+        const double least = slice.minCoeff();
+        slice.array() -= least;
+        const double level = constraints_.target()[coordinate] / epsilon_;
+        potentials[coordinate] = least - solve_reciprocal_sum(slice.data(), slice.size(), level,
+                                                              least - potentials[coordinate]);
+      });
+    }
+    constraints_.normalize(potentials, most_rebalancing * constraints_.weighted_size(potentials));
+  }
+
+  /// Computes the marginals after a sweep, which leaves the last one right.
+  void measure(const Vector& potentials, Vector& marginals) {
+    marginals = constraints_.target();
+    for (Index k = 0; k + 1 < constraints_.sites(); ++k) {
+      slices_.for_each(potentials, k, [&](Index coordinate, const Eigen::Ref<Vector>& slice) {
+        marginals[coordinate] =
+            epsilon_ * probe(slice.data(), slice.size(), -potentials[coordinate]).value;
+      });
+    }
+  }
+
+ private:
+  const Constraints& constraints_;
+  double epsilon_;
+  Slices slices_;
+};
+
+Outcome barrier_sinkhorn(const Task& task, auto& space) {
   task.monitor.limit_iterations(default_sweeps);
   const Constraints& constraints = space.constraints();
   const double epsilon = task.epsilon.value_or(1);
-  Vector potentials = task.warm_start.value_or(barrier_dominated_potentials(constraints, epsilon));
+  Vector potentials = task.warm_start.value_or(space.dominated_potentials(epsilon));
   {
     Rescaling rescaling(space, epsilon);
     Vector marginals;
@@ -159,7 +206,7 @@ Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
     while (task.monitor.may_continue()) {
       rescaling.sweep(potentials);
       rescaling.measure(potentials, marginals);
-      const double cost = epsilon * real(constraints.cells()) + marginals.dot(potentials);
+      const double cost = epsilon * space.degree() + marginals.dot(potentials);
       Progress progress = exact_progress(space, potentials, marginals, cost);
       // A slack near epsilon carries the round-off of the potentials, and passes it on to A(X).
       progress.upper_bound +=
@@ -181,10 +228,11 @@ Outcome barrier_sinkhorn(const Task& task, ClassicalSpace& space) {
 }
 
 struct BarrierSinkhorn {
-  static Needs needs(ClassicalJob& job) { return job.dense_needs(); }
+  static Needs needs(ClassicalJob& job) { return job.space_needs(); }
   static Next run(ClassicalJob& job, double /*rival_operations*/) {
-    return job.solve_dense(
-        [](const Task& task, auto& space) { return barrier_sinkhorn(task, space); });
+    return job.solve_in_space([](const Task& task, std::derived_from<StoredPlan> auto& space) {
+      return barrier_sinkhorn(task, space);
+    });
   }
 };
 

@@ -5,9 +5,9 @@ namespace barrier_ot::detail {
 namespace {
 
 struct CentralPath {
-  static Needs needs(DenseJob auto& job) { return job.dense_needs(); }
+  static Needs needs(DenseJob auto& job) { return job.space_needs(); }
   static Next run(DenseJob auto& job, double /*rival_operations*/) {
-    return job.solve_dense([](const Task& task, auto& space) {
+    return job.solve_in_space([](const Task& task, std::derived_from<StoredPlan> auto& space) {
       return follow_central_path(task, space, *make_interior_point(space));
     });
   }

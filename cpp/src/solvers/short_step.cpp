@@ -39,14 +39,14 @@ constexpr double iterations_to_finish = 4;
 /// that it then ignores are pinned. The steps are the same.
 class BallBarrier {
  public:
-  BallBarrier(Space& space, TransportPoint& point)
+  BallBarrier(const Space& space, StoredPlan& plan, TransportPoint& point)
       : constraints_(space.constraints()),
         point_(point),
         system_(constraints_.dimension(), constraints_.pinned()),
         origin_(constraints_.identity()),
         projector_(constraints_.dimension(), constraints_.dimension()),
         hessian_(projector_.rows(), projector_.rows()) {
-    const Range cost = space.slack_range(Vector::Zero(constraints_.dimension()));
+    const Range cost = plan.slack_range(Vector::Zero(constraints_.dimension()));
     const auto levels = starting_levels(constraints_.sizes(), cost.least);
     const Vector reciprocals = constraints_.of_target([](double weight) { return 1 / weight; });
     std::vector<double> least_weights;
@@ -113,10 +113,10 @@ class BallBarrier {
 
 class ShortStep {
  public:
-  ShortStep(const Task& task, TransportPoint& point)
+  ShortStep(const Task& task, StoredPlan& plan, TransportPoint& point)
       : task_(task),
         point_(point),
-        barrier_(task.space, point),
+        barrier_(task.space, plan, point),
         cells_(real(task.space.constraints().cells())),
         fraction_(1 / (8 * std::sqrt(cells_ + 1))),
         potentials_(barrier_.origin()),
@@ -222,7 +222,7 @@ struct ShortStepSolver {
   static Needs needs(DenseJob auto& job) { return job.dense_needs(3); }
   static Next run(DenseJob auto& job, double /*rival_operations*/) {
     return job.solve_dense([](const Task& task, auto& space) {
-      return ShortStep(task, *make_interior_point(space)).run(space);
+      return ShortStep(task, space, *make_interior_point(space)).run(space);
     });
   }
 };

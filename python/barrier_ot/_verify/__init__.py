@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._classical_costs import ClassicalCost
+from .._classical_costs import ClassicalCost, Grid, Points
 from .._input import subsystems
 from .._input.arrays import Array, Operand, as_list, read_array
-from .._input.problem import Operators
+from .._input.problem import Operators, Problem
 from .._input.readers import ClassicalReader, QuantumReader
-from .._plans import Factor, Vertex
+from .._plans import Factor, Formula, Vertex
 from .._settings import read_settings
 from .._w1 import read_dims
-from . import classical, listed, quantum, w1
+from . import classical, formula, listed, quantum, w1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +57,7 @@ def verify(
     of a solve in a coarser type, pass `result.marginals`.
     """
     held: Any = getattr(result, "__dict__", {}).get("plan")
-    is_compact = isinstance(held, Factor | Vertex)  # Such a plan need not be formed.
+    is_compact = isinstance(held, Factor | Formula | Vertex)  # Such a plan need not be formed.
     if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
         raise ValueError(
@@ -70,15 +70,17 @@ def verify(
     _core.check([problem], settings, False)
     given, parts = [marginal.array for marginal in problem.marginals], problem.cost.parts
     is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
-    plan, shape, form = _read_plan(result, held, is_listed=is_listed)
-    found = [shape, *(potential.shape for potential in potentials)]
-    wanted = [problem.cost.shape, *(b.shape for b in given)]
-    if found != wanted:
-        raise ValueError(
-            f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
-        )
-
     mass = _common_mass(problem.marginals)
+    # Once a plan has been formed, the caller may have written to it.
+    if isinstance(held, Formula) and isinstance(parts, Points | Grid) and "dense" not in vars(held):
+        _check_shapes(problem, held.cost.shape, potentials)
+        with np.errstate(all="ignore"):
+            measured = formula.measure(parts, held, mass)
+            lower, upper = formula.bounds(parts, given, measured, list(map(_usable, potentials)))
+            return Certificate(mass * lower, mass * upper, formula.marginal_error(given, measured))
+
+    plan, shape, form = _read_plan(result, held, is_listed=is_listed)
+    _check_shapes(problem, shape, potentials)
     space: Any = quantum if is_quantum else listed if is_listed else classical
     cost = parts if is_listed else problem.cost.dense()
     with np.errstate(all="ignore"):  # A result may hold anything.
@@ -130,6 +132,15 @@ def verify_w1(
     return Certificate(mass * lower, mass * float(min(upper, len(sizes))), error)
 
 
+def _check_shapes(problem: Problem, plan_shape: tuple[int, ...], potentials: list[Array]) -> None:
+    found = [plan_shape, *(potential.shape for potential in potentials)]
+    wanted = [problem.cost.shape, *(b.shape for b in problem.marginals)]
+    if found != wanted:
+        raise ValueError(
+            f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
+        )
+
+
 def _read_arrays(values: Any, name: str) -> list[Array]:
     listed = enumerate(as_list(values, name))
     return [read_array(value, f"{name}[{k}]").array for k, value in listed]
@@ -149,7 +160,6 @@ def _read_plan(
     if isinstance(held, Factor):
         factor = read_array(held.factor, "result.plan").array
         return factor, (len(factor),) * 2, Factor
-    # Once a vertex has been formed, the caller may have written to it.
     if is_listed and isinstance(held, Vertex) and "dense" not in vars(held):
         return held.masses, held.shape, functools.partial(Vertex, held.shape, held.cells)
     plan = read_array(result.plan, "result.plan").array

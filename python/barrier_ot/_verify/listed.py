@@ -1,7 +1,7 @@
 """Bounds the classical optimum at unit mass, for a cost that is held in parts."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -13,6 +13,9 @@ from . import classical, lines
 
 # A pass over all cells has the least round-off, and takes a hundredth of a second for so many.
 _MOST_VISITED_CELLS = 2**22
+# Each of these takes some seconds.
+_MOST_ENTRIES_IN_A_BAND = 2**25
+_MOST_ITERATIONS = 3000
 
 
 class _Cells(NamedTuple):
@@ -39,15 +42,19 @@ def marginal_error(given: list[Array], plan: Vertex) -> float:
     return max(float(np.abs(np.bincount(i, plan.masses.real, len(b)) - b).sum()) for i, b in pairs)
 
 
-def bounds(
-    cost: ClassicalCost, given: list[Array], plan: Vertex, potentials: list[Array]
-) -> tuple[float, float]:
-    weights = classical.unit_weights(given)
+def lower_bound(cost: ClassicalCost, weights: list[Array], potentials: list[Array]) -> float:
     shown = [np.where(b > 0, u.real, -np.inf) for u, b in zip(potentials, weights, strict=True)]
     shown = [classical.lowered(u, cost.ndim) for u in shown]
     shown[-1] = _largest_feasible(cost, shown[:-1])
     target = np.concatenate(weights)
-    lower = classical.dual_value((target * np.concatenate(shown))[target > 0], cost.ndim)
+    return classical.dual_value((target * np.concatenate(shown))[target > 0], cost.ndim)
+
+
+def bounds(
+    cost: ClassicalCost, given: list[Array], plan: Vertex, potentials: list[Array]
+) -> tuple[float, float]:
+    weights = classical.unit_weights(given)
+    target, lower = np.concatenate(weights), lower_bound(cost, weights, potentials)
 
     indices = np.unravel_index(plan.cells, plan.shape)
     costs, masses = cost._at(indices), plan.masses.real.clip(0, 2)
@@ -89,10 +96,27 @@ def _cost_of(cells: _Cells, masses: Array, relative_error: float = 0) -> float:
     return classical.sum_from_above(masses * cells.costs, cells.sites, relative_error)
 
 
+def _solve(matrix: Any, right_side: Array, cells: int) -> Array:
+    """Solves a Newton system of unit diagonal, or raises RuntimeError.
+
+    The factor for a vertex is sparse. That of a relaxed plan may fill in completely, so it is used
+    only if a narrow band holds it. A graph without such a band suits conjugate gradients.
+    """
+    from scipy.sparse import csgraph, linalg  # These are slow to import.
+
+    if cells > len(right_side):
+        order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+        rows, columns = matrix[order][:, order].nonzero()
+        if len(order) * float(np.max(rows - columns)) > _MOST_ENTRIES_IN_A_BAND:
+            solution, failed = linalg.cg(matrix, right_side, maxiter=_MOST_ITERATIONS)
+            if failed:
+                raise RuntimeError("conjugate gradients did not converge")
+            return np.asarray(solution)
+    return np.asarray(linalg.splu(matrix).solve(right_side))
+
+
 def _cost_after_projection(cells: _Cells, target: Array, masses: Array) -> float:
     """Repairs the marginals on the cells that the plan already uses, by Newton's method."""
-    from scipy.sparse.linalg import splu  # It is slow to import.
-
     for _ in range(classical.MOST_PROJECTIONS):
         found = cells.incidence @ masses
         if not (found > 0).all():
@@ -104,7 +128,7 @@ def _cost_after_projection(cells: _Cells, target: Array, masses: Array) -> float
         scaled = scipy.sparse.diags(1 / roots) @ cells.incidence @ scipy.sparse.diags(masses**0.5)
         matrix = scaled @ scaled.T + classical.RIDGE * scipy.sparse.identity(len(found))
         try:
-            changes = splu(matrix.tocsc()).solve((target - found) / roots) / roots
+            changes = _solve(matrix.tocsc(), (target - found) / roots, len(masses)) / roots
         except RuntimeError:
             break
         masses = masses * (1 + np.asarray(cells.incidence.T @ changes)).clip(0)

@@ -1,22 +1,19 @@
-// The classical entropic plan. It is a stored kernel times one scale for each row and one for each
-// position in a row, so most evaluations take no exponential of a cell. Each row of the kernel has
-// a largest entry of 1, and the kernel is formed anew once the position scales have drifted far
-// from 1.
+// The kernel of a dense cost. The plan is that stored kernel times one scale for each row and one
+// for each position in a row, so most evaluations take no exponential of a cell. Each row of the
+// kernel has a largest entry of 1, and the kernel is formed anew once the position scales have
+// drifted far from 1.
 #include <algorithm>
 #include <cmath>
 #include <optional>
 
-#include "classical/hessian.hpp"
 #include "classical/space.hpp"
+#include "kernels/kernel.hpp"
 #include "runtime/elementary.hpp"
 #include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-// The kernel is formed anew once an exponent has moved this far. An entry that underflowed in it
-// is still negligible then.
-constexpr double longest_drift = 40;
 // These model the work roughly. Apart from its factorisation, a Newton step costs the first number
 // of sweeps. A sweep costs the second number of operations for each cell and axis.
 constexpr double sweeps_to_assemble = 6;
@@ -51,9 +48,9 @@ void add_multiple(const double* kernel, double scale, Index length, double* sums
   for (Index j = 0; j < length; ++j) sums[j] += scale * kernel[j];
 }
 
-class ClassicalGibbsPoint final : public GibbsPoint {
+class DenseKernel final : public Kernel {
  public:
-  explicit ClassicalGibbsPoint(ClassicalSpace& space)
+  explicit DenseKernel(ClassicalSpace& space)
       : space_(space),
         grid_(space.grid()),
         constraints_(grid_.constraints()),
@@ -77,40 +74,14 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     kernel_is_current_ = false;
   }
 
-  double evaluate(const Vector& v, Vector& marginals) override {
+  double evaluate(Vector& v, Vector& marginals) override {
     set_exponents(v);
-    const double top = row_scales_.maxCoeff();
-    sweep([&](Index first, Index count) {
-      for (Index row = first; row < first + count; ++row) {
-        row_scales_[row] = std::exp(row_scales_[row] - top);
-      }
-    });
-    sums_.collect(marginals);
-    const double partition = constraints_.block(marginals, 0).sum();
-    marginals /= partition;
-    row_scales_ /= partition;
-    return top + std::log(partition);
-  }
-
-  [[nodiscard]] bool scales_in_closed_form() const override { return true; }
-
-  double match_first_and_evaluate(Vector& v, Vector& marginals) override {
-    set_exponents(v);
-    sweep([&](Index first, Index count) {
-      auto scales = row_scales_.segment(first, count);
-      const double top = scales.maxCoeff();
-      for (double& scale : scales) scale = std::exp(scale - top);
-      const Index slice = first / count;
-      const double ratio =
-          constraints_.target()[slice] / scales.dot(row_totals_.segment(first, count));
-      scales *= ratio;
-      v[slice] += std::log(ratio) - top;
-    });
+    sweep(v);
     sums_.collect(marginals);
     return 0;
   }
 
-  [[nodiscard]] const Vector& metric() const override { return constraints_.target(); }
+  [[nodiscard]] const Constraints& constraints() const override { return constraints_; }
 
   [[nodiscard]] double sweeps_per_newton_step() const override {
     const Index last = constraints_.sites() - 1;
@@ -126,7 +97,7 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     ClassicalHessian& hessian = *hessian_;
     hessian.clear();
     grid_.for_each_row([&](Index part, Index row) {
-      as_matrix(hessian.row_weights(part), grid_.width(), 1) =
+      as_matrix(hessian.row_weights(part, row), grid_.width(), 1) =
           row_scales_[row] * grid_.row(kernel_, row).cwiseProduct(position_scales_);
       hessian.add_row(part, row);
     });
@@ -163,10 +134,21 @@ class ClassicalGibbsPoint final : public GibbsPoint {
     }
   }
 
+  /// Turns the logarithms of one slice's row scales into the scales that give it its weight.
+  void match_slice(Index first, Index count, Vector& v) {
+    auto scales = row_scales_.segment(first, count);
+    const double top = scales.maxCoeff();
+    for (double& scale : scales) scale = std::exp(scale - top);
+    const Index slice = first / count;
+    const double ratio =
+        constraints_.target()[slice] / scales.dot(row_totals_.segment(first, count));
+    scales *= ratio;
+    v[slice] += std::log(ratio) - top;
+  }
+
   /// Makes one pass over memory. While a slice of the first axis is in the cache, it sums the rows,
-  /// lets `choose_scales(first row, count)` set their scales, and adds them to the marginals.
-  template <class ChooseScales>
-  void sweep(const ChooseScales& choose_scales) {
+  /// matches the slice, and adds it to the marginals.
+  void sweep(Vector& v) {
     const Index width = grid_.width();
     const Index count = grid_.rows_per_slice();
     sums_.clear();
@@ -176,9 +158,10 @@ class ClassicalGibbsPoint final : public GibbsPoint {
           grid_.count_row(row);
           row_totals_[row] = dot(&kernel_[row * width], position_scales_.data(), width);
         }
-        choose_scales(first, count);
+        match_slice(first, count, v);
         for (Index row = first; row < first + count; ++row) {
-          add_multiple(&kernel_[row * width], row_scales_[row], width, sums_.across_rows(part));
+          add_multiple(&kernel_[row * width], row_scales_[row], width,
+                       sums_.across_rows(part, row));
           sums_.add_row_total(part, row, row_scales_[row] * row_totals_[row]);
         }
       }
@@ -207,7 +190,7 @@ class ClassicalGibbsPoint final : public GibbsPoint {
 }  // namespace
 
 std::unique_ptr<GibbsPoint> make_gibbs_point(ClassicalSpace& space) {
-  return std::make_unique<ClassicalGibbsPoint>(space);
+  return std::make_unique<DenseKernel>(space);
 }
 
 }  // namespace barrier_ot::detail

@@ -1,0 +1,181 @@
+// The part of a classical job that runs a method on a Space, for each form of the cost.
+#include "classical/job.hpp"
+#include "runtime/thread_count.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// Solving again from the vertex is worthwhile if it shrinks the range of the cost by this factor.
+constexpr double worthwhile_zoom = 100;
+constexpr double work_vectors = 80;  // The number of flat vectors that a method allocates.
+// After the iterations, the proof and the result take about a dozen passes over the cells. This is
+// their time for each cell, as measured on 4000 x 4000 and on 400 x 400 x 400 cells.
+constexpr double finishing_seconds_per_cell = 1.2e-8;
+constexpr double finishing_seconds_per_listed_cell = 3e-8;
+constexpr double finishing_seconds_per_point = 1e-7;
+// A pass over a list takes about as long for each cell as a dense one does for this many.
+constexpr double cells_per_listed_cell = 4;
+// The list, the interior point and the preconditioner hold this much for each cell and axis.
+constexpr double bytes_per_listed_coordinate = 120;
+// A point is in a batch of rows, in a sample and its factor, and in the lists of tiles.
+constexpr double bytes_per_computed_point = 600;
+
+}  // namespace
+
+CostForm ClassicalJob::choose_form() const {
+  if (!options.epsilon || must_form_cost_) return CostForm::dense;
+  if (std::holds_alternative<AllowedCells>(given_cost)) {
+    const double spared = weights.cells - cells_per_listed_cell * cost_size.candidates;
+    return spared > thresholds.most_formed_cells || !fits_in_memory(dense_needs().bytes)
+               ? CostForm::listed
+               : CostForm::dense;
+  }
+  if (!is_entropic(options) || !(std::holds_alternative<PointClouds>(given_cost) ||
+                                 std::holds_alternative<RegularGrid>(given_cost))) {
+    return CostForm::dense;
+  }
+  const double most =
+      weights.unit.sites() == 2 ? thresholds.most_formed_cells : thresholds.most_formed_tensor;
+  return weights.cells > most || !fits_in_memory(dense_needs().bytes) ? CostForm::computed
+                                                                      : CostForm::dense;
+}
+
+Needs ClassicalJob::space_needs() {
+  form_ = choose_form();
+  if (form_ == CostForm::dense) return dense_needs();
+  const Constraints& all = weights.unit;
+  const double indices = real(all.dimension());
+  const double sites = real(all.sites());
+  Needs needs{.bytes = cost_size.bytes + sizeof(double) * work_vectors * indices,
+              .longest_blas_array = indices};
+  if (form_ == CostForm::listed) {
+    needs.bytes += std::max(bytes_per_listed_coordinate * sites * cost_size.candidates,
+                            working_set_bytes(all, cost_size.candidates, cost_size.bytes));
+    needs.result_bytes = sizeof(Shipment) * cost_size.candidates;
+    return needs;
+  }
+  // Two grids list their rows. A kernel stores cells only if they fit too.
+  const double rows = weights.cells / real(std::ranges::min(all.sizes()));
+  needs.bytes += cost_size.bytes + bytes_per_computed_point * indices +
+                 2 * sizeof(std::int32_t) * sites * rows;
+  needs.result_bytes = cost_size.bytes + sizeof(double) * indices;
+  return needs;
+}
+
+Needs ClassicalJob::dense_needs(double newton_matrices) const {
+  const Constraints& all = weights.unit;
+  double cells = 1;
+  double unknowns = 0;
+  double longest = 0;
+  for (Index k = 0; k < all.sites(); ++k) {
+    const double size = real((all.block(all.target(), k).array() > 0).count());
+    cells *= size;
+    unknowns += size;
+    longest = std::max(longest, size);
+  }
+  // With three or more marginals, each thread sums its own copy of the Hessian's blocks.
+  const double copies = all.sites() == 2 ? 1 : 1 + real(thread_count(options.threads));
+  const double newton =
+      unknowns * (copies * (unknowns - longest) + newton_matrices * unknowns + work_vectors);
+  // The cost and the plan stay. The point's two arrays are freed before the whole plan is made.
+  Needs needs{.bytes = sizeof(double) * (2 * cells + std::max(2 * cells + newton, weights.cells)),
+              .longest_blas_array = real(all.dimension()),
+              .result_bytes = sizeof(double) * weights.cells};
+  if (cost_size.is_dense) return needs;
+  needs.bytes += sizeof(double) * weights.cells + cost_size.bytes;
+  needs.advice =
+      ". This method forms the cost as a dense array; the exact method 'working-set' does not, "
+      "and nor does the entropy for points, a grid or a sparse cost";
+  return needs;
+}
+
+template <class Presolve, class OwnSpace>
+ClassicalJob::Attempt ClassicalJob::attempt(const Presolve& presolve, SpaceMethod<OwnSpace> method,
+                                            double finishing_seconds) {
+  if (const auto& vertex = presolve.vertex(); vertex && options.epsilon) {
+    const auto [lower, upper] =
+        bounds_for_caller(vertex->progress, {.mass = weights.mass, .noise = vertex->noise});
+    monitor.bound(lower, upper);
+  } else if (vertex) {
+    offer_vertex(*vertex);
+  }
+  if (monitor.deadline().seconds_left() + thresholds.grace_seconds < finishing_seconds)
+    throw OutOfTime();
+  OwnSpace space = presolve.make_space();
+  Task task = make_task(space, monitor, tolerance, presolve.reduction(),
+                        warm_start ? std::optional(presolve.restrict(*warm_start)) : std::nullopt);
+  task.finishing_seconds = finishing_seconds;
+  task.is_symmetric = !presolve.vertex() && is_cloud_against_itself(given_cost, weights);
+  Outcome outcome = run_method(task, space, method);
+  Solution<double> solution = undo_presolve(presolve, task.rule, space, outcome);
+  const bool is_over = solution.is_optimal || !monitor.may_continue();
+  offer(std::move(solution));
+  return {is_over, !is_over && worthwhile_zoom * task.rule.scale(outcome.progress) <
+                                   task.rule.units().range};
+}
+
+Next ClassicalJob::solve_dense(SpaceMethod<ClassicalSpace> method) {
+  const DensePresolve presolve(whole_problem(true), presolves_from_vertex_);
+  const auto [is_over, costs_little] =
+      attempt(presolve, method, finishing_seconds_per_cell * weights.cells);
+  // The cheap presolve guesses the scale from a sample. If the plan turns out to cost far less, or
+  // to need the closed cells, the presolve from a vertex does better.
+  if (is_over || presolve.vertex()) return Next::finish;
+  presolves_from_vertex_ =
+      (presolve.has_closed_cells() || costs_little) && fits_in_memory(presolve.vertex_bytes());
+  return presolves_from_vertex_ ? Next::restart : Next::finish;
+}
+
+Next ClassicalJob::solve_listed(SpaceMethod<ListedSpace> method) {
+  return after_unstored(attempt(ListedPresolve(whole_problem(false)), method,
+                                finishing_seconds_per_listed_cell * cost_size.candidates));
+}
+
+Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
+  return after_unstored(attempt(ComputedPresolve(whole_problem(false)), method,
+                                finishing_seconds_per_point * real(weights.unit.dimension())));
+}
+
+// The dense method factors its Newton matrix, and can presolve from a vertex.
+Next ClassicalJob::after_unstored(Attempt ended) {
+  must_form_cost_ = !ended.is_over && weights.cells <= thresholds.most_cells_formed_after_a_stall;
+  return must_form_cost_ ? Next::restart : Next::finish;
+}
+
+template <class Presolve, class OwnSpace>
+Solution<double> ClassicalJob::undo_presolve(const Presolve& presolve, const StoppingRule& rule,
+                                             OwnSpace& space, Outcome& outcome) const {
+  const MustFinish finishing;
+  Solution<double> solution;
+  undo_reduction(presolve.reduction(), space.constraints(), options, outcome, solution);
+  Units on_open_cells = rule.units();
+  on_open_cells.understates_cost = false;
+  double open_bound = infinity;
+  if constexpr (requires { space.upper_bound_on_open_cells(); })
+    completes_in_time([&] { open_bound = space.upper_bound_on_open_cells(); });
+  presolve.undo_plan(space, outcome.marginals, solution);
+  Vector potentials = presolve.undo_potentials(std::move(outcome.potentials));
+  // If all allowed cells cost the same, the tolerance has no scale that would allow for a method's
+  // round-off. Constant potentials have no round-off.
+  const bool is_constant = !options.epsilon && summary_.range() == 0;
+  if (is_constant) {
+    potentials.setZero();
+    weights.unit.raise(potentials, summary_.least);
+    outcome.progress.gap =
+        std::abs(solution.value / weights.mass - summary_.least) / on_open_cells.scale;
+  }
+  if (!options.epsilon) weights.unit.pin(potentials);
+  choose_constants(potentials);
+  // The potentials have been scaled since the method proved them feasible.
+  if (!options.epsilon && !completes_in_time([&] { restore_feasibility(*cost_, 0, potentials); }))
+    outcome.progress.is_checked = false;
+  solution.potentials = weights.unit.split(potentials);
+  rule.assess(outcome.progress, solution);
+  solution.upper_bound = std::min(
+      solution.upper_bound, bounds_for_caller({.upper_bound = open_bound}, on_open_cells).second);
+  if (is_constant)
+    solution.lower_bound = weights.mass * (summary_.least - round_off_of(summary_.least));
+  return solution;
+}
+
+}  // namespace barrier_ot::detail

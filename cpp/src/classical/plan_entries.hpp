@@ -1,0 +1,29 @@
+// Reads a classical plan whose entries are stored.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "problem/axes.hpp"
+
+namespace barrier_ot::detail {
+
+/// A dense plan, or the masses of some cells.
+struct PlanEntries {
+  std::span<const double> masses;
+  std::span<const std::int64_t> cells;  ///< It is empty for a dense plan.
+};
+
+/// The dense plan of this many cells that has these masses on its listed cells.
+std::vector<double> scatter_plan(PlanEntries plan, Index cells);
+
+/// For each index of axis `given`, the mean of each column of `values`, whose rows go with axis
+/// `of`. An index that sends no mass gets NaN.
+Matrix conditional_means(PlanEntries plan, const std::vector<Index>& sizes, const Matrix& values,
+                         Index of, Index given);
+
+/// Refuses axes or values that do not fit a plan of these sizes.
+void check_conditioning(const std::vector<Index>& sizes, const Matrix& values, Index of,
+                        Index given);
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,65 @@
+// The Newton matrix M = A diag(W) A^T, for weights W on a list of cells.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "linalg/approximate_cholesky.hpp"
+#include "linalg/pinned_system.hpp"
+#include "problem/listed_grid.hpp"
+
+namespace barrier_ot::detail {
+
+/// An iterative solve damps by at least this. The round-off in a gradient, divided by the damping,
+/// is then a small step along the null space.
+inline constexpr double least_iterative_damping = 1e-13;
+
+/// An approximate inverse of M + diag(excess). For two marginals, M is the Laplacian of a bipartite
+/// graph but for signs. For more it is factored as a dense matrix, or else its diagonal is used.
+class CellPreconditioner {
+ public:
+  /// `coordinates` has the flat coordinates of one cell after another.
+  CellPreconditioner(const Constraints& constraints, std::span<const std::int32_t> coordinates,
+                     const Vector& weights, const Vector& excess);
+  explicit CellPreconditioner(const Vector& diagonal);
+
+  void apply(Vector& vector) const;
+
+ private:
+  Index first_length_ = 0;
+  std::optional<ApproximateCholesky> graph_;
+  std::optional<PinnedSystem> dense_;
+  Vector inverse_diagonal_;
+};
+
+/// Solves with M by conjugate gradients. It has the members of `ClassicalHessian` that a pass uses.
+class CellSystem {
+ public:
+  explicit CellSystem(const ListedGrid& grid);
+
+  void clear() { preconditioner_.reset(); }
+  double* row_weights(Index /*part*/, Index row) { return grid_.row(weights_, row).data(); }
+  static void add_row(Index /*part*/, Index /*row*/) {}
+  static void finish() {}
+  /// Writes the lower triangle of M.
+  void write(Matrix& matrix) const;
+
+  /// Solves with M + damping * diag(b), to this relative residual. The damping must stay the same
+  /// until the next pass.
+  bool solve(double damping, Vector& vector, double accuracy = barrier_accuracy);
+
+ private:
+  /// An interior point corrects in its next step what a solve leaves, so this need not be finer.
+  static constexpr double barrier_accuracy = 1e-8;
+
+  void prepare(double damping);
+  void ground_components(const Vector& diagonal);
+
+  const ListedGrid& grid_;
+  Vector weights_;
+  Vector excess_;
+  std::optional<CellPreconditioner> preconditioner_;
+  bool factors_ = false;  // The diagonal serves until it first needs too many steps.
+};
+
+}  // namespace barrier_ot::detail

@@ -1,0 +1,109 @@
+// The classical Gibbs point. All that it needs of a cost is sums of the kernel exp(-C / epsilon)
+// times a scale for each index.
+//
+// `classical` has the kernels of a dense and of a sparse cost, which store every cell. This folder
+// has those that compute their cells from points, so that no array of all the cells exists.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "costs/classical_cost.hpp"
+#include "kernels/cell_system.hpp"
+#include "methods/gibbs_point.hpp"
+
+namespace barrier_ot::detail {
+
+/// A stored kernel is formed anew once an exponent has moved this far. An entry that underflowed
+/// in it is still negligible then.
+inline constexpr double longest_drift = 40;
+/// A sum may leave out the terms below exp(-this) of it, which is less than one rounding.
+inline constexpr double negligible_exponent = 37;
+
+class Kernel : public GibbsPoint {
+ public:
+  [[nodiscard]] virtual const Constraints& constraints() const = 0;
+
+  [[nodiscard]] bool scales_in_closed_form() const final { return true; }
+  [[nodiscard]] const Vector& metric() const final { return constraints().target(); }
+};
+
+/// The plan exp((lift(anchors) - C) / epsilon + lift(log_scales)), in the cost's own units. At a
+/// tiny epsilon, one vector of potentials would not have enough digits to give the marginals.
+struct Exponents {
+  double epsilon = 1;
+  Vector anchors;
+  Vector log_scales;
+};
+
+/// A method sees the cost (C - base) / scale.
+struct CostUnits {
+  double base = 0;
+  double scale = 1;
+};
+
+class ComputedKernel : public Kernel {
+ public:
+  ComputedKernel(Constraints constraints, CostUnits units)
+      : constraints_(std::move(constraints)), units_(units) {}
+
+  [[nodiscard]] const Constraints& constraints() const final { return constraints_; }
+  [[nodiscard]] bool has_long_passes() const final { return true; }
+  void absorb(const Vector& potentials, double epsilon, bool afresh) final;
+  double evaluate(Vector& v, Vector& marginals) final;
+  bool newton_direction(const NewtonRequest& request, const Vector& gradient,
+                        Vector& direction) final;
+  double finish_plan(Vector& marginals) final;
+
+  /// The epsilon of the current stage, in the cost's units.
+  [[nodiscard]] double epsilon() const { return exponents_.epsilon; }
+  /// The plan of the last call of `finish_plan`.
+  [[nodiscard]] const Exponents& finished() const { return finished_; }
+  /// Moves to a plan without evaluating it. Its first marginal is taken to be the target.
+  void place(Exponents exponents);
+  /// For each index of the first axis, the plan's mean of each column of `values`, whose rows go
+  /// with the second axis.
+  virtual Matrix means(const Matrix& values) = 0;
+
+  /// Below this epsilon, a problem on groups of neighbouring points no longer resembles this one.
+  /// It is infinite if there is no such problem.
+  [[nodiscard]] virtual double blur() const { return infinity; }
+  /// That coarser problem, if the blur is finite.
+  virtual ComputedKernel* coarser() { return nullptr; }
+  /// Extends potentials of the coarser problem to every point.
+  virtual Vector refine(const Vector& potentials, double /*epsilon*/) { return potentials; }
+
+ protected:
+  [[nodiscard]] const Exponents& exponents() const { return exponents_; }
+  [[nodiscard]] const Vector& marginals() const { return marginals_; }
+  [[nodiscard]] CostUnits units() const { return units_; }
+
+  /// This is called when epsilon or the anchors have changed.
+  virtual void forget_cells() {}
+  /// Finds the log scales of the first axis that match its marginal, and the marginals then.
+  virtual void sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) = 0;
+  /// <C, X> after a sweep.
+  virtual double plan_cost() = 0;
+  /// The marginals of X times lift(change), less its mean over each slice of the first axis. That
+  /// is the product with the Hessian once the first potential is eliminated.
+  virtual void multiply(const Vector& change, Vector& out) = 0;
+  virtual CellPreconditioner precondition(const Vector& excess) {
+    return CellPreconditioner(marginals_ + excess);
+  }
+
+ private:
+  Constraints constraints_;
+  CostUnits units_;
+  Exponents exponents_;
+  Exponents finished_;
+  Vector marginals_;
+  std::optional<CellPreconditioner> preconditioner_;  // It lasts until the next evaluation.
+};
+
+/// The kernel of a cost on a selection, whose axes may be in any order. The cost and the selection
+/// must outlive it. A kernel is chosen for this epsilon, in the cost's units, and this marginal
+/// error.
+std::unique_ptr<ComputedKernel> make_kernel(const ClassicalCost& cost, const Selection& selection,
+                                            CostUnits units, double epsilon, double error);
+
+}  // namespace barrier_ot::detail

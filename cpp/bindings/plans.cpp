@@ -82,7 +82,7 @@ void define_for(py::module_& module) {
 
 using Vectors = std::vector<Flat<double>>;
 /// The layout of a cost, and the fields of a PlanFormula.
-using FormulaParts = std::tuple<CostLayout, double, Vectors, Vectors, Vectors>;
+using FormulaParts = std::tuple<CostLayout, double, double, Vectors, Vectors, Vectors>;
 
 /// Returns read(plan) as a flat array.
 template <class Read>
@@ -93,8 +93,9 @@ py::array read_formula(const FormulaParts& parts, const Read& read) {
     for (const auto& array : arrays) copies.push_back(copy_of(array));
     return copies;
   };
-  const auto& [layout, epsilon, anchors, log_scales, marginals] = parts;
-  const PlanFormula formula{epsilon, copy_all(anchors), copy_all(log_scales), copy_all(marginals)};
+  const auto& [layout, epsilon, mass, anchors, log_scales, marginals] = parts;
+  const PlanFormula formula{epsilon, mass, copy_all(anchors), copy_all(log_scales),
+                            copy_all(marginals)};
   Problem<double> problem;
   unpack(layout, problem);
   return formed([&] { return read(detail::FormulaPlan(problem, formula)); });

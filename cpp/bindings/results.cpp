@@ -90,7 +90,7 @@ py::dict convert(Result<Scalar> result, Presentation presentation) {
   if (auto& formula = result.plan_formula) {
     const Presentation real{};
     fields["plan_formula"_name] =
-        py::make_tuple(formula->epsilon, to_arrays(formula->anchors, real),
+        py::make_tuple(formula->epsilon, formula->mass, to_arrays(formula->anchors, real),
                        to_arrays(formula->log_scales, real), to_arrays(formula->marginals, real));
   } else if (!presentation.square && result.plan.size() == result.cells.size()) {
     fields["cells"_name] = to_array(std::move(result.cells));

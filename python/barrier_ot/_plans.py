@@ -56,13 +56,15 @@ class Formula(Deferred):
 
     cost: Points | Grid
     epsilon: float
+    mass: float
     anchors: tuple[Array, ...]
     log_scales: tuple[Array, ...]
     marginals: tuple[Array, ...]
 
     @property
     def parts(self) -> tuple[Any, ...]:
-        return self.cost._layout(), self.epsilon, self.anchors, self.log_scales, self.marginals
+        vectors = self.anchors, self.log_scales, self.marginals
+        return self.cost._layout(), self.epsilon, self.mass, *vectors
 
     def _form(self) -> Array:
         return self._sum_onto(tuple(range(self.cost.ndim)), "a dense plan")

@@ -43,9 +43,10 @@ struct PlanBlocks {
 };
 
 /// A classical entropic plan that is not formed. Each member has a vector for each marginal, and a
-/// cell is exp((the sum of its anchors - its cost) / epsilon + the sum of its log scales).
+/// cell is mass * exp((the sum of its anchors - its cost) / epsilon + the sum of its log scales).
 struct PlanFormula {
   double epsilon = 0;  ///< A solve that a limit has stopped may not have reached the one asked for.
+  double mass = 1;
   std::vector<std::vector<double>> anchors;
   std::vector<std::vector<double>> log_scales;  ///< They are -inf at the indices without mass.
   std::vector<std::vector<double>> marginals;   ///< These are the plan's own.

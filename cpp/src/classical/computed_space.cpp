@@ -1,7 +1,5 @@
 #include "classical/computed_space.hpp"
 
-#include <cmath>
-
 #include "classical/space.hpp"
 
 namespace barrier_ot::detail {
@@ -40,13 +38,12 @@ void ComputedPresolve::raise_potentials(Index axis, Vector& potentials) const {
 void ComputedPresolve::undo_plan(ComputedSpace& space, const Vector& marginals,
                                  Solution<double>& solution) const {
   const Constraints& all = weights_.unit;
-  Exponents found = space.kernel().finished();
-  constraints_.block(found.log_scales, 0).array() += std::log(weights_.mass);
+  const Exponents& found = space.kernel().finished();
   const Vector whole_marginals = extend(marginals, 0);
   solution.plan =
-      PlanFormula{found.epsilon, all.split(extend(found.anchors, 0)),
+      PlanFormula{found.epsilon, weights_.mass, all.split(extend(found.anchors, 0)),
                   all.split(extend(found.log_scales)), all.split(weights_.mass * whole_marginals)};
-  solution.marginal_error = all.largest_l1_error(whole_marginals);
+  solution.marginal_error = all.largest_l1_error(whole_marginals) + space.kernel().marginal_noise();
 }
 
 }  // namespace barrier_ot::detail

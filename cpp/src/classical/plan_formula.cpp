@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <tuple>
 
 #include "classical/plan_entries.hpp"
 #include "kernels/scanned_kernel.hpp"
@@ -50,6 +51,9 @@ FormulaPlan::FormulaPlan(const Problem<double>& problem, const PlanFormula& form
   check_cost_shape(given, weights_);
   grid_ = std::make_unique<Grid>(weights_.unit);
   cost_ = read_classical_cost(given, *grid_);
+  // A search makes many clouds compute their tables, whose sums then round as they did in the
+  // solve.
+  if (!cost_->geometry()) std::ignore = cost_->find_least();
 }
 
 Selection FormulaPlan::select(std::span<const Index> leading) const {
@@ -62,9 +66,8 @@ Selection FormulaPlan::select(std::span<const Index> leading) const {
 
 Exponents FormulaPlan::exponents_on(const Selection& selection) const {
   const Constraints& all = weights_.unit;
-  Vector log_scales = all.join(formula_.log_scales)(selection.places());
-  selection.grid().constraints().block(log_scales, 0).array() -= std::log(weights_.mass);
-  return {formula_.epsilon, all.join(formula_.anchors)(selection.places()), log_scales};
+  return {formula_.epsilon, all.join(formula_.anchors)(selection.places()),
+          all.join(formula_.log_scales)(selection.places())};
 }
 
 std::vector<double> FormulaPlan::marginal(std::span<const Index> axes) const {
@@ -84,7 +87,7 @@ std::vector<double> FormulaPlan::marginal(std::span<const Index> axes) const {
   Vector offsets;
   grid.inner_sums(steps, offsets);
   scan_plan(*cost_, selection, exponents_on(selection), [&](ScannedRow& row) {
-    const double factor = weights_.mass * std::exp(row.log_factor);
+    const double factor = formula_.mass * std::exp(row.log_factor);
     double* cells = &found[static_cast<Index>(grid.outer_sum(steps, row.index))];
     for (Index j = 0; j < grid.width(); ++j)
       cells[static_cast<Index>(offsets[j])] += factor * row.entries[j];

@@ -1,6 +1,9 @@
 #include "kernels/kernel.hpp"
 
 #include <algorithm>
+#include <cassert>
+#include <cmath>
+#include <limits>
 #include <utility>
 
 #include "kernels/lattice_kernel.hpp"
@@ -13,17 +16,33 @@ namespace {
 
 // A truncated Newton step still ascends, and each step of its solve is a pass over the cells.
 constexpr Index most_newton_passes = 200;
+// A cell of the plan is as uncertain as the last digit of its log scales. So larger ones than this
+// are moved into the anchors.
+constexpr double largest_finished_log_scale = 300;
+constexpr double least_anchor = 1e-280;  // Its last digit is still a normal number.
 
 }  // namespace
 
-void ComputedKernel::absorb(const Vector& potentials, double epsilon, bool afresh) {
-  if (afresh) {
-    exponents_.anchors.setZero(constraints_.dimension());
-    constraints_.raise(exponents_.anchors, units_.base);
-  }
-  exponents_.anchors += units_.scale * potentials;
-  exponents_.epsilon = units_.scale * epsilon;
+// The anchors become multiples of one power of two, so that their sums are exact in any order. The
+// offsets take what that rounds away.
+void ComputedKernel::move_anchors(const Vector& wanted) {
+  constexpr int digits = std::numeric_limits<double>::digits;
+  const double size = real(constraints_.sites()) * wanted.cwiseAbs().maxCoeff();
+  const double step = std::ldexp(1.0, std::ilogb(std::max(size, least_anchor)) + 2 - digits);
+  const Vector anchors = step * (wanted / step).array().round();
+  offsets_ += (exponents_.anchors - anchors) / exponents_.epsilon;
+  exponents_.anchors = anchors;
   forget_cells();
+}
+
+void ComputedKernel::absorb(const Vector& potentials, double epsilon,
+                            [[maybe_unused]] bool afresh) {
+  assert(afresh);
+  exponents_.epsilon = units_.scale * epsilon;
+  exponents_.anchors = units_.scale * potentials;
+  constraints_.raise(exponents_.anchors, units_.base);
+  offsets_.setZero(potentials.size());
+  move_anchors(exponents_.anchors);
 }
 
 void ComputedKernel::place(Exponents exponents) {
@@ -31,12 +50,18 @@ void ComputedKernel::place(Exponents exponents) {
   forget_cells();
 }
 
-double ComputedKernel::evaluate(Vector& v, Vector& marginals) {
-  exponents_.log_scales = v;
+void ComputedKernel::match_first() {
   preconditioner_.reset();
   marginals_ = constraints_.target();
-  sweep(constraints_.block(v, 0), marginals_);
-  exponents_.log_scales = v;
+  Vector first(constraints_.size(0));
+  sweep(first, marginals_);
+  constraints_.block(exponents_.log_scales, 0) = first;
+}
+
+double ComputedKernel::evaluate(Vector& v, Vector& marginals) {
+  exponents_.log_scales = v + offsets_;
+  match_first();
+  constraints_.block(v, 0) = (exponents_.log_scales - offsets_).head(constraints_.size(0));
   marginals = marginals_;
   return 0;
 }
@@ -64,6 +89,12 @@ bool ComputedKernel::newton_direction(const NewtonRequest& request, const Vector
 }
 
 double ComputedKernel::finish_plan(Vector& marginals) {
+  if (exponents_.log_scales.cwiseAbs().maxCoeff() > largest_finished_log_scale) {
+    const Vector before = exponents_.anchors;
+    move_anchors(before + exponents_.epsilon * exponents_.log_scales);
+    exponents_.log_scales += (before - exponents_.anchors) / exponents_.epsilon;
+    match_first();
+  }
   const double cost = plan_cost();
   finished_ = exponents_;
   marginals = marginals_;

@@ -48,7 +48,7 @@ class ComputedKernel : public Kernel {
       : constraints_(std::move(constraints)), units_(units) {}
 
   [[nodiscard]] const Constraints& constraints() const final { return constraints_; }
-  [[nodiscard]] bool has_long_passes() const final { return true; }
+  [[nodiscard]] bool computes_cost() const final { return true; }
   void absorb(const Vector& potentials, double epsilon, bool afresh) final;
   double evaluate(Vector& v, Vector& marginals) final;
   bool newton_direction(const NewtonRequest& request, const Vector& gradient,
@@ -57,6 +57,8 @@ class ComputedKernel : public Kernel {
 
   /// The epsilon of the current stage, in the cost's units.
   [[nodiscard]] double epsilon() const { return exponents_.epsilon; }
+  /// How far round-off may put the marginals from those of the plan, if it matters.
+  [[nodiscard]] virtual double marginal_noise() const { return 0; }
   /// The plan of the last call of `finish_plan`.
   [[nodiscard]] const Exponents& finished() const { return finished_; }
   /// Moves to a plan without evaluating it. Its first marginal is taken to be the target.
@@ -92,9 +94,13 @@ class ComputedKernel : public Kernel {
   }
 
  private:
+  void move_anchors(const Vector& wanted);
+  void match_first();
+
   Constraints constraints_;
   CostUnits units_;
   Exponents exponents_;
+  Vector offsets_;  // The log scales are these plus v.
   Exponents finished_;
   Vector marginals_;
   std::optional<CellPreconditioner> preconditioner_;  // It lasts until the next evaluation.

@@ -16,14 +16,16 @@ namespace {
 // the second ratio, it is no more than other round-off.
 constexpr double largest_share_of_the_error = 0.02;
 constexpr double harmless_cost_over_epsilon = 100;
-constexpr double sweeps_in_a_lattice_newton_step = 40;
+constexpr double sweeps_in_a_lattice_newton_step = 60;  // This is measured on 512 x 512 images.
 
 class LatticeKernel final : public ComputedKernel {
  public:
-  LatticeKernel(const Geometry& geometry, const Selection& selection, CostUnits units)
+  LatticeKernel(const Geometry& geometry, const Selection& selection, CostUnits units,
+                double greatest)
       : ComputedKernel(selection.grid().constraints(), units),
         geometry_(geometry),
-        selection_(selection) {
+        selection_(selection),
+        greatest_(greatest) {
     for (Index k = 0; k < 2; ++k) {
       for (const Index i : selection.indices(k))
         places_[k].push_back(geometry.places[selection.axis_in_whole(k)][i]);
@@ -32,6 +34,10 @@ class LatticeKernel final : public ComputedKernel {
 
   [[nodiscard]] double sweeps_per_newton_step() const override {
     return sweeps_in_a_lattice_newton_step;
+  }
+
+  [[nodiscard]] double marginal_noise() const override {
+    return machine_epsilon * greatest_ / finished().epsilon;
   }
 
   Matrix means(const Matrix& values) override {
@@ -98,6 +104,7 @@ class LatticeKernel final : public ComputedKernel {
 
   Geometry geometry_;
   const Selection& selection_;
+  double greatest_;
   std::array<std::vector<Index>, 2> places_;
   std::vector<AxisKernel> axes_;
   std::unique_ptr<TiledKernel> tiles_;
@@ -118,11 +125,11 @@ std::unique_ptr<ComputedKernel> make_lattice_kernel(const Geometry& geometry,
   }
   const double largest_ratio =
       std::max(largest_share_of_the_error * error / machine_epsilon, harmless_cost_over_epsilon);
-  if (greatest > largest_ratio * epsilon ||
+  if (greatest > std::min(largest_ratio, thresholds.largest_lattice_exponent) * epsilon ||
       real(selection.grid().cells()) < thresholds.least_cells_per_lattice_term * terms) {
     return nullptr;
   }
-  return std::make_unique<LatticeKernel>(geometry, selection, units);
+  return std::make_unique<LatticeKernel>(geometry, selection, units, greatest);
 }
 
 }  // namespace barrier_ot::detail

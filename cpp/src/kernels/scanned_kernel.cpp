@@ -68,12 +68,14 @@ class ScannedKernel final : public ComputedKernel {
     Vector inner;
     grid_.inner_sums(flat, inner);
     Vector sums = Vector::Zero(constraints().size(0));
+    Vector masses = sums;
     scan_plan(cost_, selection_, exponents(), [&](ScannedRow& row) {
+      const double factor = std::exp(row.log_factor);
+      masses[row.index / grid_.rows_per_slice()] += factor * row.mass;
       sums[row.index / grid_.rows_per_slice()] +=
-          std::exp(row.log_factor) *
-          (row.entries.dot(inner) + row.mass * grid_.outer_sum(flat, row.index));
+          factor * (row.entries.dot(inner) + row.mass * grid_.outer_sum(flat, row.index));
     });
-    return sums.cwiseQuotient(constraints().block(constraints().target(), 0));
+    return sums.cwiseQuotient(masses);
   }
 
   void multiply(const Vector& change, Vector& out) override {

@@ -146,7 +146,7 @@ class Continuation {
   bool descend() {
     // A point that is half evaluated is of no use, so the steps look at the clock between
     // evaluations if they can.
-    const MustFinish evaluations(!point_.has_long_passes());
+    const MustFinish evaluations(!point_.computes_cost());
     task_.monitor.reserve(task_.finishing_seconds, 1);
     double earlier_epsilon = 0;
     while (ascent_.epsilon() > last_epsilon_) {
@@ -211,7 +211,7 @@ class Continuation {
 
   /// Measuring a point can take a pass, so it is done less and less often in a stage.
   void keep_point(Index steps) {
-    const bool may_be_cut = task_.monitor.options().time_limit && point_.has_long_passes();
+    const bool may_be_cut = task_.monitor.options().time_limit && point_.computes_cost();
     if (may_be_cut && !is_guide_ && std::has_single_bit(static_cast<std::size_t>(steps + 1)))
       kept_ = measure_point(false);
   }
@@ -253,7 +253,7 @@ class Continuation {
   }
 
   Outcome measure_point(bool tightens) {
-    const MustFinish finishing(!point_.has_long_passes());
+    const MustFinish finishing(!point_.computes_cost());
     Outcome outcome;
     outcome.potentials = ascent_.potentials();
     outcome.marginals.resizeLike(outcome.potentials);

@@ -49,10 +49,16 @@ DualAscent::DualAscent(const Constraints& constraints, GibbsPoint& point, bool i
 }
 
 void DualAscent::restart(const Vector& potentials, double epsilon, bool afresh) {
-  if (afresh) absorbed_.setZero();
-  direction_ = potentials - absorbed_;
-  point_.absorb(direction_, epsilon, afresh);
-  absorbed_ = potentials;
+  if (point_.computes_cost()) {
+    // Constants from the early stages would take digits from the potentials.
+    constraints_.pin(absorbed_ = potentials);
+    point_.absorb(absorbed_, epsilon, true);
+  } else {
+    if (afresh) absorbed_.setZero();
+    direction_ = potentials - absorbed_;
+    point_.absorb(direction_, epsilon, afresh);
+    absorbed_ = potentials;
+  }
   epsilon_ = epsilon;
   v_.setZero();
   corrects_ = !is_symmetric_;

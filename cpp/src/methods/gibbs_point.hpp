@@ -28,9 +28,10 @@ class GibbsPoint : public Interface {
 
   /// Whether adding log b - log A(X) to a potential matches that marginal exactly.
   [[nodiscard]] virtual bool scales_in_closed_form() const { return false; }
-  /// Whether an evaluation can take so long that the time limit must be able to end it. Such a
-  /// point can go on after `finish_plan`, and keeps that plan whatever happens later.
-  [[nodiscard]] virtual bool has_long_passes() const { return false; }
+  /// Whether it computes R from the cost in each evaluation. It must then absorb afresh, and the
+  /// time limit must be able to end an evaluation. It can go on after `finish_plan`, and keeps that
+  /// plan whatever happens later.
+  [[nodiscard]] virtual bool computes_cost() const { return false; }
 
   /// A sweep hardly reduces the smooth part of the error. This adds to v a step for that part from
   /// a coarser problem, at the last point evaluated. Returns false if there is no such problem.

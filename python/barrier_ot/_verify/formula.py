@@ -27,7 +27,8 @@ def measure(cost: Points | Grid, plan: Formula, mass: float) -> Measured:
         found = _measure_by_axes(cost, plan)
     else:
         found = _measure_by_rows(None if is_same else cost, plan)
-    return Measured([b / mass for b in found.marginals], found.cost / mass, found.relative_error)
+    share = plan.mass / mass
+    return Measured([share * b for b in found.marginals], share * found.cost, found.relative_error)
 
 
 def _is_same(one: Points | Grid, other: Points | Grid) -> bool:

@@ -12,6 +12,7 @@ import pytest
 
 import barrier_ot as bo
 import proof
+import thresholds
 
 PAULI_X = np.array([[0, 1], [1, 0]])
 PAULI_Y = np.array([[0, -1j], [1j, 0]])
@@ -75,6 +76,36 @@ def assert_solves(cost, dense, weights, *, blur=0, **options):
     assert (dense - sum(np.ix_(*result.potentials))).min() >= -allowance
     assert result.sparse_plan.nnz <= sum(dense.shape) - dense.ndim + 1
     return result
+
+
+def stops(call, count=25):
+    """Yields results of stops from the first checkpoint to the last, with and without grace."""
+    with thresholds.counted_clock():
+        whole = call(time_limit=1e9, threads=1)
+    assert whole.status == "optimal"
+    limits = np.unique(np.geomspace(1, whole.solve_time + 1, count).round()) - 1
+    results = []
+    for limit in limits:
+        for grace in (0, 20):
+            with thresholds.counted_clock(grace):
+                results.append(call(time_limit=limit, threads=1))
+    assert {result.status for result in results} - {"optimal"} == {"time_limit"}
+    return results
+
+
+def assert_sound(result, checker):
+    """The bounds hold, the plan has the stated cost, and `verify` finds the same lower bound."""
+    assert checker.flaws(result) == []
+    allowed = np.isfinite(checker.cost)
+    assert not result.plan[~allowed].any()
+    plan_cost = np.vdot(checker.cost[allowed], result.plan[allowed]).real
+    assert result.value_linear == pytest.approx(plan_cost, abs=1e-10)
+    assert result.marginal_error == pytest.approx(
+        proof.marginal_error(result.plan, checker.marginals), abs=1e-10
+    )
+    if checker.epsilon is None:
+        proved = bo.verify(checker.cost, checker.marginals, result)
+        assert proved.lower_bound >= result.lower_bound - 1e-9
 
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -19,6 +19,7 @@ ROOT = pathlib.Path(__file__).parent.parent
         ("cavity_relaxation", "qutip", r"departure from the theory: (\S+)", 0, 0.02),
         ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.32, 0.35),
         ("balanced_clusters", "matplotlib", r"sizes by transport: (\S+)", 0, 0),
+        ("colour_transfer", "matplotlib", r"palette after: (\S+)", 0, 1e-3),
         ("spreading_error", "matplotlib", r"at the start: ([\d.]+)", 0.999, 1.001),
         ("dask_batch", "distributed", r"outside the fidelity bounds: (\S+)", 0, 0),
     ],

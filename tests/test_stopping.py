@@ -15,39 +15,9 @@ import instances
 import physical
 import proof
 import thresholds
-from support import ALL_METHODS, solve
+from support import ALL_METHODS, assert_sound, solve, stops
 
 pytestmark = pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
-
-
-def stops(call, count=25):
-    """Yields results of stops from the first checkpoint to the last, with and without grace."""
-    with thresholds.counted_clock():
-        whole = call(time_limit=1e9, threads=1)
-    assert whole.status == "optimal"
-    limits = np.unique(np.geomspace(1, whole.solve_time + 1, count).round()) - 1
-    results = []
-    for limit in limits:
-        for grace in (0, 20):
-            with thresholds.counted_clock(grace):
-                results.append(call(time_limit=limit, threads=1))
-    assert {result.status for result in results} - {"optimal"} == {"time_limit"}
-    return results
-
-
-def assert_sound(result, checker):
-    """The bounds hold, the plan has the stated cost, and `verify` finds the same lower bound."""
-    assert checker.flaws(result) == []
-    allowed = np.isfinite(checker.cost)
-    assert not result.plan[~allowed].any()
-    plan_cost = np.vdot(checker.cost[allowed], result.plan[allowed]).real
-    assert result.value_linear == pytest.approx(plan_cost, abs=1e-10)
-    assert result.marginal_error == pytest.approx(
-        proof.marginal_error(result.plan, checker.marginals), abs=1e-10
-    )
-    if checker.epsilon is None:
-        proved = bo.verify(checker.cost, checker.marginals, result)
-        assert proved.lower_bound >= result.lower_bound - 1e-9
 
 
 @pytest.mark.parametrize(("quantum", "options"), ALL_METHODS)

@@ -157,7 +157,7 @@ def test_what_cannot_be_dense_is_refused_with_a_way_out():
         _ = result.plan
     with pytest.raises(MemoryError, match="working-set"):
         np.asarray(cost)
-    for options in ({"method": "primal-dual"}, {"epsilon": 1, "regularizer": "entropy"}):
+    for options in ({"method": "primal-dual"}, {"epsilon": 1, "regularizer": "barrier"}):
         with pytest.raises(MemoryError, match="working-set"):
             bo.solve_classical(cost, **options)
 

@@ -1,5 +1,7 @@
 // The gradients and Hessians of both spaces, against finite differences.
-#include "classical/presolve.hpp"
+#include "classical/cost_input.hpp"
+#include "classical/listed_space.hpp"
+#include "classical/space.hpp"
 #include "costs/operator_sum.hpp"
 #include "harness.hpp"
 #include "instances.hpp"
@@ -44,22 +46,30 @@ void check_barrier(auto& space) {
   expect_near((hessian.lazyProduct(solved) - bend).norm(), 0, 1e-7 * bend.norm());
 }
 
-/// A(X) is the gradient of the log partition, and a Newton step undoes a small move.
-void check_entropy(auto& space) {
-  const auto point = make_gibbs_point(space);
-  const Vector direction = random_direction(space.constraints());
-  point->absorb(direction, 0.7, true);
-  Vector ahead(direction.size());
-  Vector behind(direction.size());
-  const double rise = point->evaluate(difference * direction, ahead) -
-                      point->evaluate(-difference * direction, behind);
-  expect_near(rise / difference, (ahead + behind).dot(direction), 1e-8);
+/// b - A(X) is the gradient of the dual, and a Newton step undoes a small move.
+void check_entropy(const Constraints& constraints, GibbsPoint& point) {
+  const Vector direction = random_direction(constraints);
+  point.absorb(direction, 0.7, true);
+  const auto dual_at = [&](Vector v, Vector& marginals) {
+    marginals.resize(v.size());
+    const double log_partition = point.evaluate(v, marginals);
+    return constraints.target().dot(v) - log_partition;
+  };
+  Vector ahead;
+  Vector behind;
+  double rise = dual_at(difference * direction, ahead);
+  rise -= dual_at(-difference * direction, behind);
+  expect_near(rise / difference, (2 * constraints.target() - ahead - behind).dot(direction), 1e-8);
 
   Vector step(direction.size());
-  Vector reached(direction.size());
-  expect(point->newton_direction({std::nullopt, 1e-12, 1e-8}, ahead - behind, step));
-  point->evaluate(step - difference * direction, reached);
+  Vector reached;
+  expect(point.newton_direction({std::nullopt, 1e-12, 1e-8}, ahead - behind, step));
+  dual_at(step - difference * direction, reached);
   expect_near((reached - ahead).norm(), 0, 1e-3 * (ahead - behind).norm());
+}
+
+void check_entropy(auto& space) {
+  check_entropy(space.constraints(), *make_gibbs_point(space));
 }
 
 template <class Scalar>
@@ -102,6 +112,40 @@ const Test classical_derivatives_test("classical derivatives", [] {
     check_barrier(space);
     check_entropy(space);
   }
+});
+
+const Test listed_derivatives_test("derivatives on listed cells", [] {
+  for (const std::vector<Index>& sizes : {std::vector<Index>{5, 7}, {50, 70}, {3, 4, 40}}) {
+    const Weights weights = read_weights(classical_instance(sizes).view(), Options());
+    const Grid whole(weights.unit);
+    std::vector<std::int64_t> cells;
+    for (Index cell = 0; cell < whole.cells(); ++cell) {
+      if (cell % 3 != 0) cells.push_back(cell);
+    }
+    const ListedGrid grid(whole, cells);
+    const Vector cost = Vector::LinSpaced(grid.cells(), 0, 1);
+    ListedSpace space(grid, cost);
+    check_barrier(space);
+    check_entropy(space);
+  }
+});
+
+const Test computed_derivatives_test("derivatives of computed kernels", [] {
+  const auto check = [](const std::vector<Index>& sizes, const GivenClassicalCost& given) {
+    const Weights weights = read_weights(classical_instance(sizes).view(), Options());
+    const Grid grid(weights.unit);
+    const auto cost = read_classical_cost(given, grid);
+    const Selection all(grid, weights.unit.target());
+    check_entropy(weights.unit, *make_kernel(*cost, all, {}, 0.7, 1e-8));
+  };
+  Random random;
+  const Vector numbers = random_matrix<double>(1200, 1, random);
+  const auto cloud = [&](Index first, std::size_t count) {
+    return std::span(&numbers[first], 2 * count);
+  };
+  check({300, 270}, PointClouds{{cloud(0, 300), cloud(600, 270)}, 2});
+  check({5, 4, 7}, PointClouds{{cloud(0, 5), cloud(10, 4), cloud(20, 7)}, 2});
+  check({143, 143}, RegularGrid{{11, 13}, {0.2, 0.1}});
 });
 
 }  // namespace

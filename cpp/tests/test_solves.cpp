@@ -162,6 +162,33 @@ const Test terms_test("a cost in parts is solved like its matrix", [] {
   expect(throws<std::invalid_argument>([&] { solve_quantum(problem); }));
 });
 
+const Test compact_plan_test("a relaxed plan is formed unless a compact one is asked for", [] {
+  constexpr Index n = 300;
+  const auto instance = classical_instance({n, n});
+  const auto cloud = [&](Index k) { return std::span(&instance.cost(2 * n * k), 2 * n); };
+  Problem<double> problem = instance.view();
+  problem.cost = {};
+  problem.cost_points = {{cloud(0), cloud(1)}, 2};
+  Options options;
+  options.epsilon = 1e-4;
+  options.regularizer = Regularizer::entropy;
+  const auto formed = solve_classical(problem, options);
+  options.compact_plan = true;
+  const auto compact = solve_classical(problem, options);
+  expect(compact.status == Status::optimal && compact.plan.empty());
+  expect(formed.plan.size() == n * n && dense_plan(problem, compact) == formed.plan);
+
+  const auto plan = as_matrix(formed.plan.data(), n, n);
+  expect_near((plan.rowwise().sum() - instance.marginals[1]).lpNorm<1>(), 0, options.tol);
+  const Matrix sums = as_matrix(cloud(1).data(), 2, n).lazyProduct(plan);
+  for (const auto* result : {&formed, &compact}) {
+    const std::vector<double> means = conditional_mean(problem, *result, cloud(1));
+    const Matrix found = as_matrix(means.data(), 2, n) * instance.marginals[0].col(0).asDiagonal();
+    expect_near((found - sums).norm(), 0, 1e-12);
+    expect(throws<std::invalid_argument>([&] { conditional_mean(problem, *result, cloud(1), 0); }));
+  }
+});
+
 const Test errors_test("bad input throws", [] {
   auto instance = classical_instance({3, 3});
   Problem<double> problem = instance.view();

@@ -14,6 +14,10 @@
 namespace barrier_ot::detail {
 namespace {
 
+// While the cost and the potentials are below this many times epsilon, the exponents lose no digit
+// that matters. So the potentials are not subtracted from the cost, which saves an array and a
+// pass.
+constexpr double mild_exponent = 25;
 // These model the work roughly. Apart from its factorisation, a Newton step costs the first number
 // of sweeps. A sweep costs the second number of operations for each cell and axis.
 constexpr double sweeps_to_assemble = 6;
@@ -56,7 +60,6 @@ class DenseKernel final : public Kernel {
         constraints_(grid_.constraints()),
         cost_(space.cost()),
         kernel_(space.plan()),
-        reduced_cost_(grid_.allocate_cells()),
         sums_(grid_),
         row_tops_(grid_.rows()),
         row_scales_(grid_.rows()),
@@ -64,14 +67,22 @@ class DenseKernel final : public Kernel {
         position_scales_(grid_.width()) {}
 
   void absorb(const Vector& potentials, double epsilon, bool afresh) override {
-    const Vector& before = afresh ? cost_ : reduced_cost_;
-    grid_.inner_sums(potentials, inner_);
-    grid_.for_each_row([&](Index /*part*/, Index row) {
-      grid_.row(reduced_cost_, row) = before.segment(row * grid_.width(), grid_.width()).array() -
-                                      (grid_.outer_sum(potentials, row) + inner_.array());
-    });
     epsilon_ = epsilon;
     kernel_is_current_ = false;
+    if (afresh) is_reduced_ = false;
+    unabsorbed_ = afresh ? potentials : Vector(unabsorbed_ + potentials);
+    if (!is_reduced_ && unabsorbed_.cwiseAbs().maxCoeff() < mild_exponent * epsilon &&
+        1 < mild_exponent * epsilon) {
+      return;
+    }
+    if (reduced_cost_.size() == 0) reduced_cost_ = grid_.allocate_cells();
+    grid_.inner_sums(unabsorbed_, inner_);
+    grid_.for_each_row([&, &before = cost()](Index /*part*/, Index row) {
+      grid_.row(reduced_cost_, row) =
+          grid_.row(before, row).array() - (grid_.outer_sum(unabsorbed_, row) + inner_.array());
+    });
+    unabsorbed_.setZero();
+    is_reduced_ = true;
   }
 
   double evaluate(Vector& v, Vector& marginals) override {
@@ -107,25 +118,27 @@ class DenseKernel final : public Kernel {
   }
 
   double finish_plan(Vector& marginals) override {
-    grid_.for_each_row([&](Index /*part*/, Index row) {
+    kernel_is_current_ = false;
+    return space_.measure_plan_after(marginals, [&](Index row) {
       grid_.row(kernel_, row).array() *= row_scales_[row] * position_scales_.array();
     });
-    kernel_is_current_ = false;
-    return space_.measure_plan(marginals);
   }
 
  private:
+  [[nodiscard]] const Vector& cost() const { return is_reduced_ ? reduced_cost_ : cost_; }
+
   /// Sets the position scales, and stores the logarithms of the row scales in place of those
   /// scales.
-  void set_exponents(const Vector& v) {
+  void set_exponents(const Vector& log_scales) {
+    const Vector& v = exponents_ = log_scales + unabsorbed_ / epsilon_;
     grid_.inner_sums(v, inner_);
     if (!kernel_is_current_ || !((inner_ - kernel_inner_).cwiseAbs().maxCoeff() < longest_drift)) {
       kernel_inner_ = inner_;
       kernel_is_current_ = true;
       grid_.for_each_row([&](Index /*part*/, Index row) {
         const Index first = row * grid_.width();
-        row_tops_[row] = form_kernel_row(&reduced_cost_[first], inner_.data(), 1 / epsilon_,
-                                         grid_.width(), &kernel_[first]);
+        row_tops_[row] = form_kernel_row(&cost()[first], inner_.data(), 1 / epsilon_, grid_.width(),
+                                         &kernel_[first]);
       });
     }
     position_scales_ = (inner_ - kernel_inner_).array().exp();
@@ -169,12 +182,15 @@ class DenseKernel final : public Kernel {
     sums_.weigh_positions(position_scales_);
   }
 
-  StoredPlan& space_;
+  ClassicalSpace& space_;
   const Grid& grid_;
   const Constraints& constraints_;
   const Vector& cost_;
   Vector& kernel_;
   Vector reduced_cost_;
+  bool is_reduced_ = false;
+  Vector unabsorbed_;
+  Vector exponents_;
   bool kernel_is_current_ = false;
   double epsilon_ = 1;
   MarginalSums sums_;

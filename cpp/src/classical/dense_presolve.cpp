@@ -100,11 +100,11 @@ void DensePresolve::subtract_shift(double range, bool has_expensive_cells) {
 }
 
 void DensePresolve::undo_plan(ClassicalSpace& space, const Vector& /*marginals*/,
-                              Solution<double>& solution) const {
+                              Solution<double>& solution) {
+  cost_.cells.resize(0);
   std::vector<double> whole_plan = zeros<double>(whole_.grid.cells());
-  support_.scatter(space.plan(), weights_.mass, whole_plan.data());
-  solution.marginal_error =
-      weights_.unit.largest_l1_error(marginals_of(whole_.grid, whole_plan.data()) / weights_.mass);
+  const Vector found = support_.scatter(space.plan(), weights_.mass, whole_plan.data());
+  solution.marginal_error = weights_.unit.largest_l1_error(extend(found / weights_.mass, 0));
   solution.plan = std::move(whole_plan);
 }
 

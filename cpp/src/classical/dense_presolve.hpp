@@ -19,7 +19,8 @@ class DensePresolve : public ClassicalPresolve {
     return working_set_bytes(weights_.unit, weights_.cells, std::nullopt);
   }
   [[nodiscard]] ClassicalSpace make_space() const { return {grid_, cost_}; }
-  void undo_plan(ClassicalSpace& space, const Vector& marginals, Solution<double>& solution) const;
+  /// It frees the reduced cost first, so that the plan can take memory that is already mapped.
+  void undo_plan(ClassicalSpace& space, const Vector& marginals, Solution<double>& solution);
 
  private:
   /// Returns false, and changes nothing, if some cells are too expensive to resolve beside the

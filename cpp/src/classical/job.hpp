@@ -74,11 +74,11 @@ class ClassicalJob final : public TransportJob<double> {
   Next solve_computed(SpaceMethod<ComputedSpace> method);
   Next after_unstored(Attempt ended);
   template <class Presolve, class OwnSpace>
-  Attempt attempt(const Presolve& presolve, SpaceMethod<OwnSpace> method, double finishing_seconds);
+  Attempt attempt(Presolve& presolve, SpaceMethod<OwnSpace> method, double finishing_seconds);
   [[nodiscard]] LinearProgram program() const { return {*cost_, summary_, weights.precision}; }
   template <class Presolve, class OwnSpace>
-  Solution<double> undo_presolve(const Presolve& presolve, const StoppingRule& rule,
-                                 OwnSpace& space, Outcome& outcome) const;
+  Solution<double> undo_presolve(Presolve& presolve, const StoppingRule& rule, OwnSpace& space,
+                                 Outcome& outcome) const;
   void choose_constants(Vector& potentials) const;
   [[nodiscard]] Solution<double> solution_of(const Vertex& vertex) const;
   void offer_without_solving();

@@ -77,7 +77,7 @@ Needs ClassicalJob::dense_needs(double newton_matrices) const {
   const double copies = all.sites() == 2 ? 1 : 1 + real(thread_count(options.threads));
   const double newton =
       unknowns * (copies * (unknowns - longest) + newton_matrices * unknowns + work_vectors);
-  // The cost and the plan stay. The point's two arrays are freed before the whole plan is made.
+  // The point's two arrays are freed before the whole plan is made.
   Needs needs{.bytes = sizeof(double) * (2 * cells + std::max(2 * cells + newton, weights.cells)),
               .longest_blas_array = real(all.dimension()),
               .result_bytes = sizeof(double) * weights.cells};
@@ -90,7 +90,7 @@ Needs ClassicalJob::dense_needs(double newton_matrices) const {
 }
 
 template <class Presolve, class OwnSpace>
-ClassicalJob::Attempt ClassicalJob::attempt(const Presolve& presolve, SpaceMethod<OwnSpace> method,
+ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnSpace> method,
                                             double finishing_seconds) {
   if (const auto& vertex = presolve.vertex(); vertex && options.epsilon) {
     const auto [lower, upper] =
@@ -115,7 +115,7 @@ ClassicalJob::Attempt ClassicalJob::attempt(const Presolve& presolve, SpaceMetho
 }
 
 Next ClassicalJob::solve_dense(SpaceMethod<ClassicalSpace> method) {
-  const DensePresolve presolve(whole_problem(true), presolves_from_vertex_);
+  DensePresolve presolve(whole_problem(true), presolves_from_vertex_);
   const auto [is_over, costs_little] =
       attempt(presolve, method, finishing_seconds_per_cell * weights.cells);
   // The cheap presolve guesses the scale from a sample. If the plan turns out to cost far less, or
@@ -127,13 +127,15 @@ Next ClassicalJob::solve_dense(SpaceMethod<ClassicalSpace> method) {
 }
 
 Next ClassicalJob::solve_listed(SpaceMethod<ListedSpace> method) {
-  return after_unstored(attempt(ListedPresolve(whole_problem(false)), method,
-                                finishing_seconds_per_listed_cell * cost_size.candidates));
+  ListedPresolve presolve(whole_problem(false));
+  return after_unstored(
+      attempt(presolve, method, finishing_seconds_per_listed_cell * cost_size.candidates));
 }
 
 Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
-  return after_unstored(attempt(ComputedPresolve(whole_problem(false)), method,
-                                finishing_seconds_per_point * real(weights.unit.dimension())));
+  ComputedPresolve presolve(whole_problem(false));
+  return after_unstored(
+      attempt(presolve, method, finishing_seconds_per_point * real(weights.unit.dimension())));
 }
 
 // The dense method factors its Newton matrix, and can presolve from a vertex.
@@ -143,7 +145,7 @@ Next ClassicalJob::after_unstored(Attempt ended) {
 }
 
 template <class Presolve, class OwnSpace>
-Solution<double> ClassicalJob::undo_presolve(const Presolve& presolve, const StoppingRule& rule,
+Solution<double> ClassicalJob::undo_presolve(Presolve& presolve, const StoppingRule& rule,
                                              OwnSpace& space, Outcome& outcome) const {
   const MustFinish finishing;
   Solution<double> solution;

@@ -52,21 +52,31 @@ double ClassicalSpace::upper_bound_on_open_cells() {
   return repair ? open.cost_after(*repair, plan_cost) : infinity;
 }
 
-void ClassicalSpace::empty_closed_cells() {
+void ClassicalSpace::empty_closed_cells_in(Index row) {
   if (cost_.greatest < cost_.closed) return;
-  grid_.for_each_row([&](Index /*part*/, Index row) {
-    auto plan = grid_.row(plan_, row);
-    plan = (grid_.row(cost_.cells, row).array() < cost_.closed).select(plan, 0);
-  });
+  auto plan = grid_.row(plan_, row);
+  plan = (grid_.row(cost_.cells, row).array() < cost_.closed).select(plan, 0);
+}
+
+void ClassicalSpace::empty_closed_cells() {
+  grid_.for_each_row([&](Index /*part*/, Index row) { empty_closed_cells_in(row); });
 }
 
 double ClassicalSpace::measure_plan(Vector& marginals) {
-  empty_closed_cells();
+  return measure_plan_after(marginals, [](Index /*row*/) {});
+}
+
+double ClassicalSpace::measure_plan_after(Vector& marginals, FunctionRef<void(Index)> write_row) {
   Vector row_costs(grid_.rows());
-  grid_.for_each_row([&](Index /*part*/, Index row) {
+  MarginalSums sums(grid_);
+  sums.clear();
+  grid_.for_each_row([&](Index part, Index row) {
+    write_row(row);
+    empty_closed_cells_in(row);
     row_costs[row] = grid_.row(plan_, row).dot(grid_.row(cost_.cells, row));
+    sums.add_row(part, row, grid_.row(plan_, row).data());
   });
-  marginals = marginals_of(grid_, plan_.data());
+  sums.collect(marginals);
   return row_costs.sum();
 }
 

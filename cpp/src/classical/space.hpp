@@ -40,6 +40,8 @@ class ClassicalSpace final : public Space, public DensePlan {
   }
   double upper_bound(double plan_cost, const Vector& marginals) override;
   double measure_plan(Vector& marginals) override;
+  /// The same, for a plan whose rows are written in the same pass.
+  double measure_plan_after(Vector& marginals, FunctionRef<void(Index)> write_row);
   void repair_plan(const Vector& marginals) override;
   void set_product_plan() override;
 
@@ -59,6 +61,7 @@ class ClassicalSpace final : public Space, public DensePlan {
   template <class Combine>
   void combine_with_product(const Vector& scales, const Combine& combine);
 
+  void empty_closed_cells_in(Index row);
   void empty_closed_cells();
   void move_off_closed_cells();
 

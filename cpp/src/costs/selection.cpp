@@ -24,6 +24,7 @@ Selection::Selection(const Grid& whole, const Vector& weights, std::span<const I
   Vector inner;
   grid_.inner_sums(steps_, inner);
   offsets_.assign(inner.begin(), inner.end());
+  for (Index j = 0; j < inner.size(); ++j) has_whole_rows_ = has_whole_rows_ && offsets_[j] == j;
 }
 
 Constraints Selection::select(const Grid& whole, const Vector& weights,
@@ -43,12 +44,21 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
   return selected;
 }
 
-void Selection::scatter(const Vector& selected, double factor, double* whole) const {
-  grid_.for_each_row([&](Index /*part*/, Index row) {
+Vector Selection::scatter(const Vector& selected, double factor, double* whole) const {
+  MarginalSums sums(grid_);
+  sums.clear();
+  Matrix rows(grid_.width(), grid_.parts());
+  grid_.for_each_row([&](Index part, Index row) {
     double* target = whole + first_cell(row);
-    const double* cells = selected.data() + row * grid_.width();
-    for (const Index offset : offsets_) target[offset] = factor * *cells++;
+    double* cells = has_whole_rows_ ? target : &rows(0, part);
+    as_matrix(cells, grid_.width(), 1) = factor * grid_.row(selected, row);
+    sums.add_row(part, row, cells);
+    if (has_whole_rows_) return;
+    for (const Index offset : offsets_) target[offset] = *cells++;
   });
+  Vector marginals;
+  sums.collect(marginals);
+  return marginals;
 }
 
 }  // namespace barrier_ot::detail

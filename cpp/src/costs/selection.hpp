@@ -36,7 +36,8 @@ class Selection {
   }
   [[nodiscard]] const std::vector<Index>& offsets() const { return offsets_; }
 
-  void scatter(const Vector& selected, double factor, double* whole) const;
+  /// Writes the cells times the factor to the whole tensor, and returns their marginals here.
+  Vector scatter(const Vector& selected, double factor, double* whole) const;
 
  private:
   Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
@@ -48,6 +49,7 @@ class Selection {
   Constraints constraints_;
   Grid grid_;
   std::vector<Index> offsets_;
+  bool has_whole_rows_ = true;  // Whether the offsets are 0, 1, 2 and so on.
 };
 
 }  // namespace barrier_ot::detail

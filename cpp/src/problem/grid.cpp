@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <functional>
 
+#include "runtime/vectorize.hpp"
+
 namespace barrier_ot::detail {
 namespace {
 
@@ -15,6 +17,17 @@ Index find_split(const std::vector<Axis>& axes) {
   Index split = std::ssize(axes) - 1;
   while (split > 1 && axes[split - 1].inner < least_width) --split;
   return split;
+}
+
+BARRIER_OT_VECTORIZED
+double add_and_sum(const double* cells, Index length, double* sums) {
+  double total = 0;
+  BARRIER_OT_SIMD(reduction(+ : total))
+  for (Index j = 0; j < length; ++j) {
+    sums[j] += cells[j];
+    total += cells[j];
+  }
+  return total;
 }
 
 template <class Combine>
@@ -66,8 +79,7 @@ MarginalSums::MarginalSums(const Grid& grid)
             grid.parts()) {}
 
 void MarginalSums::add_row(Index part, Index row, const double* cells) {
-  sums_.col(part).head(grid_.width()) += as_matrix(cells, grid_.width(), 1);
-  add_row_total(part, row, as_matrix(cells, grid_.width(), 1).sum());
+  add_row_total(part, row, add_and_sum(cells, grid_.width(), across_rows(part, row)));
 }
 
 void MarginalSums::weigh_positions(const Vector& scales) {

@@ -153,13 +153,14 @@ def regot_calls(x: Array, y: Array, epsilon: float) -> Calls:
 
 
 def ott_calls(x: Array, y: Array, epsilon: float) -> Calls:
-    """This is its online mode in single precision, compiled beforehand."""
+    """It is compiled beforehand, in single precision. It stores the cost, since the online mode of
+    version 0.6 fails with JAX 0.10."""
     import jax
     from ott.geometry import pointcloud
     from ott.solvers import linear
 
     def potential(x: Any, y: Any) -> Any:
-        geometry = pointcloud.PointCloud(x, y, epsilon=epsilon, batch_size=250)
+        geometry = pointcloud.PointCloud(x, y, epsilon=epsilon)
         return linear.solve(geometry, threshold=PEER_TOL, max_iterations=10_000).g
 
     compiled = jax.jit(potential).lower(x, y).compile()

@@ -116,7 +116,7 @@ def test_the_table_for_users_of_pot_holds(rng):
     rows = re.findall(
         r"\| `(ot\..*?)` \| `(bo\..*?)` \|", (ROOT / "docs/migrating.md").read_text("utf-8")
     )
-    assert len(rows) == 7
+    assert len(rows) == 8
     x, y = rng.random((3, 2)), rng.random((4, 2))
     names = {"ot": ot, "bo": bo, "x": x, "y": y, "M": rng.random((3, 4)), "reg": 0.2}
     names |= {"a": instances.weights(rng, 3), "b": instances.weights(rng, 4)}

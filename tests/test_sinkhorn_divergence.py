@@ -1,5 +1,7 @@
 """The Sinkhorn divergence, its gradients, and the conditional means of a plan."""
 
+import dataclasses
+
 import numpy as np
 import ot
 import pytest
@@ -158,6 +160,11 @@ class TestConditionalMean:
             np.testing.assert_allclose(means[1:], expected, atol=1e-12)
             assert np.isnan(means[0]).all()
             np.testing.assert_allclose(result.marginal(given, of)[1:], rows, atol=1e-14)
+
+    def test_a_plan_of_the_wrong_size_is_refused(self):
+        result = dataclasses.replace(bo.solve_classical(SMALL_COST, SMALL_WEIGHTS), plan=np.ones(1))
+        with pytest.raises(ValueError, match="plan: found 1 cells"):
+            result.conditional_mean([1, 2])
 
     def test_values_may_be_nan_only_at_zero_weights(self):
         result = bo.solve_classical(SMALL_COST, [[0.5, 0.5], [0, 1]])

@@ -71,8 +71,8 @@ def _own_costs(cost: Operand) -> list[Operand]:
         return [dataclasses.replace(cost, labels=None, parts=own) for own in doubled]
     if cost.shape[0] != cost.shape[1] or not _is_symmetric(cost):
         raise ValueError(
-            f"cost: found a matrix of shape {cost.shape} that is not symmetric, so it gives no cost "
-            "of a marginal against itself. For two sets of points, pass costs.points([x, y])"
+            f"cost: found a matrix of shape {cost.shape} that is not symmetric, so it gives no "
+            "cost of a marginal against itself. For two sets of points, pass costs.points([x, y])"
         )
     return [cost, cost]
 

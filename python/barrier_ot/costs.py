@@ -214,7 +214,7 @@ def points(
         For each marginal, an array of shape (nᵢ, dimension), or a vector of points on a line. The
         labels of their rows are matched to labelled weights, and those of their columns to each
         other. Arrays are copied, and sparse ones made dense. PyTorch tensors are read at each
-        solve, and `barrier_ot.torch.classical_value` is differentiable in them.
+        solve, and the functions of `barrier_ot.torch` are differentiable in them.
     metric
         "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski" or "cosine", as SciPy
         defines them, or "haversine". That is the angle between places on a sphere, each of which

@@ -86,8 +86,7 @@ class DenseKernel final : public Kernel {
   }
 
   double evaluate(Vector& v, Vector& marginals) override {
-    set_exponents(v);
-    sweep(v);
+    sweep(v, set_exponents(v));
     sums_.collect(marginals);
     return 0;
   }
@@ -127,24 +126,16 @@ class DenseKernel final : public Kernel {
  private:
   [[nodiscard]] const Vector& cost() const { return is_reduced_ ? reduced_cost_ : cost_; }
 
-  /// Sets the position scales, and stores the logarithms of the row scales in place of those
-  /// scales.
-  void set_exponents(const Vector& log_scales) {
-    const Vector& v = exponents_ = log_scales + unabsorbed_ / epsilon_;
-    grid_.inner_sums(v, inner_);
-    if (!kernel_is_current_ || !((inner_ - kernel_inner_).cwiseAbs().maxCoeff() < longest_drift)) {
-      kernel_inner_ = inner_;
-      kernel_is_current_ = true;
-      grid_.for_each_row([&](Index /*part*/, Index row) {
-        const Index first = row * grid_.width();
-        row_tops_[row] = form_kernel_row(&cost()[first], inner_.data(), 1 / epsilon_, grid_.width(),
-                                         &kernel_[first]);
-      });
-    }
+  /// Sets the position scales. Returns whether the kernel must be formed anew.
+  bool set_exponents(const Vector& v) {
+    exponents_ = v + unabsorbed_ / epsilon_;
+    grid_.inner_sums(exponents_, inner_);
+    const bool forms =
+        !kernel_is_current_ || !((inner_ - kernel_inner_).cwiseAbs().maxCoeff() < longest_drift);
+    if (forms) kernel_inner_ = inner_;
+    kernel_is_current_ = !forms;
     position_scales_ = (inner_ - kernel_inner_).array().exp();
-    for (Index row = 0; row < grid_.rows(); ++row) {
-      row_scales_[row] = row_tops_[row] + grid_.outer_sum(v, row);
-    }
+    return forms;
   }
 
   /// Turns the logarithms of one slice's row scales into the scales that give it its weight.
@@ -161,7 +152,7 @@ class DenseKernel final : public Kernel {
 
   /// Makes one pass over memory. While a slice of the first axis is in the cache, it sums the rows,
   /// matches the slice, and adds it to the marginals.
-  void sweep(Vector& v) {
+  void sweep(Vector& v, bool forms) {
     const Index width = grid_.width();
     const Index count = grid_.rows_per_slice();
     sums_.clear();
@@ -169,6 +160,11 @@ class DenseKernel final : public Kernel {
       for (Index first = begin; first < end; first += count) {
         for (Index row = first; row < first + count; ++row) {
           grid_.count_row(row);
+          if (forms) {
+            row_tops_[row] = form_kernel_row(&cost()[row * width], inner_.data(), 1 / epsilon_,
+                                             width, &kernel_[row * width]);
+          }
+          row_scales_[row] = row_tops_[row] + grid_.outer_sum(exponents_, row);
           row_totals_[row] = dot(&kernel_[row * width], position_scales_.data(), width);
         }
         match_slice(first, count, v);
@@ -180,6 +176,7 @@ class DenseKernel final : public Kernel {
       }
     });
     sums_.weigh_positions(position_scales_);
+    kernel_is_current_ = true;
   }
 
   ClassicalSpace& space_;

@@ -36,31 +36,35 @@ double cheap_level(const ClassicalCost& cost, double least) {
 }  // namespace
 
 DensePresolve::DensePresolve(const WholeProblem& whole, bool from_vertex)
-    : ClassicalPresolve(whole, AxisOrder::shortest_first),
-      cost_{.cells = gather(whole_, support_)},
-      summary_(grid_.cells() == whole_.grid.cells()
-                   ? whole.program.summary
-                   : DenseCells(grid_, cost_.cells.data()).summarize()) {
+    : ClassicalPresolve(whole, AxisOrder::shortest_first), summary_(whole.program.summary) {
+  if (grid_.cells() < whole_.grid.cells()) summary_ = DenseCells(grid_, cells().data()).summarize();
   if (from_vertex || !reduce_by_least_cost()) reduce_by_vertex();
+}
+
+Vector& DensePresolve::cells() {
+  if (cost_.cells.size() == 0) cost_.cells = gather(whole_, support_);
+  return cost_.cells;
 }
 
 bool DensePresolve::reduce_by_least_cost() {
   if (constraints_.has_one_coupling() && !summary_.has_forbidden) {
-    shift_.tail(grid_.cells()) = cost_.cells;  // The whole cost is a lift.
+    shift_.tail(grid_.cells()) = cells();  // The whole cost is a lift.
     subtract_shift(0, false);
     return true;
   }
   const double least = summary_.least;
   if (least == infinity) return false;
-  const double cheap = std::max(cheap_level(DenseCells(grid_, cost_.cells.data()), least),
-                                relaxation_scale(weights_.mass, options_));
+  const double level = std::ranges::is_sorted(support_.places()) && cost_.cells.size() == 0
+                           ? cheap_level(whole_, least)
+                           : cheap_level(DenseCells(grid_, cells().data()), least);
+  const double cheap = std::max(level, relaxation_scale(weights_.mass, options_));
   const double ceiling = std::min(least + widest_open_ratio * cheap, summary_.greatest);
   const bool has_expensive_cells = summary_.has_forbidden || ceiling < summary_.greatest;
   double range = summary_.range();
   if (has_expensive_cells) {
-    if (!OpenCells(grid_, cost_.cells, ceiling).carry_a_plan()) return false;
-    const auto cells = cost_.cells.array();
-    range = std::max((cells <= ceiling).select(cells, least).maxCoeff() - least, cheap);
+    if (!OpenCells(grid_, cells(), ceiling).carry_a_plan()) return false;
+    const auto entries = cells().array();
+    range = std::max((entries <= ceiling).select(entries, least).maxCoeff() - least, cheap);
   }
   constraints_.raise(shift_, least);
   subtract_shift(range, has_expensive_cells);
@@ -72,7 +76,7 @@ bool DensePresolve::reduce_by_least_cost() {
 // needed, and subtracting them leaves a cost that is large only where no optimal plan goes.
 void DensePresolve::reduce_by_vertex() {
   require_memory(vertex_bytes());
-  const DenseCells cost(grid_, cost_.cells.data());
+  const DenseCells cost(grid_, cells().data());
   const double range = shift_by_vertex(cost, summary_);
   for (const Index cell : empty_.cells) cost_.cells[cell] = infinity;
   subtract_shift(range, true);
@@ -86,7 +90,11 @@ void DensePresolve::subtract_shift(double range, bool has_expensive_cells) {
   const double factor = 1 / units.scale;
   Vector inner;
   grid_.inner_sums(shift_, inner);
+  const bool reads = cost_.cells.size() == 0;
+  if (reads) cost_.cells = grid_.allocate_cells();
   grid_.for_each_row([&](Index /*part*/, Index row) {
+    if (reads)
+      whole_.read(support_.first_cell(row), support_.offsets(), grid_.row(cost_.cells, row).data());
     auto cells = grid_.row(cost_.cells, row).array();
     const auto slack = (cells - (grid_.outer_sum(shift_, row) + inner.array())) * factor;
     if (has_expensive_cells) {

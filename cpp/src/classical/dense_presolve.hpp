@@ -23,6 +23,8 @@ class DensePresolve : public ClassicalPresolve {
   void undo_plan(ClassicalSpace& space, const Vector& marginals, Solution<double>& solution);
 
  private:
+  /// The cost on the support. It is copied only if something needs it before the shift is known.
+  Vector& cells();
   /// Returns false, and changes nothing, if some cells are too expensive to resolve beside the
   /// cheap ones, and no plan on the other cells is found quickly.
   bool reduce_by_least_cost();

@@ -134,6 +134,8 @@ Next ClassicalJob::solve_listed(SpaceMethod<ListedSpace> method) {
 
 Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
   ComputedPresolve presolve(whole_problem(false));
+  // The potentials of an early stage prove less than this.
+  monitor.bound(weights.mass * (summary_.least - round_off_of(summary_.least)), infinity);
   return after_unstored(
       attempt(presolve, method, finishing_seconds_per_point * real(weights.unit.dimension())));
 }

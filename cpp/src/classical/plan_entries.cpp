@@ -26,6 +26,10 @@ void check_conditioning(const std::vector<Index>& sizes, const Matrix& values, I
 Matrix conditional_means(PlanEntries plan, const std::vector<Index>& sizes, const Matrix& values,
                          Index of, Index given) {
   check_conditioning(sizes, values, of, given);
+  double cells = 1;
+  for (const Index size : sizes) cells *= real(size);
+  if (plan.masses.size() != plan.cells.size() && real(std::ssize(plan.masses)) != cells)
+    refuse("plan: found ", plan.masses.size(), " cells, but its marginals need ", cells);
   // Each index has a column. The last row holds ones, whose sums are the masses.
   Matrix terms = Matrix::Ones(values.cols() + 1, values.rows());
   terms.topRows(values.cols()) = values.transpose();

@@ -46,6 +46,8 @@ class TileRows {
   using Visitor = FunctionRef<void(Index part, const TileRow& row)>;
 
   explicit TileRows(const Clouds& clouds);
+  TileRows(const TileRows&) = delete;  // It points to its own tiles.
+  TileRows& operator=(const TileRows&) = delete;
 
   [[nodiscard]] bool has_trees() const { return !trees_.empty(); }
   /// The index of the point at each place.

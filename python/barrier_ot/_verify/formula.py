@@ -113,4 +113,4 @@ def bounds(
     rounding = (cost.ndim + 1) * (plan.relative_error + 8 * DOUBLE_PRECISION)
     missing = max(1 - plan.marginals[0].sum() + excess, 0) + rounding
     upper = np.fmin(plan.cost * (1 + rounding) + missing * cost._greatest(), cost._greatest())
-    return listed.lower_bound(cost, weights, potentials), float(upper)
+    return max(listed.lower_bound(cost, weights, potentials), 0), float(upper)

@@ -19,6 +19,10 @@ elseif(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
   if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     list(APPEND barrier_ot_flags -Wno-pass-failed)  # A loop that stays scalar is still right.
   endif()
+  if(CMAKE_CXX_COMPILER_ID MATCHES "^(Clang|IntelLLVM)$" AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    # Otherwise Clang fails to emit a constructor that only a function with several versions calls.
+    list(APPEND barrier_ot_flags "SHELL:-Xclang -mno-constructor-aliases")
+  endif()
   if(MINGW)
     list(APPEND barrier_ot_flags -Wa,-mbig-obj)
   endif()

@@ -18,7 +18,7 @@ def landscape(zenith: list[float], horizon: list[float], ground: list[float]) ->
         waves = sum(np.sin(6 * k * across + rng.uniform(0, 7)) / k for k in (1, 2, 5))
         is_hill = down > 0.15 + 0.65 * nearness + 0.05 * waves
         picture[is_hill] = nearness * np.array(ground) + (1 - nearness) * np.array(horizon)
-    return np.clip(picture + rng.normal(0, 0.015, picture.shape), 0, 1)
+    return np.asarray(picture + rng.normal(0, 0.015, picture.shape)).clip(0, 1)
 
 
 noon = landscape([0.2, 0.45, 0.9], [0.8, 0.9, 0.95], [0.15, 0.4, 0.15])

@@ -25,7 +25,8 @@ _ROUNDINGS = 100
 
 
 def read_divergence_settings(epsilon: float, options: dict[str, Any]) -> Settings:
-    settings = read_settings(**{"regularizer": "kl"} | options, epsilon=epsilon)
+    options = {"regularizer": "kl", **options}
+    settings = read_settings(**options, epsilon=epsilon)
     if settings.epsilon is None:
         raise ValueError("epsilon: found None, but the Sinkhorn divergence needs a positive number")
     if settings.regularizer != "kl":

@@ -122,7 +122,7 @@ def sinkhorn_divergence(
         def in_cost(k: int) -> Array:
             is_points = isinstance(problem.cost.parts, Points)
             first, second = (own[k].in_cost(j) if is_points else own[j].in_cost(0) for j in (0, 1))
-            return between.in_cost(k) - (first + second) / 2
+            return np.asarray(between.in_cost(k) - (first + second) / 2)
 
         in_marginals = [between.in_marginals[k] - np.mean(own[k].in_marginals, 0) for k in (0, 1)]
         return value, _Slopes(in_marginals, in_cost)

@@ -17,7 +17,7 @@ constexpr double widest_block_range = 600;
 // In a block of this length, the exponential takes less time than the products. A longer one could
 // be skipped less often.
 constexpr Index longest_block = 32;
-constexpr double operations_per_term = 2;
+constexpr double operations_per_line_term = 2;
 
 using LineValues = std::array<double, lines_at_once>;
 
@@ -175,7 +175,7 @@ Field AxisKernel::apply(const Field& field, bool adds_cost) const {
     weigh_blocks(lines);
     std::array<Matrix, 2> sums{Matrix(lines_at_once, length_), Matrix(lines_at_once, length_)};
     for (Index x = 0; x < length_; ++x) {
-      checkpoint(operations_per_term * real(weights.size()));
+      checkpoint(operations_per_line_term * real(weights.size()));
       const Index at = x + length_ - 1;
       sum_blocks(
           lines,
@@ -189,9 +189,10 @@ Field AxisKernel::apply(const Field& field, bool adds_cost) const {
       as_matrix(&found.values[first * length_], length_, used) = sums[1].topRows(used).transpose();
   };
   constexpr double operations_per_place = 200;
-  parallel_for((count + lines_at_once - 1) / lines_at_once,
-               real(count * length_) * (operations_per_term * real(length_) + operations_per_place),
-               apply_to);
+  parallel_for(
+      (count + lines_at_once - 1) / lines_at_once,
+      real(count * length_) * (operations_per_line_term * real(length_) + operations_per_place),
+      apply_to);
   return found;
 }
 

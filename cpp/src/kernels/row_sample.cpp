@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 
 #include "runtime/random.hpp"
 #include "runtime/vectorize.hpp"
@@ -12,6 +13,7 @@ namespace {
 
 constexpr Index cells_per_row = 8;
 constexpr Index lucky_places = 2048;
+constexpr Index most_tiles = std::numeric_limits<std::int32_t>::max();
 // A cell joins two clusters if it has this share of the mean weight of a row. Each round multiplies
 // the share by the second number, until the damping outweighs it.
 constexpr double first_joining_share = 1e-2;
@@ -47,7 +49,8 @@ void find_candidates(const SampledRow& given, Candidates& best) {
     const double* scales = given.scales + tile * lanes;
     const double* inverses = given.inverse_weights + tile * lanes;
     const double* luck =
-        given.luck + static_cast<Index>(noise_of((given.row.place << 32U) + tile) * lucky_places);
+        given.luck +
+        static_cast<Index>(noise_of(given.row.place * most_tiles + tile) * lucky_places);
     const double* clusters = given.clusters + tile * lanes;
     const double threshold = best.back().priority;
     std::array<double, lanes> priorities{};

@@ -226,8 +226,8 @@ double TiledKernel::plan_cost() {
   visit_rows([&](Index part, const TileRow& row, double factor) {
     checkpoint(operations * real(std::ssize(row.tiles)));
     for (std::size_t first = 0, end = 0; first < row.tiles.size(); first = end) {
-      while (++end < row.tiles.size() && row.tiles[end] == row.tiles[end - 1] + 1) {
-      }
+      end = first + 1;
+      while (end < row.tiles.size() && row.tiles[end] == row.tiles[end - 1] + 1) ++end;
       const Index tile = row.tiles[first];
       const auto count = static_cast<Index>(end - first);
       auto own = distances.col(part).segment(tile * lanes, count * lanes);

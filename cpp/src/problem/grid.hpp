@@ -64,7 +64,9 @@ class Grid {
   void inner_sums(const Vector& flat, Vector& out) const;
   void inner_products(const Vector& flat, Vector& out) const;
   /// The inner sums that go with a row.
-  static const Vector& along(const Vector& inner, Index /*row*/) { return inner; }
+  [[nodiscard]] Eigen::Map<const Vector> along(const Vector& inner, Index /*row*/) const {
+    return row(inner, 0);
+  }
 
   /// The number of threads in a pass. Each takes whole slices of the first axis.
   [[nodiscard]] Index parts() const { return parts_; }

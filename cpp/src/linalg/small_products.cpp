@@ -177,20 +177,34 @@ BARRIER_OT_INLINE void compute_any(SmallProduct<Scalar> p) {
     compute(p);
 }
 
-}  // namespace
-
-BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<double>& product) {
+// Clang 16 makes no versions of a function that a header has declared, so these are private.
+BARRIER_OT_VECTORIZED void multiply_in_versions(const SmallProduct<double>& product) {
   compute_any(product);
 }
-BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<Complex>& product) {
+BARRIER_OT_VECTORIZED void multiply_in_versions(const SmallProduct<Complex>& product) {
   compute_any(product);
 }
 // Single precision is used only for large matrices, so it needs no kernels for qubits.
-BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<float>& product) {
+BARRIER_OT_VECTORIZED void multiply_in_versions(const SmallProduct<float>& product) {
   compute(product);
 }
-BARRIER_OT_VECTORIZED void multiply_small(const SmallProduct<SingleOf<Complex>>& product) {
+BARRIER_OT_VECTORIZED void multiply_in_versions(const SmallProduct<SingleOf<Complex>>& product) {
   compute(product);
+}
+
+}  // namespace
+
+void multiply_small(const SmallProduct<double>& product) {
+  multiply_in_versions(product);
+}
+void multiply_small(const SmallProduct<Complex>& product) {
+  multiply_in_versions(product);
+}
+void multiply_small(const SmallProduct<float>& product) {
+  multiply_in_versions(product);
+}
+void multiply_small(const SmallProduct<SingleOf<Complex>>& product) {
+  multiply_in_versions(product);
 }
 
 }  // namespace barrier_ot::detail

@@ -93,6 +93,19 @@ class TestPoints:
             scaled = bo.solve_classical(cost, epsilon=unit * epsilon, regularizer="entropy")
         assert scaled.value / unit == pytest.approx(plain.value, rel=1e-7)
 
+    @pytest.mark.parametrize("regularizer", ["entropy", "kl"])
+    def test_repeats_are_merged(self, rng, regularizer):
+        cost = bo.costs.points(rng.integers(3, size=(2, 300, 2)) / 2)
+        weights = [2 * with_zeros(rng, 300), 2 * instances.weights(rng, 300)]
+        result = assert_relaxes(cost, weights, 0.02, regularizer, tol=1e-10)
+        assert len(np.unique(vars(result)["plan"].anchors[1])) <= 9
+        assert assert_relaxes(cost, weights, 0.02, regularizer, warm_start=result).iterations == 0
+        # A pass over these 10¹⁰ cells would take thousands of checks of the clock.
+        many = bo.costs.points(rng.integers(3, size=(2, 100_000, 2)) / 2)
+        with thresholds.in_the_core({"seconds_per_check": 1}):
+            options = {"epsilon": 0.1, "regularizer": regularizer, "time_limit": 5000, "threads": 1}
+            assert bo.solve_classical(many, **options).status == "optimal"
+
     def test_a_light_column_keeps_its_cells(self, rng):
         x, y = rng.random((2, 100, 2))
         light = 10 ** (-40 * y[:, 0])

@@ -17,7 +17,9 @@ double ComputedSpace::upper_bound(double plan_cost, const Vector& marginals) {
 
 // A sweep finds the first potential in closed form, so the longest axis goes there.
 ComputedPresolve::ComputedPresolve(const WholeProblem& whole)
-    : ClassicalPresolve(whole, AxisOrder::longest_first) {
+    : MergedRepeats(whole.program.cost, whole.weights),
+      ClassicalPresolve({whole.program, merged_weights(), whole.options, whole.tolerance},
+                        AxisOrder::longest_first) {
   const CostSummary& summary = whole.program.summary;
   constraints_.raise(shift_, summary.least);
   choose_units_for(summary.range());
@@ -35,15 +37,35 @@ void ComputedPresolve::raise_potentials(Index axis, Vector& potentials) const {
       (minima(support_.indices(axis)) - constraints_.block(shift_, axis)) / scale;
 }
 
+Vector ComputedPresolve::potentials_of_merging() const {
+  return options_.epsilon.value_or(0) / reduction_.units.scale * entropies()(support_.places());
+}
+
+Vector ComputedPresolve::restrict(const Vector& potentials) const {
+  return ClassicalPresolve::restrict(means(potentials) +
+                                     options_.epsilon.value_or(0) * entropies());
+}
+
+Vector ComputedPresolve::undo_potentials(Vector potentials) const {
+  const Vector log_shares = shares().array().log().max(-vanishing_exponent);
+  return from_leaders(ClassicalPresolve::undo_potentials(std::move(potentials))) +
+         kernel_->finished().epsilon * log_shares;
+}
+
 void ComputedPresolve::undo_plan(ComputedSpace& space, const Vector& marginals,
                                  Solution<double>& solution) const {
   const Constraints& all = weights_.unit;
   const Exponents& found = space.kernel().finished();
-  const Vector whole_marginals = extend(marginals, 0);
+  const Vector merged = extend(marginals, 0);
+  const Vector log_scales = from_leaders(extend(found.log_scales)).array() + shares().array().log();
   solution.plan =
-      PlanFormula{found.epsilon, weights_.mass, all.split(extend(found.anchors, 0)),
-                  all.split(extend(found.log_scales)), all.split(weights_.mass * whole_marginals)};
-  solution.marginal_error = all.largest_l1_error(whole_marginals) + space.kernel().marginal_noise();
+      PlanFormula{found.epsilon, weights_.mass, all.split(from_leaders(extend(found.anchors, 0))),
+                  all.split(log_scales),
+                  all.split(weights_.mass * from_leaders(merged).cwiseProduct(shares()))};
+  solution.marginal_error = all.largest_l1_error(merged) + space.kernel().marginal_noise();
+  // Splitting the points adds entropy, and leaves the relative entropy as it is.
+  if (options_.regularizer == Regularizer::entropy)
+    solution.value -= options_.epsilon.value_or(0) * weights_.mass * merged.dot(entropies());
 }
 
 }  // namespace barrier_ot::detail

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "classical/merged_repeats.hpp"
 #include "classical/presolve.hpp"
 #include "kernels/kernel.hpp"
 #include "methods/space.hpp"
@@ -35,13 +36,19 @@ class ComputedSpace final : public Space {
   const ComputedPresolve* presolve_;
 };
 
-/// It only subtracts the least cost. A kernel cancels large costs against its anchors.
-class ComputedPresolve : public ClassicalPresolve {
+/// It merges repeated points, and subtracts only the least cost. A kernel cancels large costs
+/// against its anchors.
+class ComputedPresolve : private MergedRepeats, public ClassicalPresolve {
  public:
   explicit ComputedPresolve(const WholeProblem& whole);
 
   [[nodiscard]] ComputedSpace make_space() const { return {*kernel_, greatest_, this}; }
   void undo_plan(ComputedSpace& space, const Vector& marginals, Solution<double>& solution) const;
+
+  [[nodiscard]] Vector restrict(const Vector& potentials) const override;
+  [[nodiscard]] Vector undo_potentials(Vector potentials) const override;
+  /// By how much a merged point's reduced potential is above the mean of its repeats' potentials.
+  [[nodiscard]] Vector potentials_of_merging() const;
 
   /// Gives one axis the largest reduced potentials that the others leave feasible.
   void raise_potentials(Index axis, Vector& potentials) const;

@@ -104,6 +104,9 @@ ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnS
   OwnSpace space = presolve.make_space();
   Task task = make_task(space, monitor, tolerance, presolve.reduction(),
                         warm_start ? std::optional(presolve.restrict(*warm_start)) : std::nullopt);
+  // The gap is that of the potentials that the caller gets.
+  if constexpr (requires { presolve.potentials_of_merging(); })
+    task.origin -= presolve.potentials_of_merging();
   task.finishing_seconds = finishing_seconds;
   task.is_symmetric = !presolve.vertex() && is_cloud_against_itself(given_cost, weights);
   Outcome outcome = run_method(task, space, method);

@@ -11,11 +11,9 @@ namespace {
 constexpr double least_range_over_potentials = 1e-10;
 // If the plan's net cost is zero, a range this far below the step closes every other cell.
 constexpr double range_over_step = 1e-4;
-// The exponential of minus this underflows to zero.
-constexpr double vanishing_exponent = 750;
 
-Selection select_support(const Grid& whole, const Options& options, AxisOrder wanted) {
-  const Constraints& all = whole.constraints();
+Selection select_support(const Grid& whole, const Constraints& all, const Options& options,
+                         AxisOrder wanted) {
   const Vector weights = (all.target().array() > lost_in_a_power(options)).select(all.target(), 0);
   std::vector<Index> order(all.sites());
   for (Index k = 0; k < all.sites(); ++k) {
@@ -43,7 +41,7 @@ ClassicalPresolve::ClassicalPresolve(const WholeProblem& whole, AxisOrder order)
       weights_(whole.weights),
       options_(whole.options),
       tolerance_(whole.tolerance),
-      support_(select_support(whole_.grid, options_, order)),
+      support_(select_support(whole_.grid, weights_.unit, options_, order)),
       grid_(support_.grid()),
       constraints_(grid_.constraints()),
       reduction_{{}, Vector::Zero(constraints_.dimension())},

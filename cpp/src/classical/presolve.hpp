@@ -12,6 +12,9 @@
 
 namespace barrier_ot::detail {
 
+/// The exponential of minus this underflows to zero.
+inline constexpr double vanishing_exponent = 750;
+
 /// What a presolve starts from.
 struct WholeProblem {
   LinearProgram program;
@@ -26,20 +29,20 @@ enum class AxisOrder : std::uint8_t { as_given, shortest_first, longest_first };
 ///
 /// Each form of the cost derives from this. It adds `make_space()`, and `undo_plan(space,
 /// marginals, solution)`, which sets the solution's plan and its marginal error.
-class ClassicalPresolve {
+class ClassicalPresolve : public Interface {
  public:
   [[nodiscard]] const Reduction& reduction() const { return reduction_; }
   /// The vertex that it used, if any, in the numbering of the whole problem.
   [[nodiscard]] const std::optional<Vertex>& vertex() const { return vertex_; }
 
   /// Restricts potentials of the whole problem to the positive weights.
-  [[nodiscard]] Vector restrict(const Vector& potentials) const {
+  [[nodiscard]] virtual Vector restrict(const Vector& potentials) const {
     return potentials(support_.places());
   }
   /// Extends flat numbers to the whole problem, with `missing` at the weights that were left out.
   [[nodiscard]] Vector extend(const Vector& flat, double missing = -infinity) const;
   /// Returns the potentials of the whole problem.
-  [[nodiscard]] Vector undo_potentials(Vector potentials) const;
+  [[nodiscard]] virtual Vector undo_potentials(Vector potentials) const;
 
  protected:
   ClassicalPresolve(const WholeProblem& whole, AxisOrder order);

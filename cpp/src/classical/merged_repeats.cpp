@@ -1,0 +1,29 @@
+#include "classical/merged_repeats.hpp"
+
+#include <numeric>
+
+namespace barrier_ot::detail {
+
+MergedRepeats::MergedRepeats(const ClassicalCost& cost, const Weights& weights)
+    : leaders_(cost.repeats()), merged_(weights) {
+  const Constraints& all = weights.unit;
+  if (leaders_.empty()) {
+    leaders_.resize(all.dimension());
+    std::iota(leaders_.begin(), leaders_.end(), 0);
+  }
+  Vector totals = Vector::Zero(all.dimension());
+  for (Index i = 0; i < totals.size(); ++i) totals[leaders_[i]] += all.target()[i];
+  merged_.unit = {};
+  for (Index k = 0; k < all.sites(); ++k)
+    merged_.unit.add_site(all.block(totals, k), Vector::Ones(all.size(k)));
+  shares_ = (all.target().array() > 0).select(all.target().cwiseQuotient(from_leaders(totals)), 0);
+  entropies_ = means((shares_.array() > 0).select(-shares_.array().log(), 0));
+}
+
+Vector MergedRepeats::means(const Vector& flat) const {
+  Vector sums = Vector::Zero(flat.size());
+  for (Index i = 0; i < flat.size(); ++i) sums[leaders_[i]] += shares_[i] * flat[i];
+  return sums;
+}
+
+}  // namespace barrier_ot::detail

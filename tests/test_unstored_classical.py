@@ -157,9 +157,10 @@ def test_what_cannot_be_dense_is_refused_with_a_way_out():
         _ = result.plan
     with pytest.raises(MemoryError, match="working-set"):
         np.asarray(cost)
-    for options in ({"method": "primal-dual"}, {"epsilon": 1, "regularizer": "barrier"}):
+    points = bo.costs.points([np.arange(n)] * 2)
+    for large, options in [(cost, {"method": "primal-dual"}), (points, {"epsilon": 1})]:
         with pytest.raises(MemoryError, match="working-set"):
-            bo.solve_classical(cost, **options)
+            bo.solve_classical(large, **options)
 
 
 @pytest.fixture(params=["points", "sparse", "pairs"])

@@ -70,7 +70,7 @@ class ComputedKernel : public Kernel {
   /// Below this epsilon, a problem on groups of neighbouring points no longer resembles this one.
   /// It is infinite if there is no such problem.
   [[nodiscard]] virtual double blur() const { return infinity; }
-  /// That coarser problem, if the blur is finite.
+  /// Returns the kernel of the problem on groups of points, or null if the blur is infinite.
   virtual ComputedKernel* coarser() { return nullptr; }
   /// Extends potentials of the coarser problem to every point.
   virtual Vector refine(const Vector& potentials, double /*epsilon*/) { return potentials; }

@@ -37,8 +37,8 @@ struct Thresholds {
   double stored_cells_per_operation = 24;
   /// A grid's kernel is applied axis by axis if it has this many cells for each term of those sums.
   double least_cells_per_lattice_term = 4;
-  /// That also needs the greatest cost to be at most this many times epsilon. Its sums then have
-  /// about ten correct digits.
+  /// A grid's kernel is applied axis by axis only if the greatest cost is at most this many times
+  /// epsilon. Its sums then have about ten correct digits.
   double largest_lattice_exponent = 0x1p20;
   /// With three or more marginals, a sparse cost factors a Newton matrix of at most this order.
   double largest_factored_system = 6000;

@@ -108,7 +108,8 @@ const Test classical_derivatives_test("classical derivatives", [] {
     const Weights weights = read_weights(instance.view(), Options());
     const Grid grid(weights.unit);
     const ReducedCost cost{.cells = instance.cost, .greatest = 1};
-    ClassicalSpace space(grid, cost);
+    Vector plan = grid.allocate_cells();
+    ClassicalSpace space(grid, cost, plan.data());
     check_barrier(space);
     check_entropy(space);
   }

@@ -110,9 +110,8 @@ class Points(ClassicalCost):
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
 
     def _read(self, name: str) -> "Points":
-        if all(
-            map(self._is_ready, self._clouds, self.shape)
-        ):  # This saves a tenth of a small solve.
+        # This saves a tenth of a small solve.
+        if all(map(self._is_ready, self._clouds, self.shape)):
             _clouds.warn_if_squares_underflow(self._clouds, self._metric, name)
             return self
         clouds = [self._read_cloud(k, name) for k in range(len(self._clouds))]

@@ -5,10 +5,7 @@
 namespace barrier_ot::detail {
 
 void ComputedSpace::tighten(Vector& potentials) {
-  if (presolve_ == nullptr) return;
-  completes_in_time([&] {
-    for (Index k = 0; k < constraints().sites(); ++k) presolve_->raise_potentials(k, potentials);
-  });
+  if (presolve_ != nullptr) presolve_->tighten(potentials);
 }
 
 double ComputedSpace::upper_bound(double plan_cost, const Vector& marginals) {
@@ -29,12 +26,11 @@ ComputedPresolve::ComputedPresolve(const WholeProblem& whole)
                         options_.tol);
 }
 
-void ComputedPresolve::raise_potentials(Index axis, Vector& potentials) const {
+void ComputedPresolve::tighten(Vector& potentials) const {
   const double scale = reduction_.units.scale;
-  const Vector minima =
-      whole_.slice_minima(extend(scale * potentials + shift_), support_.axis_in_whole(axis));
-  constraints_.block(potentials, axis) =
-      (minima(support_.indices(axis)) - constraints_.block(shift_, axis)) / scale;
+  Vector all = extend(scale * potentials + shift_);
+  if (completes_in_time([&] { whole_.tighten(all); }))
+    potentials = (all(support_.places()) - shift_) / scale;
 }
 
 Vector ComputedPresolve::potentials_of_merging() const {

@@ -47,11 +47,10 @@ class ComputedPresolve : private MergedRepeats, public ClassicalPresolve {
 
   [[nodiscard]] Vector restrict(const Vector& potentials) const override;
   [[nodiscard]] Vector undo_potentials(Vector potentials) const override;
-  /// By how much a merged point's reduced potential is above the mean of its repeats' potentials.
-  [[nodiscard]] Vector potentials_of_merging() const;
+  [[nodiscard]] Vector potentials_of_merging() const override;
 
-  /// Gives one axis the largest reduced potentials that the others leave feasible.
-  void raise_potentials(Index axis, Vector& potentials) const;
+  /// Raises feasible potentials of the reduced problem.
+  void tighten(Vector& potentials) const;
 
  private:
   std::unique_ptr<ComputedKernel> kernel_;

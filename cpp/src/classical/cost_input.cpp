@@ -96,6 +96,14 @@ std::unique_ptr<ClassicalCost> read_allowed(const AllowedCells& given, const Gri
 
 }  // namespace
 
+double bytes_of_points(const GivenClassicalCost& given) {
+  double bytes = 0;
+  if (const auto* points = std::get_if<PointClouds>(&given)) {
+    for (const auto cloud : points->clouds) bytes += sizeof(double) * real(std::ssize(cloud));
+  }
+  return bytes;
+}
+
 CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights) {
   const Constraints& all = weights.unit;
   const auto of_entries = [&](double entries) {
@@ -106,9 +114,7 @@ CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights) {
         return CostSize{true, weights.cells, sizeof(double) * weights.cells};
       },
       [&](const PointClouds& points) {
-        double entries = 0;
-        for (const auto cloud : points.clouds)
-          entries += copies_of_a_point * real(std::ssize(cloud));
+        double entries = copies_of_a_point * bytes_of_points(given) / sizeof(double);
         if (all.sites() == 2 && weights.cells <= thresholds.most_kept_distances)
           entries += weights.cells;
         // Three or more clouds are held as the matrices of their pairs, each with its transpose.

@@ -18,6 +18,9 @@ struct CostSize {
 
 CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights);
 
+/// The size of one copy of the clouds, such as a plan's formula keeps. Other costs have none.
+double bytes_of_points(const GivenClassicalCost& given);
+
 /// Refuses a cost that does not fit the weights. It is safe to make their grid after this.
 void check_cost_shape(const GivenClassicalCost& given, const Weights& weights);
 

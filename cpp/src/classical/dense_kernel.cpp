@@ -25,7 +25,7 @@ constexpr double operations_per_swept_cell = 20;
 
 /// Returns the largest exponent, which it subtracts from the row's exponents.
 BARRIER_OT_VECTORIZED
-double form_kernel_row(const double* cost, const double* inner, double sharpness, Index length,
+double form_kernel_row(ScaledCells cost, const double* inner, double sharpness, Index length,
                        double* kernel) {
   double top = -infinity;
   BARRIER_OT_SIMD(reduction(max : top))
@@ -34,6 +34,7 @@ double form_kernel_row(const double* cost, const double* inner, double sharpness
     kernel[j] = exponent;
     top = exponent > top ? exponent : top;
   }
+  BARRIER_OT_SIMD(simdlen(16))
   for (Index j = 0; j < length; ++j) kernel[j] = exponential(kernel[j] - top);
   return top;
 }
@@ -52,13 +53,18 @@ void add_multiple(const double* kernel, double scale, Index length, double* sums
   for (Index j = 0; j < length; ++j) sums[j] += scale * kernel[j];
 }
 
+BARRIER_OT_VECTORIZED
+void scale_kernel_row(double scale, const double* scales, Index length, double* kernel) {
+  BARRIER_OT_SIMD()
+  for (Index j = 0; j < length; ++j) kernel[j] *= scale * scales[j];
+}
+
 class DenseKernel final : public Kernel {
  public:
   explicit DenseKernel(ClassicalSpace& space)
       : space_(space),
         grid_(space.grid()),
         constraints_(grid_.constraints()),
-        cost_(space.cost()),
         kernel_(space.plan()),
         sums_(grid_),
         row_tops_(grid_.rows()),
@@ -77,9 +83,9 @@ class DenseKernel final : public Kernel {
     }
     if (reduced_cost_.size() == 0) reduced_cost_ = grid_.allocate_cells();
     grid_.inner_sums(unabsorbed_, inner_);
-    grid_.for_each_row([&, &before = cost()](Index /*part*/, Index row) {
+    grid_.for_each_row([&, before = cost()](Index /*part*/, Index row) {
       grid_.row(reduced_cost_, row) =
-          grid_.row(before, row).array() - (grid_.outer_sum(unabsorbed_, row) + inner_.array());
+          before.row(grid_, row) - (grid_.outer_sum(unabsorbed_, row) + inner_.array());
     });
     unabsorbed_.setZero();
     is_reduced_ = true;
@@ -119,12 +125,15 @@ class DenseKernel final : public Kernel {
   double finish_plan(Vector& marginals) override {
     kernel_is_current_ = false;
     return space_.measure_plan_after(marginals, [&](Index row) {
-      grid_.row(kernel_, row).array() *= row_scales_[row] * position_scales_.array();
+      scale_kernel_row(row_scales_[row], position_scales_.data(), grid_.width(),
+                       &kernel_[row * grid_.width()]);
     });
   }
 
  private:
-  [[nodiscard]] const Vector& cost() const { return is_reduced_ ? reduced_cost_ : cost_; }
+  [[nodiscard]] ScaledCells cost() const {
+    return is_reduced_ ? ScaledCells{reduced_cost_.data()} : space_.scaled_cost();
+  }
 
   /// Sets the position scales. Returns whether the kernel must be formed anew.
   bool set_exponents(const Vector& v) {
@@ -161,7 +170,7 @@ class DenseKernel final : public Kernel {
         for (Index row = first; row < first + count; ++row) {
           grid_.count_row(row);
           if (forms) {
-            row_tops_[row] = form_kernel_row(&cost()[row * width], inner_.data(), 1 / epsilon_,
+            row_tops_[row] = form_kernel_row(cost().from(row * width), inner_.data(), 1 / epsilon_,
                                              width, &kernel_[row * width]);
           }
           row_scales_[row] = row_tops_[row] + grid_.outer_sum(exponents_, row);
@@ -182,8 +191,7 @@ class DenseKernel final : public Kernel {
   ClassicalSpace& space_;
   const Grid& grid_;
   const Constraints& constraints_;
-  const Vector& cost_;
-  Vector& kernel_;
+  Eigen::Map<Vector> kernel_;
   Vector reduced_cost_;
   bool is_reduced_ = false;
   Vector unabsorbed_;

@@ -88,13 +88,18 @@ void DensePresolve::subtract_shift(double range, bool has_expensive_cells) {
   const double ceiling = greatest_reduced_cost(options_);
   cost_.closed = options_.epsilon ? forbidden_cost : ceiling;
   const double factor = 1 / units.scale;
+  // Any shift but a constant, and any expensive cell, has already needed a copy.
+  const bool reads = cost_.cells.size() == 0;
+  if (reads && is_entropic(options_) && support_.is_whole() && whole_.array() != nullptr) {
+    cost_.in_place = {whole_.array(), grid_.lift_at(shift_, 0), factor};
+    cost_.greatest = range * factor;
+    return;
+  }
   Vector inner;
   grid_.inner_sums(shift_, inner);
-  const bool reads = cost_.cells.size() == 0;
   if (reads) cost_.cells = grid_.allocate_cells();
   grid_.for_each_row([&](Index /*part*/, Index row) {
-    if (reads)
-      whole_.read(support_.first_cell(row), support_.offsets(), grid_.row(cost_.cells, row).data());
+    if (reads) whole_.read_row(support_, row, grid_.row(cost_.cells, row).data());
     auto cells = grid_.row(cost_.cells, row).array();
     const auto slack = (cells - (grid_.outer_sum(shift_, row) + inner.array())) * factor;
     if (has_expensive_cells) {
@@ -107,13 +112,22 @@ void DensePresolve::subtract_shift(double range, bool has_expensive_cells) {
   units.understates_cost = cost_.greatest >= ceiling;
 }
 
+ClassicalSpace DensePresolve::make_space() {
+  if (support_.is_whole()) {
+    whole_plan_ = zeros<double>(grid_.cells());
+    return {grid_, cost_, whole_plan_.data()};
+  }
+  reduced_plan_ = grid_.allocate_cells();
+  return {grid_, cost_, reduced_plan_.data()};
+}
+
 void DensePresolve::undo_plan(ClassicalSpace& space, const Vector& /*marginals*/,
                               Solution<double>& solution) {
   cost_.cells.resize(0);
-  std::vector<double> whole_plan = zeros<double>(whole_.grid.cells());
-  const Vector found = support_.scatter(space.plan(), weights_.mass, whole_plan.data());
+  if (!support_.is_whole()) whole_plan_ = zeros<double>(whole_.grid.cells());
+  const Vector found = support_.scatter(space.plan(), weights_.mass, whole_plan_.data());
   solution.marginal_error = weights_.unit.largest_l1_error(extend(found / weights_.mass, 0));
-  solution.plan = std::move(whole_plan);
+  solution.plan = std::move(whole_plan_);
 }
 
 }  // namespace barrier_ot::detail

@@ -18,7 +18,8 @@ class DensePresolve : public ClassicalPresolve {
   [[nodiscard]] double vertex_bytes() const {
     return working_set_bytes(weights_.unit, weights_.cells, std::nullopt);
   }
-  [[nodiscard]] ClassicalSpace make_space() const { return {grid_, cost_}; }
+  /// If the reduction leaves every cell in its place, the method works in the result's own array.
+  [[nodiscard]] ClassicalSpace make_space();
   /// It frees the reduced cost first, so that the plan can take memory that is already mapped.
   void undo_plan(ClassicalSpace& space, const Vector& marginals, Solution<double>& solution);
 
@@ -33,6 +34,8 @@ class DensePresolve : public ClassicalPresolve {
 
   ReducedCost cost_;
   CostSummary summary_;
+  Vector reduced_plan_;
+  std::vector<double> whole_plan_;
 };
 
 }  // namespace barrier_ot::detail

@@ -34,8 +34,7 @@ Vector log_masses_by_kernel(const SliceQuery& query) {
   const Index sites = query.cost.grid.constraints().sites();
   const Selection selection(query.cost.grid, query.weights, axes_led_by({&query.axis, 1}, sites));
   const Constraints& own = selection.grid().constraints();
-  constexpr double error_of_a_gradient = 1e-8;
-  const auto kernel = make_kernel(query.cost, selection, {}, query.epsilon, error_of_a_gradient);
+  const auto kernel = make_kernel_of_plan(query.cost, selection, query.epsilon);
   kernel->absorb(query.potentials(selection.places()), query.epsilon, true);
   Vector log_scales = Vector::Zero(own.dimension());
   Vector marginals;

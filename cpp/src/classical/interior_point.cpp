@@ -278,7 +278,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     return whole.least_slack > 0;
   }
 
-  void copy(const Vector& from, Vector& to) const {
+  void copy(const auto& from, auto& to) const {
     grid_.for_each_row(
         [&](Index /*part*/, Index row) { grid_.row(to, row) = grid_.row(from, row); });
   }
@@ -296,7 +296,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
   }
 
   /// Takes logarithms of running products, not of each cell.
-  double log_det(const Vector& array) {
+  double log_det(const auto& array) {
     return sum_over_rows([&](Index row) {
       double product = 1;
       double sum = 0;
@@ -314,7 +314,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
   OwnSpace& space_;
   decltype(space_.grid()) grid_;
   const Vector& cost_;
-  Vector& x_;
+  decltype(space_.plan()) x_;
   Vector s_;
   Vector saved_;
   double degree_;

@@ -19,6 +19,8 @@ constexpr double cells_per_listed_cell = 4;
 constexpr double bytes_per_listed_coordinate = 120;
 // A point is in a batch of rows, in a sample and its factor, and in the lists of tiles.
 constexpr double bytes_per_computed_point = 600;
+// A result has three vectors in its formula, its potentials and its marginals.
+constexpr double vectors_of_a_formula = 5;
 
 }  // namespace
 
@@ -58,7 +60,8 @@ Needs ClassicalJob::space_needs() {
   const double rows = weights.cells / real(std::ranges::min(all.sizes()));
   needs.bytes += cost_size.bytes + bytes_per_computed_point * indices +
                  2 * sizeof(std::int32_t) * sites * rows;
-  needs.result_bytes = cost_size.bytes + sizeof(double) * indices;
+  needs.result_bytes =
+      sizeof(double) * vectors_of_a_formula * indices + bytes_of_points(given_cost);
   return needs;
 }
 
@@ -105,8 +108,7 @@ ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnS
   Task task = make_task(space, monitor, tolerance, presolve.reduction(),
                         warm_start ? std::optional(presolve.restrict(*warm_start)) : std::nullopt);
   // The gap is that of the potentials that the caller gets.
-  if constexpr (requires { presolve.potentials_of_merging(); })
-    task.origin -= presolve.potentials_of_merging();
+  task.origin -= presolve.potentials_of_merging();
   task.finishing_seconds = finishing_seconds;
   task.is_symmetric = !presolve.vertex() && is_cloud_against_itself(given_cost, weights);
   Outcome outcome = run_method(task, space, method);
@@ -158,8 +160,7 @@ Solution<double> ClassicalJob::undo_presolve(Presolve& presolve, const StoppingR
   Units on_open_cells = rule.units();
   on_open_cells.understates_cost = false;
   double open_bound = infinity;
-  if constexpr (requires { space.upper_bound_on_open_cells(); })
-    completes_in_time([&] { open_bound = space.upper_bound_on_open_cells(); });
+  completes_in_time([&] { open_bound = space.upper_bound_on_open_cells(); });
   presolve.undo_plan(space, outcome.marginals, solution);
   Vector potentials = presolve.undo_potentials(std::move(outcome.potentials));
   // If all allowed cells cost the same, the tolerance has no scale that would allow for a method's

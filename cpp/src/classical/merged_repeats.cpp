@@ -1,18 +1,11 @@
 #include "classical/merged_repeats.hpp"
 
-#include <numeric>
-
 namespace barrier_ot::detail {
 
 MergedRepeats::MergedRepeats(const ClassicalCost& cost, const Weights& weights)
     : leaders_(cost.repeats()), merged_(weights) {
   const Constraints& all = weights.unit;
-  if (leaders_.empty()) {
-    leaders_.resize(all.dimension());
-    std::iota(leaders_.begin(), leaders_.end(), 0);
-  }
-  Vector totals = Vector::Zero(all.dimension());
-  for (Index i = 0; i < totals.size(); ++i) totals[leaders_[i]] += all.target()[i];
+  const Vector totals = weights_of_groups(all.target(), leaders_);
   merged_.unit = {};
   for (Index k = 0; k < all.sites(); ++k)
     merged_.unit.add_site(all.block(totals, k), Vector::Ones(all.size(k)));

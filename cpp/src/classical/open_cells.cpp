@@ -86,7 +86,7 @@ std::optional<OpenCells::Repair> OpenCells::find_repair(const Vector& marginals)
   }
 }
 
-void OpenCells::apply(const Repair& repair, Vector& plan) const {
+void OpenCells::apply(const Repair& repair, Eigen::Map<Vector> plan) const {
   for_each_row_of(repair.scales, [&](Index /*part*/, Index row, const auto& masses) {
     grid_.row(plan, row) = repair.kept * grid_.row(plan, row) + masses;
   });

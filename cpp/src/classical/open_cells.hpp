@@ -29,7 +29,7 @@ class OpenCells {
 
   /// The repair applies to any X >= 0 that has these marginals.
   [[nodiscard]] std::optional<Repair> find_repair(const Vector& marginals) const;
-  void apply(const Repair& repair, Vector& plan) const;
+  void apply(const Repair& repair, Eigen::Map<Vector> plan) const;
   [[nodiscard]] double cost_after(const Repair& repair, double plan_cost) const;
 
  private:

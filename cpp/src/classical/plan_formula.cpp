@@ -12,9 +12,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-// A mean is found to this relative error, as far as the choice of a kernel decides that.
-constexpr double error_of_a_mean = 1e-8;
-
 Weights weights_of(const PlanFormula& formula) {
   const std::size_t sites = formula.marginals.size();
   bool fits = sites >= 2 && formula.anchors.size() == sites && formula.log_scales.size() == sites;
@@ -99,7 +96,7 @@ Matrix FormulaPlan::conditional_means(const Matrix& values, Index of, Index give
   const Constraints& all = weights_.unit;
   check_conditioning(all.sizes(), values, of, given);
   const Selection selection = select(std::array{given, of});
-  const auto kernel = make_kernel(*cost_, selection, {}, formula_.epsilon, error_of_a_mean);
+  const auto kernel = make_kernel_of_plan(*cost_, selection, formula_.epsilon);
   kernel->place(exponents_on(selection));
   Matrix found = Matrix::Constant(all.size(given), values.cols(), std::nan(""));
   found(selection.indices(0), Eigen::all) = kernel->means(values(selection.indices(1), Eigen::all));

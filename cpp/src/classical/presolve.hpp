@@ -39,6 +39,8 @@ class ClassicalPresolve : public Interface {
   [[nodiscard]] virtual Vector restrict(const Vector& potentials) const {
     return potentials(support_.places());
   }
+  /// By how much a merged point's reduced potential is above the mean of its repeats' potentials.
+  [[nodiscard]] virtual Vector potentials_of_merging() const { return Vector::Zero(shift_.size()); }
   /// Extends flat numbers to the whole problem, with `missing` at the weights that were left out.
   [[nodiscard]] Vector extend(const Vector& flat, double missing = -infinity) const;
   /// Returns the potentials of the whole problem.

@@ -7,8 +7,20 @@
 #include "classical/open_cells.hpp"
 #include "costs/classical_cost.hpp"
 #include "costs/scanned_cost.hpp"
+#include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
+namespace {
+
+BARRIER_OT_VECTORIZED
+double cost_of_row(ScaledCells cost, const double* plan, Index length) {
+  double sum = 0;
+  BARRIER_OT_SIMD(reduction(+ : sum) simdlen(16))
+  for (Index j = 0; j < length; ++j) sum += cost[j] * plan[j];
+  return sum;
+}
+
+}  // namespace
 
 Range ClassicalSpace::slack_range(const Vector& potentials) {
   Vector inner;
@@ -17,18 +29,20 @@ Range ClassicalSpace::slack_range(const Vector& potentials) {
   for (Index row = 0; row < grid_.rows(); ++row) {
     grid_.count_row(row);
     const double outer = grid_.outer_sum(potentials, row);
-    range = {std::min(range.least, (grid_.row(cost_.cells, row) - inner).minCoeff() - outer),
-             std::max(range.greatest, (grid_.row(cost_.cells, row) - inner).maxCoeff() - outer)};
+    const auto slack = scaled_cost().row(grid_, row) - inner.array();
+    range = {std::min(range.least, slack.minCoeff() - outer),
+             std::max(range.greatest, slack.maxCoeff() - outer)};
   }
   return range;
 }
 
 void ClassicalSpace::tighten(Vector& potentials) {
-  const DenseCells cost(grid_, cost_.cells.data());
-  completes_in_time([&] {
-    for (Index k = 0; k < constraints().sites(); ++k)
-      constraints().block(potentials, k) = cost.slice_minima(potentials, k);
-  });
+  const ScaledCells cost = scaled_cost();
+  Vector unscaled = potentials / cost.factor;
+  constraints().raise(unscaled, cost.shift);
+  completes_in_time([&] { DenseCells(grid_, cost.entries).tighten(unscaled); });
+  constraints().raise(unscaled, -cost.shift);
+  potentials = cost.factor * unscaled;
 }
 
 // The repair below first removes mass, which can only lower the cost. It then adds at most the
@@ -73,8 +87,9 @@ double ClassicalSpace::measure_plan_after(Vector& marginals, FunctionRef<void(In
   grid_.for_each_row([&](Index part, Index row) {
     write_row(row);
     empty_closed_cells_in(row);
-    row_costs[row] = grid_.row(plan_, row).dot(grid_.row(cost_.cells, row));
-    sums.add_row(part, row, grid_.row(plan_, row).data());
+    const Index first = row * grid_.width();
+    row_costs[row] = cost_of_row(scaled_cost().from(first), &plan_[first], grid_.width());
+    sums.add_row(part, row, &plan_[first]);
   });
   sums.collect(marginals);
   return row_costs.sum();

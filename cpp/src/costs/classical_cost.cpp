@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "linalg/accurate_sum.hpp"
 #include "runtime/random.hpp"
 #include "runtime/thresholds.hpp"
 
@@ -37,11 +38,31 @@ Levels find_levels(const ClassicalCost& cost, double least, double mean_cost) {
 
 }  // namespace
 
+// The sums are compensated, since a group may have many thousands of members.
+Vector weights_of_groups(const Vector& weights, const Leaders& leaders) {
+  std::vector<AccurateSum> sums(weights.size());
+  for (Index i = 0; i < weights.size(); ++i) sums[leaders[i]] += weights[i];
+  return Vector::NullaryExpr(weights.size(), [&](Index i) { return sums[i].value(); });
+}
+
+Leaders each_alone(const Grid& grid) {
+  Leaders leaders(grid.constraints().dimension());
+  std::iota(leaders.begin(), leaders.end(), 0);
+  return leaders;
+}
+
+void ClassicalCost::tighten(Vector& potentials) const {
+  for (Index k = 0; k < grid.constraints().sites(); ++k) {
+    auto own = grid.constraints().block(potentials, k).array();
+    own = (own > -infinity).select(slice_minima(potentials, k), own);
+  }
+}
+
 Vector gather(const ClassicalCost& cost, const Selection& selection) {
   const Grid& grid = selection.grid();
   Vector selected = grid.allocate_cells();
   grid.for_each_row([&](Index /*part*/, Index row) {
-    cost.read(selection.first_cell(row), selection.offsets(), grid.row(selected, row).data());
+    cost.read_row(selection, row, grid.row(selected, row).data());
   });
   return selected;
 }

@@ -55,6 +55,11 @@ struct Geometry {
 
 /// For each flat coordinate, the one on the same axis that stands for its group.
 using Leaders = std::vector<Index>;
+/// Makes every index its own group.
+Leaders each_alone(const Grid& grid);
+/// Gives each leader the weight of its group, and every other index none.
+Vector weights_of_groups(const Vector& weights, const Leaders& leaders);
+
 /// An order of the indices on each of two axes.
 using Orders = std::array<std::vector<Index>, 2>;
 
@@ -77,17 +82,22 @@ class ClassicalCost : public Interface {
   /// For each index of an axis, the largest potential that those of the other axes leave feasible.
   /// A potential of -inf hides its cells. Among many ties, it may be lower by their round-off.
   [[nodiscard]] virtual Vector slice_minima(Vector potentials, Index axis) const = 0;
+  /// Gives each axis in turn its slice minima, but leaves the potentials of -inf as they are.
+  /// Feasible potentials stay feasible if the time limit ends it.
+  virtual void tighten(Vector& potentials) const;
 
   /// The cost on a selection. The selection must keep the order of the axes, and outlive the
   /// result.
   [[nodiscard]] virtual std::unique_ptr<ClassicalCost> select(const Selection& selection) const = 0;
 
-  /// Groups of indices whose slices are equal. It is empty if the cost does not know them.
-  [[nodiscard]] virtual Leaders repeats() const { return {}; }
+  /// Groups of indices whose slices are equal. If the cost does not know them, each is alone.
+  [[nodiscard]] virtual Leaders repeats() const { return each_alone(grid); }
   /// Small groups of indices whose slices are close. It is empty if the cost does not know them.
   [[nodiscard]] virtual Leaders neighbourhoods() const { return {}; }
   /// Orders in which the cost is a Monge matrix, or null if it does not know any.
   [[nodiscard]] virtual const Orders* monge_orders() const { return nullptr; }
+  /// It is null unless the cost is held as a row-major array of all the cells.
+  [[nodiscard]] virtual const double* array() const { return nullptr; }
   /// It gives nothing unless the cost is held as such a list.
   [[nodiscard]] virtual std::optional<ListedCells> listed_cells() const { return {}; }
   /// It gives nothing unless the cost is held as two clouds.
@@ -105,6 +115,11 @@ class ClassicalCost : public Interface {
     double entry = 0;
     read(0, {&cell, 1}, &entry);
     return entry;
+  }
+
+  /// Reads one row of a selection.
+  void read_row(const Selection& selection, Index row, double* out) const {
+    read(selection.first_cell(row), selection.offsets(), out);
   }
 
   const Grid& grid;

@@ -56,7 +56,7 @@ class LatticeCost final : public TwoClouds {
                                          lattice_, std::move(kept));
   }
 
-  [[nodiscard]] Leaders repeats() const override { return {}; }
+  [[nodiscard]] Leaders repeats() const override { return each_alone(grid); }
   [[nodiscard]] std::optional<Geometry> geometry() const override {
     return Geometry{{&cloud(0), 2}, distance(), 1, &lattice_, places_};
   }

@@ -40,6 +40,7 @@ class DenseCells final : public ScannedCost {
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
     return std::make_unique<DenseCells>(selection.grid(), gather(*this, selection));
   }
+  [[nodiscard]] const double* array() const override { return entries_; }
   [[nodiscard]] bool is_stored() const override { return true; }
 
  private:

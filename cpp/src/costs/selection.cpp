@@ -1,5 +1,6 @@
 #include "costs/selection.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 namespace barrier_ot::detail {
@@ -20,7 +21,8 @@ Selection::Selection(const Grid& whole, const Vector& weights, std::span<const I
     : order_(order.begin(), order.end()),
       steps_((weights.array() > 0).count()),
       constraints_(select(whole, weights, order)),
-      grid_(constraints_, whole.lists_rows()) {
+      grid_(constraints_, whole.lists_rows()),
+      is_whole_(std::ssize(places_) == weights.size() && std::ranges::is_sorted(order)) {
   Vector inner;
   grid_.inner_sums(steps_, inner);
   offsets_.assign(inner.begin(), inner.end());
@@ -44,7 +46,7 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
   return selected;
 }
 
-Vector Selection::scatter(const Vector& selected, double factor, double* whole) const {
+Vector Selection::scatter(const Eigen::Map<Vector>& selected, double factor, double* whole) const {
   MarginalSums sums(grid_);
   sums.clear();
   Matrix rows(grid_.width(), grid_.parts());

@@ -36,8 +36,12 @@ class Selection {
   }
   [[nodiscard]] const std::vector<Index>& offsets() const { return offsets_; }
 
-  /// Writes the cells times the factor to the whole tensor, and returns their marginals here.
-  Vector scatter(const Vector& selected, double factor, double* whole) const;
+  /// Whether it keeps every index, and the order of the axes.
+  [[nodiscard]] bool is_whole() const { return is_whole_; }
+
+  /// Writes the cells times the factor to the whole tensor, and returns their marginals here. If
+  /// the selection is whole, the two arrays may be the same.
+  Vector scatter(const Eigen::Map<Vector>& selected, double factor, double* whole) const;
 
  private:
   Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
@@ -48,6 +52,7 @@ class Selection {
   Vector steps_;  // For each of our coordinates, its index times the stride of its whole axis.
   Constraints constraints_;
   Grid grid_;
+  bool is_whole_;
   std::vector<Index> offsets_;
   bool has_whole_rows_ = true;  // Whether the offsets are 0, 1, 2 and so on.
 };

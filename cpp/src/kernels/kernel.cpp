@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "barrier_ot/options.hpp"
 #include "kernels/lattice_kernel.hpp"
 #include "kernels/scanned_kernel.hpp"
 #include "kernels/tiled_kernel.hpp"
@@ -108,6 +109,11 @@ std::unique_ptr<ComputedKernel> make_kernel(const ClassicalCost& cost, const Sel
   if (auto kernel = make_lattice_kernel(*geometry, selection, units, epsilon, error)) return kernel;
   return std::make_unique<TiledKernel>(selection.grid().constraints(), units,
                                        select_clouds(*geometry, selection));
+}
+
+std::unique_ptr<ComputedKernel> make_kernel_of_plan(const ClassicalCost& cost,
+                                                    const Selection& selection, double epsilon) {
+  return make_kernel(cost, selection, {}, epsilon, Options().tol);
 }
 
 }  // namespace barrier_ot::detail

@@ -111,5 +111,9 @@ class ComputedKernel : public Kernel {
 /// error.
 std::unique_ptr<ComputedKernel> make_kernel(const ClassicalCost& cost, const Selection& selection,
                                             CostUnits units, double epsilon, double error);
+/// The same for the means and the gradients of a finished plan. It has the cost's own units, and
+/// the default tolerance as its error.
+std::unique_ptr<ComputedKernel> make_kernel_of_plan(const ClassicalCost& cost,
+                                                    const Selection& selection, double epsilon);
 
 }  // namespace barrier_ot::detail

@@ -32,6 +32,9 @@ class Space : public Interface {
   /// An upper bound on the optimum, from any X in the cone with these marginals and at most this
   /// cost.
   virtual double upper_bound(double plan_cost, const Vector& marginals) = 0;
+  /// The cost of X after a repair on the cells that the presolve left open, or infinity if there is
+  /// none. It takes several passes, so it is for the end of a solve.
+  virtual double upper_bound_on_open_cells() { return infinity; }
 };
 
 /// A plan X whose entries are all stored.

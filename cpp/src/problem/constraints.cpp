@@ -17,12 +17,10 @@ void Constraints::add_site(const Eigen::Ref<const Vector>& marginal,
   target_.tail(marginal.size()) = marginal;
 }
 
-double Constraints::largest_l1_error(const Vector& marginals) const {
-  double error = 0;
-  for (Index k = 0; k < sites(); ++k) {
-    error = std::max((block(marginals, k) - block(target_, k)).lpNorm<1>(), error);
-  }
-  return error;
+double Constraints::largest_l1_norm(const Vector& flat) const {
+  double norm = 0;
+  for (Index k = 0; k < sites(); ++k) norm = std::max(block(flat, k).lpNorm<1>(), norm);
+  return norm;
 }
 
 std::vector<Index> Constraints::pinned() const {

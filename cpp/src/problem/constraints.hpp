@@ -29,8 +29,11 @@ class Constraints : public MarginalMap {
     return of_target([](double weight) { return std::log(weight); });
   }
 
-  /// The largest l1 distance of a block from its target.
-  [[nodiscard]] double largest_l1_error(const Vector& marginals) const;
+  /// The largest l1 norm of a block.
+  [[nodiscard]] double largest_l1_norm(const Vector& flat) const;
+  [[nodiscard]] double largest_l1_error(const Vector& marginals) const {
+    return largest_l1_norm(marginals - target_);
+  }
 
   /// The coordinate of the largest weight on each site but the last. Fixing these potentials
   /// removes the null space of the lift.

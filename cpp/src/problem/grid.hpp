@@ -101,7 +101,9 @@ class Grid {
   [[nodiscard]] Eigen::Map<Vector> row(Vector& array, Index index) const {
     return {array.data() + index * width_, width_};
   }
-
+  [[nodiscard]] Eigen::Map<Vector> row(Eigen::Map<Vector> array, Index index) const {
+    return {array.data() + index * width_, width_};
+  }
   [[nodiscard]] Eigen::Map<const Vector> row(const Vector& array, Index index) const {
     return {array.data() + index * width_, width_};
   }

@@ -30,13 +30,6 @@ Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
   return left;
 }
 
-double largest_l1_norm(const Constraints& all, const Vector& left) {
-  double largest = 0;
-  for (Index k = 0; k < all.sites(); ++k)
-    largest = std::max(all.block(left, k).lpNorm<1>(), largest);
-  return largest;
-}
-
 /// Ships the mass that a plan has left, by the north-west corner rule, but not through forbidden
 /// cells. Returns whether it shipped it all.
 bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
@@ -230,7 +223,7 @@ void require_allowed_cell(const CostSummary& summary) {
 Vertex with_split_plan(const LinearProgram& program, Vertex vertex) {
   const Constraints& all = program.cost.grid.constraints();
   sort_and_merge(program.cost.grid, vertex.plan);
-  vertex.progress.marginal_error = largest_l1_norm(all, left_by(program.cost.grid, vertex.plan));
+  vertex.progress.marginal_error = all.largest_l1_norm(left_by(program.cost.grid, vertex.plan));
   complete_potentials(program.cost, 0, vertex.potentials);
   return vertex;
 }
@@ -260,7 +253,7 @@ Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
                      .upper_bound = upper,
                      .gap = upper - best.lower_bound,
                      .cost = value,
-                     .marginal_error = largest_l1_norm(all, left_by(cost.grid, vertex.plan)),
+                     .marginal_error = all.largest_l1_norm(left_by(cost.grid, vertex.plan)),
                      .is_checked = false};
   return vertex;
 }
@@ -315,7 +308,7 @@ Vertex finish(const LinearProgram& program, Basis basis) {
       .upper_bound = feasible ? upper + base + round_off_of(base) : infinity,
       .gap = complete ? std::abs(net_cost - lower) + error + misplacement : infinity,
       .cost = net_cost + base * (1 - missing),
-      .marginal_error = largest_l1_norm(constraints, left)};
+      .marginal_error = constraints.largest_l1_norm(left)};
   constraints.raise(basis.potentials, base);
   complete_potentials(cost, 0, basis.potentials);
   return {std::move(basis.plan), std::move(basis.potentials), progress, round_off_of(base)};

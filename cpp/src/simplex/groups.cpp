@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "linalg/accurate_sum.hpp"
 #include "linalg/sorting.hpp"
 
 namespace barrier_ot::detail {
@@ -11,13 +10,6 @@ namespace {
 
 // A remainder below this share of a member's weight is the round-off of the group's sums.
 constexpr double negligible_share = 1e-11;
-
-/// The sums are compensated, since a group may have many thousands of members.
-Vector weights_of_groups(const Vector& weights, const Leaders& leaders) {
-  std::vector<AccurateSum> sums(weights.size());
-  for (Index i = 0; i < weights.size(); ++i) sums[leaders[i]] += weights[i];
-  return Vector::NullaryExpr(weights.size(), [&](Index i) { return sums[i].value(); });
-}
 
 }  // namespace
 

@@ -32,10 +32,6 @@ std::optional<Leaders> find_repeats(const ClassicalCost& cost) {
     return std::nullopt;
   }
   Leaders leaders = cost.repeats();
-  if (leaders.empty()) {
-    leaders.resize(all.dimension());
-    std::iota(leaders.begin(), leaders.end(), 0);
-  }
   std::vector<bool> is_kept(leaders.size());
   for (Index i = 0; i < all.dimension(); ++i) {
     if (all.target()[i] > 0) is_kept[leaders[i]] = true;

@@ -20,6 +20,9 @@ constexpr double first_joining_share = 1e-2;
 constexpr double joining_ratio = 1e-3;
 // By chance, a few columns in ten thousand get less than this share of their mass.
 constexpr double least_sampled_share = 1.0 / 16;
+// A column counts as at most this many times lighter than its row. On weights that span up to a
+// hundred orders of magnitude, any limit from 1 to 4 is about as fast.
+constexpr double largest_weight_ratio = 4;
 
 struct Candidate {
   double priority = 0;
@@ -45,6 +48,7 @@ BARRIER_OT_VECTORIZED
 void find_candidates(const SampledRow& given, Candidates& best) {
   constexpr Index lanes = TileRows::lanes;
   const double* entries = given.row.entries;
+  const double largest_inverse = largest_weight_ratio * given.inverse_weight;
   for (const Index tile : given.row.tiles) {
     const double* scales = given.scales + tile * lanes;
     const double* inverses = given.inverse_weights + tile * lanes;
@@ -57,8 +61,9 @@ void find_candidates(const SampledRow& given, Candidates& best) {
     Index hits = 0;
     BARRIER_OT_SIMD(reduction(+ : hits))
     for (Index j = 0; j < lanes; ++j) {
+      const double inverse = inverses[j] < largest_inverse ? inverses[j] : largest_inverse;
       const double priority =
-          given.factor * entries[j] * scales[j] * (given.inverse_weight + inverses[j]) * luck[j];
+          given.factor * entries[j] * scales[j] * (given.inverse_weight + inverse) * luck[j];
       priorities[j] = clusters[j] != given.cluster ? priority : 0;
       hits += priorities[j] > threshold ? 1 : 0;
     }
@@ -69,6 +74,31 @@ void find_candidates(const SampledRow& given, Candidates& best) {
         best[place] = best[place - 1];
       best[place] = {priorities[j], given.factor * entries[j] * scales[j], priorities[j] / luck[j],
                      tile * lanes + j};
+    }
+    entries += lanes;
+  }
+}
+
+struct ColumnRecords {
+  double* totals;
+  double* heaviest;
+  double* suppliers;
+};
+
+BARRIER_OT_VECTORIZED
+void record_in_columns(const TileRow& row, double factor, double supplier, ColumnRecords columns) {
+  constexpr Index lanes = TileRows::lanes;
+  const double* entries = row.entries;
+  for (const Index tile : row.tiles) {
+    BARRIER_OT_SIMD()
+    for (Index j = 0; j < lanes; ++j) {
+      const Index place = tile * lanes + j;
+      const double mass = factor * entries[j];
+      const double heaviest = columns.heaviest[place];
+      const double earlier = columns.suppliers[place];
+      columns.totals[place] += mass;
+      columns.heaviest[place] = mass > heaviest ? mass : heaviest;
+      columns.suppliers[place] = mass > heaviest ? supplier : earlier;
     }
     entries += lanes;
   }
@@ -87,13 +117,19 @@ RowSample::RowSample(const Constraints& constraints, const TileRows& rows, const
       clusters_(constraints.dimension()),
       row_clusters_(Vector::Zero(constraints.size(0))),
       column_clusters_(Vector::Ones(rows.padded_width())),
-      joining_share_(first_joining_share) {
+      joining_share_(first_joining_share),
+      totals_(Matrix::Zero(rows.padded_width(), rows.parts())),
+      heaviest_(totals_),
+      suppliers_(totals_) {
   Random random;
   for (double& luck : luck_) luck = 1 / (1 - random.uniform());
 }
 
-void RowSample::add(const TileRow& row, double factor) {
+void RowSample::add(Index part, const TileRow& row, double factor) {
   const Index index = rows_.order(0)[row.place];
+  if (is_first_round_)
+    record_in_columns(row, factor, real(index),
+                      {&totals_(0, part), &heaviest_(0, part), &suppliers_(0, part)});
   Candidates best{};
   find_candidates(
       {row, factor, 1 / constraints_.target()[index], scales_.data(), inverse_weights_.data(),
@@ -134,6 +170,7 @@ bool RowSample::end_round(double damping) {
   const bool goes_on =
       joining_share_ > damping && join_clusters(joining_share_ / real(constraints_.size(0)));
   joining_share_ *= joining_ratio;
+  is_first_round_ = false;
   // The next round gives a better sample of the cells between clusters.
   for (Index cell = 0; cell < masses_.size(); ++cell) {
     checkpoint_at(cell, operations_per_move);
@@ -147,14 +184,25 @@ bool RowSample::end_round(double damping) {
   return goes_on;
 }
 
-// A column that the sample has missed would look free to move, so it is held by its own mass.
-CellPreconditioner RowSample::precondition(Vector excess, const Vector& column_masses) const {
-  Vector sampled = Vector::Zero(excess.size());
+// A column that the sample has missed would look free to move.
+void RowSample::join_missed_columns() {
+  Vector sampled = Vector::Zero(constraints_.dimension());
   for (std::size_t cell = 0; cell < kept_masses_.size(); ++cell)
     sampled[kept_coordinates_[2 * cell + 1]] += kept_masses_[cell];
-  const auto is_missed =
-      constraints_.block(sampled, 1).array() < least_sampled_share * column_masses.array();
-  constraints_.block(excess, 1) += is_missed.select(column_masses, 0);
+  for (Index place = 0; place < constraints_.size(1); ++place) {
+    const Index column = constraints_.offset(1) + rows_.order(1)[place];
+    const double mass = scales_[place] * totals_.row(place).sum();
+    if (!(sampled[column] < least_sampled_share * mass)) continue;
+    Index part = 0;
+    heaviest_.row(place).maxCoeff(&part);
+    kept_coordinates_.push_back(static_cast<std::int32_t>(suppliers_(place, part)));
+    kept_coordinates_.push_back(static_cast<std::int32_t>(column));
+    kept_masses_.push_back(mass);
+  }
+}
+
+CellPreconditioner RowSample::precondition(const Vector& excess) {
+  join_missed_columns();
   return {constraints_, kept_coordinates_, as_vector<double>(kept_masses_), excess};
 }
 

@@ -5,6 +5,10 @@
 // unbiased (Duffield, Lund and Thorup, "Priority sampling for estimation of arbitrary subset sums",
 // 2007). If a row has only a few cells that matter, it keeps those as they are.
 //
+// A heavy row may supply most of many light columns. Their shares are scaled down, or they would
+// crowd out the cells that carry the row's mass. A column that the sample misses is joined to the
+// row that supplies the most to it.
+//
 // Such a sample misses the light cells that join clusters, and those decide how mass moves between
 // the clusters. So each further round samples only the cells that join the clusters found so far.
 #pragma once
@@ -23,16 +27,16 @@ class RowSample {
   RowSample(const Constraints& constraints, const TileRows& rows, const Vector& scales);
 
   /// A round adds every row once. Different threads may add different rows.
-  void add(const TileRow& row, double factor);
+  void add(Index part, const TileRow& row, double factor);
   /// Returns whether another round is needed, in a system with this damping.
   bool end_round(double damping);
-  /// `column_masses` is the second marginal of all the cells.
-  [[nodiscard]] CellPreconditioner precondition(Vector excess, const Vector& column_masses) const;
+  [[nodiscard]] CellPreconditioner precondition(const Vector& excess);
 
  private:
   /// Joins the clusters by the cells of this round that have at least this mass. Returns whether
   /// several clusters remain, apart from single indices.
   bool join_clusters(double least_mass);
+  void join_missed_columns();
 
   const Constraints& constraints_;
   const TileRows& rows_;
@@ -47,6 +51,12 @@ class RowSample {
   Vector row_clusters_;
   Vector column_clusters_;  // These are sorted too.
   double joining_share_;
+  bool is_first_round_ = true;
+  // These have a column for each thread, and leave out the scales. They hold each sorted column's
+  // total, its heaviest cell, and the row of that cell.
+  Matrix totals_;
+  Matrix heaviest_;
+  Matrix suppliers_;
 };
 
 }  // namespace barrier_ot::detail

@@ -255,14 +255,11 @@ CellPreconditioner TiledKernel::precondition(const Vector& excess) {
   update_columns();
   RowSample sample(constraints(), rows_, scales_);
   const double damping = excess.sum();  // The weights sum to 1.
-  Matrix sums = Matrix::Zero(rows_.padded_width(), rows_.parts());
-  visit_rows([&](Index part, const TileRow& row, double factor) {
-    sample.add(row, factor);
-    add_to_tiles(row, factor, &sums(0, part));
-  });
-  while (sample.end_round(damping))
-    visit_rows([&](Index /*part*/, const TileRow& row, double factor) { sample.add(row, factor); });
-  return sample.precondition(excess, collect(sums));
+  do {
+    visit_rows(
+        [&](Index part, const TileRow& row, double factor) { sample.add(part, row, factor); });
+  } while (sample.end_round(damping));
+  return sample.precondition(excess);
 }
 
 double TiledKernel::sweeps_per_newton_step() const {

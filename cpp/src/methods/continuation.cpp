@@ -112,6 +112,12 @@ class Continuation {
 
   void start_cold() { start_from_product(stage_from(easy_epsilon)); }
 
+  Vector solve_guide(double epsilon) {
+    Vector potentials = guide_.potentials(epsilon);
+    use(method_);
+    return potentials;
+  }
+
   /// Returns false if the problem has nothing that spares it the early stages.
   bool start_from_structure() {
     if (task_.is_symmetric) {
@@ -120,8 +126,7 @@ class Continuation {
     }
     if (!has_guide()) return false;
     const double epsilon = stage_from(guide_.least_epsilon);
-    const Vector potentials = guide_.potentials(epsilon);
-    use(method_);
+    const Vector potentials = solve_guide(epsilon);
     slope_ = constraints_.log_target();
     ascent_.restart(potentials, epsilon, true);
     return true;
@@ -135,7 +140,11 @@ class Continuation {
       ascent_.restart(*task_.warm_start, epsilon, true);
       const bool has_rival = (has_guide() || task_.is_symmetric) && epsilon >= highest;
       const double error = task_.space.marginal_error(ascent_.marginals());
-      if (error < (has_rival ? error_after_a_guide : acceptable_start_error)) return true;
+      if (error < (has_rival ? error_after_a_guide : acceptable_start_error)) {
+        // The sweeps still need the guide, since its Newton matrix corrects their smooth errors.
+        if (has_rival && !task_.is_symmetric && !task_.rule.accepts(assess())) solve_guide(epsilon);
+        return true;
+      }
       if (!has_time()) return true;
       if (epsilon >= highest) return false;
     }

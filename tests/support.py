@@ -122,6 +122,13 @@ def torch_values():
     return importlib.import_module("barrier_ot.torch")
 
 
+# A part of a script. Unlike `ru_maxrss`, this peak does not start at that of the parent process.
+PEAK = """
+    def peak_mebibytes():
+        return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
+"""
+
+
 def run_script(*parts, environment=None):
     """The output of a fresh Python, which must end well."""
     preamble = "import numpy as np, barrier_ot as bo, instances\nrng = np.random.default_rng(0)\n"

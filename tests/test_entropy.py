@@ -102,3 +102,20 @@ def test_agrees_with_qics(rng):
     assert entropic(cost, states, 0.03).value == pytest.approx(
         peers.qics_solver(cost, states, 0.03)(), abs=1e-7
     )
+
+
+@pytest.mark.parametrize("epsilon", [1, 1e-3])
+@pytest.mark.parametrize("offset", [-1e6, 0, 1e6])
+def test_a_cost_that_is_read_in_place_agrees_with_a_copy(rng, epsilon, offset):
+    """The presolve copies the cost only if the first axis is the longer one."""
+    cost, weights = instances.clouds(rng, (40, 50))
+    cost, weights = 7 * cost + offset, [3 * b for b in weights]
+    cost.flags.writeable = False
+    options = {"epsilon": epsilon, "regularizer": "entropy", "tol": 1e-6}
+    in_place = bo.solve_classical(cost, weights, **options)
+    copied = bo.solve_classical(cost.T, weights[::-1], **options)
+    assert in_place.status == "optimal"
+    np.testing.assert_allclose(in_place.plan, copied.plan.T, atol=1e-12)
+    assert in_place.value_linear == pytest.approx(np.vdot(cost, in_place.plan), rel=1e-12)
+    assert in_place.lower_bound == pytest.approx(copied.lower_bound, abs=1e-8)
+    assert_brackets(in_place, ot.emd2(*weights, cost - offset) + 3 * offset)

@@ -19,7 +19,8 @@ import proof
 import structured
 import thresholds
 from barrier_ot._plans import Formula, Vertex
-from support import assert_brackets, assert_sound, linux_only, run_script, stops
+from barrier_ot._verify import listed
+from support import PEAK, assert_brackets, assert_sound, linux_only, run_script, stops
 
 
 @contextlib.contextmanager
@@ -113,6 +114,28 @@ class TestPoints:
             result = assert_relaxes(bo.costs.points([x, y]), [None, light / light.sum()], 1e-3)
         np.testing.assert_allclose(result.marginal(1), result.plan.sum(0), rtol=1e-10)
 
+    def test_light_columns_do_not_crowd_out_the_heavy_cells(self, rng):
+        """This takes 11,000 checks of the clock, and over 30,000 with a poor preconditioner."""
+        weights = np.where(rng.random((2, 2000)) < 0.03, 1, 1e-9)
+        cost = bo.costs.points(rng.random((2, 2000, 2)))
+        options = {"epsilon": 3e-4, "regularizer": "kl", "time_limit": 30_000, "threads": 1}
+        with thresholds.in_the_core({"seconds_per_check": 1}):
+            assert_relaxes(cost, [b / b.sum() for b in weights], **options)
+
+    def test_a_stalled_solve_starts_again_with_the_dense_cost(self, rng):
+        """Only the presolve from a vertex resolves costs of 1e12 beside those below 1."""
+        clouds = rng.random((2, 30, 2))
+        clouds[:, 0] += 1e6
+        solve = functools.partial(
+            bo.solve_classical, bo.costs.points(clouds), epsilon=1e-3, regularizer="entropy"
+        )
+        with unstored(most_cells_formed_after_a_stall=899), pytest.warns(bo.ConvergenceWarning):
+            assert solve().status == "inaccurate"
+        with unstored(most_cells_formed_after_a_stall=900):
+            result = solve()
+        assert (result.status, held(result)) == ("optimal", np.ndarray)
+        assert result.plan[0, 0] == pytest.approx(1 / 30)
+
     def test_the_form_changes_above_256_points(self, rng):
         for n, form in [(256, np.ndarray), (257, Formula)]:
             cost = bo.costs.points(rng.random((2, n, 2)))
@@ -133,6 +156,13 @@ class TestPoints:
         solve = functools.partial(bo.solve_classical, epsilon=1e-3, regularizer="entropy")
         cost = bo.costs.points(rng.random((2, 300, 2)))
         assert solve(cost, warm_start=solve(cost, tol=1e-10)).iterations == 0
+
+    def test_a_warm_start_keeps_the_correction_of_the_coarser_cloud(self, rng):
+        solve = functools.partial(bo.solve_classical, epsilon=1e-2, regularizer="kl")
+        x, y = rng.random((2, 3000, 2))
+        cold = solve(bo.costs.points([x, y]))
+        moved = bo.costs.points([x + 1e-4 * rng.random(x.shape), y])
+        assert solve(moved, warm_start=cold).iterations <= cold.iterations
 
     def test_the_plan_outlives_a_change_of_the_points_and_a_pickle(self, rng):
         torch = pytest.importorskip("torch")
@@ -240,12 +270,27 @@ def test_verify_does_not_trust_a_formula(rng):
     assert bo.verify(other, None, result).upper_bound > 10 * result.upper_bound
 
 
+@pytest.mark.parametrize("most_entries_in_a_band", [0, 2**25])
+def test_verify_repairs_a_sparse_relaxed_plan(rng, monkeypatch, most_entries_in_a_band):
+    """The missing mass may not go to a forbidden cell, so it must solve a Newton system."""
+    monkeypatch.setattr(listed, "_MOST_ENTRIES_IN_A_BAND", most_entries_in_a_band)
+    array, weights = families.graph(rng, "mesh", 144, constant=False, uniform=True)
+    cost = bo.costs.sparse(array)
+    with unstored():
+        result = bo.solve_classical(cost, weights, epsilon=0.2, regularizer="entropy", tol=1e-5)
+    found = bo.verify(cost, weights, result)
+    assert found.marginal_error > 1e-9
+    assert found.upper_bound == pytest.approx(result.value_linear, rel=1e-4)
+
+
 @linux_only
 def test_real_sizes_take_little_memory():
     """Their dense costs would take 1.7, 2 and 75 GiB."""
-    output = run_script("""
-        import resource, scipy.sparse
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    output = run_script(
+        PEAK,
+        """
+        import scipy.sparse
+        before = peak_mebibytes()
         x, y = rng.random((2, 15_000, 2))
         images = [image / image.sum() for image in rng.random((2, 128, 128))]
         mesh = scipy.sparse.diags_array([1.0, 2, 1], offsets=[-1, 0, 1], shape=(10**5, 10**5))
@@ -258,6 +303,7 @@ def test_real_sizes_take_little_memory():
             result = bo.solve_classical(cost, weights, **options)
             assert result.status == "optimal"
             assert np.allclose(result.conditional_mean(np.ones(cost.shape[1])), 1)
-        print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) // 1024)
-    """)
-    assert int(output) < 400
+        print(peak_mebibytes() - before)
+    """,
+    )
+    assert float(output) < 400

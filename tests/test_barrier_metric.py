@@ -94,6 +94,7 @@ def test_a_time_limit_at_every_checkpoint(name):
         assert_brackets(result, optimum, 1e-7)
 
 
+@pytest.mark.slow
 @linux_only
 def test_it_goes_on_without_the_barrier_where_that_does_not_fit():
     """At 36 levels, the barrier's metric needs 90 MiB."""

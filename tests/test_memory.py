@@ -6,7 +6,7 @@ import scipy.sparse
 
 import barrier_ot as bo
 import instances
-from support import linux_only, run_script
+from support import PEAK, linux_only, run_script
 
 LIMITS = """
     import resource
@@ -62,6 +62,21 @@ def test_the_memory_check_counts_blocks():
     assert output == "optimal"
 
 
+@linux_only
+def test_a_dense_entropic_solve_adds_only_its_plan():
+    output = run_script(
+        PEAK,
+        """
+        cost = rng.random((3000, 3000))
+        before = peak_mebibytes()
+        bo.solve_classical(cost, epsilon=1, regularizer="entropy")
+        print(2**20 * (peak_mebibytes() - before) / cost.nbytes)
+    """,
+    )
+    assert float(output) < 1.5
+
+
+@pytest.mark.slow
 @linux_only
 def test_memory_stays_flat_over_many_solves():
     output = run_script("""
@@ -125,6 +140,7 @@ def test_a_thread_without_room_for_a_blas_buffer_is_refused():
     assert output.startswith("MemoryError('the BLAS library must map")
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_batch_runs_fewer_at_a_time_if_they_do_not_fit_side_by_side():
     """One of these takes 260 MiB, and the two threads 200 MiB."""

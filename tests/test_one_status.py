@@ -178,6 +178,7 @@ def test_the_levels_of_a_large_cost_that_is_not_stored(rng):
         assert (result.status, result.value) == ("optimal", pytest.approx(0, abs=1e-8))
 
 
+@pytest.mark.slow
 class TestKerrCavities:
     """Thirty steps of Lanczos put the least level of their cost above what the plan pays."""
 

@@ -22,19 +22,21 @@
 #define BARRIER_OT_INLINE inline
 #endif
 
-// The loader picks a function's version before a sanitizer has started.
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-#define BARRIER_OT_IS_SANITIZED
-#elif defined(__has_feature)
-#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
-#define BARRIER_OT_IS_SANITIZED
+// The loader picks a function's version before a sanitizer has started, so the code that picks must
+// not be instrumented. Only Clang's AddressSanitizer leaves it alone.
+#if defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define BARRIER_OT_HAS_INSTRUMENTED_DISPATCH
 #endif
+#endif
+#if !defined(__clang__) && (defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__))
+#define BARRIER_OT_HAS_INSTRUMENTED_DISPATCH
 #endif
 
 // Compiles a loop over plain pointers once for each instruction set; the loader picks the best.
 // Before version 19, Clang can choose only by a single feature, so it gets AVX2 without FMA.
 #if defined(BARRIER_OT_HAS_EXTENSIONS) && defined(__x86_64__) && defined(__GLIBC__) && \
-    !defined(BARRIER_OT_IS_SANITIZED)
+    !defined(BARRIER_OT_HAS_INSTRUMENTED_DISPATCH)
 #if __GNUC__ >= 12 || (defined(__clang__) && __clang_major__ >= 19)
 #define BARRIER_OT_HAS_FUSED_CLONES
 #define BARRIER_OT_VECTORIZED \

@@ -4,6 +4,7 @@
 #include "low_rank/barrier_metric.hpp"
 #include "quantum/column_traces.hpp"
 #include "quantum/job.hpp"
+#include "runtime/resources.hpp"
 
 namespace barrier_ot::testing {
 namespace {
@@ -26,7 +27,7 @@ void check_single_inverse(Index order) {
 
 const Test single_inverse_test("a graded matrix is inverted in single precision", [] {
   for (Index order = 1; order < 42; ++order) check_single_inverse(order);
-  const Team team(3);
+  const Resources resources(3);
   const SteadyWork steady(infinity);
   check_single_inverse(531);
   SingleInverse inverse;

@@ -4,6 +4,7 @@
 #include "linalg/cholesky.hpp"
 #include "linalg/lanczos.hpp"
 #include "linalg/spectrum.hpp"
+#include "runtime/resources.hpp"
 
 namespace barrier_ot::testing {
 namespace {
@@ -27,7 +28,7 @@ void check_product(Index rows, Index depth, Index columns) {
 }
 
 const Test products_test("products match Eigen's at every tail length", [] {
-  const Team team(3);
+  const Resources resources(3);
   for (Index rows = 1; rows < 24; ++rows) {
     for (const Index depth : {1, 2, 4, 7}) {
       check_product<double>(rows, depth, 3);

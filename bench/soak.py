@@ -5,19 +5,31 @@ import collections
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 
 import _testkit  # noqa: F401
 import barrier_ot as bo
 import mixed
+import unequal
 
 LEAST_OPTIMAL_SHARE = 0.999
 MOST_NEWTON_STEPS = 150  # A solve that takes more is listed, though it is not wrong.
+SEEDS_PER_UNEQUAL_PROBLEM = 4
+
+
+def cases(seeds: range, *, only_unequal: bool) -> Iterator[tuple[int, mixed.Case | mixed.W1Case]]:
+    for seed in seeds:
+        if not only_unequal:
+            yield seed, mixed.case(seed)
+        if only_unequal or seed % SEEDS_PER_UNEQUAL_PROBLEM == 0:
+            yield seed, unequal.case(seed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--unequal", action="store_true", help="only problems with unequal masses")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bo.ConvergenceWarning)
     statuses: collections.Counter[str] = collections.Counter()  # Of the unstopped solves.
@@ -25,8 +37,8 @@ def main() -> None:
     low_rank: collections.Counter[str] = collections.Counter()
     wrong = falsely_inaccurate = 0
     start = time.perf_counter()
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        case = mixed.case(seed)
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    for seed, case in cases(seeds, only_unequal=arguments.unequal):
         try:
             result, untrue, too_modest = case.judge()
         except ValueError as error:  # Every problem is valid, and has a plan.
@@ -54,7 +66,7 @@ def main() -> None:
             print(*fields, sep=" | ", flush=True)
     share = statuses["optimal"] / statuses.total()
     print(
-        f"{arguments.count} problems, {wrong} wrong, {falsely_inaccurate} falsely inaccurate. "
+        f"{arguments.count} seeds, {wrong} wrong, {falsely_inaccurate} falsely inaccurate. "
         f"Unstopped: {dict(+statuses)}, {share:.3%} optimal; "
         f"by low rank: {dict(+low_rank)}. {time.perf_counter() - start:.0f} s"
     )

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,16 +67,22 @@ class Case:
     stopped: bool = False  # Whether its options may end the solve early.
     lowered: bool = False  # Whether it is solved with the size thresholds lowered.
 
+    def given(self) -> Sequence[Any]:
+        return self.marginals
+
+    def checker(self) -> proof.Checker:
+        relaxation = self.options.get("epsilon"), self.options.get("regularizer", "barrier")
+        return proof.Checker(self.cost, self.marginals, *relaxation, cancelled=self.cancelled)
+
     def solve(self, **options: Any) -> bo.Result:
         solve = bo.solve_quantum if self.marginals[0].ndim == 2 else bo.solve_classical
         with thresholds.lowered() if self.lowered else contextlib.nullcontext(), _clock(options):
-            return solve(self.cost if self.form is None else self.form, self.marginals, **options)
+            return solve(self.cost if self.form is None else self.form, self.given(), **options)
 
     def judge(self) -> Verdict:
         """Solves it with its own options."""
         result = self.solve(**self.options)
-        relaxation = self.options.get("epsilon"), self.options.get("regularizer", "barrier")
-        checker = proof.Checker(self.cost, self.marginals, *relaxation, cancelled=self.cancelled)
+        checker = self.checker()
         too_modest = []
         if result.status == "inaccurate":
             if checker.proves_beyond_doubt(result):

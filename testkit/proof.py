@@ -41,7 +41,7 @@ def find_reference(cost: Array, marginals: Sequence[Array]) -> bo.Certificate:
         return bo.verify(cost, marginals, solve(cost, marginals, tol=REFERENCE_TOL))
 
 
-def _false_bounds(
+def false_bounds(
     result: bo.Result | bo.W1Result, reference: bo.Certificate, margin: float
 ) -> list[str]:
     # A record holds the best bounds so far, so the last one is the boldest.
@@ -58,7 +58,7 @@ def _false_bounds(
     return [flaw for flaw, holds in checks.items() if not holds]
 
 
-def _worse_than_history(
+def worse_than_history(
     result: bo.Result | bo.W1Result, margin: float, *, is_exact: bool
 ) -> list[str]:
     """Where a solve that a limit has stopped returns less than it had found."""
@@ -99,12 +99,19 @@ class Checker:
         self.cells = math.prod(map(len, self.weights))
         levels = spectrum(self.cost, quantum=self.quantum)
         self.levels = levels[np.isfinite(levels)].astype(float)
-        self.reference = find_reference(self.cost, self.marginals)
+        self.reference = self._find_reference()
         self.blur = (self.epsilon or 0) / (self.mass if self.regularizer == "barrier" else 1)
-        ends = [self.reference.lower_bound / self.mass, self.reference.upper_bound / self.mass]
+        ends = self._costs_of_plans()
         self.scales = [self._scale_at(end) for end in ends if math.isfinite(end)]
         self.scale = max(self.scales)
         self.noise = self._input_round_off(ends[0])
+
+    def _find_reference(self) -> bo.Certificate:
+        return find_reference(self.cost, self.marginals)
+
+    def _costs_of_plans(self) -> list[float]:
+        """The mean cost of an exact plan lies between these. The first is finite."""
+        return [self.reference.lower_bound / self.mass, self.reference.upper_bound / self.mass]
 
     def _scale_at(self, optimum: float) -> float:
         """The rule of the reference manual, with the most that a relaxed plan can pay."""
@@ -136,8 +143,8 @@ class Checker:
     def false_bounds(self, result: bo.Result) -> list[str]:
         """What is untrue about the bounds, at the end or at any iteration."""
         margin = self.mass * self.noise
-        forgotten = _worse_than_history(result, margin, is_exact=self.epsilon is None)
-        return _false_bounds(result, self.reference, margin) + forgotten
+        forgotten = worse_than_history(result, margin, is_exact=self.epsilon is None)
+        return false_bounds(result, self.reference, margin) + forgotten
 
     def _potentials(self, result: bo.Result) -> list[Array]:
         """Classical ones can be large and cancel, so they are added up in extended precision."""
@@ -259,8 +266,8 @@ class W1Checker:
         return self._proven_gap(result) <= self.allowed / 2
 
     def flaws(self, result: bo.W1Result) -> list[str]:
-        flaws = _false_bounds(result, self.reference, self.noise)
-        flaws += _worse_than_history(result, self.noise, is_exact=True)
+        flaws = false_bounds(result, self.reference, self.noise)
+        flaws += worse_than_history(result, self.noise, is_exact=True)
         if result.status == "optimal" and self._proven_gap(result) > self.allowed + self.noise:
             flaws.append("the duality gap is open")
         return flaws

@@ -13,18 +13,23 @@ inline Presentation presentation_of(const Problems& problems, Index index) {
   return {.square = problems.quantum(index), .as_complex = problems.has_complex_type(index)};
 }
 
-/// Calls classical(problem) or quantum(problem), with the arithmetic that the problem needs.
+/// Calls classical(problem, options) or quantum(problem, options), with the arithmetic that the
+/// problem needs.
 template <class Answer, class Classical, class Quantum>
-Answer dispatch(const Problems& problems, Index index, Classical classical, Quantum quantum) {
-  if (!problems.quantum(index)) return classical(problems.get<double>(index));
-  if (problems.has_imaginary_part(index)) return quantum(problems.get<Complex>(index));
-  return quantum(problems.get<double>(index));
+Answer dispatch(const Problems& problems, Index index, const Options& options, Classical classical,
+                Quantum quantum) {
+  const std::optional<Options> reordered = problems.reordered(index, options);
+  const Options& own = reordered ? *reordered : options;
+  if (!problems.quantum(index)) return classical(problems.get<double>(index), own);
+  if (problems.has_imaginary_part(index)) return quantum(problems.get<Complex>(index), own);
+  return quantum(problems.get<double>(index), own);
 }
 
 inline AnyResult solve_one(const Problems& problems, Index index, const Options& options) {
   return dispatch<AnyResult>(
-      problems, index, [&](const auto& problem) { return solve_classical(problem, options); },
-      [&](const auto& problem) { return solve_quantum(problem, options); });
+      problems, index, options,
+      [](const auto& problem, const Options& own) { return solve_classical(problem, own); },
+      [](const auto& problem, const Options& own) { return solve_quantum(problem, own); });
 }
 
 /// The Python exception for a problem that the core refuses, as opposed to one from a callback.

@@ -41,6 +41,8 @@ Array::Array(py::handle operand)
       precision_(is_bare(operand) ? detail::machine_epsilon
                                   : operand.attr("precision"_name).cast<double>()),
       has_complex_type_(py::array_t<Complex, py::array::c_style>::check_(source_)) {
+  if (source_.size() == 0)
+    free_size_ = py::getattr(operand, "free_size", py::int_(0)).cast<Index>();
   if (has_complex_type_) {
     has_imaginary_part_ = std::ranges::any_of(view<Complex>(source_),
                                               [](Complex entry) { return entry.imag() != 0; });
@@ -105,6 +107,8 @@ Problems::Problems(const py::list& problems) {
     if (entry.warm_factor > entry.warm_start && !problem.attr("warm_factor"_name).is_none())
       use(problem.attr("warm_factor"_name), may_share);
     entry.end = std::ssize(uses_);
+    if (const py::object order = problem.attr("order"_name); !order.is_none())
+      entry.order = order.cast<std::vector<Index>>();
 
     for (Index i = entry.cost; i < entry.warm_start; ++i) {
       entry.has_complex_type |= arrays_[uses_[i]].has_complex_type();
@@ -112,7 +116,7 @@ Problems::Problems(const py::list& problems) {
     }
     for (Index i = entry.cost; i < entry.end; ++i)
       arrays_[uses_[i]].prepare(entry.has_imaginary_part);
-    entries_.push_back(entry);
+    entries_.push_back(std::move(entry));
   }
 }
 
@@ -133,7 +137,8 @@ Problem<Scalar> Problems::get(Index index) const {
   problem.marginals.reserve(entry.warm_start - entry.cost - 1);
   for (Index i = entry.cost + 1; i < entry.warm_start; ++i) {
     const Array& marginal = arrays_[uses_[i]];
-    problem.marginals.push_back({marginal.values<Scalar>(), marginal.precision()});
+    problem.marginals.push_back(
+        {marginal.values<Scalar>(), marginal.precision(), marginal.free_size()});
   }
   for (Index i = entry.warm_start; i < entry.warm_factor; ++i) {
     problem.warm_start.push_back(arrays_[uses_[i]].values<Scalar>());
@@ -143,6 +148,15 @@ Problem<Scalar> Problems::get(Index index) const {
   if (const auto layout = layouts_.find(uses_[entry.cost]); layout != layouts_.end())
     unpack(layout->second, problem);
   return problem;
+}
+
+std::optional<Options> Problems::reordered(Index index, const Options& options) const {
+  const std::vector<Index>& order = entries_[index].order;
+  if (order.empty() || order.size() != options.unbalanced.size()) return std::nullopt;
+  Options own = options;
+  for (std::size_t k = 0; k < order.size(); ++k)
+    own.unbalanced[k] = options.unbalanced.at(order[k]);
+  return own;
 }
 
 template Problem<double> Problems::get(Index) const;
@@ -176,6 +190,13 @@ Options read_options(py::handle settings) {
   options.time_limit = settings.attr("time_limit"_name).cast<std::optional<double>>();
   options.threads = settings.attr("threads"_name).cast<std::optional<int>>();
   options.compact_plan = true;
+  if (const py::object mass = settings.attr("mass"_name); py::isinstance<py::str>(mass)) {
+    options.mass = max_mass;
+  } else if (!mass.is_none()) {
+    options.mass = mass.cast<double>();
+  }
+  if (const py::object strengths = settings.attr("unbalanced"_name); !strengths.is_none())
+    options.unbalanced = strengths.cast<std::vector<double>>();
   // The default comes from the environment, which other threads may change once the GIL is free.
   if (!options.threads) options.threads = detail::thread_count(std::nullopt);
   if (!settings.attr("callback"_name).is_none()) {

@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <unordered_map>
 #include <vector>
@@ -28,6 +29,8 @@ class Array {
   [[nodiscard]] bool has_complex_type() const { return has_complex_type_; }
   [[nodiscard]] bool has_imaginary_part() const { return has_imaginary_part_; }
   [[nodiscard]] double precision() const { return precision_; }
+  /// It is zero unless the operand stands for a free marginal, whose array is empty.
+  [[nodiscard]] Index free_size() const { return free_size_; }
   /// Converts the entries if necessary, so it needs the GIL.
   void prepare(bool as_complex);
   template <class Scalar>
@@ -38,6 +41,7 @@ class Array {
   double precision_;
   bool has_complex_type_;
   bool has_imaginary_part_ = false;
+  Index free_size_ = 0;
 
   std::vector<double> real_;
   std::vector<Complex> complex_;
@@ -86,6 +90,9 @@ class Problems {
 
   template <class Scalar>
   [[nodiscard]] Problem<Scalar> get(Index index) const;
+  /// A copy of the options, if the strengths must follow marginals that named dimensions have
+  /// moved.
+  [[nodiscard]] std::optional<Options> reordered(Index index, const Options& options) const;
 
  private:
   /// A problem's arrays are a run of `uses_`: its cost, its marginals, its warm start, and the
@@ -100,6 +107,7 @@ class Problems {
     bool has_complex_type = false;
     bool has_imaginary_part = false;
     bool has_new_cost = false;
+    std::vector<Index> order{};
   };
 
   /// Returns true if the operand is new.

@@ -51,14 +51,14 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
     const py::gil_scoped_release released;
     explaining_refusals(problem, [&] { result = solve_one(problems, 0, options); });
     gradients = dispatch<PerSite>(
-        problems, 0,
-        [&](const Problem<double>& given) {
+        problems, 0, options,
+        [&](const Problem<double>& given, const Options& own) {
           const AfterSolve threads_and_interrupt(options);
           in_points = detail::point_gradients(given, std::get<Result<double>>(result));
-          return detail::classical_gradients(given, options, std::get<Result<double>>(result));
+          return detail::classical_gradients(given, own, std::get<Result<double>>(result));
         },
-        [&]<class Scalar>(const Problem<Scalar>& given) {
-          return detail::quantum_gradients(given, options, std::get<Result<Scalar>>(result));
+        [&]<class Scalar>(const Problem<Scalar>& given, const Options& own) {
+          return detail::quantum_gradients(given, own, std::get<Result<Scalar>>(result));
         });
   }
   const Presentation presentation = presentation_of(problems, 0);
@@ -122,7 +122,7 @@ void check_states(py::handle states, py::handle settings) {
   const auto check = [](const auto& given, const Options& options) {
     detail::check_options(options, detail::Kind::w1);
     const detail::SerialBlas serial_blas;
-    return detail::repair_states(given, options).input_error;
+    return detail::repair_states(given, options, detail::Kind::w1).input_error;
   };
   solve_operators<double>(states, settings, check);
 }
@@ -145,12 +145,12 @@ double check(const py::list& list, py::handle settings, bool skips_refused) {
     try {
       explaining_refusals(problems.source(index), [&] {
         result_bytes += widening * dispatch<double>(
-                                       problems, index,
-                                       [&](const auto& given) {
-                                         return detail::check_classical(given, options, with_cost);
+                                       problems, index, options,
+                                       [&](const auto& given, const Options& own) {
+                                         return detail::check_classical(given, own, with_cost);
                                        },
-                                       [&](const auto& given) {
-                                         return detail::check_quantum(given, options, with_cost);
+                                       [&](const auto& given, const Options& own) {
+                                         return detail::check_quantum(given, own, with_cost);
                                        });
       });
     } catch (const Refusal&) {

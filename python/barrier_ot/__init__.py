@@ -7,6 +7,7 @@ from . import costs, distances, paper
 from ._batches.batch import solve_batch, solve_many
 from ._batches.pairwise import pairwise
 from ._core import InfeasibleError
+from ._input.free import FREE
 from ._results import (
     ClassicalResult,
     ConvergenceWarning,
@@ -23,6 +24,7 @@ from ._w1 import W1Result, solve_w1
 __version__ = "0.2.0"
 
 __all__ = [
+    "FREE",
     "Certificate",
     "ClassicalResult",
     "ConvergenceWarning",

@@ -41,6 +41,11 @@ class Comparison:
         self._cost = costs.de_palma_trevisan(self._observables, dense=False)
         self._options = options
         self._settings = read_settings(**{k: v for k, v in options.items() if k != "warm_start"})
+        if self._settings.mass is not None or self._settings.unbalanced:
+            raise ValueError(
+                "mass and unbalanced: these distances compare states of equal trace. For others, "
+                "pass costs.de_palma_trevisan(observables) to solve_quantum"
+            )
         self._is_exact = self._settings.epsilon is None  # A relaxation has no closed forms.
         self._has_equal_states = np.array_equal(self._rho.array, self._sigma.array)
 

@@ -34,6 +34,11 @@ def read_divergence_settings(epsilon: float, options: dict[str, Any]) -> Setting
             f"regularizer: found {settings.regularizer!r}, but the Sinkhorn divergence is defined "
             "with 'kl'; leave it out"
         )
+    if settings.mass is not None or len(set(settings.unbalanced or ())) > 1:
+        raise ValueError(
+            f"{'unbalanced' if settings.mass is None else 'mass'}: the Sinkhorn divergence treats "
+            "both marginals alike, and takes unequal masses only with one strength in unbalanced"
+        )
     return settings
 
 
@@ -44,7 +49,7 @@ def sinkhorn_divergence(
     settings = read_divergence_settings(epsilon, options)
 
     def solve(term: Problem, own: Settings) -> tuple[Result, None]:
-        return wrap(_core.solve(term, own), term.cost, own.tol, term.kind), None
+        return wrap(_core.solve(term, own), term, own), None
 
     return solve_terms(ClassicalReader(cost, warm_start).read(marginals), settings, solve)[0]
 
@@ -78,11 +83,22 @@ def _own_costs(cost: Operand) -> list[Operand]:
     return [cost, cost]
 
 
+def difference_of_masses(problem: Problem, settings: Settings) -> float:
+    """An unbalanced divergence adds ε/2 times its square, without which it could be negative."""
+    first, second = (float(marginal.array.sum()) for marginal in problem.marginals)
+    return first - second if settings.unbalanced else 0.0
+
+
 def solve_terms(
     problem: Problem, settings: Settings, solve: Callable[[Problem, Settings], tuple[Result, Extra]]
 ) -> tuple[float, Sequence[Extra]]:
     """Returns the divergence, and what else `solve` gave for each of its terms."""
     own_costs = _own_costs(problem.cost)
+    if free := next((b for b in problem.marginals if b.free_size), None):
+        raise ValueError(
+            f"{free.name}: found FREE, but the Sinkhorn divergence compares two given marginals. "
+            "To relax both, pass one strength in unbalanced"
+        )
     limit, start = settings.time_limit, time.monotonic()
     solved: list[tuple[Result, Extra]] = []
     for place, share in enumerate(_TIME_SHARES):
@@ -101,4 +117,5 @@ def solve_terms(
     if short := next(ended, None):
         warn_if_short(short, bounds=(results[0].lower_bound, results[0].upper_bound))
     value = results[0].value - (results[1].value + results[2].value) / 2
+    value += (settings.epsilon or 0) * difference_of_masses(problem, settings) ** 2 / 2
     return value, [extra for _, extra in solved]

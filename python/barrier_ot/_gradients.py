@@ -56,7 +56,7 @@ def _differentiate(
     problem: Problem, settings: _settings.Settings
 ) -> tuple[_results.Result, _Slopes]:
     fields, in_marginals, in_points = _core.differentiate(problem, settings)
-    result = _results.wrap(fields, problem.cost, settings.tol, problem.kind)
+    result = _results.wrap(fields, problem, settings)
     return result, _Slopes(in_marginals, lambda k: in_points[k] if in_points else result.plan)
 
 
@@ -89,7 +89,7 @@ def _of_problem(
                 return _in_form_of(arguments[place], slope)
             return in_cost(place).reshape(own[place].shape) if is_points else in_cost(place)
 
-        given = [b for b in problem.marginals if b.name != UNIFORM]
+        given = [b for b in problem.marginals if b.name != UNIFORM and not b.free_size]
         return Solved(value, [problem.cost, *given], gradient)
 
     return Function(solve, [*leading, *listed])
@@ -124,7 +124,11 @@ def sinkhorn_divergence(
             first, second = (own[k].in_cost(j) if is_points else own[j].in_cost(0) for j in (0, 1))
             return np.asarray(between.in_cost(k) - (first + second) / 2)
 
-        in_marginals = [between.in_marginals[k] - np.mean(own[k].in_marginals, 0) for k in (0, 1)]
+        of_masses = (settings.epsilon or 0) * _divergence.difference_of_masses(problem, settings)
+        in_marginals = [
+            between.in_marginals[k] - np.mean(own[k].in_marginals, 0) + sign * of_masses
+            for k, sign in enumerate((1, -1))
+        ]
         return value, _Slopes(in_marginals, in_cost)
 
     return _of_problem("classical", cost, marginals, warm_start, evaluate)

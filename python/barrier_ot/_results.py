@@ -6,14 +6,13 @@ import dataclasses
 import enum
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, cast, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 import scipy.sparse
 
 from ._classical_costs import Grid, Points
 from ._input.arrays import Array, Operand
-from ._input.kind import Kind
 from ._plans import (
     Blocks,
     Deferred,
@@ -26,6 +25,10 @@ from ._plans import (
 )
 from ._tensor import read_site_indices
 from ._warnings import warn
+
+if TYPE_CHECKING:
+    from ._input.problem import AnyProblem
+    from ._settings import Settings
 
 
 class Status(enum.StrEnum):
@@ -110,26 +113,28 @@ class Result:
     Attributes
     ----------
     value
-        The objective of the problem as posed, regularizer included.
+        The objective of the problem as posed, regularizer and penalties included.
     value_linear
         ⟨cost, plan⟩.
     plan
         The coupling, in the shape of the cost.
     potentials
-        One array for each marginal, with equal sums or traces.
+        One array for each marginal, with equal sums or traces. That of a free marginal is zero.
     lower_bound, upper_bound
-        They bracket the unregularized optimum at any status, up to round-off.
+        They bracket the optimum at ε = 0, penalties included, at any status and up to round-off.
     gap
         The duality gap of the problem as posed.
     marginal_error
-        The largest ℓ₁ or trace-norm error of a marginal of `plan`, over the total mass.
+        The largest ℓ₁ or trace-norm violation of a constraint by `plan`, over the plan's mass. A
+        penalty is not a constraint.
     status
         "optimal" only if the returned point meets the tolerance.
     method, iterations, solve_time, history
         What ran, for how long, and a record of each iteration.
     marginals
         The marginals that were solved: those given, after repair, in the order of the cost. The
-        plan, the bounds and `marginal_error` refer to these.
+        plan, the bounds and `marginal_error` refer to these. In the place of a free one is the
+        plan's own.
     input_error
         The largest ℓ₁ or trace-norm distance of one of them from that given, over the total mass.
     """
@@ -233,12 +238,15 @@ def _own_copy(cost: Operand) -> Points | Grid:
     return cast(Points | Grid, dataclasses.replace(parts, **changes))
 
 
-def wrap(fields: dict[str, Any], cost: Operand, tol: float, kind: Kind) -> Result:
+def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") -> Result:
     """Makes a result from the core's fields. It skips the frozen `__init__`, which would be a large
     part of a qubit solve."""
     fields["status"] = STATUSES[fields["status"]]
     fields["history"] = History(fields["history"])
+    cost, kind = problem.cost, problem.kind
     shape = cost.shape
+    if settings.mass or settings.unbalanced:  # These are the defaults of `verify`.
+        fields["_posed"] = settings.mass, settings.strengths_in(problem.order)
     if "plan_formula" in fields:
         fields["plan"] = Formula(_own_copy(cost), *fields.pop("plan_formula"))
     elif kind == "classical":
@@ -249,7 +257,7 @@ def wrap(fields: dict[str, Any], cost: Operand, tol: float, kind: Kind) -> Resul
         if not fields["plan"].size:
             fields["plan"] = Factor(factor)
     else:
-        fields["_tol"] = tol
+        fields["_tol"] = settings.tol
         if "plan_blocks" in fields:
             fields["plan"] = Blocks(
                 fields.pop("plan_blocks"), [len(b) for b in fields["marginals"]]

@@ -4,8 +4,10 @@ import contextvars
 import dataclasses
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._input.arrays import Array
 from ._results import History, IterationRecord
@@ -37,6 +39,15 @@ class Settings(NamedTuple):
     log: Callable[[str], None] | None
     # This is called many times a second, and ends the solve by raising.
     interrupt: Callable[[], object] | None
+    mass: float | str | None = None
+    unbalanced: tuple[float, ...] | None = None  # It has one strength, or one for each marginal.
+
+    def strengths_in(self, order: list[int] | None) -> tuple[float, ...] | None:
+        """The strengths, for marginals that have been put in this order."""
+        strengths = self.unbalanced
+        if strengths and order and len(strengths) == len(order):
+            return tuple(strengths[index] for index in order)
+        return strengths
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,10 +91,35 @@ def _whole(value: Any, name: str, limit: int) -> int:
     return max(-limit, min(operator.index(value), limit))
 
 
+def _read_mass(mass: Any) -> float | str:
+    if not isinstance(mass, str):
+        return _real(mass, "mass")
+    if mass != "max":
+        raise ValueError(f"mass: found {mass!r}, but it must be a positive number or 'max'")
+    return "max"
+
+
+def _read_strengths(unbalanced: Any) -> tuple[float, ...]:
+    if (
+        isinstance(unbalanced, str)
+        or getattr(unbalanced, "shape", None) == ()
+        or not np.iterable(unbalanced)
+    ):
+        return (_real(unbalanced, "unbalanced"),)
+    if isinstance(unbalanced, Mapping | Set) or not (listed := list(unbalanced)):
+        raise ValueError(
+            f"unbalanced: found {unbalanced!r}, but it must be a strength, or a sequence with one "
+            "for each marginal"
+        )
+    return tuple(_real(value, f"unbalanced[{k}]") for k, value in enumerate(listed))
+
+
 def read_settings(
     *,
     epsilon: float | None = None,
     regularizer: str = "barrier",
+    mass: float | str | None = None,
+    unbalanced: float | Iterable[float] | None = None,
     method: str = "auto",
     tol: float = 1e-8,
     input_tol: float = 1e-6,
@@ -107,4 +143,6 @@ def read_settings(
         _Reporter(callback, verbose) if verbose or callback is not None else None,
         _print_at_once if verbose else None,
         batch_interrupt.get(),
+        None if mass is None else _read_mass(mass),
+        None if unbalanced is None else _read_strengths(unbalanced),
     )

@@ -11,7 +11,7 @@ from ._settings import Callback, Settings, read_settings
 
 
 def _solve(problem: Problem, settings: Settings) -> Result:
-    result = wrap(_core.solve(problem, settings), problem.cost, settings.tol, problem.kind)
+    result = wrap(_core.solve(problem, settings), problem, settings)
     warn_if_short(result)
     return result
 
@@ -22,6 +22,8 @@ def solve_quantum(
     *,
     epsilon: float | None = None,
     regularizer: str = "barrier",
+    mass: float | str | None = None,
+    unbalanced: float | Iterable[float] | None = None,
     method: str = "auto",
     tol: float = 1e-8,
     input_tol: float = 1e-6,
@@ -42,12 +44,20 @@ def solve_quantum(
         without forming its matrix.
     marginals
         Two or more positive semidefinite matrices of equal trace. A ket stands for its projector.
-        Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve.
+        Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve. `FREE`
+        in place of one leaves it unconstrained. With `mass` or `unbalanced`, the traces may differ.
     epsilon
         The strength of the regularizer, or None for the exact problem.
     regularizer
         "barrier" adds −ε log det X, and "entropy" adds ε Tr X log X. "kl" has the plan and the
         potentials of "entropy", and adds ε times the relative entropy from the product coupling.
+    mass
+        Partial transport: the plan has this mass, and each marginal is only an upper limit. "max"
+        is the least of the marginals' masses.
+    unbalanced
+        One strength τ, or one for each marginal. It replaces each constraint by τ times the
+        relative entropy of the plan's marginal from the given one, and `inf` keeps the constraint.
+        It needs "entropy" or "kl", whose reference is then the plain product of the marginals.
     method
         "auto"; "primal-dual", "low-rank" or "short-step" for the exact problem; "newton" for a
         relaxation; "sinkhorn" for the entropy.
@@ -85,6 +95,8 @@ def solve_quantum(
     settings = read_settings(
         epsilon=epsilon,
         regularizer=regularizer,
+        mass=mass,
+        unbalanced=unbalanced,
         method=method,
         tol=tol,
         input_tol=input_tol,
@@ -103,6 +115,8 @@ def solve_classical(
     *,
     epsilon: float | None = None,
     regularizer: str = "barrier",
+    mass: float | str | None = None,
+    unbalanced: float | Iterable[float] | None = None,
     method: str = "auto",
     tol: float = 1e-8,
     input_tol: float = 1e-6,
@@ -125,7 +139,7 @@ def solve_classical(
         Two or more non-negative vectors of equal sum. None in place of one stands for uniform
         weights, of the others' mass or else 1, and None in place of the list for all of them.
         Labelled weights (pandas, xarray) are matched to a labelled cost, whose order the result
-        follows.
+        follows. `FREE`, `mass` and `unbalanced` act as in `solve_quantum`.
     regularizer
         "barrier" adds −ε Σ log x, "entropy" adds ε Σ x log x, and "kl" adds ε Σ x log(x/p), where
         p is the product coupling.
@@ -141,6 +155,8 @@ def solve_classical(
     settings = read_settings(
         epsilon=epsilon,
         regularizer=regularizer,
+        mass=mass,
+        unbalanced=unbalanced,
         method=method,
         tol=tol,
         input_tol=input_tol,

@@ -105,6 +105,8 @@ def sinkhorn_divergence(
     is zero for equal inputs, and tends to the exact value as ε falls. It is not negative if
     exp(−C/ε) is a positive definite kernel, as for the Euclidean distance and its square.
 
+    With one strength in `unbalanced`, the masses m may differ, and it adds ε(m_a − m_b)²/2.
+
     The three solves share the time limit, and `warm_start` goes to V(a, b). Each is solved to
     `tol`, so a divergence far below its terms has fewer correct digits than they have.
     """

@@ -34,6 +34,10 @@ class _Problem:
         settings = _settings.read_settings(**options)
         self.reader = _readers.READERS[kind](cost, None, names[0])
         self.given = self.reader.read(listed, names[1])
+        if any(marginal.free_size for marginal in self.given.marginals):
+            raise ValueError(
+                f"{names[1]}: found FREE, but the paper's formulas need every marginal"
+            )
         _core.check([self.given], settings, False)
         self.cost = self.given.cost.dense()
         self.marginals = [marginal.array for marginal in self.given.marginals]

@@ -5,6 +5,9 @@ potential. It is valid along changes that keep the masses equal, so build the ma
 softmax, as A Aᴴ / Tr(A Aᴴ) or as unit kets. Where an exact optimum is not unique, it is a
 subgradient. A zero classical weight gets a finite gradient.
 
+With `mass` or `unbalanced`, the gradient in a marginal that is a limit or has a penalty is valid
+along any change, also of its mass. The options themselves get no gradient.
+
 At a singular quantum marginal the gradient is valid along changes of constant rank, including those
 that rotate the support. There is none along other changes, since the value moves like √λ as an
 eigenvalue λ leaves zero.

@@ -5,6 +5,8 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <variant>
+#include <vector>
 
 namespace barrier_ot {
 
@@ -23,6 +25,10 @@ enum class Method : std::uint8_t {
   working_set,  ///< Exact and classical: simplex on a growing set of cells.
   low_rank,     ///< Exact and quantum: an augmented Lagrangian on a factor of the plan.
 };
+
+/// As `Options::mass`, it stands for the least of the marginals' masses.
+struct MaxMass {};
+inline constexpr MaxMass max_mass;
 
 /// The state after one iteration, in the caller's units.
 struct IterationRecord {
@@ -58,6 +64,13 @@ struct Options {
   /// With this, a classical relaxation of points, a grid or allowed cells may leave its plan as a
   /// formula or as a list of cells. Otherwise it forms the dense plan, if that fits in memory.
   bool compact_plan = false;
+  /// Partial transport. The plan has this mass, and each marginal is only an upper limit: entry by
+  /// entry, or in the semidefinite order.
+  std::variant<std::monostate, double, MaxMass> mass{};
+  /// Unbalanced transport, which needs `entropy` or `kl`. It has one strength, or one for each
+  /// marginal. The objective gains that strength times the relative entropy of the plan's marginal
+  /// from the given one, and an infinite strength keeps the marginal exact.
+  std::vector<double> unbalanced{};
 };
 
 }  // namespace barrier_ot

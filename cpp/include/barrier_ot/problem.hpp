@@ -16,7 +16,15 @@ struct Marginal {
   std::span<const Scalar> values;
   /// Machine epsilon of the type that the values came from. It sets what counts as round-off.
   double precision = std::numeric_limits<double>::epsilon();
+  /// In place of the values, this gives the size n of a marginal that is not constrained.
+  std::int64_t free_size = 0;
 };
+
+/// A marginal of n weights or n levels, which the plan may choose.
+template <class Scalar = double>
+Marginal<Scalar> free_marginal(std::int64_t size) {
+  return {.values = {}, .free_size = size};
+}
 
 /// A part of a quantum cost: weight * SWAP * (A_1 (x) ... (x) A_d).
 template <class Scalar>

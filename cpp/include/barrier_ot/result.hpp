@@ -21,7 +21,7 @@ struct Summary {
   double lower_bound = 0;     ///< This bounds the unregularized optimum at any status.
   double upper_bound = 0;     ///< So does this.
   double gap = 0;             ///< Duality gap of the problem as posed.
-  double marginal_error = 0;  ///< The largest l1 or trace-norm error, relative to the mass.
+  double marginal_error = 0;  ///< The largest l1 or trace-norm violation, relative to the mass.
   Status status = Status::inaccurate;
   Method method = Method::automatic;
   std::int64_t iterations = 0;
@@ -59,9 +59,11 @@ struct Result : Summary {
   std::vector<Scalar> plan;
   /// For a sparse plan, the increasing row-major index of each entry of `plan`.
   std::vector<std::int64_t> cells;
-  /// The potentials are shaped like the marginals, and have equal sums or traces.
+  /// The potentials are shaped like the marginals, and have equal sums or traces. That of a free
+  /// marginal is zero instead, unless all are free.
   std::vector<std::vector<Scalar>> potentials;
-  /// The given marginals after repair. The plan and the bounds refer to these.
+  /// The given marginals after repair, to which the plan and the bounds refer. In the place of a
+  /// free one is the plan's own.
   std::vector<std::vector<Scalar>> marginals{};
   /// If the plan comes from the low-rank method, it is V V^H for this V, which has N rows.
   std::vector<Scalar> plan_factor{};
@@ -69,6 +71,8 @@ struct Result : Summary {
   /// The entropic plan of points or of a grid may be here, and `plan` is then empty. That happens
   /// only with `Options::compact_plan`, or if the plan would not fit in memory.
   std::optional<PlanFormula> plan_formula{};
+  /// The plan's own marginals. They are given only with `mass`, `unbalanced` or a free marginal.
+  std::vector<std::vector<Scalar>> plan_marginals{};
 };
 
 /// The forbidden cells leave no plan.

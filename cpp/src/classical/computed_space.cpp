@@ -14,7 +14,7 @@ double ComputedSpace::upper_bound(double plan_cost, const Vector& marginals) {
 
 // A sweep finds the first potential in closed form, so the longest axis goes there.
 ComputedPresolve::ComputedPresolve(const WholeProblem& whole)
-    : MergedRepeats(whole.program.cost, whole.weights),
+    : MergedRepeats(whole.program.cost, whole.weights, whole.options.regularizer),
       ClassicalPresolve({whole.program, merged_weights(), whole.options, whole.tolerance},
                         AxisOrder::longest_first) {
   const CostSummary& summary = whole.program.summary;
@@ -33,8 +33,8 @@ void ComputedPresolve::tighten(Vector& potentials) const {
     potentials = (all(support_.places()) - shift_) / scale;
 }
 
-Vector ComputedPresolve::potentials_of_merging() const {
-  return options_.epsilon.value_or(0) / reduction_.units.scale * entropies()(support_.places());
+Vector ComputedPresolve::entropies_of_merging() const {
+  return entropies()(support_.places());
 }
 
 Vector ComputedPresolve::restrict(const Vector& potentials) const {
@@ -55,13 +55,12 @@ void ComputedPresolve::undo_plan(ComputedSpace& space, const Vector& marginals,
   const Vector merged = extend(marginals, 0);
   const Vector log_scales = from_leaders(extend(found.log_scales)).array() + shares().array().log();
   solution.plan =
-      PlanFormula{found.epsilon, weights_.mass, all.split(from_leaders(extend(found.anchors, 0))),
-                  all.split(log_scales),
-                  all.split(weights_.mass * from_leaders(merged).cwiseProduct(shares()))};
-  solution.marginal_error = all.largest_l1_error(merged) + space.kernel().marginal_noise();
-  // Splitting the points adds entropy, and leaves the relative entropy as it is.
-  if (options_.regularizer == Regularizer::entropy)
-    solution.value -= options_.epsilon.value_or(0) * weights_.mass * merged.dot(entropies());
+      PlanFormula{found.epsilon, mass_of(solution),
+                  all.split(from_leaders(extend(found.anchors, 0))), all.split(log_scales),
+                  all.split(mass_of(solution) * from_leaders(merged).cwiseProduct(shares()))};
+  record_marginals(merged, solution);
+  if (!weights_.is_plain()) solution.marginals = std::get<PlanFormula>(solution.plan).marginals;
+  if (all.constrained_sites() > 0) solution.marginal_error += space.kernel().marginal_noise();
 }
 
 }  // namespace barrier_ot::detail

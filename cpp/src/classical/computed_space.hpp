@@ -47,7 +47,7 @@ class ComputedPresolve : private MergedRepeats, public ClassicalPresolve {
 
   [[nodiscard]] Vector restrict(const Vector& potentials) const override;
   [[nodiscard]] Vector undo_potentials(Vector potentials) const override;
-  [[nodiscard]] Vector potentials_of_merging() const override;
+  [[nodiscard]] Vector entropies_of_merging() const override;
 
   /// Raises feasible potentials of the reduced problem.
   void tighten(Vector& potentials) const;

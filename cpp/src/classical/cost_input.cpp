@@ -11,13 +11,12 @@
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
 #include "linalg/sorting.hpp"
-#include "problem/checks.hpp"
+#include "problem/limits.hpp"
 #include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double most_cells = 0x1p53;  // A cell's number must be exact in double precision.
 // A point is held in its cloud, in tiles, and in a tree with its boxes.
 constexpr double copies_of_a_point = 5;
 
@@ -173,7 +172,11 @@ bool is_cloud_against_itself(const GivenClassicalCost& given, const Weights& wei
       points != nullptr
           ? all.sites() == 2 && std::ranges::equal(points->clouds[0], points->clouds[1])
           : std::holds_alternative<RegularGrid>(given);
-  return has_one_cloud && all.block(all.target(), 0) == all.block(all.target(), 1);
+  // The mean of two potentials would not keep to the level of a limit.
+  const bool is_posed_alike =
+      all.requirement(0) == all.requirement(1) && all.demand(0) != Demand::at_most;
+  return has_one_cloud && is_posed_alike &&
+         all.block(all.target(), 0) == all.block(all.target(), 1);
 }
 
 std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,

@@ -92,8 +92,12 @@ class DenseKernel final : public Kernel {
   }
 
   double evaluate(Vector& v, Vector& marginals) override {
-    sweep(v, set_exponents(v));
+    const double constant = pass_until_settled([&] { sweep(v, set_exponents(v)); });
     sums_.collect(marginals);
+    if (constant == 0) return 0;
+    constraints_.block(v, 0).array() += constant;
+    row_scales_ *= std::exp(constant);
+    marginals *= std::exp(constant);
     return 0;
   }
 
@@ -119,7 +123,14 @@ class DenseKernel final : public Kernel {
     });
     hessian.finish();
     direction = gradient;
-    return hessian.solve(request.damping, direction) && direction.allFinite();
+    const Vector excess = request.excess(constraints_.target());
+    if (!hessian.solve(excess, direction)) return false;
+    if (Vector solved = request.mean; solved.size() > 0 && hessian.solve(excess, solved)) {
+      // This is the formula of Sherman and Morrison.
+      const double left = std::max(1 - request.mean.dot(solved), round_off_of(1));
+      direction += request.mean.dot(direction) / left * solved;
+    }
+    return direction.allFinite();
   }
 
   double finish_plan(Vector& marginals) override {
@@ -155,8 +166,8 @@ class DenseKernel final : public Kernel {
     const Index slice = first / count;
     const double ratio =
         constraints_.target()[slice] / scales.dot(row_totals_.segment(first, count));
-    scales *= ratio;
     v[slice] += std::log(ratio) - top;
+    scales *= ratio * respond(slice, v[slice]);
   }
 
   /// Makes one pass over memory. While a slice of the first axis is in the cache, it sums the rows,

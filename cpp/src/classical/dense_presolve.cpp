@@ -125,8 +125,8 @@ void DensePresolve::undo_plan(ClassicalSpace& space, const Vector& /*marginals*/
                               Solution<double>& solution) {
   cost_.cells.resize(0);
   if (!support_.is_whole()) whole_plan_ = zeros<double>(whole_.grid.cells());
-  const Vector found = support_.scatter(space.plan(), weights_.mass, whole_plan_.data());
-  solution.marginal_error = weights_.unit.largest_l1_error(extend(found / weights_.mass, 0));
+  const Vector found = support_.scatter(space.plan(), mass_of(solution), whole_plan_.data());
+  record_marginals(extend(found / mass_of(solution), 0), solution);
   solution.plan = std::move(whole_plan_);
 }
 

@@ -5,7 +5,9 @@
 
 #include "classical/plan_entries.hpp"
 #include "classical/plan_formula.hpp"
+#include "linalg/accurate_sum.hpp"
 #include "methods/gradient.hpp"
+#include "problem/duality.hpp"
 #include "search/embedding.hpp"
 #include "search/point_tiles.hpp"
 
@@ -16,6 +18,8 @@ namespace {
 constexpr double least_stored_share = 1e-20;
 // Below this share of its own weight, it may have lost them to a kernel that leaves out cells.
 constexpr double least_trusted_share = 1e-6;
+// The true gradient of a penalty at a zero weight may be infinite. This keeps it finite.
+constexpr double largest_log_ratio = 300;
 
 /// Below, the mass of a slice is what the entropic plan's formula puts on it, with the other axes
 /// on their supports. For a zero weight, its logarithm and the potential give the limit of u -
@@ -98,6 +102,48 @@ Vector log_plan_weights(const ClassicalCost& cost, const Options& options,
   return logarithms;
 }
 
+/// Under "kl", the terms follow from the potential at which an index would get just its target.
+/// That exists for a zero weight too. `logarithms` are those of the plan's marginals.
+void set_terms_of_relative_entropy(double epsilon, const Vector& logarithms, GradientTerms& terms) {
+  const Constraints& all = terms.constraints;
+  const Vector matching =
+      terms.seen - epsilon * (logarithms.array() - std::log(terms.mass)).matrix();
+  const Vector on_support =
+      (all.target().array() > 0).select(terms.seen - epsilon * all.log_target(), 0);
+  for (Index k = 0; k < all.sites(); ++k) {
+    const Requirement required = all.requirement(k);
+    const Vector own = all.block(on_support, k);
+    const double level = required.demand == Demand::penalised
+                             ? dual_term(all, k, own, 1)
+                             : level_of(all, k, *all.algebra().decompose(k, own));
+    Vector log_ratios = ((level - all.block(matching, k).array()) / (required.strength + epsilon))
+                            .min(std::min(std::log(required.limit), largest_log_ratio));
+    if (required.demand == Demand::equal) log_ratios.setZero();
+    all.block(terms.seen, k) = all.block(matching, k) + epsilon * log_ratios;
+    all.block(terms.ratios, k) = log_ratios.array().exp();
+  }
+}
+
+Vector gradient_of_posed(const Weights& weights, const Vector& logarithms, const Options& options,
+                         const Result<double>& result) {
+  const Constraints& all = weights.unit;
+  GradientTerms terms{all, weights, accurate_sum(result.plan_marginals[0]),
+                      all.join(result.potentials), Vector::Zero(all.dimension())};
+  if (options.regularizer == Regularizer::kl) {
+    set_terms_of_relative_entropy(options.epsilon.value_or(1), logarithms, terms);
+    return gradient_with_unequal_masses(terms, options);
+  }
+  for (Index k = 0; k < all.sites(); ++k) {
+    if (all.demand(k) != Demand::penalised) continue;
+    const auto own = all.block(terms.seen, k);
+    all.block(terms.ratios, k) =
+        ((dual_term(all, k, own, 1) - own.array()) / all.requirement(k).strength)
+            .min(largest_log_ratio)
+            .exp();
+  }
+  return gradient_with_unequal_masses(terms, options);
+}
+
 /// Adds the gradients of the distances between two clouds, under a plan that has them as two axes.
 void add_pulls(PlanEntries plan, std::array<Axis, 2> axes, Distance distance,
                std::array<const Matrix*, 2> clouds, std::array<Matrix*, 2> sums) {
@@ -150,9 +196,12 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
   Vector log_weights = Vector::Zero(all.dimension());
   if (options.regularizer == Regularizer::kl) {
     const Grid grid(all);
-    log_weights = log_plan_weights(*read_classical_cost(classical_cost_of(problem), grid), options,
-                                   result, weights.mass);
+    log_weights = log_plan_weights(
+        *read_classical_cost(classical_cost_of(problem), grid), options, result,
+        weights.is_plain() ? weights.mass : accurate_sum(result.plan_marginals[0]));
   }
+  if (!weights.is_plain())
+    return all.split(gradient_of_posed(weights, log_weights, options, result));
   return all.split(all.join(result.potentials) + log_weights.unaryExpr([&](double log_weight) {
     return gradient_beyond_potential(options, all.sites(), weights.mass, log_weight);
   }));

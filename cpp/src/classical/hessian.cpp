@@ -95,13 +95,19 @@ void ClassicalHessian::write(Matrix& matrix) const {
   write_pairs(matrix);
   matrix.bottomRightCorner(b_.rows(), b_.rows()).setZero();
   matrix.bottomLeftCorner(b_.rows(), rest_length_) = b_;
-  matrix.diagonal().head(rest_length_) = b_.colwise().sum();
-  matrix.diagonal().tail(b_.rows()) = b_.leftCols(constraints_.size(0)).rowwise().sum();
+  matrix.diagonal() = diagonal();
 }
 
-bool ClassicalHessian::factor(double damping) {
-  const Index last_length = b_.rows();
-  damped_ = damping * constraints_.target().tail(last_length);
+Vector ClassicalHessian::diagonal() const {
+  assert(!factored_);
+  Vector found = Vector::Zero(constraints_.dimension());
+  found.head(rest_length_) = b_.colwise().sum();
+  for (Index i = 0; i < constraints_.size(0); ++i) found.tail(b_.rows()) += b_.col(i);
+  return found;
+}
+
+bool ClassicalHessian::factor(const Vector& excess) {
+  damped_ = excess.tail(b_.rows());
   scaling_ = damped_;
   for (Index i = 0; i < constraints_.size(0); ++i) scaling_ += b_.col(i);
   scaling_ = (scaling_.array() > 0).select(scaling_.array().rsqrt(), 0);
@@ -112,11 +118,11 @@ bool ClassicalHessian::factor(double damping) {
                   });
 
   // The diagonal of F - B^T D^-1 B is a difference of nearly equal numbers, so it is found another
-  // way. Within each axis's block, a row sums to what the damping adds, and its entries off the
+  // way. Within each axis's block, a row sums to what the excess adds, and its entries off the
   // diagonal all have one sign. The diagonal is that sum less those entries, which cannot cancel.
-  excess_ = damping * constraints_.target().head(rest_length_);
+  excess_ = excess.head(rest_length_);
   damped_.array() *= scaling_.array();
-  if (damping > 0) multiply<double>(b_, damped_, excess_, Adjoint::left, 1, 1);
+  if (!damped_.isZero(0)) multiply<double>(b_, damped_, excess_, Adjoint::left, 1, 1);
   return system_.factor([&](Matrix& schur) {
     write_pairs(schur);
     add_gram<double>(b_, Adjoint::left, -1, schur);
@@ -134,8 +140,8 @@ bool ClassicalHessian::factor(double damping) {
   });
 }
 
-bool ClassicalHessian::solve(double damping, Vector& vector) {
-  factored_ = factored_ || factor(damping);
+bool ClassicalHessian::solve(const Vector& excess, Vector& vector) {
+  factored_ = factored_ || factor(excess);
   if (!factored_) return false;
   auto rest = vector.head(rest_length_);
   auto last = vector.tail(b_.rows());

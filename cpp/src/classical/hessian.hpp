@@ -26,9 +26,12 @@ class ClassicalHessian {
   /// Writes the lower triangle of M. Solving overwrites M, so this throws after a solve.
   void write(Matrix& matrix) const;
 
-  /// Solves with M + damping * diag(b), which it factors on the first call after a pass. Returns
+  /// The diagonal of M, which is also lost in a solve.
+  [[nodiscard]] Vector diagonal() const;
+
+  /// Solves with M + diag(excess), which it factors on the first call after a pass. Returns
   /// false if that fails.
-  bool solve(double damping, Vector& vector);
+  bool solve(const Vector& excess, Vector& vector);
 
  private:
   struct Part {
@@ -37,7 +40,7 @@ class ClassicalHessian {
     Matrix row_pairs;   ///< This thread's share of F, for pairs of outer axes.
   };
 
-  bool factor(double damping);
+  bool factor(const Vector& excess);
   void split_inner_axes();
   void write_pairs(Matrix& matrix) const;
 

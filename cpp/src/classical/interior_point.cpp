@@ -138,7 +138,8 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
         other_sums_(grid_),
         totals_(grid_.parts()),
         boundary_rates_(grid_.parts()),
-        row_values_(grid_.rows()) {}
+        row_values_(grid_.rows()),
+        curvature_(Vector::Zero(grid_.constraints().dimension())) {}
 
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
@@ -166,7 +167,11 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
     return inverse_marginals_;
   }
   void write(Matrix& matrix) override { hessian_.write(matrix); }
-  bool solve(Vector& vector) override { return hessian_.solve(0, vector); }
+  bool solve(Vector& vector) override { return hessian_.solve(curvature_, vector); }
+  void add_curvature(const Vector& left, const Vector& right) override {
+    curvature_ = left.cwiseProduct(right);
+  }
+  Vector weight_marginals() override { return hessian_.diagonal(); }
 
   Predictor& predict(const Vector& change, double target) override {
     direct(change, target);
@@ -208,6 +213,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
 
   bool take(Steps steps) override {
     iterate_.potentials += steps.dual * own_.change;
+    iterate_.last_steps = steps;
     return update_and_measure([&](Index row) {
       const Index first = row * grid_.width();
       move_row(direction(row), steps, grid_.length(row), &x_[first], &s_[first]);
@@ -329,6 +335,7 @@ class ClassicalInteriorPoint final : public TransportPoint, NewtonSystem, Predic
   double weight_ = 0;
   Vector inner_;
   Vector row_values_;
+  Vector curvature_;
   Vector inverse_marginals_;
   Vector second_order_;
 };

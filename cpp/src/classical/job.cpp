@@ -106,14 +106,24 @@ Solution<double> ClassicalJob::solution_of(const Vertex& vertex) const {
   solution.potentials = weights.unit.split(vertex.potentials);
   solution.value = solution.value_linear = weights.mass * vertex.progress.cost;
   solution.marginal_error = vertex.progress.marginal_error;
+  if (!weights.is_plain())
+    solution.marginals = weights.unit.split(weights.mass * marginals_of(*grid_, vertex.plan));
   return solution;
+}
+
+std::pair<double, double> ClassicalJob::bounds_of(const Vertex& vertex) const {
+  Progress progress = vertex.progress;
+  if (weights.mass_terms.has_penalties()) {
+    const double penalty = penalty_of(weights.unit, marginals_of(*grid_, vertex.plan), 1);
+    progress.upper_bound += penalty + round_off_of(penalty);
+  }
+  return bounds_for_caller(progress, weights.units(vertex.noise));
 }
 
 bool ClassicalJob::offer_vertex(Vertex vertex) {
   choose_constants(vertex.potentials);
   Solution<double> solution = solution_of(vertex);
-  StoppingRule(tolerance, {.mass = weights.mass, .noise = vertex.noise})
-      .assess(vertex.progress, solution);
+  StoppingRule(tolerance, weights.units(vertex.noise)).assess(vertex.progress, solution);
   const bool is_optimal = solution.is_optimal;
   offer(std::move(solution));
   return is_optimal;
@@ -128,16 +138,16 @@ void ClassicalJob::offer_without_solving() {
     return;
   }
   Solution<double> solution = solution_of(vertex);
-  std::tie(solution.lower_bound, solution.upper_bound) =
-      bounds_for_caller(vertex.progress, {.mass = weights.mass});
+  std::tie(solution.lower_bound, solution.upper_bound) = bounds_of(vertex);
   if (cost_size.is_dense && !summary_.has_forbidden) {
     auto [plan, cost] = product_coupling(*cost_, weights.mass);
     solution.plan = std::move(plan);
     solution.value_linear = weights.mass * cost;
     solution.value =
-        solution.value_linear + regularizer_of_product(weights.unit, weights.mass, options);
+        solution.value_linear + regularizer_of_product(weights.unit, weights.units(), options);
   } else {
     solution.value +=
+        weights.mass_terms.value_at(weights.mass, options) +
         *options.epsilon * regularizer_of_vertex(*grid_, vertex, weights.mass, options.regularizer);
   }
   offer(std::move(solution));
@@ -168,7 +178,8 @@ Result<double> ClassicalJob::finish() {
     result.plan = std::get<std::vector<double>>(std::move(solution.plan));
   }
   result.potentials = std::move(solution.potentials);
-  result.marginals = weights.unit.split(weights.mass * weights.unit.target());
+  result.marginals = weights.repaired();
+  weights.report(std::move(solution.marginals), result);
   result.input_error = weights.input_error;
   monitor.finish(solution, result);
   return result;

@@ -28,6 +28,8 @@ class ClassicalJob final : public TransportJob<double> {
   /// Checks the marginals and the shape of the cost, but does not read the cost yet.
   ClassicalJob(const Problem<double>& problem, const Options& with_options, Monitor& its_monitor);
 
+  [[nodiscard]] bool has_unequal_masses() const override { return !weights.is_plain(); }
+
   /// Refuses a cost with a bad entry. With `dense`, the grid is ready for passes over every cell.
   void read_cost(bool dense = false);
   /// Reads the cost, forms it as an array if `dense` is set, and sets the tolerance.
@@ -80,6 +82,9 @@ class ClassicalJob final : public TransportJob<double> {
   Solution<double> undo_presolve(Presolve& presolve, const StoppingRule& rule, OwnSpace& space,
                                  Outcome& outcome) const;
   void choose_constants(Vector& potentials) const;
+  /// The vertex is optimal without the penalties, so those are added to its upper bound.
+  [[nodiscard]] std::pair<double, double> bounds_of(const Vertex& vertex) const;
+  [[nodiscard]] double upper_bound_by_slices(const Solution<double>& solution) const;
   [[nodiscard]] Solution<double> solution_of(const Vertex& vertex) const;
   void offer_without_solving();
 

@@ -22,6 +22,19 @@ constexpr double bytes_per_computed_point = 600;
 // A result has three vectors in its formula, its potentials and its marginals.
 constexpr double vectors_of_a_formula = 5;
 
+/// Makes the gap and the requirements see the potentials that the caller gets. The reference of the
+/// relative entropy has merged with the weights.
+void undo_merging_in(Task& task, const Vector& entropies, Regularizer regularizer) {
+  const Constraints& all = task.space.constraints();
+  for (Index k = 0; k < all.sites(); ++k) {
+    if (all.demand(k) == Demand::equal) {
+      all.block(task.origin, k) -= task.epsilon.value_or(0) * all.block(entropies, k);
+    } else if (regularizer == Regularizer::entropy) {
+      all.block(task.reference, k) += all.block(entropies, k);
+    }
+  }
+}
+
 }  // namespace
 
 CostForm ClassicalJob::choose_form() const {
@@ -96,8 +109,7 @@ template <class Presolve, class OwnSpace>
 ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnSpace> method,
                                             double finishing_seconds) {
   if (const auto& vertex = presolve.vertex(); vertex && options.epsilon) {
-    const auto [lower, upper] =
-        bounds_for_caller(vertex->progress, {.mass = weights.mass, .noise = vertex->noise});
+    const auto [lower, upper] = bounds_of(*vertex);
     monitor.bound(lower, upper);
   } else if (vertex) {
     offer_vertex(*vertex);
@@ -107,11 +119,12 @@ ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnS
   OwnSpace space = presolve.make_space();
   Task task = make_task(space, monitor, tolerance, presolve.reduction(),
                         warm_start ? std::optional(presolve.restrict(*warm_start)) : std::nullopt);
-  // The gap is that of the potentials that the caller gets.
-  task.origin -= presolve.potentials_of_merging();
+  const Vector entropies = presolve.entropies_of_merging();
+  undo_merging_in(task, entropies, options.regularizer);
   task.finishing_seconds = finishing_seconds;
   task.is_symmetric = !presolve.vertex() && is_cloud_against_itself(given_cost, weights);
   Outcome outcome = run_method(task, space, method);
+  outcome.entropy_of_splitting = outcome.marginals.dot(entropies);
   Solution<double> solution = undo_presolve(presolve, task.rule, space, outcome);
   const bool is_over = solution.is_optimal || !monitor.may_continue();
   offer(std::move(solution));
@@ -140,7 +153,9 @@ Next ClassicalJob::solve_listed(SpaceMethod<ListedSpace> method) {
 Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
   ComputedPresolve presolve(whole_problem(false));
   // The potentials of an early stage prove less than this.
-  monitor.bound(weights.mass * (summary_.least - round_off_of(summary_.least)), infinity);
+  monitor.bound(
+      weights.mass_terms.bound(summary_.least - round_off_of(summary_.least), weights.mass, -1),
+      infinity);
   return after_unstored(
       attempt(presolve, method, finishing_seconds_per_point * real(weights.unit.dimension())));
 }
@@ -149,6 +164,20 @@ Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
 Next ClassicalJob::after_unstored(Attempt ended) {
   must_form_cost_ = !ended.is_over && weights.cells <= thresholds.most_cells_formed_after_a_stall;
   return must_form_cost_ ? Next::restart : Next::finish;
+}
+
+// With one constraint at most, a repair can move mass between slices without a forbidden cell.
+double ClassicalJob::upper_bound_by_slices(const Solution<double>& solution) const {
+  const Constraints& all = weights.unit;
+  if (!summary_.has_forbidden || all.constrained_sites() > 1) return infinity;
+  const double mass = solution.chosen_mass.value_or(weights.mass);
+  const double moved = 2 * solution.marginal_error;
+  const double size = std::max(std::abs(summary_.least), std::abs(solution.value_linear / mass));
+  const double penalty = penalty_of(all, all.join(solution.marginals) / mass, 1);
+  const double upper = solution.value_linear / mass + penalty + penalty_of_moving(all, moved, 1) +
+                       moved * (summary_.range() + size);
+  return bounds_for_caller({.upper_bound = upper}, weights.units(4 * round_off_of(size + penalty)))
+      .second;
 }
 
 template <class Presolve, class OwnSpace>
@@ -161,6 +190,8 @@ Solution<double> ClassicalJob::undo_presolve(Presolve& presolve, const StoppingR
   on_open_cells.understates_cost = false;
   double open_bound = infinity;
   completes_in_time([&] { open_bound = space.upper_bound_on_open_cells(); });
+  open_bound += (1 + round_off_of(1)) *
+                penalty_of(space.constraints(), outcome.marginals, on_open_cells.scale);
   presolve.undo_plan(space, outcome.marginals, solution);
   Vector potentials = presolve.undo_potentials(std::move(outcome.potentials));
   // If all allowed cells cost the same, the tolerance has no scale that would allow for a method's
@@ -172,7 +203,10 @@ Solution<double> ClassicalJob::undo_presolve(Presolve& presolve, const StoppingR
     outcome.progress.gap =
         std::abs(solution.value / weights.mass - summary_.least) / on_open_cells.scale;
   }
-  if (!options.epsilon) weights.unit.pin(potentials);
+  if (!options.epsilon) {
+    lower_to_levels(weights.unit, potentials);
+    weights.unit.pin(potentials);
+  }
   choose_constants(potentials);
   // The potentials have been scaled since the method proved them feasible.
   if (!options.epsilon && !completes_in_time([&] { restore_feasibility(*cost_, 0, potentials); }))
@@ -180,7 +214,8 @@ Solution<double> ClassicalJob::undo_presolve(Presolve& presolve, const StoppingR
   solution.potentials = weights.unit.split(potentials);
   rule.assess(outcome.progress, solution);
   solution.upper_bound = std::min(
-      solution.upper_bound, bounds_for_caller({.upper_bound = open_bound}, on_open_cells).second);
+      {solution.upper_bound, bounds_for_caller({.upper_bound = open_bound}, on_open_cells).second,
+       upper_bound_by_slices(solution)});
   if (is_constant)
     solution.lower_bound = weights.mass * (summary_.least - round_off_of(summary_.least));
   return solution;

@@ -41,16 +41,11 @@ class ListedKernel final : public Kernel {
     if (formed_at_.size() == 0 || !((v - formed_at_).cwiseAbs().maxCoeff() < longest_drift))
       form(v);
     scales_ = (v - formed_at_).array().exp();
-    Matrix sums = Matrix::Zero(v.size(), grid_.parts());
-    for_each_slice([&](Index part, Index slice) {
-      double total = 0;
-      for (Index cell = starts_[slice]; cell < starts_[slice + 1]; ++cell) total += mass_of(cell);
-      scales_[slice] = constraints().target()[slice] / total;
-      v[slice] = std::log(scales_[slice]) - tops_[slice];
-      for (Index cell = starts_[slice]; cell < starts_[slice + 1]; ++cell)
-        grid_.add_at(cell, mass_of(cell), &sums(0, part));
-    });
-    marginals = sums.rowwise().sum();
+    const double constant = pass_until_settled([&] { marginals = sweep(v); });
+    if (constant == 0) return 0;
+    v.head(slices_).array() += constant;
+    scales_.head(slices_) *= std::exp(constant);
+    marginals *= std::exp(constant);
     return 0;
   }
 
@@ -65,8 +60,8 @@ class ListedKernel final : public Kernel {
     grid_.for_each_row(
         [&](Index part, Index row) { write_plan(row, system.row_weights(part, row)); });
     direction = gradient;
-    return system.solve(std::max(request.damping, least_iterative_damping), direction,
-                        request.accuracy) &&
+    return system.solve(request.excess(constraints().target(), least_iterative_damping), direction,
+                        request.accuracy, request.mean) &&
            direction.allFinite();
   }
 
@@ -92,6 +87,25 @@ class ListedKernel final : public Kernel {
         if (starts_[slice + 1] > starts_[slice]) visit(part, slice);
       }
     });
+  }
+
+  /// Returns the marginals.
+  Vector sweep(Vector& v) {
+    for (Index slice = 0; !matches_first_target() && slice < slices_; ++slice) {
+      if (starts_[slice + 1] == starts_[slice]) respond(slice, v[slice] = infinity);
+    }
+    Matrix sums = Matrix::Zero(v.size(), grid_.parts());
+    for_each_slice([&](Index part, Index slice) {
+      double total = 0;
+      scales_[slice] = 1;
+      for (Index cell = starts_[slice]; cell < starts_[slice + 1]; ++cell) total += mass_of(cell);
+      scales_[slice] = constraints().target()[slice] / total;
+      v[slice] = std::log(scales_[slice]) - tops_[slice];
+      scales_[slice] *= respond(slice, v[slice]);
+      for (Index cell = starts_[slice]; cell < starts_[slice + 1]; ++cell)
+        grid_.add_at(cell, mass_of(cell), &sums(0, part));
+    });
+    return sums.rowwise().sum();
   }
 
   void form(const Vector& v) {

@@ -59,10 +59,10 @@ void ListedPresolve::undo_plan(ListedSpace& space, const Vector& marginals,
     checkpoint_at(i, operations_per_move);
     if (space.plan()[i] == 0) continue;
     plan.cells.push_back(is_whole ? cells_[i] : support_.cell_in_whole(cells_[i]));
-    plan.masses.push_back(weights_.mass * space.plan()[i]);
+    plan.masses.push_back(mass_of(solution) * space.plan()[i]);
   }
   solution.plan = std::move(plan);
-  solution.marginal_error = weights_.unit.largest_l1_error(extend(marginals, 0));
+  record_marginals(extend(marginals, 0), solution);
 }
 
 }  // namespace barrier_ot::detail

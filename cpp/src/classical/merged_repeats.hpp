@@ -1,5 +1,7 @@
 // Repeated points, merged for an entropic solve. The plan splits a merged point's cells among its
 // repeats in proportion to their weights, so merging changes nothing but the size of the problem.
+// Under the plain entropy, that holds for a marginal that may differ from its target only if the
+// weights are equal.
 #pragma once
 
 #include "costs/classical_cost.hpp"
@@ -10,7 +12,7 @@ namespace barrier_ot::detail {
 /// All its vectors are flat, and have the numbering of the whole problem.
 class MergedRepeats {
  public:
-  MergedRepeats(const ClassicalCost& cost, const Weights& weights);
+  MergedRepeats(const ClassicalCost& cost, const Weights& weights, Regularizer regularizer);
 
   /// Each group's weight is on its leader, and the other indices have none.
   [[nodiscard]] const Weights& merged_weights() const { return merged_; }

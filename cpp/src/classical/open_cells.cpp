@@ -17,6 +17,24 @@ constexpr double finest_accuracy = 2 * lost_in_a_sum;
 // multiple is multiplied by this again.
 constexpr double reshipping_ratio = 8;
 
+/// The share of a plan that must go, so that none of its marginals is too large. A marginal under a
+/// limit must then still have room for its part of the target.
+double share_in_excess(const Constraints& all, const Vector& marginals, double total) {
+  double excess = std::max(total - 1, 0.0);
+  for (Index k = 0; k < all.sites(); ++k) {
+    const Requirement required = all.requirement(k);
+    if (!required.is_constraint()) continue;
+    const double fullest =
+        all.block(marginals, k).cwiseQuotient(all.block(all.target(), k)).maxCoeff();
+    const double above = std::max(fullest - required.limit, 0.0);
+    excess = std::max(required.demand == Demand::equal
+                          ? above
+                          : (above + std::abs(1 - total)) / (required.limit - 1),
+                      excess);
+  }
+  return excess;
+}
+
 }  // namespace
 
 template <class Visit>
@@ -63,16 +81,23 @@ bool OpenCells::carry_a_plan() const {
 
 // The mass that X lacks may have no plan on the open cells, for it may be exactly the mass of a
 // closed cell. Taking a larger share out of X leaves marginals that are nearly proportional to b,
-// and those do have one.
+// and those do have one. Adding a part of b cannot raise a penalty.
 std::optional<OpenCells::Repair> OpenCells::find_repair(const Vector& marginals) const {
   const Constraints& constraints = grid_.constraints();
   const Vector& target = constraints.target();
-  const double excess = std::max(marginals.cwiseQuotient(target).maxCoeff() - 1, 0.0);
-  const double missing = (target - marginals).lpNorm<1>() + machine_epsilon;
+  const double total = constraints.block(marginals, 0).sum();
+  const double excess = share_in_excess(constraints, marginals, total);
+  const double missing =
+      (constraints.nearest_feasible(marginals) - marginals).lpNorm<1>() + machine_epsilon;
   if (!std::isfinite(excess + missing)) return std::nullopt;
   for (double share = 2 * excess + reshipping_ratio * missing;; share *= reshipping_ratio) {
     const double kept = std::max(1 - share, 0.0);
     Vector left = (target - kept * marginals).cwiseMax(machine_epsilon * target);
+    for (Index k = 0; k < constraints.sites(); ++k) {
+      if (constraints.demand(k) != Demand::equal)
+        constraints.block(left, k) =
+            std::max(1 - kept * total, machine_epsilon) * constraints.block(target, k);
+    }
     const double mass = constraints.block(left, 0).sum();
     for (Index k = 0; k < constraints.sites(); ++k) {
       constraints.block(left, k) /= constraints.block(left, k).sum();

@@ -57,7 +57,7 @@ Selection FormulaPlan::select(std::span<const Index> leading) const {
   // A marginal that has underflowed does not show that the index has no cell.
   const Constraints& all = weights_.unit;
   const Vector weights = (all.join(formula_.log_scales).array() > -infinity)
-                             .select(all.target().cwiseMax(std::numeric_limits<double>::min()), 0);
+                             .select(all.target().cwiseMax(least_slice_mass), 0);
   return {*grid_, weights, axes_led_by(leading, all.sites())};
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "simplex/balanced_form.hpp"
+
 namespace barrier_ot::detail {
 namespace {
 
@@ -11,12 +13,21 @@ namespace {
 constexpr double least_range_over_potentials = 1e-10;
 // If the plan's net cost is zero, a range this far below the step closes every other cell.
 constexpr double range_over_step = 1e-4;
+// A penalised index keeps less than a rounding of its mass if it must pay this many strengths.
+constexpr double range_over_strength = 40;
 
 Selection select_support(const Grid& whole, const Constraints& all, const Options& options,
                          AxisOrder wanted) {
-  const Vector weights = (all.target().array() > lost_in_a_power(options)).select(all.target(), 0);
+  Vector weights = (all.target().array() > lost_in_a_power(options)).select(all.target(), 0);
   std::vector<Index> order(all.sites());
   for (Index k = 0; k < all.sites(); ++k) {
+    order[k] = k;
+    if (!all.requirement(k).is_constraint() && is_entropic(options)) {
+      // However light an index is, the plan may give it much.
+      const auto own = all.block(all.target(), k);
+      all.block(weights, k) = (own.array() > lost_in_a_logarithm).select(own, 0);
+      continue;
+    }
     for (Index i = 0; i < all.size(k); ++i) {
       const double weight = weights[all.offset(k) + i];
       if (weight == 0 || weight >= lost_in_a_square) continue;
@@ -24,7 +35,6 @@ Selection select_support(const Grid& whole, const Constraints& all, const Option
              "], but the barrier needs each weight to be zero or at least ", lost_in_a_square,
              " of it");
     }
-    order[k] = k;
   }
   std::ranges::sort(order, {}, [&](Index k) {
     const Index length = (all.block(weights, k).array() > 0).count();
@@ -49,7 +59,10 @@ ClassicalPresolve::ClassicalPresolve(const WholeProblem& whole, AxisOrder order)
 
 double ClassicalPresolve::shift_by_vertex(const ClassicalCost& cost, const CostSummary& summary) {
   const LinearProgram program{cost, summary, weights_.precision};
-  Vertex vertex = find_vertex(program, {.tolerance = &tolerance_});
+  BalancedForm form(program, tolerance_);
+  Vertex balanced =
+      form.solve([&] { return find_vertex(form.program(), {.tolerance = &form.tolerance()}); });
+  const Vertex vertex = form.undo(balanced);
   shift_ = vertex.potentials;
   const Progress found = vertex.progress;
   const double unseen = cost_of_dropped_weights();
@@ -63,17 +76,42 @@ double ClassicalPresolve::shift_by_vertex(const ClassicalCost& cost, const CostS
   double range = std::max(tolerance_.net_cost_scale(found.cost),
                           least_range_over_potentials * heights.cwiseAbs().maxCoeff());
   if (range == 0) range = range_over_step * tolerance_.scale(found.cost);
-  if (options_.epsilon && summary.has_forbidden) {
-    empty_ = find_empty_cells(program, std::move(vertex));
+  if (!constraints_.is_balanced()) range = std::max(range, flatten_shift(summary.range()));
+  // With one constraint at most, nothing but itself keeps an allowed cell empty.
+  if (options_.epsilon && summary.has_forbidden &&
+      form.program().cost.grid.constraints().is_balanced()) {
+    empty_ = find_empty_cells(form.program(), std::move(balanced));
+    empty_.cells = form.undo(std::move(empty_.cells));
+    if (!empty_.cells.empty()) empty_.witness = form.undo(empty_.witness);
     empty_costs_.resize(empty_.cells.size());
     cost.read(0, empty_.cells, empty_costs_.data());
   }
   return range;
 }
 
+// Only a constant costs the same whatever a marginal is. It returns the range of costs that the
+// potentials then have to cross.
+double ClassicalPresolve::flatten_shift(double widest) {
+  double range = 0;
+  for (Index k = 0; k < constraints_.sites(); ++k) {
+    if (constraints_.demand(k) == Demand::equal) continue;
+    auto own = constraints_.block(shift_, k);
+    range += own.maxCoeff() - own.minCoeff() +
+             std::min(widest, range_over_strength * constraints_.requirement(k).strength);
+    own.setConstant(own.minCoeff());
+  }
+  return range;
+}
+
+void ClassicalPresolve::record_marginals(const Vector& marginals,
+                                         Solution<double>& solution) const {
+  solution.marginal_error = weights_.unit.largest_l1_error(marginals);
+  if (!weights_.is_plain()) solution.marginals = weights_.unit.split(mass_of(solution) * marginals);
+}
+
 void ClassicalPresolve::choose_units_for(double range) {
   Units& units = reduction_.units;
-  units = choose_units(weights_.mass, range, shift_.dot(constraints_.target()), options_);
+  units = choose_units(weights_.units(), range, shift_.dot(constraints_.target()), options_);
   units.noise = constraints_.round_off(shift_) + cost_of_dropped_weights();
   // The vertex decides which cells are closed. So its gap, from a time limit or from weights too
   // small to resolve, counts as an error of the reduction.

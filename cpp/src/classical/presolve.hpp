@@ -28,7 +28,7 @@ enum class AxisOrder : std::uint8_t { as_given, shortest_first, longest_first };
 /// The problem that a method sees: on the positive weights, and with a non-negative cost.
 ///
 /// Each form of the cost derives from this. It adds `make_space()`, and `undo_plan(space,
-/// marginals, solution)`, which sets the solution's plan and its marginal error.
+/// marginals, solution)`, which sets the solution's plan and records its marginals.
 class ClassicalPresolve : public Interface {
  public:
   [[nodiscard]] const Reduction& reduction() const { return reduction_; }
@@ -39,8 +39,8 @@ class ClassicalPresolve : public Interface {
   [[nodiscard]] virtual Vector restrict(const Vector& potentials) const {
     return potentials(support_.places());
   }
-  /// By how much a merged point's reduced potential is above the mean of its repeats' potentials.
-  [[nodiscard]] virtual Vector potentials_of_merging() const { return Vector::Zero(shift_.size()); }
+  /// A merged point's potential is above the mean of its repeats' by epsilon times this.
+  [[nodiscard]] virtual Vector entropies_of_merging() const { return Vector::Zero(shift_.size()); }
   /// Extends flat numbers to the whole problem, with `missing` at the weights that were left out.
   [[nodiscard]] Vector extend(const Vector& flat, double missing = -infinity) const;
   /// Returns the potentials of the whole problem.
@@ -52,6 +52,11 @@ class ClassicalPresolve : public Interface {
   /// Sets the shift to the potentials of an optimal vertex of the cost on the support. For a
   /// relaxation it also finds the empty cells. Returns the range of costs that matter.
   double shift_by_vertex(const ClassicalCost& cost, const CostSummary& summary);
+  [[nodiscard]] double mass_of(const Solution<double>& solution) const {
+    return solution.chosen_mass.value_or(weights_.mass);
+  }
+  /// Records the marginals of the whole problem's plan, which are given at unit mass.
+  void record_marginals(const Vector& marginals, Solution<double>& solution) const;
   /// Sets the units, once the shift is known.
   void choose_units_for(double range);
 
@@ -68,6 +73,7 @@ class ClassicalPresolve : public Interface {
 
  private:
   [[nodiscard]] double cost_of_dropped_weights() const;
+  double flatten_shift(double widest);
 
   double least_cost_;
   std::optional<Vertex> vertex_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "classical/open_cells.hpp"
@@ -49,7 +50,7 @@ void ClassicalSpace::tighten(Vector& potentials) {
 // total error, at no more than the greatest cost.
 double cost_after_repair(const Constraints& constraints, double plan_cost, const Vector& marginals,
                          double greatest) {
-  const double added = (marginals - constraints.target()).lpNorm<1>();
+  const double added = (marginals - constraints.nearest_feasible(marginals)).lpNorm<1>();
   return std::fmin(plan_cost + added * greatest, greatest);
 }
 
@@ -112,7 +113,8 @@ void ClassicalSpace::repair_plan(const Vector& marginals) {
     set_product_plan();
     return;
   }
-  const Vector& target = constraints().target();
+  const Vector target =
+      constraints().nearest_feasible(marginals).cwiseMax(std::numeric_limits<double>::min());
   combine_with_product(target.cwiseQuotient(marginals.cwiseMax(target)),
                        [](auto plan, const auto& shrink) { plan.array() *= shrink.array(); });
   if (cost_.open) {
@@ -163,12 +165,14 @@ void ClassicalSpace::move_off_closed_cells() {
     };
     for (Index k = 0; k < all.sites(); ++k) {
       Vector scales = Vector::Ones(all.dimension());
+      const Vector target = all.nearest_feasible(found);
       all.block(scales, k) =
-          all.block(all.target(), k).cwiseQuotient(all.block(found, k)).unaryExpr(scale_for);
+          all.block(target, k).cwiseQuotient(all.block(found, k)).unaryExpr(scale_for);
       combine_with_product(scales, [](auto plan, const auto& by) { plan.array() *= by.array(); });
       found = marginals_of(grid_, plan_.data());
     }
-    const double error = (found.array() / all.target().array() - 1).abs().maxCoeff();
+    const double error =
+        ((found - all.nearest_feasible(found)).array() / all.target().array()).abs().maxCoeff();
     if (error <= finest_error) return;
     // Over-relaxation raises the error at first, so its first stage only sets the reference for the
     // next.

@@ -41,7 +41,7 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
       indices_.push_back(i);
     }
     const Vector marginal = weights(std::span(places_).subspan(first));
-    selected.add_site(marginal, Vector::Ones(marginal.size()));
+    selected.add_site(marginal, Vector::Ones(marginal.size()), whole.constraints().requirement(k));
   }
   return selected;
 }

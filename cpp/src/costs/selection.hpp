@@ -11,6 +11,7 @@ namespace barrier_ot::detail {
 class Selection {
  public:
   /// Keeps the indices at which the flat `weights` are positive, and gives them those weights.
+  /// Each axis keeps its requirement.
   /// `order` lists the whole tensor's axes in the order that they get here.
   Selection(const Grid& whole, const Vector& weights, std::span<const Index> order);
   /// This one keeps the axes in their order.

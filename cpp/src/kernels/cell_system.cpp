@@ -76,8 +76,8 @@ void CellSystem::write(Matrix& matrix) const {
 }
 
 // Each component of the graph has a constant that the lift ignores. A spring on its heaviest index
-// fixes that, and leaves the solution of a consistent system as it is.
-void CellSystem::ground_components(const Vector& diagonal) {
+// fixes that, and leaves the solution of a consistent system as it is. An excess fixes it too.
+void CellSystem::ground_components(const Vector& diagonal, const Vector& excess) {
   const auto ends = grid_.coordinates();
   DisjointSets components(diagonal.size());
   for (Index cell = 0; cell < grid_.cells(); ++cell) {
@@ -85,17 +85,18 @@ void CellSystem::ground_components(const Vector& diagonal) {
     components.unite(ends[2 * cell], ends[2 * cell + 1]);
   }
   for (const std::vector<Index>& members : components.sets()) {
+    if (std::ranges::any_of(members, [&](Index i) { return excess[i] > 0; })) continue;
     const Index heaviest = std::ranges::max(members, {}, [&](Index i) { return diagonal[i]; });
     excess_[heaviest] += diagonal[heaviest];
   }
 }
 
-void CellSystem::prepare(double damping) {
+void CellSystem::prepare(const Vector& excess) {
   const Constraints& constraints = grid_.constraints();
   const Vector diagonal = grid_.marginals(weights_);
   // One rounding of the diagonal is added, since a smaller curvature would only add noise.
-  excess_ = damping * constraints.target() + machine_epsilon * diagonal;
-  if (damping == 0 && constraints.sites() == 2) ground_components(diagonal);
+  excess_ = excess + machine_epsilon * diagonal;
+  if (excess.minCoeff() == 0 && constraints.sites() == 2) ground_components(diagonal, excess);
   if (factors_) {
     preconditioner_.emplace(constraints, grid_.coordinates(), weights_, excess_);
   } else {
@@ -103,12 +104,13 @@ void CellSystem::prepare(double damping) {
   }
 }
 
-bool CellSystem::solve(double damping, Vector& vector, double accuracy) {
-  if (!preconditioner_) prepare(damping);
+bool CellSystem::solve(const Vector& excess, Vector& vector, double accuracy, const Vector& mean) {
+  if (!preconditioner_) prepare(excess);
   Index steps = 0;
   const auto multiply_by = [&](const Vector& change, Vector& out) {
     out = grid_.marginals([&](Index cell) { return weights_[cell] * grid_.lift_at(change, cell); });
     out += excess_.cwiseProduct(change);
+    if (mean.size() > 0) out -= mean.dot(change) * mean;
     ++steps;
     return true;
   };
@@ -121,7 +123,7 @@ bool CellSystem::solve(double damping, Vector& vector, double accuracy) {
   if (steps == most_steps && !factors_) {
     factors_ = true;
     clear();
-    return solve(damping, vector, accuracy);
+    return solve(excess, vector, accuracy, mean);
   }
   vector = std::move(solution);
   return true;

@@ -43,17 +43,19 @@ class CellSystem {
   static void finish() {}
   /// Writes the lower triangle of M.
   void write(Matrix& matrix) const;
+  [[nodiscard]] Vector diagonal() const { return grid_.marginals(weights_); }
 
-  /// Solves with M + damping * diag(b), to this relative residual. The damping must stay the same
-  /// until the next pass.
-  bool solve(double damping, Vector& vector, double accuracy = barrier_accuracy);
+  /// Solves with M + diag(excess), to this relative residual. The excess must stay the same until
+  /// the next pass. If `mean` is not empty, its outer product with itself is subtracted.
+  bool solve(const Vector& excess, Vector& vector, double accuracy = barrier_accuracy,
+             const Vector& mean = {});
 
  private:
   /// An interior point corrects in its next step what a solve leaves, so this need not be finer.
   static constexpr double barrier_accuracy = 1e-8;
 
-  void prepare(double damping);
-  void ground_components(const Vector& diagonal);
+  void prepare(const Vector& excess);
+  void ground_components(const Vector& diagonal, const Vector& excess);
 
   const ListedGrid& grid_;
   Vector weights_;

@@ -24,6 +24,23 @@ constexpr double least_anchor = 1e-280;  // Its last digit is still a normal num
 
 }  // namespace
 
+double Kernel::pass_until_settled(FunctionRef<void()> pass) const {
+  pass();
+  if (scaling_ == nullptr) return 0;
+  if (const std::optional<double> constant = scaling_->settle(true)) return *constant;
+  pass();
+  return scaling_->settle(false).value_or(0);
+}
+
+double ComputedKernel::respond_in_scale(Index index, double& log_scale) {
+  if (matches_first_target()) return 1;
+  const double weight = constraints_.target()[index];
+  double v = log_scale - offsets_[index];
+  marginals_[index] = std::max(respond(index, v) * weight, least_slice_mass);
+  log_scale = v + offsets_[index];
+  return marginals_[index] / weight;
+}
+
 // The anchors become multiples of one power of two, so that their sums are exact in any order. The
 // offsets take what that rounds away.
 void ComputedKernel::move_anchors(const Vector& wanted) {
@@ -55,8 +72,11 @@ void ComputedKernel::match_first() {
   preconditioner_.reset();
   marginals_ = constraints_.target();
   Vector first(constraints_.size(0));
-  sweep(first, marginals_);
-  constraints_.block(exponents_.log_scales, 0) = first;
+  const double constant = pass_until_settled([&] { sweep(first, marginals_); });
+  constraints_.block(exponents_.log_scales, 0) = first.array() + constant;
+  if (constant == 0) return;
+  marginals_ *= std::exp(constant);
+  rescale(std::exp(constant));
 }
 
 double ComputedKernel::evaluate(Vector& v, Vector& marginals) {
@@ -69,13 +89,28 @@ double ComputedKernel::evaluate(Vector& v, Vector& marginals) {
 
 bool ComputedKernel::newton_direction(const NewtonRequest& request, const Vector& gradient,
                                       Vector& direction) {
-  Vector excess = std::max(request.damping, least_iterative_damping) * constraints_.target();
+  Vector excess = request.excess(constraints_.target(), least_iterative_damping);
   constraints_.block(excess, 0).setZero();
+  if (request.curvature.size() > 0)
+    constraints_.block(excess, 0) = constraints_.block(request.curvature, 0);
+  responses_ =
+      constraints_.block(marginals_, 0)
+          .cwiseQuotient(constraints_.block(marginals_, 0) + constraints_.block(excess, 0));
   if (!preconditioner_) preconditioner_ = precondition(excess);
   const CellPreconditioner& preconditioner = *preconditioner_;
+  // The unit mass makes the Hessian vanish on a constant, once the first potential is eliminated.
+  Vector mean = Vector::Zero(request.mean.size());
+  if (mean.size() > 0) {
+    Vector constant = mean;
+    constraints_.block(constant, 1).setOnes();
+    multiply(constant, mean);
+    constraints_.block(mean, 0).setZero();
+    mean /= std::sqrt(std::max(mean.dot(constant), machine_epsilon));
+  }
   const auto multiply_by = [&](const Vector& change, Vector& out) {
     if (!has_time()) return false;
     multiply(change, out);
+    if (mean.size() > 0) out -= mean.dot(change) * mean;
     out += excess.cwiseProduct(change);
     constraints_.block(out, 0).setZero();
     return true;

@@ -20,12 +20,30 @@ inline constexpr double longest_drift = 40;
 /// A sum may leave out the terms below exp(-this) of it, which is less than one rounding.
 inline constexpr double negligible_exponent = 37;
 
+/// A slice counts as at least this heavy, since the means over it divide by its mass.
+inline constexpr double least_slice_mass = 1e-200;
+
 class Kernel : public GibbsPoint {
  public:
   [[nodiscard]] virtual const Constraints& constraints() const = 0;
 
   [[nodiscard]] bool scales_in_closed_form() const final { return true; }
   [[nodiscard]] const Vector& metric() const final { return constraints().target(); }
+  void scale_first_by(Scaling* scaling) final { scaling_ = scaling; }
+
+ protected:
+  /// A pass calls this with the v that would give an index of the first axis its target. It
+  /// replaces that by the v to use, and returns the factor on the index's mass.
+  double respond(Index index, double& v) const {
+    return scaling_ != nullptr ? std::exp(scaling_->respond(index, v)) : 1;
+  }
+  /// Makes that pass as often as the scaling needs. Returns the constant to add to the first
+  /// potential, so that the plan has unit mass.
+  double pass_until_settled(FunctionRef<void()> pass) const;
+  [[nodiscard]] bool matches_first_target() const { return scaling_ == nullptr; }
+
+ private:
+  Scaling* scaling_ = nullptr;
 };
 
 /// The plan exp((lift(anchors) - C) / epsilon + lift(log_scales)), in the cost's own units. At a
@@ -82,12 +100,18 @@ class ComputedKernel : public Kernel {
 
   /// This is called when epsilon or the anchors have changed.
   virtual void forget_cells() {}
-  /// Finds the log scales of the first axis that match its marginal, and the marginals then.
+  /// Like `respond`, for a log scale. It records the index's mass in `marginals()`.
+  double respond_in_scale(Index index, double& log_scale);
+  /// The share of a change in the mass of each slice of the first axis that its potential undoes.
+  [[nodiscard]] const Vector& responses() const { return responses_; }
+  /// This is called when the whole plan has been multiplied by a factor since the last sweep.
+  virtual void rescale(double /*factor*/) {}
+  /// Finds the log scales of the first axis that are best for it, and the marginals then.
   virtual void sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) = 0;
   /// <C, X> after a sweep.
   virtual double plan_cost() = 0;
-  /// The marginals of X times lift(change), less its mean over each slice of the first axis. That
-  /// is the product with the Hessian once the first potential is eliminated.
+  /// The marginals of X times lift(change), less the response times its mean over each slice of
+  /// the first axis. That is the product with the Hessian once the first potential is eliminated.
   virtual void multiply(const Vector& change, Vector& out) = 0;
   virtual CellPreconditioner precondition(const Vector& excess) {
     return CellPreconditioner(marginals_ + excess);
@@ -103,6 +127,7 @@ class ComputedKernel : public Kernel {
   Vector offsets_;  // The log scales are these plus v.
   Exponents finished_;
   Vector marginals_;
+  Vector responses_;
   std::optional<CellPreconditioner> preconditioner_;  // It lasts until the next evaluation.
 };
 

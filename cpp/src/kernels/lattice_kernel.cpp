@@ -74,20 +74,24 @@ class LatticeKernel final : public ComputedKernel {
   void sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) override {
     const Constraints& all = constraints();
     const Vector columns = log_weights(1);
-    const Vector rows =
+    Vector rows =
         all.block(all.target(), 0).array().log() - carry(1, {columns}).log_weights.array();
     first_log_scales = rows - all.block(exponents().anchors, 0) / exponents().epsilon;
+    if (!matches_first_target()) {
+      for (Index i = 0; i < rows.size(); ++i) respond_in_scale(i, first_log_scales[i]);
+      rows = first_log_scales + all.block(exponents().anchors, 0) / exponents().epsilon;
+    }
     all.block(marginals, 1) = (columns + carry(0, {rows}).log_weights).array().exp();
   }
 
   double plan_cost() override {
     const Field costs = carry(1, {log_weights(1), Vector::Zero(constraints().size(1))}, true);
-    return costs.values.dot(constraints().block(constraints().target(), 0));
+    return costs.values.dot(constraints().block(marginals(), 0));
   }
 
   void multiply(const Vector& change, Vector& out) override {
     const Vector own = constraints().block(change, 1);
-    const Vector there = carry(1, {log_weights(1), own}).values;
+    const Vector there = carry(1, {log_weights(1), own}).values.cwiseProduct(responses());
     const Vector back = carry(0, {log_weights(0), there}).values;
     constraints().block(out, 1) = constraints().block(marginals(), 1).cwiseProduct(own - back);
   }
@@ -99,6 +103,7 @@ class LatticeKernel final : public ComputedKernel {
                                              select_clouds(geometry_, selection_));
     }
     tiles_->place(exponents());
+    tiles_->weigh_rows(constraints().block(marginals(), 0));
     return tiles_->precondition(excess);
   }
 

@@ -47,6 +47,7 @@ class ScannedKernel final : public ComputedKernel {
     });
     first = (constraints().block(constraints().target(), 0).array() / masses.array()).log() -
             tops.array();
+    for (Index i = 0; i < first.size(); ++i) respond_in_scale(i, first[i]);
     first_log_scales = first;
 
     MarginalSums sums(grid_);
@@ -59,9 +60,12 @@ class ScannedKernel final : public ComputedKernel {
       costs[row.index / grid_.rows_per_slice()] += factor * row.cost;
     });
     sums.collect(marginals);
+    constraints().block(marginals, 0) =
+        constraints().block(marginals, 0).cwiseMax(std::numeric_limits<double>::min());
     plan_cost_ = costs.sum();
   }
 
+  void rescale(double factor) override { plan_cost_ *= factor; }
   double plan_cost() override { return plan_cost_; }
 
   Vector slice_means(const Vector& flat) {
@@ -80,7 +84,9 @@ class ScannedKernel final : public ComputedKernel {
 
   void multiply(const Vector& change, Vector& out) override {
     Vector centred = change;
-    constraints().block(centred, 0) -= slice_means(change);
+    constraints().block(centred, 0) -=
+        (constraints().block(marginals(), 0).array() > std::numeric_limits<double>::min())
+            .select(slice_means(change).cwiseProduct(responses()), 0);
     Vector inner;
     grid_.inner_sums(centred, inner);
     MarginalSums sums(grid_);

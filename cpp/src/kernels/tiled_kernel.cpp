@@ -88,7 +88,7 @@ void TiledKernel::group_points() {
                   distance_between(clouds_.distance, centroid.data(), &points(0, i), points.rows());
       }
     }
-    group_weights_.add_site(totals, Vector::Ones(totals.size()));
+    group_weights_.add_site(totals, Vector::Ones(totals.size()), constraints().requirement(k));
   }
   blur_ = spread * clouds_.unit / units().scale;
 }
@@ -124,23 +124,32 @@ Vector TiledKernel::refine(const Vector& potentials, double epsilon) {
 
 // Newton's step for the groups, less the part of it that the sweep itself takes. The coarser kernel
 // is still at the solution from which this one started.
-bool TiledKernel::correct_coarsely(Vector& v) {
+bool TiledKernel::correct_coarsely(const Vector& gradient, const Vector& curvature, Vector& v) {
   if (!coarser_ || coarser_->epsilon() != epsilon()) return false;
   const Constraints& all = constraints();
-  const std::vector<Index>& order = rows_.order(1);
-  Vector gradient = Vector::Zero(group_weights_.dimension());
-  auto of_groups = group_weights_.block(gradient, 1);
-  for (Index place = 0; place < all.size(1); ++place) {
-    const Index j = all.offset(1) + order[place];
-    of_groups[place / lanes] += all.target()[j] - marginals()[j];
+  Vector of_groups = summed_by_group(gradient);
+  group_weights_.block(of_groups, 0).setZero();
+  NewtonRequest request{std::nullopt, damping_of_a_correction, accuracy_of_a_correction};
+  Vector diagonal = group_weights_.target();
+  if (curvature.size() > 0) {
+    request.curvature = summed_by_group(curvature);
+    diagonal = summed_by_group(marginals()) + request.excess(diagonal);
   }
-  const NewtonRequest request{std::nullopt, damping_of_a_correction, accuracy_of_a_correction};
   Vector step;
-  if (!coarser_->newton_direction(request, gradient, step)) return false;
-  step -= gradient.cwiseQuotient(group_weights_.target());
-  for (Index place = 0; place < all.size(1); ++place)
-    v[all.offset(1) + order[place]] += step[group_weights_.offset(1) + place / lanes];
+  if (!coarser_->newton_direction(request, of_groups, step)) return false;
+  step -= of_groups.cwiseQuotient(diagonal);
+  for (Index place = 0; const Index j : rows_.order(1))
+    v[all.offset(1) + j] += step[group_weights_.offset(1) + place++ / lanes];
   return true;
+}
+
+Vector TiledKernel::summed_by_group(const Vector& flat) const {
+  Vector sums = Vector::Zero(group_weights_.dimension());
+  for (Index k = 0; k < 2; ++k) {
+    for (Index place = 0; const Index i : rows_.order(k))
+      sums[group_weights_.offset(k) + place++ / lanes] += flat[constraints().offset(k) + i];
+  }
+  return sums;
 }
 
 bool TiledKernel::leaves_out_cells() const {
@@ -201,14 +210,17 @@ void TiledKernel::sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) 
   }
   Matrix sums = Matrix::Zero(rows_.padded_width(), rows_.parts());
   std::vector<Owned<double>> costs(rows_.parts());
+  if (!matches_first_target()) weigh_rows(constraints().block(constraints().target(), 0));
   visit_rows([&](Index part, const TileRow& row, double factor) {
-    first_log_scales[rows_.order(0)[row.place]] =
-        std::log(factor) - row.log_factor - common_log_scale_;
+    const Index index = rows_.order(0)[row.place];
+    first_log_scales[index] = std::log(factor) - row.log_factor - common_log_scale_;
+    factor *= respond_in_scale(index, first_log_scales[index]);
     add_to_tiles(row, factor, &sums(0, part));
     costs[part].value += factor * row.cost;
     if (stores) store_.add(part, row);
   });
   if (stores) store_.close();
+  if (!matches_first_target()) weigh_rows(constraints().block(marginals, 0));
   cost_.reset();
   for (const auto& [cost] : costs) {
     if (finds_cost) cost_ = cost_.value_or(0) + cost;
@@ -216,6 +228,11 @@ void TiledKernel::sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) 
   // A column may have lost all its cells. With this floor, scaling it cannot overshoot.
   const double least_share = leaves_out_cells() ? std::exp(-negligible_exponent) : 0;
   constraints().block(marginals, 1) = collect(sums).cwiseMax(least_share * weights);
+}
+
+void TiledKernel::rescale(double factor) {
+  row_weights_ *= factor;
+  if (cost_) *cost_ *= factor;
 }
 
 double TiledKernel::plan_cost() {
@@ -245,7 +262,7 @@ void TiledKernel::multiply(const Vector& change, Vector& out) {
   Matrix sums = Matrix::Zero(rows_.padded_width(), rows_.parts());
   visit_rows([&](Index part, const TileRow& row, double factor) {
     const double mean = factor * dot_with_tiles(row, scaled.data()) / row_weights_[row.place];
-    add_to_tiles(row, factor * mean, &sums(0, part));
+    add_to_tiles(row, factor * mean * responses()[rows_.order(0)[row.place]], &sums(0, part));
   });
   constraints().block(out, 1) =
       constraints().block(marginals(), 1).cwiseProduct(own) - collect(sums);
@@ -254,7 +271,10 @@ void TiledKernel::multiply(const Vector& change, Vector& out) {
 CellPreconditioner TiledKernel::precondition(const Vector& excess) {
   update_columns();
   RowSample sample(constraints(), rows_, scales_);
-  const double damping = excess.sum();  // The weights sum to 1.
+  const double damping = constraints()
+                             .block(excess, 1)
+                             .cwiseQuotient(constraints().block(constraints().target(), 1))
+                             .minCoeff();
   do {
     visit_rows(
         [&](Index part, const TileRow& row, double factor) { sample.add(part, row, factor); });

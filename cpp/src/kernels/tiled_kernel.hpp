@@ -15,12 +15,16 @@ class TiledKernel final : public ComputedKernel {
   TiledKernel(Constraints constraints, CostUnits units, Clouds clouds);
 
   [[nodiscard]] double sweeps_per_newton_step() const override;
-  bool correct_coarsely(Vector& v) override;
+  bool correct_coarsely(const Vector& gradient, const Vector& curvature, Vector& v) override;
   Matrix means(const Matrix& values) override;
   [[nodiscard]] double blur() const override { return blur_; }
   ComputedKernel* coarser() override;
   Vector refine(const Vector& potentials, double epsilon) override;
 
+  /// Gives the plan that was placed this first marginal, in place of the target.
+  void weigh_rows(const Eigen::Ref<const Vector>& masses) {
+    row_weights_ = masses(std::span(rows_.order(0)));
+  }
   /// The gradient of <C, X> in the points of each cloud, at the plan that was placed.
   std::array<Matrix, 2> point_gradients();
   /// The preconditioner for the plan that was placed.
@@ -32,10 +36,12 @@ class TiledKernel final : public ComputedKernel {
 
   void forget_cells() override { is_listed_ = false; }
   void sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) override;
+  void rescale(double factor) override;
   double plan_cost() override;
   void multiply(const Vector& change, Vector& out) override;
 
   void group_points();
+  [[nodiscard]] Vector summed_by_group(const Vector& flat) const;
   /// Follows a change of the log scales. Returns whether it had to list the cells anew.
   bool update_columns();
   void visit_rows(RowVisitor visit);

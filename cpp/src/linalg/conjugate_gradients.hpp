@@ -27,6 +27,8 @@ class ConjugateGradients {
         scaled_(scaling_.size()),
         image_(scaling_.size()) {}
 
+  void precondition_by(const Vector& diagonal) { scaling_ = diagonal.cwiseSqrt().cwiseInverse(); }
+
   /// Stops at the given relative residual, or after `most_steps`.
   void solve(Operator apply, const Vector& right_side, double accuracy, Vector& solution) {
     solution.setZero();

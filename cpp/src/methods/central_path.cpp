@@ -4,10 +4,12 @@
 // of the same path, so it runs the same steps with epsilon as the least target.
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <utility>
 
 #include "methods/methods.hpp"
 #include "methods/predictor_corrector.hpp"
+#include "methods/slack_point.hpp"
 #include "methods/stall.hpp"
 
 namespace barrier_ot::detail {
@@ -40,11 +42,18 @@ class PathFollower {
         point_(point),
         iterate_(point.iterate()),
         floor_(task.epsilon.value_or(0)),
-        stepper_(point, task.space.constraints().target(), task.space.degree(), floor_) {}
+        slacks_(task.space.constraints().is_balanced()
+                    ? nullptr
+                    : std::make_unique<SlackPoint>(task.space.constraints(), point, floor_)),
+        stepper_(slacks_ ? PredictorCorrector(*slacks_, slacks_->target(),
+                                              task.space.degree() + slacks_->degree(), floor_)
+                         : PredictorCorrector(point, task.space.constraints().target(),
+                                              task.space.degree(), floor_)) {}
 
   Outcome solve() {
     if (!(start_warm(task_, plan_, point_) && run(warm_patience))) {
       point_.start(task_.epsilon);
+      if (slacks_) slacks_->start(task_.space.degree());
       run(cold_patience);
     }
     if (has_converged_ || !saved_) return certify(task_, plan_, point_, iterate_.potentials);
@@ -108,7 +117,7 @@ class PathFollower {
 
   Progress assess() {
     Progress progress =
-        exact_progress(task_.space, iterate_.potentials, iterate_.marginals, iterate_.cost);
+        exact_progress(task_, iterate_.potentials, iterate_.marginals, iterate_.cost);
     progress.epsilon = stepper_.mu();
     if (task_.epsilon) {
       divergence_ = barrier_divergence(point_, floor_);
@@ -136,6 +145,7 @@ class PathFollower {
   TransportPoint& point_;
   const Iterate& iterate_;
   double floor_;  // The least target for mu: epsilon, or zero.
+  std::unique_ptr<SlackPoint> slacks_;
   PredictorCorrector stepper_;
   double divergence_ = 0;  // Divided by epsilon.
   bool has_converged_ = false;

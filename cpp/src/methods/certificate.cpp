@@ -4,12 +4,21 @@
 #include "methods/methods.hpp"
 
 namespace barrier_ot::detail {
-Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
+Progress exact_progress(const Task& task, const Vector& potentials, const Vector& marginals,
                         double plan_cost) {
-  const double lower = space.constraints().target().dot(potentials);
-  const double upper = space.upper_bound(plan_cost, marginals);
+  Space& space = task.space;
+  const Constraints& all = space.constraints();
+  const double scale = task.rule.units().scale;
+  const double lower = dual_objective(all, potentials, scale);
+  const double penalty = penalty_of(all, marginals, scale);
+  const double upper = space.upper_bound(plan_cost, marginals) + penalty;
+  // A marginal that need not equal its target may put its weight on other potentials.
+  const double size = all.is_balanced() ? 0
+                                        : std::abs(lower) + penalty +
+                                              marginals.cwiseAbs().dot(potentials.cwiseAbs());
   // The potentials carry the round-off of many updates, which is about that of a long sum again.
-  const double noise = 2 * (space.constraints().round_off(potentials) + round_off_of(plan_cost));
+  const double noise =
+      2 * (all.round_off(potentials) + round_off_of(plan_cost) + round_off_of(size));
   return {.lower_bound = lower - noise,
           .upper_bound = upper + noise,
           .gap = std::abs(upper - lower),
@@ -33,7 +42,7 @@ void measure_outcome(const Task& task, StoredPlan& plan, const Vector& marginals
   if (!task.epsilon) plan.repair_plan(marginals);
   outcome.marginals.resizeLike(outcome.potentials);
   const double cost = plan.measure_plan(outcome.marginals);
-  outcome.progress = exact_progress(task.space, outcome.potentials, outcome.marginals, cost);
+  outcome.progress = exact_progress(task, outcome.potentials, outcome.marginals, cost);
   outcome.progress.gap = task.epsilon
                              ? task.infeasibility_gap(outcome.marginals, outcome.potentials)
                              : std::abs(cost - outcome.progress.lower_bound);

@@ -8,7 +8,8 @@ namespace barrier_ot::detail {
 std::optional<Outcome> closed_form(const Task& task, DensePlan& plan) {
   const Constraints& constraints = task.space.constraints();
   const bool barrier = task.epsilon && task.monitor.options().regularizer == Regularizer::barrier;
-  if (!plan.cost_vanishes() || (barrier && !constraints.has_one_coupling())) {
+  if (!plan.cost_vanishes() || (barrier && !constraints.has_one_coupling()) ||
+      (task.epsilon && !constraints.is_balanced())) {
     return std::nullopt;
   }
   Outcome outcome;

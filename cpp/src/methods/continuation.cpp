@@ -12,6 +12,8 @@ namespace {
 
 constexpr double stage_ratio = 4;
 constexpr double easy_epsilon = 0.05;  // From here up, the product coupling is a good start.
+// Up to this ratio of a penalty's strength to epsilon, earlier stages save no sweeps.
+constexpr double easy_strength = 30;
 // These are the default limits on the iterations. A classical sweep is cheap, since it needs no
 // eigendecomposition.
 constexpr Index classical_iterations = 100'000;
@@ -50,7 +52,7 @@ class Continuation {
         constraints_(task.space.constraints()),
         point_(point),
         guide_(request.guide),
-        ascent_(constraints_, point, task.is_symmetric),
+        ascent_(task, point),
         steps_left_(request.most_steps),
         epsilon_(request.epsilon),
         last_epsilon_(std::max(epsilon_, least_epsilon)),
@@ -107,10 +109,22 @@ class Continuation {
 
   void start_from_product(double epsilon) {
     slope_ = constraints_.log_target();
-    ascent_.restart(epsilon * slope_, epsilon, true);
+    ascent_.restart(epsilon * slope_, epsilon, Source::targets);
   }
 
-  void start_cold() { start_from_product(stage_from(easy_epsilon)); }
+  /// A classical sweep contracts quickly from any start if all sites but one have weak penalties.
+  [[nodiscard]] double first_epsilon() const {
+    if (constraints_.is_balanced() || !point_.scales_in_closed_form()) return easy_epsilon;
+    std::vector<double> strengths;
+    for (Index k = 0; k < constraints_.sites(); ++k) {
+      const Requirement required = constraints_.requirement(k);
+      strengths.push_back(required.is_constraint() ? infinity : required.strength);
+    }
+    std::ranges::sort(strengths, std::greater());
+    return std::min(easy_epsilon, strengths[1] / (easy_strength * task_.rule.units().scale));
+  }
+
+  void start_cold() { start_from_product(stage_from(strict_ ? easy_epsilon : first_epsilon())); }
 
   Vector solve_guide(double epsilon) {
     Vector potentials = guide_.potentials(epsilon);
@@ -128,7 +142,7 @@ class Continuation {
     const double epsilon = stage_from(guide_.least_epsilon);
     const Vector potentials = solve_guide(epsilon);
     slope_ = constraints_.log_target();
-    ascent_.restart(potentials, epsilon, true);
+    ascent_.restart(potentials, epsilon, Source::targets);
     return true;
   }
 
@@ -137,9 +151,10 @@ class Continuation {
     if (!task_.warm_start) return false;
     const double highest = task_.is_symmetric ? 0 : std::min(guide_.least_epsilon, easy_epsilon);
     for (double epsilon = last_epsilon_;; epsilon *= stage_ratio) {
-      ascent_.restart(*task_.warm_start, epsilon, true);
+      ascent_.restart(*task_.warm_start, epsilon, Source::elsewhere);
       const bool has_rival = (has_guide() || task_.is_symmetric) && epsilon >= highest;
-      const double error = task_.space.marginal_error(ascent_.marginals());
+      const double error =
+          std::max(task_.space.marginal_error(ascent_.marginals()), ascent_.residual());
       if (error < (has_rival ? error_after_a_guide : acceptable_start_error)) {
         // The sweeps still need the guide, since its Newton matrix corrects their smooth errors.
         if (has_rival && !task_.is_symmetric && !task_.rule.accepts(assess())) solve_guide(epsilon);
@@ -177,16 +192,16 @@ class Continuation {
   /// Extrapolating can do harm where tiny weights have not converged. It then keeps the last
   /// stage's potentials, which are safe: the dual at fixed potentials only rises as epsilon falls.
   void enter_stage(double epsilon) {
-    const double safe_value = constraints_.target().dot(earlier_);
+    const double safe_value = ascent_.value_of(earlier_, epsilon);
     guess_ = earlier_ + (epsilon - ascent_.epsilon()) * slope_;
-    ascent_.restart(guess_, epsilon, false);
-    if (!(constraints_.target().dot(ascent_.potentials()) >= safe_value - epsilon) && has_time()) {
-      ascent_.restart(earlier_, epsilon, false);
+    ascent_.restart(guess_, epsilon, Source::last_stage);
+    if (!(ascent_.value_of(ascent_.potentials(), epsilon) >= safe_value - epsilon) && has_time()) {
+      ascent_.restart(earlier_, epsilon, Source::last_stage);
     }
   }
 
   [[nodiscard]] bool is_round_off(const Progress& progress) const {
-    return progress.marginal_error < noise_in_the_error * ascent_.round_off();
+    return progress.error() < noise_in_the_error * ascent_.round_off();
   }
 
   void converge(bool last_stage) {
@@ -198,8 +213,7 @@ class Continuation {
     for (Index steps = 0; may_continue(); ++steps, --steps_left_) {
       keep_point(steps);
       const double aim = stage_tolerance() * (steps > 0 ? 1 : share_without_a_step);
-      if (last_stage ? task_.rule.shortfall(progress) <= task_.margin
-                     : progress.marginal_error <= aim) {
+      if (last_stage ? task_.rule.shortfall(progress) <= task_.margin : progress.error() <= aim) {
         return;
       }
       const bool slow = real(steps) > newton_steps_before_switch * point_.sweeps_per_newton_step();
@@ -214,7 +228,7 @@ class Continuation {
       // At the level of round-off the error only fluctuates, so a point that passes is kept.
       if (last_stage && is_round_off(progress) && task_.rule.accepts(progress, noisy_margin))
         return;
-      if (stall.observe(progress.marginal_error, !moved || is_round_off(progress))) return;
+      if (stall.observe(progress.error(), !moved || is_round_off(progress))) return;
     }
   }
 
@@ -253,10 +267,11 @@ class Continuation {
     const Vector& potentials = ascent_.potentials();
     const Vector& marginals = ascent_.marginals();
     Progress progress =
-        exact_progress(task_.space, potentials, marginals,
+        exact_progress(task_, potentials, marginals,
                        marginals.dot(potentials) + ascent_.epsilon() * most_entropy());
     progress.cost = marginals.dot(potentials);
     progress.epsilon = ascent_.epsilon();
+    progress.residual = ascent_.residual();
     progress.gap = gap(marginals, potentials);
     return progress;
   }
@@ -271,7 +286,7 @@ class Continuation {
     outcome.penalty = -entropy / ascent_.epsilon();
     guess_ = outcome.potentials;
     if (tightens) task_.space.tighten(guess_);
-    outcome.progress = exact_progress(task_.space, guess_, outcome.marginals, cost);
+    outcome.progress = exact_progress(task_, guess_, outcome.marginals, cost);
     outcome.progress.gap = gap(outcome.marginals, outcome.potentials);
     return outcome;
   }

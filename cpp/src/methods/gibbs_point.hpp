@@ -4,9 +4,10 @@
 // still steer the marginals when epsilon is tiny.
 #pragma once
 
+#include <functional>
 #include <optional>
 
-#include "linalg/types.hpp"
+#include "methods/scaling.hpp"
 
 namespace barrier_ot::detail {
 
@@ -14,6 +15,21 @@ struct NewtonRequest {
   std::optional<Index> site;  ///< Only this site's potential moves. Without it, all do.
   double damping;             ///< This multiple of the metric is added to the Hessian.
   double accuracy;            ///< The relative residual at which an iterative solve may stop.
+  /// What the requirements add to the Hessian. It is empty if the constraints are balanced. The
+  /// classical term is this diagonal. For the quantum one that is an estimate, and the function
+  /// adds the true product.
+  Vector curvature{};
+  std::function<void(const Vector& change, Vector& out)> add_curvature{};
+  /// The plan's marginals, if their outer product must be subtracted from the Hessian. That is due
+  /// to the unit mass, and matters only if no potential can make up for it by a constant.
+  Vector mean{};
+
+  /// The diagonal that the damping and the requirements add to a classical Hessian.
+  [[nodiscard]] Vector excess(const Vector& target, double least_damping = 0) const {
+    Vector sum = std::max(damping, least_damping) * target;
+    if (curvature.size() > 0) sum += curvature;
+    return sum;
+  }
 };
 
 class GibbsPoint : public Interface {
@@ -26,6 +42,10 @@ class GibbsPoint : public Interface {
   /// form for it, it first changes v so that the first marginal is matched.
   virtual double evaluate(Vector& v, Vector& marginals) = 0;
 
+  /// Makes that closed form follow this scaling instead of matching the target, until the next
+  /// call.
+  virtual void scale_first_by(Scaling* /*scaling*/) {}
+
   /// Whether adding log b - log A(X) to a potential matches that marginal exactly.
   [[nodiscard]] virtual bool scales_in_closed_form() const { return false; }
   /// Whether it computes R from the cost in each evaluation. It must then absorb afresh, and the
@@ -34,8 +54,12 @@ class GibbsPoint : public Interface {
   [[nodiscard]] virtual bool computes_cost() const { return false; }
 
   /// A sweep hardly reduces the smooth part of the error. This adds to v a step for that part from
-  /// a coarser problem, at the last point evaluated. Returns false if there is no such problem.
-  virtual bool correct_coarsely(Vector& /*v*/) { return false; }
+  /// a coarser problem. The gradient and the curvature are those of the last point evaluated.
+  /// Returns false if there is no such problem.
+  virtual bool correct_coarsely(const Vector& /*gradient*/, const Vector& /*curvature*/,
+                                Vector& /*v*/) {
+    return false;
+  }
 
   /// The diagonal of the Hessian of each marginal taken alone.
   [[nodiscard]] virtual const Vector& metric() const = 0;

@@ -6,7 +6,8 @@
 #include <cmath>
 
 #include "barrier_ot/barrier_ot.hpp"
-#include "linalg/types.hpp"
+#include "problem/constraints.hpp"
+#include "problem/posing.hpp"
 
 namespace barrier_ot::detail {
 
@@ -23,6 +24,23 @@ inline double gradient_beyond_potential(const Options& options, Index sites, dou
   if (options.regularizer == Regularizer::barrier) return 0;
   return epsilon * ((1 - 1 / real(sites)) * std::log(mass) - log_weight);
 }
+
+/// What the gradient of a problem with unequal masses is made of. The vectors are flat.
+struct GradientTerms {
+  const Constraints& constraints;
+  const Posing& posing;
+  double mass;  ///< The plan's.
+  /// The potentials that the requirements see: under "kl", less epsilon times the log of the
+  /// target.
+  Vector seen{};
+  /// The derivative of the logarithm at the target, along the plan's marginal of unit mass. For
+  /// weights that is their ratio.
+  Vector ratios{};
+};
+
+/// With `mass`, `unbalanced` or a free marginal, this gives the gradient for any change of a mass
+/// that may differ from the others. Where a limit is as large as the plan, it is that from above.
+Vector gradient_with_unequal_masses(const GradientTerms& terms, const Options& options);
 
 /// The classical gradient is finite at zero weights too.
 std::vector<std::vector<double>> classical_gradients(const Problem<double>& problem,

@@ -25,6 +25,7 @@ struct Iterate {
   Vector marginals;            ///< A(X).
   double cost = 0;             ///< <C, X>.
   double complementarity = 0;  ///< <X, S>.
+  Steps last_steps{};          ///< The steps that led here.
 };
 
 /// A direction (dX, dS) from the point. It is valid until another one is requested.
@@ -83,6 +84,11 @@ class TransportPoint : public InteriorPoint {
   virtual bool place(const Vector& potentials, std::optional<double> mu) = 0;
   /// After `linearize`, writes the lower triangle of M, for a method that solves the system itself.
   virtual void write(Matrix& matrix) = 0;
+
+  /// After `linearize`, adds to M the map that takes each site's du to herm(left du right).
+  virtual void add_curvature(const Vector& left, const Vector& right) = 0;
+  /// After `linearize` and before a solve, returns A(herm(X S^-1)). That is M times a constant.
+  virtual Vector weight_marginals() = 0;
 
   /// These two copy X aside and back. S is out of date after the second, until `place` is called.
   virtual void save_plan() = 0;

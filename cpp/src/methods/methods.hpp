@@ -6,6 +6,7 @@
 
 #include "methods/interior_point.hpp"
 #include "methods/space.hpp"
+#include "problem/duality.hpp"
 #include "problem/monitor.hpp"
 
 namespace barrier_ot::detail {
@@ -23,6 +24,10 @@ struct Task {
   double finishing_seconds = 0;
   /// Whether it takes a cloud to itself, so that its two potentials differ by a constant.
   bool is_symmetric = false;
+  /// On the sites that need not equal their targets, the logarithm of the measure from which an
+  /// entropy is taken. A requirement there sees the potential less epsilon times this. It is empty
+  /// if the constraints are balanced.
+  Vector reference{};
 
   /// Ends an iteration. Under a time limit, it keeps this many iterations' time for the proof.
   void record(const Progress& progress, double iterations_to_prove) const {
@@ -32,7 +37,9 @@ struct Task {
 
   /// Returns what a relaxed plan with these marginals adds to the caller's duality gap.
   [[nodiscard]] double infeasibility_gap(const Vector& marginals, const Vector& potentials) const {
-    return space.constraints().infeasibility_gap(marginals, potentials + origin);
+    Vector whole = potentials + origin;
+    if (reference.size() > 0) whole -= epsilon.value_or(0) * reference;
+    return gap_of_marginals(space.constraints(), marginals, whole, rule.units().scale);
   }
 };
 
@@ -45,6 +52,8 @@ struct Outcome {
   /// The number of terms in log det X.
   double barrier_degree = 0;
   Progress progress;
+  /// The entropy that the plan gains when merged points are split again.
+  double entropy_of_splitting = 0;
 };
 
 /// The predictor-corrector method, for the exact problem or the barrier relaxation.
@@ -69,7 +78,7 @@ Outcome run_method(const Task& task, OwnSpace& space,
 }
 
 /// The bounds from feasible potentials and any X in the cone, and the gap between them.
-Progress exact_progress(Space& space, const Vector& potentials, const Vector& marginals,
+Progress exact_progress(const Task& task, const Vector& potentials, const Vector& marginals,
                         double plan_cost);
 
 /// The barrier objective at X less the dual function at u, without <A(X) - b, u>, and divided by
@@ -89,10 +98,15 @@ Task make_task(Space& space, Monitor& monitor, Tolerance& tolerance, const Reduc
 /// Converts potentials to reduced units. It returns nothing if they are too large to be of use.
 std::optional<Vector> reduce_warm_start(std::optional<Vector> potentials, const Vector& origin,
                                         const Constraints& constraints, const Units& units);
+/// The reference of a task on these constraints.
+Vector reference_of(const Constraints& constraints, const Options& options);
 /// Converts the outcome's potentials to the caller's units, and sets the two values of `quality`.
+/// It also sets its mass, if the penalties choose that.
 void undo_reduction(const Reduction& reduction, const Constraints& constraints,
                     const Options& options, Outcome& outcome, Quality& quality);
-/// What the regularizer adds to the value of the product coupling of these weights.
-double regularizer_of_product(const Constraints& weights, double mass, const Options& options);
+/// What the regularizer and the penalties add to the value of the product coupling of these
+/// weights.
+double regularizer_of_product(const Constraints& weights, const Units& units,
+                              const Options& options);
 
 }  // namespace barrier_ot::detail

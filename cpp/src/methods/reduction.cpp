@@ -20,16 +20,15 @@ double penalty_at_mass(const Outcome& outcome, const Constraints& constraints,
   if (regularizer == Regularizer::barrier) {
     return outcome.penalty - outcome.barrier_degree * std::log(mass);
   }
-  if (regularizer == Regularizer::entropy) return mass * (outcome.penalty + std::log(mass));
+  if (regularizer == Regularizer::entropy)
+    return mass * (outcome.penalty - outcome.entropy_of_splitting + std::log(mass));
   return mass * (outcome.penalty - outcome.marginals.dot(constraints.log_target()));
 }
 
 /// The caller's potentials at which the reduced ones are zero. An entropic plan's mass is part of
 /// its potentials.
-Vector origin_of(const Reduction& reduction, const MarginalMap& map, const Options& options) {
-  Vector origin = reduction.shift;
-  if (is_entropic(options))
-    map.raise(origin, options.epsilon.value_or(0) * std::log(reduction.units.mass));
+Vector origin_of(Vector origin, double mass, const MarginalMap& map, const Options& options) {
+  if (is_entropic(options)) map.raise(origin, options.epsilon.value_or(0) * std::log(mass));
   return origin;
 }
 
@@ -51,14 +50,25 @@ Task make_task(Space& space, Monitor& monitor, Tolerance& tolerance, const Reduc
   Task task{space,
             monitor,
             {tolerance, units},
-            origin_of(reduction, space.constraints(), options),
+            origin_of(reduction.shift, units.mass, space.constraints(), options),
             std::nullopt,
             std::nullopt};
   task.warm_start =
       reduce_warm_start(std::move(warm_start), task.origin, space.constraints(), units);
   task.origin /= units.scale;
+  task.reference = reference_of(space.constraints(), options);
   if (options.epsilon) task.epsilon = std::max(*options.epsilon / units.epsilon, weakest_barrier);
   return task;
+}
+
+Vector reference_of(const Constraints& constraints, const Options& options) {
+  if (constraints.is_balanced()) return {};
+  Vector reference = Vector::Zero(constraints.dimension());
+  for (Index k = 0; options.regularizer == Regularizer::kl && k < constraints.sites(); ++k) {
+    if (constraints.demand(k) != Demand::equal)
+      constraints.block(reference, k) = constraints.log_target(k);
+  }
+  return reference;
 }
 
 void undo_reduction(const Reduction& reduction, const Constraints& constraints,
@@ -69,22 +79,31 @@ void undo_reduction(const Reduction& reduction, const Constraints& constraints,
   if (!options.epsilon) {
     outcome.progress.gap += constraints.infeasibility_gap(outcome.marginals, shift) / units.scale;
   }
-  quality.value_linear = units.mass * (units.cost(outcome.progress.cost) + stray);
-  quality.value = quality.value_linear;
-  if (options.epsilon) {
-    quality.value +=
-        *options.epsilon * penalty_at_mass(outcome, constraints, options.regularizer, units.mass);
-  }
+  const double cost = units.cost(outcome.progress.cost) + stray;
+  const double penalties = penalty_of(constraints, outcome.marginals, 1);
+  const auto value_at = [&](double mass) {
+    if (!options.epsilon) return mass * cost;
+    return mass * (cost + penalties) +
+           *options.epsilon * penalty_at_mass(outcome, constraints, options.regularizer, mass);
+  };
+  if (units.mass_terms.is_released())
+    quality.chosen_mass = units.mass_terms.best_mass(value_at(1), units.mass, options);
+  const double mass = quality.chosen_mass.value_or(units.mass);
+  quality.value_linear = mass * cost;
+  quality.value = value_at(mass) + units.mass_terms.value_at(mass, options);
   outcome.potentials =
-      units.scale * outcome.potentials + origin_of(reduction, constraints, options);
+      units.scale * outcome.potentials + origin_of(shift, mass, constraints, options);
 }
 
-double regularizer_of_product(const Constraints& weights, double mass, const Options& options) {
-  if (!options.epsilon || options.regularizer == Regularizer::kl) return 0;
+double regularizer_of_product(const Constraints& weights, const Units& units,
+                              const Options& options) {
+  const double mass = units.mass;
+  const double of_mass = units.mass_terms.value_at(mass, options);
+  if (!options.epsilon || options.regularizer == Regularizer::kl) return of_mass;
   const Vector positive = (weights.target().array() > 0).cast<double>();
   const Vector logarithms = (positive.array() > 0).select(weights.log_target(), 0);
   if (is_entropic(options))
-    return *options.epsilon * mass * (weights.target().dot(logarithms) + std::log(mass));
+    return of_mass + *options.epsilon * mass * (weights.target().dot(logarithms) + std::log(mass));
   double cells = 1;
   double mean_logarithm = std::log(mass);
   for (Index k = 0; k < weights.sites(); ++k) {

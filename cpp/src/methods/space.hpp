@@ -5,6 +5,8 @@
 //   minimise <C, X> over X in the cone, subject to A(X) = b;
 //   maximise <b, u>, subject to S = C - lift(u) being in the cone.
 //
+// problem/duality.hpp has the terms that replace these if a marginal need not equal b.
+//
 // A method takes only the interfaces that it uses: `Space` for bounds, `StoredPlan` if it works on
 // the entries of X, and an `InteriorPoint` or a `GibbsPoint` for its steps.
 #pragma once
@@ -27,10 +29,10 @@ class Space : public Interface {
   /// Raises feasible potentials, if the space has a cheap way to do that. They stay feasible even
   /// if the time limit cuts it short.
   virtual void tighten(Vector& /*potentials*/) {}
-  /// An upper bound on the largest l1 or trace-norm distance of these marginals from b.
+  /// An upper bound on the largest l1 or trace-norm violation by these marginals.
   [[nodiscard]] virtual double marginal_error(const Vector& marginals) const = 0;
   /// An upper bound on the optimum, from any X in the cone with these marginals and at most this
-  /// cost.
+  /// cost. It leaves out the penalties on these marginals, which its repair must not raise.
   virtual double upper_bound(double plan_cost, const Vector& marginals) = 0;
   /// The cost of X after a repair on the cells that the presolve left open, or infinity if there is
   /// none. It takes several passes, so it is for the end of a solve.

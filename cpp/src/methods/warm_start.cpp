@@ -34,8 +34,9 @@ double centre_with_unit_mass(const Constraints& constraints, const Vector& poten
 }  // namespace
 
 bool start_warm(const Task& task, StoredPlan& plan, TransportPoint& point) {
-  if (!task.warm_start) return false;
   const Constraints& constraints = task.space.constraints();
+  // The potentials alone do not give the slacks of the limits.
+  if (!task.warm_start || !constraints.is_balanced()) return false;
   const double cells = task.space.degree();
   Vector potentials = *task.warm_start;
   const auto error = [&] { return task.space.marginal_error(point.iterate().marginals); };

@@ -17,9 +17,15 @@ struct GivenMarginal {
   Index size = 0;
   double precision = 0;
   double mass = 0;
-  double defect = 0;    ///< The norm of its negative and its anti-Hermitian part.
-  double distance = 0;  ///< The norm of the whole repair, which depends on the common mass.
+  double defect = 0;       ///< The norm of its negative and its anti-Hermitian part.
+  double distance = 0;     ///< The norm of the whole repair, which depends on the common mass.
+  double least_share = 0;  ///< Its least positive weight or eigenvalue, at unit mass.
+  bool is_free = false;
+  bool has_own_mass = false;  ///< Whether it need not have the common mass.
 };
+
+/// "total mass" or "trace".
+const char* noun_for_mass(Kind kind);
 
 /// The relative error that `roundings` roundings in this precision can explain. It has a ceiling,
 /// since a half-precision type would otherwise explain almost any error.
@@ -28,8 +34,11 @@ double round_off_allowance(double precision, double roundings);
 /// The same for a sum of `terms` numbers, whose errors add like a random walk.
 double sum_allowance(double precision, Index terms);
 
-/// The mass of the most precise marginal. Among equals it takes the one nearest to 1, since most
-/// data are probabilities.
+/// Refuses a mass that is not positive and finite.
+void check_masses(std::span<const GivenMarginal> marginals, Kind kind);
+
+/// The mass of the most precise marginal that has no mass of its own. Among equals it takes the one
+/// nearest to 1, since most data are probabilities.
 double common_mass(std::span<const GivenMarginal> marginals, Kind kind);
 
 /// Refuses a repair that neither `input_tol` nor round-off covers, and returns the largest repair

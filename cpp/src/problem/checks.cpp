@@ -4,6 +4,26 @@
 #include <cmath>
 
 namespace barrier_ot::detail {
+namespace {
+
+void check_strengths(const Options& options) {
+  for (const double strength : options.unbalanced) {
+    if (!(strength >= 0))
+      refuse("unbalanced: found the strength ", strength, ", but it must be a non-negative number");
+  }
+  if (has_partial_mass(options)) {
+    refuse(
+        "mass and unbalanced: found both, but a marginal is either a limit or a penalty; pass "
+        "mass alone, or unbalanced with the strength inf for a marginal that sets the mass");
+  }
+  if (!options.epsilon || !is_entropic(options)) {
+    refuse(
+        "unbalanced: it needs epsilon and the regularizer 'kl' or 'entropy'; for unequal masses "
+        "in an exact or a barrier solve, pass mass instead");
+  }
+}
+
+}  // namespace
 
 std::string_view name_of(Regularizer regularizer) {
   constexpr std::array names{"barrier", "entropy", "kl"};
@@ -21,6 +41,8 @@ void check_values(const Options& options) {
   if (is_entropic(options) && !options.epsilon) {
     refuse("epsilon: found none, but regularizer '", name_of(options.regularizer), "' needs one");
   }
+  if (const double* mass = std::get_if<double>(&options.mass)) require_positive("mass", *mass);
+  if (!options.unbalanced.empty()) check_strengths(options);
   if (!(options.input_tol >= 0)) {
     refuse("input_tol: found ", options.input_tol, ", but it must be a non-negative number");
   }

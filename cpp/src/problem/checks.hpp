@@ -22,14 +22,39 @@ inline bool is_entropic(const Options& options) {
   return options.regularizer != Regularizer::barrier;
 }
 
+inline bool has_partial_mass(const Options& options) {
+  return !std::holds_alternative<std::monostate>(options.mass);
+}
+
+inline bool asks_for_unequal_masses(const Options& options) {
+  return has_partial_mass(options) || !options.unbalanced.empty();
+}
+
+template <class Scalar>
+bool is_free(const Marginal<Scalar>& marginal) {
+  return marginal.free_size != 0;
+}
+
+/// The number of entries that a marginal has, or that a free one would have.
+template <class Scalar>
+double entries_in(const Marginal<Scalar>& marginal, Kind kind) {
+  if (!is_free(marginal)) return real(std::ssize(marginal.values));
+  return real(marginal.free_size) * (kind == Kind::classical ? 1 : real(marginal.free_size));
+}
+
 /// Checks every option but the method, which the table of solvers checks.
 void check_values(const Options& options);
 
 /// Checks the number of marginals, and the warm start against them.
 template <class Scalar>
-void check_lists(const Problem<Scalar>& problem) {
+void check_lists(const Problem<Scalar>& problem, Kind kind) {
   const Index count = std::ssize(problem.marginals);
   if (count < 2) refuse("marginals: found ", count, ", but at least 2 are needed");
+  for (Index k = 0; k < count; ++k) {
+    const Marginal<Scalar>& own = problem.marginals[k];
+    if (is_free(own) && (own.free_size < 0 || !own.values.empty()))
+      refuse(marginal_argument(k), ": a free marginal needs a positive size, and no values");
+  }
   if (problem.warm_start.empty()) return;
   if (std::ssize(problem.warm_start) != count) {
     refuse("warm_start: found ", problem.warm_start.size(), " potentials for ", count,
@@ -37,9 +62,9 @@ void check_lists(const Problem<Scalar>& problem) {
   }
   for (Index k = 0; k < count; ++k) {
     const auto potential = problem.warm_start[k];
-    if (potential.size() != problem.marginals[k].values.size()) {
+    if (real(std::ssize(potential)) != entries_in(problem.marginals[k], kind)) {
       refuse("warm_start[", k, "]: found ", potential.size(), " entries, but its marginal has ",
-             problem.marginals[k].values.size());
+             entries_in(problem.marginals[k], kind));
     }
     if (!as_matrix(potential.data(), std::ssize(potential), 1).allFinite()) {
       refuse("warm_start[", k, "]: found NaN or infinity, but potentials must be finite");

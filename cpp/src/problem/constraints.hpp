@@ -1,20 +1,43 @@
-// What is required of each marginal: it must equal its target b.
+// The target b of each marginal, and what is required of the marginal. problem/requirement.hpp has
+// the four kinds of requirement. If every marginal must equal its target, they are called balanced.
 //
 // A quantum site is in the eigenbasis of its target, so every target is diagonal.
 #pragma once
 
+#include <memory>
+#include <utility>
 #include <vector>
 
 #include "problem/marginal_map.hpp"
+#include "problem/requirement.hpp"
+#include "problem/site_algebra.hpp"
 
 namespace barrier_ot::detail {
 
 class Constraints : public MarginalMap {
  public:
   /// Appends a site, given the coordinates of its marginal and of its identity.
-  void add_site(const Eigen::Ref<const Vector>& marginal, const Eigen::Ref<const Vector>& unit);
+  void add_site(const Eigen::Ref<const Vector>& marginal, const Eigen::Ref<const Vector>& unit,
+                Requirement requirement = {});
+  void require(Index site, Requirement requirement);
+  /// Quantum sites that are not balanced need their algebra.
+  void use(std::shared_ptr<const SiteAlgebra> algebra) { algebra_ = std::move(algebra); }
 
   [[nodiscard]] const Vector& target() const { return target_; }
+  [[nodiscard]] const SiteAlgebra& algebra() const {
+    return algebra_ ? *algebra_ : entrywise_algebra();
+  }
+  [[nodiscard]] bool is_balanced() const { return requirements_.empty(); }
+  [[nodiscard]] Requirement requirement(Index site) const {
+    return site < std::ssize(requirements_) ? requirements_[site] : Requirement{};
+  }
+  [[nodiscard]] Demand demand(Index site) const { return requirement(site).demand; }
+  [[nodiscard]] Index count(Demand wanted) const;
+  /// The number of sites that are neither penalised nor free.
+  [[nodiscard]] Index constrained_sites() const {
+    return count(Demand::equal) + count(Demand::at_most);
+  }
+  [[nodiscard]] bool has_one_coupling() const { return is_balanced() && Sites::has_one_coupling(); }
 
   /// Applies a function to the weights or eigenvalues of each marginal.
   template <class Function>
@@ -28,19 +51,27 @@ class Constraints : public MarginalMap {
   [[nodiscard]] Vector log_target() const {
     return of_target([](double weight) { return std::log(weight); });
   }
+  [[nodiscard]] Vector log_target(Index site) const;
 
   /// The largest l1 norm of a block.
   [[nodiscard]] double largest_l1_norm(const Vector& flat) const;
-  [[nodiscard]] double largest_l1_error(const Vector& marginals) const {
-    return largest_l1_norm(marginals - target_);
-  }
+  /// The largest violation of a constraint by classical marginals.
+  [[nodiscard]] double largest_l1_error(const Vector& marginals) const;
+  /// For a site that need not equal its target, in either space, the larger of the mass above its
+  /// limit and the error of its mass. A penalty has no violation.
+  [[nodiscard]] double violation(Index site, const SiteView& marginal) const;
+  /// Classical marginals that meet the constraints, near these. They differ only where they must.
+  [[nodiscard]] Vector nearest_feasible(const Vector& marginals) const;
 
-  /// The coordinate of the largest weight on each site but the last. Fixing these potentials
-  /// removes the null space of the lift.
+  /// The coordinate of the largest weight on each "equal" site but the last of them. Fixing these
+  /// potentials removes the null space of a Newton system.
   [[nodiscard]] std::vector<Index> pinned() const;
 
-  /// Makes the pinned potentials zero, and leaves the lift unchanged.
+  /// Makes the potential of the largest weight zero on each site but the last, and leaves the lift
+  /// unchanged.
   void pin(Vector& potentials) const;
+  /// Like that of `MarginalMap`, but it gives the free sites potentials of zero trace.
+  void normalize(Vector& potentials, double largest_shift) const;
 
   /// <target, potentials>, with an error that does not grow with the dimension.
   [[nodiscard]] double dual_value(const Vector& potentials) const;
@@ -61,7 +92,11 @@ class Constraints : public MarginalMap {
   [[nodiscard]] double infeasibility_gap(const Vector& marginals, const Vector& potentials) const;
 
  private:
+  [[nodiscard]] Index heaviest(Index site) const;
+
   Vector target_;
+  std::vector<Requirement> requirements_;  // It ends at the last site that is not "equal".
+  std::shared_ptr<const SiteAlgebra> algebra_;
 };
 
 }  // namespace barrier_ot::detail

@@ -44,6 +44,8 @@ class Job : public Interface {
       : kind(of_kind), options(with_options), monitor(its_monitor) {}
 
   [[nodiscard]] virtual bool has_solution() const = 0;
+  /// Whether the caller has given `mass`, `unbalanced` or a free marginal.
+  [[nodiscard]] virtual bool has_unequal_masses() const { return false; }
 
   const Kind kind;
   const Options& options;
@@ -67,6 +69,8 @@ struct Solution : Quality {
   std::variant<std::vector<Scalar>, SparsePlan, PlanFormula, FactorPlan<Scalar>, PlanBlocks<Scalar>>
       plan;
   std::vector<std::vector<Scalar>> potentials;
+  /// The plan's marginals, unless the problem is the plain one.
+  std::vector<std::vector<Scalar>> marginals{};
 };
 
 template <class Scalar>

@@ -15,6 +15,10 @@ inline constexpr double lost_in_a_sum = 1e-14;
 /// The barrier squares each weight. It cannot leave one out, since each has its own term.
 inline constexpr double lost_in_a_square = 1e-140;
 
+/// An entropic marginal without a constraint needs only the logarithms of its weights. It leaves
+/// out those that have all but underflowed.
+inline constexpr double lost_in_a_logarithm = 1e-280;
+
 /// The dense methods leave out weights up to this size. The Hessian holds squares of cells, which
 /// are smaller still than their weights, and the short-step radius holds a product of all the
 /// marginals.
@@ -24,6 +28,9 @@ inline double lost_in_a_power(const Options& options) {
   if (options.method == Method::short_step) return in_the_radius;
   return options.epsilon && !is_entropic(options) ? 0 : in_the_hessian;
 }
+
+/// Cells are numbered in double precision, which is exact up to here.
+inline constexpr double most_cells = 0x1p53;
 
 // A method cannot resolve cheap cells beside far more expensive ones. Those expensive cells are
 // called closed, and the others open. The scale of the solve comes from the open cells.

@@ -90,6 +90,19 @@ State<Scalar> read_state(const Marginal<Scalar>& marginal, Index index, Removed&
   return state;
 }
 
+/// Any basis would do for a free marginal. That of another marginal is the likeliest to reveal a
+/// symmetry, since most costs treat their sites alike.
+template <class Scalar>
+State<Scalar> free_state(Index size, const std::vector<State<Scalar>>& others) {
+  const auto fits = [&](const State<Scalar>& other) {
+    return other.basis.rows() == size && other.basis.cols() == size;
+  };
+  const auto other = std::ranges::find_if(others, fits);
+  const MatrixOf<Scalar> identity = MatrixOf<Scalar>::Identity(size, size);
+  return {other != others.end() ? other->basis : identity, Vector::Constant(size, 1 / real(size)),
+          identity / real(size)};
+}
+
 /// The trace norm of the given matrix less mass * state.
 template <class Scalar>
 double repair_distance(const ConstView<Scalar>& given, const Removed& removed,
@@ -143,27 +156,34 @@ MatrixOf<Scalar> State<Scalar>::embed(const MatrixOf<Scalar>& local) const {
 }
 
 template <class Scalar>
-States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
-                             const Options& options) {
+States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals, const Options& options,
+                             Kind kind) {
   States<Scalar> states;
   const Index count = std::ssize(marginals);
   const auto matrix = [&](Index k) { return as_square(marginals[k].values); };
   std::vector<GivenMarginal> given(count);
   std::vector<Removed> removed(count);
-  states.sites.reserve(count);
+  states.sites.resize(count);
   for (Index k = 0; k < count; ++k) {
-    states.sites.push_back(read_state(marginals[k], k, removed[k]));
+    given[k] = {.size = marginals[k].free_size, .mass = 1, .is_free = true};
+    if (is_free(marginals[k])) continue;
+    const Vector& weights = (states.sites[k] = read_state(marginals[k], k, removed[k])).weights;
     given[k] = {.size = matrix(k).rows(),
                 .precision = marginals[k].precision,
                 .mass = std::real(matrix(k).trace()),
-                .defect = removed[k].negative + removed[k].anti_hermitian};
+                .defect = removed[k].negative + removed[k].anti_hermitian,
+                .least_share = weights.size() > 0 ? weights.minCoeff() : 0};
   }
-  states.mass = common_mass(given, Kind::quantum);
+  static_cast<Posing&>(states) = pose(given, Kind::quantum, options);
   for (Index k = 0; k < count; ++k) {
-    given[k].distance =
-        repair_distance<Scalar>(matrix(k), removed[k], states.sites[k], states.mass);
+    if (given[k].is_free) {
+      states.sites[k] = free_state(given[k].size, states.sites);
+    } else {
+      given[k].distance =
+          repair_distance<Scalar>(matrix(k), removed[k], states.sites[k], states.mass_of(k));
+    }
   }
-  states.input_error = admit(given, Kind::quantum, options.input_tol, [&](Index k) {
+  states.input_error = admit(given, kind, options.input_tol, [&](Index k) {
     return describe_defect<Scalar>(matrix(k), removed[k]);
   });
   return states;
@@ -185,23 +205,23 @@ StateMatrices<Scalar> repair_matrices(const std::vector<Marginal<Scalar>>& margi
                    repaired.matrices[k] = normalized_if_valid<Scalar>(matrix, given[k].mass);
                });
   if (std::ranges::any_of(repaired.matrices, [](const auto& own) { return own.size() == 0; })) {
-    States<Scalar> states = repair_states(marginals, options);
+    States<Scalar> states = repair_states(marginals, options, Kind::w1);
     for (Index k = 0; k < count; ++k) repaired.matrices[k] = std::move(states.sites[k].matrix);
     return {std::move(repaired.matrices), states.mass, states.input_error};
   }
   repaired.mass = common_mass(given, Kind::quantum);
   for (GivenMarginal& own : given) own.distance = std::abs(own.mass - repaired.mass);
   repaired.input_error =
-      admit(given, Kind::quantum, options.input_tol, [](Index) { return std::string(); });
+      admit(given, Kind::w1, options.input_tol, [](Index) { return std::string(); });
   return repaired;
 }
 
 template <class Scalar>
 States<Scalar> read_states(const Problem<Scalar>& problem, const Options& options) {
-  check_lists(problem);
+  check_lists(problem, Kind::quantum);
   States<Scalar> states;
   for (const auto& marginal : problem.marginals) {
-    states.order *= std::round(std::sqrt(real(std::ssize(marginal.values))));
+    states.order *= std::round(std::sqrt(entries_in(marginal, Kind::quantum)));
   }
   // These checks come before any slow eigendecomposition. Even a cost that is not stored is read
   // entry by entry.
@@ -223,8 +243,8 @@ template StateMatrices<double> repair_matrices(const std::vector<Marginal<double
                                                const Options&);
 template StateMatrices<Complex> repair_matrices(const std::vector<Marginal<Complex>>&,
                                                 const Options&);
-template States<double> repair_states(const std::vector<Marginal<double>>&, const Options&);
-template States<Complex> repair_states(const std::vector<Marginal<Complex>>&, const Options&);
+template States<double> repair_states(const std::vector<Marginal<double>>&, const Options&, Kind);
+template States<Complex> repair_states(const std::vector<Marginal<Complex>>&, const Options&, Kind);
 template States<double> read_states(const Problem<double>&, const Options&);
 template States<Complex> read_states(const Problem<Complex>&, const Options&);
 

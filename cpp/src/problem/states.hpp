@@ -8,7 +8,7 @@
 
 #include "barrier_ot/options.hpp"
 #include "barrier_ot/problem.hpp"
-#include "linalg/types.hpp"
+#include "problem/posing.hpp"
 
 namespace barrier_ot::detail {
 
@@ -27,9 +27,8 @@ struct State {
 };
 
 template <class Scalar>
-struct States {
+struct States : Posing {
   std::vector<State<Scalar>> sites;
-  double mass = 0;
   double input_error = 0;
   /// The order of the cost. It is a double, since it may still be too large for an integer.
   double order = 1;
@@ -63,9 +62,10 @@ double rotation_bytes(const States<Scalar>& states) {
   return 2 * sizeof(Scalar) * states.order * states.order;
 }
 
+/// A free marginal gets the maximally mixed state.
 template <class Scalar>
-States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals,
-                             const Options& options);
+States<Scalar> repair_states(const std::vector<Marginal<Scalar>>& marginals, const Options& options,
+                             Kind kind = Kind::quantum);
 
 /// Repaired states as matrices of unit trace, for a problem that has no use for their eigenvectors.
 template <class Scalar>

@@ -12,11 +12,13 @@ constexpr double last_digits = 256 * machine_epsilon;
 std::pair<double, double> bounds_for_caller(const Progress& progress, const Units& units) {
   const auto widened = [&](double reduced, double sign) {
     const double cost = units.cost(reduced);
-    return units.mass * (cost + sign * (units.noise + 2 * machine_epsilon * std::abs(cost)));
+    const double margin = units.noise + 2 * machine_epsilon * std::abs(cost);
+    return units.mass_terms.bound(cost + sign * (margin + (sign < 0 ? units.dropped : 0)),
+                                  units.mass, sign);
   };
   // Unlike std::max, fmax and fmin replace a NaN.
   return {
-      std::fmax(widened(progress.lower_bound, -1) - units.mass * units.dropped, -infinity),
+      std::fmax(widened(progress.lower_bound, -1), -infinity),
       units.understates_cost ? infinity : std::fmin(widened(progress.upper_bound, 1), infinity)};
 }
 
@@ -26,9 +28,9 @@ double StoppingRule::aim(const Progress& progress) const {
 }
 
 double StoppingRule::shortfall(const Progress& progress) const {
-  if (std::isnan(progress.gap + progress.marginal_error)) return infinity;
+  if (std::isnan(progress.gap + progress.marginal_error + progress.residual)) return infinity;
   return std::max(progress.gap > 0 ? progress.gap / aim(progress) : 0,
-                  progress.marginal_error / tolerance_.tol());
+                  progress.error() / tolerance_.tol());
 }
 
 double StoppingRule::whole_gap(const Progress& progress) const {
@@ -49,7 +51,7 @@ bool StoppingRule::fails_only_by_reduction(const Progress& progress) const {
 
 void StoppingRule::assess(Progress returned, Quality& quality) const {
   std::tie(quality.lower_bound, quality.upper_bound) = bounds_for_caller(returned, units_);
-  quality.gap = units_.mass * whole_gap(returned);
+  quality.gap = quality.chosen_mass.value_or(units_.mass) * whole_gap(returned);
   returned.marginal_error = quality.marginal_error;
   quality.is_optimal = std::isfinite(quality.value) && accepts(returned);
 }

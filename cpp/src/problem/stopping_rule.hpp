@@ -2,6 +2,8 @@
 // problem/tolerance.hpp, which is in the caller's units, to a point in reduced units.
 #pragma once
 
+#include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "problem/tolerance.hpp"
@@ -19,6 +21,11 @@ struct Progress {
   double epsilon = 0;
   double newton_decrement = 0;
   bool is_checked = true;  ///< False if the time limit prevented the final check of the point.
+  /// How far the marginals that need not equal their targets are from those that their potentials
+  /// ask for. The gap may be only its square, so a method aims to make it small too.
+  double residual = 0;
+
+  [[nodiscard]] double error() const { return std::max(marginal_error, residual); }
 };
 
 /// The quality of a solution, in the caller's units.
@@ -30,6 +37,7 @@ struct Quality {
   double upper_bound = infinity;   ///< The bound that its plan proves.
   double gap = infinity;
   bool is_optimal = false;
+  std::optional<double> chosen_mass{};  ///< The plan's mass, if the penalties have chosen it.
 };
 
 /// The lower and the upper bound in the caller's units, widened by the round-off of the reduction.
@@ -46,7 +54,7 @@ class StoppingRule {
   }
   /// The gap that a method should aim at, in reduced units.
   [[nodiscard]] double aim(const Progress& progress) const;
-  /// The larger of the gap and the marginal error, each divided by its aim.
+  /// The larger of the gap and the error of the marginals, each divided by its aim.
   [[nodiscard]] double shortfall(const Progress& progress) const;
   /// Whether the point is optimal within `margin` times the tolerance. It can be so before it
   /// reaches the aim.

@@ -7,6 +7,7 @@
 
 #include "barrier_ot/options.hpp"
 #include "linalg/types.hpp"
+#include "problem/requirement.hpp"
 #include "runtime/message.hpp"
 
 namespace barrier_ot::detail {
@@ -23,6 +24,8 @@ struct Units {
   /// Whether some reduced cells cost less than the expensive or forbidden cells that they replace.
   /// The method's upper bounds then prove nothing about the caller's problem.
   bool understates_cost = false;
+  /// If these choose the plan's mass, `mass` is only of its usual size.
+  MassTerms mass_terms{};
 
   /// The cost of a unit of mass in the caller's units.
   [[nodiscard]] double cost(double reduced) const { return scale * reduced + offset; }
@@ -49,7 +52,8 @@ inline double largest_harmless_shift(double size, double mass, const Options& op
 }
 
 /// Scales the cost so that its range and the reduced epsilon are both at most 1.
-inline Units choose_units(double mass, double range, double offset, const Options& options) {
+inline Units choose_units(const Units& given, double range, double offset, const Options& options) {
+  const double mass = given.mass;
   double scale = std::max(range, relaxation_scale(mass, options));
   if (scale == 0) scale = 1;
   if (!std::isfinite(mass * (scale + std::abs(offset))) || !std::isnormal(scale)) {
@@ -60,7 +64,8 @@ inline Units choose_units(double mass, double range, double offset, const Option
           .scale = scale,
           .offset = offset,
           .epsilon = options.regularizer == Regularizer::barrier ? mass * scale : scale,
-          .range = range > 0 ? range : scale};
+          .range = range > 0 ? range : scale,
+          .mass_terms = given.mass_terms};
 }
 
 }  // namespace barrier_ot::detail

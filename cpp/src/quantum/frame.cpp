@@ -9,6 +9,7 @@
 #include "quantum/column_traces.hpp"
 #include "quantum/lift.hpp"
 #include "quantum/plan.hpp"
+#include "quantum/sector_algebra.hpp"
 #include "symmetry/coordinates.hpp"
 
 namespace barrier_ot::detail {
@@ -32,8 +33,9 @@ Constraints make_constraints(const States<Scalar>& states, const Symmetry& symme
     if (&sector != &sectors.back() && (&sector + 1)->site == sector.site) continue;
     const Index first = constraints.dimension();
     const auto own = both.middleRows(first, sector.first_coordinate + sector.coordinates - first);
-    constraints.add_site(own.col(0), own.col(1));
+    constraints.add_site(own.col(0), own.col(1), states.requirement(sector.site));
   }
+  if (!constraints.is_balanced()) constraints.use(make_sector_algebra<Scalar>(symmetry.blocks));
   return constraints;
 }
 
@@ -68,7 +70,8 @@ Vector Frame<Scalar>::lowering_weights() const {
   Vector weights(constraints_.dimension());
   for (Index k = 0; k < constraints_.sites(); ++k) {
     const Vector all = constraints_.of_target([&](double eigenvalue) {
-      return lowering_weight(eigenvalue, constraints_.size(k), constraints_.sites());
+      return lowering_weight(constraints_.requirement(k).limit * eigenvalue, constraints_.size(k),
+                             constraints_.sites());
     });
     constraints_.block(weights, k) = constraints_.block(all, k);
   }
@@ -136,10 +139,18 @@ template <class Marginal>
 void Frame<Scalar>::measure_error(const Marginal& marginal, Solution<Scalar>& solution) const {
   solution.marginal_error = 0;
   for (Index k = 0; k < constraints_.sites(); ++k) {
+    const Requirement required = constraints_.requirement(k);
     MatrixOf<Scalar> residual = marginal(k);
-    residual -= states_.sites[k].matrix;
-    solution.marginal_error =
-        std::max(eigenvalues<Scalar>(residual).template lpNorm<1>(), solution.marginal_error);
+    if (!states_.is_plain())
+      solution.marginals.push_back(entries_of<Scalar>(mass_of(solution) * residual));
+    double error = constraints_.count(Demand::penalised) > 0 ? 0 : std::abs(residual.trace() - 1.0);
+    if (required.is_constraint()) {
+      residual -= required.limit * states_.sites[k].matrix;
+      const Vector values = eigenvalues<Scalar>(residual);
+      error = required.demand == Demand::equal ? values.lpNorm<1>()
+                                               : std::max(values.cwiseMax(0).sum(), error);
+    }
+    solution.marginal_error = std::max(error, solution.marginal_error);
   }
 }
 
@@ -153,7 +164,7 @@ void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
     for (Index block = 0; block < blocks().count(); ++block)
       kept.orders.push_back(blocks()[block].order);
     kept.rows.assign(symmetry_.cells.begin(), symmetry_.cells.end());
-    kept.entries = entries_of<Scalar>(states_.mass * plan);
+    kept.entries = entries_of<Scalar>(mass_of(solution) * plan);
     Vector marginals(constraints_.dimension());
     Traces<Scalar>(blocks()).of(plan, marginals);
     measure_error([&](Index k) { return embed(k, marginals); }, solution);
@@ -171,7 +182,7 @@ void Frame<Scalar>::write_plan(const BlockMatrix<Scalar>& plan, bool formed,
     return marginal;
   };
   measure_error(next_marginal, solution);
-  solution.plan = entries_of<Scalar>(states_.mass * whole);
+  solution.plan = entries_of<Scalar>(mass_of(solution) * whole);
 }
 
 template <class Scalar>

@@ -38,6 +38,9 @@ class Frame {
   void write_factor(const MatrixOf<Scalar>& factor, Solution<Scalar>& solution) const;
 
  private:
+  [[nodiscard]] double mass_of(const Solution<Scalar>& solution) const {
+    return solution.chosen_mass.value_or(states_.mass);
+  }
   template <class Marginal>
   void measure_error(const Marginal& marginal, Solution<Scalar>& solution) const;
 

@@ -13,15 +13,10 @@
 
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
+#include "problem/site_algebra.hpp"
 #include "quantum/lift.hpp"
 
 namespace barrier_ot::detail {
-
-/// Returns (a - b) / (log a - log b), given the larger of a and b and the distance of their
-/// logarithms.
-inline double logarithmic_mean(double larger, double distance) {
-  return distance > 0 ? -larger * std::expm1(-distance) / distance : larger;
-}
 
 template <class Scalar>
 class GibbsBlock {

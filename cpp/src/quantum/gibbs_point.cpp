@@ -18,6 +18,8 @@ constexpr double least_damped_weight = 1e-7;
 // eigenvalue. The Hessian is at least about epsilon times the metric, so it can leave out far more.
 constexpr double unseen_in_marginals = 1e-18;
 constexpr double unseen_in_hessian = 1e-3;
+// The preconditioner follows a marginal down to this share of its target.
+constexpr double least_preconditioned_share = 1e-3;
 
 template <class Scalar>
 class QuantumGibbsPoint final : public GibbsPoint {
@@ -29,11 +31,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
         schedule_(blocks_.template schedule<Scalar>()),
         lift_(blocks_),
         traces_(blocks_, schedule_.runs()),
-        metric_(pairwise_means<Scalar>(constraints_.target(), blocks_,
-                                       [](double a, double b) {
-                                         return logarithmic_mean(std::max(a, b),
-                                                                 std::abs(std::log(a / b)));
-                                       })),
+        metric_(logarithmic_means(constraints_.target())),
         least_weight_(1 / constraints_.of_target([](double b) { return 1 / b; }).maxCoeff()),
         solver_(metric_),
         right_side_(metric_.size()) {
@@ -66,6 +64,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
       parts_[block].add_marginals(unseen_in_marginals * least_weight_, run, traces_);
     });
     traces_.collect(marginals);
+    if (!constraints_.is_balanced()) marginals_ = marginals;
     return top + std::log(partition);
   }
 
@@ -76,6 +75,12 @@ class QuantumGibbsPoint final : public GibbsPoint {
     schedule_.run([&](Index block, Index /*run*/) {
       parts_[block].linearize(unseen_in_hessian * epsilon_ * least_weight_);
     });
+    const bool has_curvature = request.curvature.size() > 0;
+    if (has_curvature) {
+      solver_.precondition_by(logarithmic_means(
+          marginals_.cwiseMax(least_preconditioned_share * constraints_.target()) +
+          request.curvature));
+    }
     const auto restrict_to_site = [&](Vector& vector) {
       for (Index k = 0; request.site && k < constraints_.sites(); ++k) {
         if (k != *request.site) constraints_.block(vector, k).setZero();
@@ -87,6 +92,8 @@ class QuantumGibbsPoint final : public GibbsPoint {
           [&](Index block, Index run) { parts_[block].add_derivative(lift_, run, traces_); });
       traces_.collect(out);
       out += request.damping * metric_.cwiseMax(least_damped_weight).cwiseProduct(in);
+      if (has_curvature) request.add_curvature(in, out);
+      if (request.mean.size() > 0) out -= request.mean.dot(in) * request.mean;
       restrict_to_site(out);
       return true;
     };
@@ -103,6 +110,10 @@ class QuantumGibbsPoint final : public GibbsPoint {
   }
 
  private:
+  [[nodiscard]] Vector logarithmic_means(const Vector& diagonals) const {
+    return pairwise_means<Scalar>(diagonals, blocks_, logarithmic_mean_of);
+  }
+
   QuantumSpace<Scalar>& space_;
   const Constraints& constraints_;
   const Blocks& blocks_;
@@ -114,6 +125,7 @@ class QuantumGibbsPoint final : public GibbsPoint {
   ConjugateGradients solver_;
   double epsilon_ = 1;
   Vector right_side_;
+  Vector marginals_;  // They are kept only if they need not equal the targets.
   BlockMatrix<Scalar> reduced_cost_;
   std::vector<GibbsBlock<Scalar>> parts_;
 };

@@ -9,8 +9,12 @@
 #include "costs/operator_sum.hpp"
 #include "linalg/products.hpp"
 #include "problem/axes.hpp"
+#include "problem/duality.hpp"
 #include "problem/states.hpp"
+#include "quantum/frame.hpp"
 #include "quantum/plan.hpp"
+#include "quantum/repair.hpp"
+#include "quantum/sector_algebra.hpp"
 #include "runtime/serial_blas.hpp"
 
 namespace barrier_ot::detail {
@@ -58,6 +62,41 @@ MatrixOf<Scalar> rotation_term(MatrixOf<Scalar> traced, const State<Scalar>& sta
   return traced;
 }
 
+/// The gradient within the supports, for a problem with unequal masses.
+template <class Scalar>
+std::vector<std::vector<Scalar>> gradients_of_posed(const States<Scalar>& states,
+                                                    const Options& options,
+                                                    const Result<Scalar>& result) {
+  const std::vector<Index> ranks = states.ranks();
+  const Frame<Scalar> frame(states, one_block(states, std::reduce(ranks.begin(), ranks.end(),
+                                                                  Index{1}, std::multiplies<>())));
+  Constraints all = frame.constraints();
+  all.use(make_sector_algebra<Scalar>(frame.blocks()));
+  const double mass = std::real(as_square<Scalar>(result.plan_marginals[0]).trace());
+  const double of_reference =
+      options.regularizer == Regularizer::kl ? options.epsilon.value_or(0) : 0;
+  const Vector seen = frame.restrict({result.potentials.begin(), result.potentials.end()}) -
+                      of_reference * all.log_target();
+  Vector marginals =
+      frame.restrict({result.plan_marginals.begin(), result.plan_marginals.end()}) / mass;
+  for (Index k = 0; k < all.sites(); ++k) {
+    auto own = all.block(marginals, k);
+    if (all.demand(k) == Demand::equal) own = all.block(all.target(), k);
+    if (all.demand(k) != Demand::penalised) continue;
+    // A strong penalty would magnify the error of the plan's own marginal.
+    const double share = 1 / (1 + of_reference / all.requirement(k).strength);
+    own += share * (preferred_marginal(all, k, all.block(seen, k), 1).coordinates() - own);
+  }
+  const Vector means = pairwise_means<Scalar>(all.target(), frame.blocks(), logarithmic_mean_of);
+  const Vector gradient = gradient_with_unequal_masses(
+      {all, states, mass, seen, marginals.cwiseQuotient(means)}, options);
+  std::vector<std::vector<Scalar>> gradients;
+  gradients.reserve(all.sites());
+  for (Index k = 0; k < all.sites(); ++k)
+    gradients.push_back(entries_of<Scalar>(frame.embed(k, gradient)));
+  return gradients;
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -76,7 +115,8 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
   }
   const std::span<const Scalar> plan = formed.empty() ? result.plan : formed;
 
-  auto gradients = result.potentials;
+  auto gradients =
+      states.is_plain() ? result.potentials : gradients_of_posed(states, options, result);
   for (Index k = 0; k < std::ssize(sizes); ++k) {
     const State<Scalar>& state = states.sites[k];
     auto gradient = as_matrix(gradients[k].data(), sizes[k], sizes[k]);
@@ -84,9 +124,10 @@ std::vector<std::vector<Scalar>> quantum_gradients(const Problem<Scalar>& proble
       return gradient_beyond_potential(options, std::ssize(sizes), states.mass,
                                        std::log(states.mass * weight));
     });
-    gradient += state.embed(added.cast<Scalar>().asDiagonal());
+    if (states.is_plain()) gradient += state.embed(added.cast<Scalar>().asDiagonal());
     if (state.weights.size() == sizes[k]) continue;
-    gradient += rotation_term(trace_with_plan(*cost, result, plan, axes[k]), state, states.mass);
+    gradient +=
+        rotation_term(trace_with_plan(*cost, result, plan, axes[k]), state, states.mass_of(k));
   }
   return gradients;
 }

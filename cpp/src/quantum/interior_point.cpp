@@ -97,6 +97,29 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   void write(Matrix& matrix) override {
     hessian_.assemble({x_, z_, dx_, half_}, groups_.merges() ? merged_hessian_ : matrix);
     if (groups_.merges()) groups_.split(merged_hessian_, matrix);
+    for (Index k = 0; left_.size() > 0 && k < constraints_.sites(); ++k) {
+      if (constraints_.demand(k) == Demand::equal) continue;
+      const Index first = constraints_.offset(k);
+      constraints_.algebra().add_product_matrix(
+          k, constraints_.block(left_, k), constraints_.block(right_, k),
+          matrix.block(first, first, constraints_.length(k), constraints_.length(k)));
+    }
+  }
+
+  void add_curvature(const Vector& left, const Vector& right) override {
+    left_ = left;
+    right_ = right;
+  }
+
+  Vector weight_marginals() override {
+    schedule_.run([&](Index block, Index run) {
+      traces_.add_product(block, run, at(x_, block).data(), at(z_, block).data(),
+                          blocks_[block].order);
+    });
+    traces_.collect(merged_);
+    Vector found(constraints_.dimension());
+    groups_.split(merged_, found);
+    return found;
   }
 
   bool solve(Vector& vector) override {
@@ -156,6 +179,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
       }
     });
     if (steps.dual > 0) iterate_.potentials += steps.dual * change_;
+    iterate_.last_steps = steps;
     inverse_is_current_ = false;
     measure();
     return std::min(steps.primal, steps.dual) >= 0 && std::max(steps.primal, steps.dual) > 0;
@@ -273,6 +297,8 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   Vector change_;
   Vector inverse_marginals_;
   Vector second_order_;
+  Vector left_;  // These two give the added curvature, and are empty if there is none.
+  Vector right_;
 };
 
 }  // namespace

@@ -42,8 +42,8 @@ QuantumJob<Scalar>::QuantumJob(const Problem<Scalar>& given, const Options& with
       forms_whole_plan(forms_plan(quantum_cost_of(given), states)),
       dropping_scale_(cost->largest) {
   solved_marginals.reserve(states.sites.size());
-  for (const State<Scalar>& state : states.sites)
-    solved_marginals.push_back(entries_of<Scalar>(states.mass * state.matrix));
+  for (Index k = 0; const State<Scalar>& state : states.sites)
+    solved_marginals.push_back(entries_of<Scalar>(states.mass_of(k++) * state.matrix));
 }
 
 template <class Scalar>
@@ -117,6 +117,7 @@ Next QuantumJob<Scalar>::solve_dense(DenseMethod method) {
   const MustFinish finishing;
   Solution<Scalar> solution;
   undo_reduction(reduction, frame->constraints(), options, outcome, solution);
+  if (!options.epsilon) lower_to_levels(frame->constraints(), outcome.potentials);
   frame->write_potentials(std::move(outcome.potentials), reduction.units, solution);
   frame->write_plan(space.plan(), forms_whole_plan, solution);
   task.rule.assess(outcome.progress, solution);
@@ -143,24 +144,28 @@ void QuantumJob<Scalar>::offer_product_coupling() {
   Constraints spectra;
   for (const State<Scalar>& state : states.sites) {
     matrices.push_back(state.matrix);
-    spectra.add_site(state.weights, Vector::Ones(state.weights.size()));
+    spectra.add_site(state.weights, Vector::Ones(state.weights.size()),
+                     states.requirement(spectra.sites()));
   }
   const double norm = (1 + round_off_of(states.order)) * cost->norm_bound();
   Solution<Scalar> product;
-  product.value_linear = states.mass * cost->expectation(matrices);
-  product.value = product.value_linear + regularizer_of_product(spectra, states.mass, options);
-  product.lower_bound = -states.mass * norm;
-  product.upper_bound =
-      product.value_linear + states.mass * round_off_of(2 * states.order * cost->largest);
+  const double mean_cost = cost->expectation(matrices);
+  product.value_linear = states.mass * mean_cost;
+  product.value = product.value_linear + regularizer_of_product(spectra, states.units(), options);
+  product.lower_bound = states.mass_terms.bound(-norm, states.mass, -1);
+  product.upper_bound = states.mass_terms.bound(
+      mean_cost + round_off_of(2 * states.order * cost->largest), states.mass, 1);
   if (!options.epsilon) product.gap = product.upper_bound - product.lower_bound;
   if (!this->has_better_plan(product)) return;
 
   Vector levels = Vector::Zero(spectra.dimension());
   spectra.raise(levels, -norm);
-  spectra.equalize_traces(levels);
+  spectra.normalize(levels, infinity);
   for (Index k = 0; k < spectra.sites(); ++k) {
     const MatrixOf<Scalar> level = spectra.block(levels, k).template cast<Scalar>().asDiagonal();
     product.potentials.push_back(entries_of<Scalar>(states.sites[k].embed(level)));
+    if (!states.is_plain())
+      product.marginals.push_back(entries_of<Scalar>(states.mass * matrices[k]));
   }
   if (forms_whole_plan) {
     matrices[0] *= states.mass;
@@ -190,6 +195,7 @@ Result<Scalar> QuantumJob<Scalar>::finish() {
     result.plan = std::get<std::vector<Scalar>>(std::move(plan));
   }
   result.marginals = std::move(solved_marginals);
+  states.report(std::move(this->best().marginals), result);
   result.input_error = states.input_error;
   result.potentials = std::move(this->best().potentials);
   monitor.finish(this->best(), result);

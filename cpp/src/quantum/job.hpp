@@ -26,6 +26,8 @@ class QuantumJob final : public TransportJob<Scalar> {
   /// Checks and repairs the marginals, and checks the cost.
   QuantumJob(const Problem<Scalar>& given, const Options& with_options, Monitor& its_monitor);
 
+  [[nodiscard]] bool has_unequal_masses() const override { return !states.is_plain(); }
+
   /// The cost in the eigenbases of the marginals, and the blocks of its symmetry. Each is computed
   /// when it is first asked for.
   const QuantumPresolve<Scalar>& presolve();

@@ -69,7 +69,7 @@ std::pair<QuantumReduction, double> QuantumPresolve<Scalar>::reduce(const Frame<
   const double deviation =
       vanishes ? 0 : size_ * (2 * norms.after / std::sqrt(real(constraints.cells())));
   shift *= cancels ? 0 : size_;
-  Units units = choose_units(states_.mass, deviation, shift.dot(constraints.target()), options_);
+  Units units = choose_units(states_.units(), deviation, shift.dot(constraints.target()), options_);
   units.noise = round_off_of(std::max(given_.largest, norm)) + (cancels ? 2 * norm : 0);
   units.dropped = size_ * frame.symmetry().dropped;
   if (!vanishes)
@@ -91,7 +91,14 @@ std::pair<BlockMatrix<Scalar>, QuantumReduction> QuantumPresolve<Scalar>::reduce
   const double before = cost.norm();
   Vector shift(blocks.coordinates());
   Traces<Scalar>(blocks).of(cost, shift);
-  shift = nearest_lift(frame.constraints(), std::move(shift));
+  const Constraints& all = frame.constraints();
+  shift = nearest_lift(all, std::move(shift));
+  for (Index k = 0; k < all.sites(); ++k) {
+    if (all.demand(k) == Demand::equal) continue;
+    // Only a constant costs the same whatever this marginal is.
+    const auto unit = all.block(all.identity(), k);
+    all.block(shift, k) = all.block(shift, k).dot(unit) / real(all.size(k)) * unit;
+  }
   Lift<Scalar> lift(blocks);
   lift.set(shift);
   lift.add_to(cost, -1);

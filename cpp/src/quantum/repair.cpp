@@ -25,6 +25,10 @@ Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
 double trace_norm_error(const Constraints& constraints, const Vector& marginals) {
   double error = 0;
   for (Index k = 0; k < constraints.sites(); ++k) {
+    if (constraints.demand(k) != Demand::equal) {
+      error = std::max(constraints.violation(k, constraints.block(marginals, k)), error);
+      continue;
+    }
     const auto residual =
         constraints.block(marginals, k) - constraints.block(constraints.target(), k);
     error = std::max(std::sqrt(real(constraints.size(k))) * residual.norm(), error);
@@ -43,13 +47,25 @@ template <class Scalar>
 double Repairer<Scalar>::relative_error(const Vector& marginals) const {
   const auto relative = (constraints_.target() - marginals).cwiseProduct(relative_);
   double error = 0;
-  for (Index k = 0; k < constraints_.sites(); ++k)
-    error = std::max(constraints_.block(relative, k).norm(), error);
+  for (Index k = 0; k < constraints_.sites(); ++k) {
+    const Requirement required = constraints_.requirement(k);
+    const auto own = constraints_.block(relative, k);
+    if (required.demand == Demand::equal) {
+      error = std::max(own.norm(), error);
+      continue;
+    }
+    error = std::max(trace_on(k, marginals) - 1, error);
+    if (!required.is_constraint()) continue;
+    const double fullest = 1 - constraints_.algebra().decompose(k, own)->values.minCoeff();
+    error = std::max((fullest + round_off_of(own.norm())) / required.limit - 1, error);
+  }
   return error;
 }
 
 // With r = A(X) - b and delta >= |b^-1/2 r b^-1/2|, each (delta b - r) / (1 + delta) is positive
-// semidefinite, and it is what X / (1 + delta) leaves of that marginal.
+// semidefinite, and it is what X / (1 + delta) leaves of that marginal. The same holds for a limit
+// in place of b, and a share of that room is filled. A marginal without a constraint gets a share
+// of b, which cannot raise a penalty, since that is convex and zero at b.
 template <class Scalar>
 Repair Repairer<Scalar>::find(const Vector& marginals) {
   missing_ = constraints_.target() - marginals;
@@ -58,8 +74,13 @@ Repair Repairer<Scalar>::find(const Vector& marginals) {
   missing_ += delta * constraints_.target();
   double trace = 0;
   for (Index k = 0; k < constraints_.sites(); ++k) {
-    trace = constraints_.block(missing_, k).dot(constraints_.block(constraints_.identity(), k));
-    constraints_.block(missing_, k) /= trace;
+    const Requirement required = constraints_.requirement(k);
+    const auto target = constraints_.block(constraints_.target(), k);
+    auto own = constraints_.block(missing_, k);
+    trace = trace_on(k, missing_);
+    if (required.demand == Demand::at_most) own += (1 + delta) * (required.limit - 1) * target;
+    if (!required.is_constraint()) own = target;
+    own /= trace_on(k, missing_);
   }
   return {.kept = 1 / (1 + delta), .added = trace / (1 + delta)};
 }

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "linalg/accurate_sum.hpp"
+#include "problem/duality.hpp"
 #include "problem/limits.hpp"
 
 namespace barrier_ot::detail {
@@ -25,7 +26,8 @@ void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
 }
 
 Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
-  Vector left = grid.constraints().target();
+  const Constraints& all = grid.constraints();
+  Vector left = all.is_balanced() ? all.target() : all.nearest_feasible(marginals_of(grid, plan));
   for (const Shipment& shipment : plan) subtract_shipment(grid, shipment, left);
   return left;
 }
@@ -208,6 +210,17 @@ PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan,
   return {value.value(), magnitude};
 }
 
+Vector marginals_of(const Grid& grid, const std::vector<Shipment>& plan) {
+  Vector marginals = Vector::Zero(grid.constraints().dimension());
+  for (const auto& [cell, mass] : plan) subtract_shipment(grid, {cell, -mass}, marginals);
+  return marginals;
+}
+
+void refuse_unshippable_mass() {
+  refuse<InfeasibleError>(cost_argument, ": its forbidden (+inf) cells leave no plan of this mass ",
+                          "within the marginals; pass a smaller mass, or allow more cells");
+}
+
 // A repair takes away what the indices have too much of, and then ships all that is missing.
 double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan) {
   const Vector left = left_by(grid, plan);
@@ -244,6 +257,7 @@ Vertex finish_without_search(const LinearProgram& program, BestSoFar best) {
 
   const bool complete = complete_plan(cost, vertex.plan);
   sort_and_merge(cost.grid, vertex.plan);
+  if (!all.is_balanced()) lower_to_levels(all, vertex.potentials);
   const auto [value, magnitude] = cost_of_plan(cost, vertex.plan, 0);
   const double upper = complete ? value + round_off_of(magnitude) +
                                       mass_to_repair(cost.grid, vertex.plan) *

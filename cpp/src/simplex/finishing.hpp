@@ -23,12 +23,17 @@ struct PlanCost {
 };
 PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan, double base);
 
+Vector marginals_of(const Grid& grid, const std::vector<Shipment>& plan);
+
 /// An upper bound on the mass that must be shipped again to give the plan its marginals, including
 /// round-off.
 double mass_to_repair(const Grid& grid, const std::vector<Shipment>& plan);
 
 /// Throws InfeasibleError if every cell is forbidden.
 void require_allowed_cell(const CostSummary& summary);
+
+/// Throws InfeasibleError, for a problem whose marginals need not all equal their targets.
+[[noreturn]] void refuse_unshippable_mass();
 
 /// Completes the plan and the potentials without any search of the cost, for when there is no time
 /// for one. From nothing, it gives the north-west corner plan and constant potentials.

@@ -9,6 +9,7 @@
 
 #include "runtime/random.hpp"
 #include "simplex/assignment.hpp"
+#include "simplex/cheapest_slices.hpp"
 #include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
 #include "simplex/groups.hpp"
@@ -313,7 +314,7 @@ class ColumnGeneration {
                                 .upper_bound = reporting_->best.upper_bound,
                                 .gap = std::abs(plan_cost_ - lower_bound()),
                                 .marginal_error = simplex_->unshipped()},
-                               {.mass = reporting_->mass});
+                               reporting_->units);
   }
 
   const LinearProgram& program_;
@@ -364,7 +365,21 @@ Start find_start(const LinearProgram& program, double& penalty) {
   return start;
 }
 
-/// Solves the problems that need no pivots. That counts as one round.
+void record_as_one_round(const Vertex& vertex, Reporting* reporting) {
+  if (reporting == nullptr) return;
+  Units units = reporting->units;
+  units.noise += units.scale * vertex.noise;
+  reporting->monitor.record(vertex.progress, units);
+}
+
+Vertex solve_by_slices(const LinearProgram& program, Reporting* reporting) {
+  if (!may_continue(reporting)) return finish_without_search(program, {});
+  Vertex vertex = fill_cheapest_slices(program);
+  record_as_one_round(vertex, reporting);
+  return vertex;
+}
+
+/// Solves the problems that need no pivots.
 std::optional<Vertex> solve_directly(const LinearProgram& program, Reporting* reporting) {
   const Orders* orders = program.cost.monge_orders();
   const bool is_matching = program.cost.listed_cells() && is_assignment(program);
@@ -373,8 +388,7 @@ std::optional<Vertex> solve_directly(const LinearProgram& program, Reporting* re
       is_matching ? match_listed_cells(program) : staircase(program, *orders);
   if (!basis) return std::nullopt;
   Vertex vertex = finish(program, std::move(*basis));
-  if (reporting != nullptr)
-    reporting->monitor.record(vertex.progress, {.mass = reporting->mass, .noise = vertex.noise});
+  record_as_one_round(vertex, reporting);
   return vertex;
 }
 
@@ -383,6 +397,7 @@ std::optional<Vertex> solve_directly(const LinearProgram& program, Reporting* re
 Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   require_allowed_cell(program.summary);
   const Constraints& all = program.cost.grid.constraints();
+  if (!all.is_balanced()) return solve_by_slices(program, request.reporting);
   const auto solve = [&](Start start, double penalty) {
     return finish(
         program, ColumnGeneration(program, request.reporting, std::move(start), penalty).run(true));

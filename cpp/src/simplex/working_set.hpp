@@ -50,7 +50,7 @@ struct BestSoFar {
 /// Makes each round an iteration of a solve.
 struct Reporting {
   Monitor& monitor;
-  double mass;
+  Units units;
   BestSoFar best{};
 };
 
@@ -60,7 +60,8 @@ struct VertexRequest {
   std::optional<Vector> warm_start{};
 };
 
-/// Throws InfeasibleError if the forbidden cells leave no plan.
+/// Throws InfeasibleError if the forbidden cells leave no plan. The program must be that of a
+/// `BalancedForm`.
 Vertex find_vertex(const LinearProgram& program, const VertexRequest& request = {});
 
 /// The memory that this takes, given how many cells may be allowed. `copied_bytes` is the size of a

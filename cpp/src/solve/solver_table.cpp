@@ -6,22 +6,23 @@
 namespace barrier_ot::detail {
 
 // The solvers, in the order in which they are tried. A row gives the function that the solver's
-// file defines, its method and the name of that method, the problems that it solves, and those for
-// which "auto" chooses it. A solver whose method is `automatic` serves every method.
+// file defines, its method and the name of that method, the problems that it solves, those for
+// which "auto" chooses it, and the masses that it takes. A solver whose method is `automatic`
+// serves every method.
 // clang-format off
-#define BARRIER_OT_SOLVERS(ROW)                                                                               \
-  ROW(diagonal_solver,          Method::automatic,   "auto",        quantum,             quantum)             \
-  ROW(working_set_solver,       Method::working_set, "working-set", classical & exact,   classical)           \
-  ROW(low_rank_solver,          Method::low_rank,    "low-rank",    quantum & exact,     quantum)             \
-  ROW(central_path_solver,      Method::primal_dual, "primal-dual", exact,               quantum)             \
-  ROW(short_step_solver,        Method::short_step,  "short-step",  exact,               none)                \
-  ROW(central_path_solver,      Method::newton,      "newton",      barrier,             barrier)             \
-  ROW(entropic_solver,          Method::newton,      "newton",      entropy,             entropy)             \
-  ROW(entropic_solver,          Method::sinkhorn,    "sinkhorn",    entropy,             none)                \
-  ROW(barrier_sinkhorn_solver,  Method::sinkhorn,    "sinkhorn",    classical & barrier, none)                \
-  ROW(w1_splitting_solver,      Method::automatic,   "auto",        w1,                  w1)                  \
-  ROW(w1_interior_point_solver, Method::automatic,   "auto",        w1,                  w1)                  \
-  ROW(w1_splitting_solver,      Method::automatic,   "auto",        w1,                  w1)
+#define BARRIER_OT_SOLVERS(ROW)                                                                            \
+  ROW(diagonal_solver,          Method::automatic,   "auto",        quantum,             quantum,   any)   \
+  ROW(working_set_solver,       Method::working_set, "working-set", classical & exact,   classical, any)   \
+  ROW(low_rank_solver,          Method::low_rank,    "low-rank",    quantum & exact,     quantum,   equal) \
+  ROW(central_path_solver,      Method::primal_dual, "primal-dual", exact,               quantum,   any)   \
+  ROW(short_step_solver,        Method::short_step,  "short-step",  exact,               none,      equal) \
+  ROW(central_path_solver,      Method::newton,      "newton",      barrier,             barrier,   any)   \
+  ROW(entropic_solver,          Method::newton,      "newton",      entropy,             entropy,   any)   \
+  ROW(entropic_solver,          Method::sinkhorn,    "sinkhorn",    entropy,             none,      any)   \
+  ROW(barrier_sinkhorn_solver,  Method::sinkhorn,    "sinkhorn",    classical & barrier, none,      equal) \
+  ROW(w1_splitting_solver,      Method::automatic,   "auto",        w1,                  w1,        equal) \
+  ROW(w1_interior_point_solver, Method::automatic,   "auto",        w1,                  w1,        equal) \
+  ROW(w1_splitting_solver,      Method::automatic,   "auto",        w1,                  w1,        equal)
 // clang-format on
 
 // NOLINTBEGIN(bugprone-macro-parentheses,readability-redundant-declaration)
@@ -41,12 +42,16 @@ constexpr unsigned exact = 0b0'001'001;
 constexpr unsigned barrier = 0b0'010'010;
 constexpr unsigned entropy = 0b0'100'100;
 
+/// Whether a solver also takes `mass`, `unbalanced` and free marginals.
+enum Masses : std::uint8_t { equal, any };  // NOLINT(cppcoreguidelines-use-enum-class)
+
 struct Row {
   Solver (*solver)();
   Method method;
   std::string_view name;
   unsigned solves;
   unsigned automatic;
+  Masses masses;
 };
 
 #define BARRIER_OT_ROW(...) Row{__VA_ARGS__},
@@ -76,8 +81,21 @@ struct Choice {
   double rival_operations = infinity;
 };
 
+void check_masses_against_method(const Job& job) {
+  const unsigned posed = problems::posed_by(job.options, job.kind);
+  for (const problems::Row& row : table) {
+    if (row.method != job.options.method || row.method == Method::automatic ||
+        (row.solves & posed) == 0 || row.masses == problems::any)
+      continue;
+    refuse("method: '", row.name, "' ", job.options.epsilon ? "with the barrier " : "",
+           "takes neither mass nor a free marginal; use '",
+           job.options.epsilon ? "newton" : "primal-dual", "' or 'auto'");
+  }
+}
+
 std::optional<Choice> first_that_applies(AnyJob any, Index first_row) {
   Job& job = base_of(any);
+  if (job.has_unequal_masses()) check_masses_against_method(job);
   const unsigned posed = problems::posed_by(job.options, job.kind);
   for (Index index = first_row; index < std::ssize(table); ++index) {
     const problems::Row& row = table[index];
@@ -86,6 +104,7 @@ std::optional<Choice> first_that_applies(AnyJob any, Index first_row) {
             ? (row.automatic & posed) != 0
             : row.method == job.options.method || row.method == Method::automatic;
     if (!is_wanted || (row.solves & posed) == 0) continue;
+    if (row.masses == problems::equal && job.has_unequal_masses()) continue;
     job.monitor.begin(row.method);  // The time limit may end the solve in `needs`.
     if (const auto needs = row.solver().needs(any)) return Choice{index, *needs};
   }
@@ -150,6 +169,8 @@ void check_options(const Options& options, std::optional<Kind> kind) {
   check_values(options);
   if (kind == Kind::w1 && (options.epsilon || options.method != Method::automatic))
     refuse("method: W1 is exact and chooses its own, so leave out method and epsilon");
+  if (kind == Kind::w1 && asks_for_unequal_masses(options))
+    refuse("mass and unbalanced: W1 takes neither; they belong to transport with a cost");
   if (options.method != Method::automatic) check_method(options, kind);
 }
 

@@ -207,7 +207,7 @@ Outcome barrier_sinkhorn(const Task& task, auto& space) {
       rescaling.sweep(potentials);
       rescaling.measure(potentials, marginals);
       const double cost = epsilon * space.degree() + marginals.dot(potentials);
-      Progress progress = exact_progress(space, potentials, marginals, cost);
+      Progress progress = exact_progress(task, potentials, marginals, cost);
       // A slack near epsilon carries the round-off of the potentials, and passes it on to A(X).
       progress.upper_bound +=
           constraints.round_off(potentials) * constraints.weighted_size(potentials) / epsilon;

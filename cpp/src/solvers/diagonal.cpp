@@ -15,6 +15,16 @@ std::vector<Scalar> diagonal_matrix(const Vector& diagonal) {
 }
 
 template <class Scalar>
+std::vector<std::vector<Scalar>> diagonal_matrices(
+    const std::vector<std::vector<double>>& diagonals) {
+  std::vector<std::vector<Scalar>> matrices;
+  matrices.reserve(diagonals.size());
+  for (const auto& diagonal : diagonals)
+    matrices.push_back(diagonal_matrix<Scalar>(as_vector<double>(diagonal)));
+  return matrices;
+}
+
+template <class Scalar>
 PlanBlocks<Scalar> diagonal_blocks(const std::vector<double>& plan,
                                    const std::vector<Index>& sizes) {
   PlanBlocks<Scalar> blocks{.bases = {},
@@ -36,23 +46,19 @@ std::vector<std::vector<Scalar>> diagonal_potentials(
   Constraints supports;
   for (Index k = 0; k < all.sites(); ++k) {
     const Vector marginal = all.block(all.target(), k);
-    supports.add_site(marginal, (marginal.array() > 0).cast<double>());
+    supports.add_site(marginal, (marginal.array() > 0).cast<double>(), all.requirement(k));
   }
   Vector flat = supports.join(classical).cwiseProduct(supports.identity());
   supports.normalize(flat,
                      largest_harmless_shift(supports.weighted_size(flat), weights.mass, options));
-  std::vector<std::vector<Scalar>> potentials;
-  potentials.reserve(all.sites());
-  for (Index k = 0; k < all.sites(); ++k)
-    potentials.push_back(diagonal_matrix<Scalar>(supports.block(flat, k)));
-  return potentials;
+  return diagonal_matrices<Scalar>(supports.split(flat));
 }
 
 struct Diagonal {
   template <class Scalar>
   static std::optional<Needs> needs(QuantumJob<Scalar>& job) {
     const auto is_diagonal = [](const Marginal<Scalar>& marginal) {
-      return diagonal_if_alone<Scalar>(as_square(marginal.values)).size() > 0;
+      return is_free(marginal) || diagonal_if_alone<Scalar>(as_square(marginal.values)).size() > 0;
     };
     if (job.options.method == Method::low_rank ||
         !std::ranges::all_of(job.problem.marginals, is_diagonal) ||
@@ -70,13 +76,19 @@ struct Diagonal {
     };
     Options options = job.options;
     Problem<double> problem{.cost = keep(job.cost->as_diagonal()), .marginals = {}};
-    for (const auto& [values, precision] : job.problem.marginals) {
+    for (const auto& [values, precision, free_size] : job.problem.marginals) {
+      if (free_size > 0) {
+        problem.marginals.push_back(free_marginal(free_size));
+        continue;
+      }
       // A barrier's value depends on the rank, so it drops the eigenvalues that any other solve
       // would.
-      const MatrixOf<Scalar>& repaired = job.states.sites[problem.marginals.size()].matrix;
+      const Index k = std::ssize(problem.marginals);
+      const MatrixOf<Scalar>& repaired = job.states.sites[k].matrix;
       const bool is_barrier = options.epsilon && !is_entropic(options);
-      problem.marginals.push_back({is_barrier ? keep(job.states.mass * repaired.diagonal().real())
-                                              : keep(as_square(values).diagonal().real()),
+      problem.marginals.push_back({is_barrier
+                                       ? keep(job.states.mass_of(k) * repaired.diagonal().real())
+                                       : keep(as_square(values).diagonal().real()),
                                    precision});
     }
     for (const auto potential : job.problem.warm_start)
@@ -100,11 +112,9 @@ struct Diagonal {
     } else {
       solution.plan = diagonal_blocks<Scalar>(plan, job.states.sizes());
     }
+    solution.marginals = diagonal_matrices<Scalar>(solved.marginals);
     job.offer(std::move(solution));
-    const Constraints& all = classical.weights.unit;
-    for (Index k = 0; k < all.sites(); ++k)
-      job.solved_marginals[k] =
-          diagonal_matrix<Scalar>(classical.weights.mass * all.block(all.target(), k));
+    job.solved_marginals = diagonal_matrices<Scalar>(classical.weights.repaired());
     return Next::finish;
   }
 };

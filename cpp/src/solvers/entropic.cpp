@@ -21,9 +21,9 @@ Outcome maximize_dual(const Task& task, StoringSpace& space) {
 Guide guide_of(const Task& task, ComputedSpace& space) {
   const auto solve = [&](double epsilon) {
     ComputedSpace coarser = space.coarser();
-    const Task own{coarser,   task.monitor,
-                   task.rule, Vector::Zero(coarser.constraints().dimension()),
-                   epsilon,   std::nullopt};
+    Task own{coarser, task.monitor, task.rule, Vector::Zero(coarser.constraints().dimension()),
+             epsilon, std::nullopt};
+    own.reference = reference_of(coarser.constraints(), task.monitor.options());
     return space.kernel().refine(
         approach_epsilon(own, coarser.kernel(), {epsilon, guide_of(own, coarser)}), epsilon);
   };
@@ -43,7 +43,8 @@ bool needs_exact_start(const QuantumSpace<Scalar>& space, double epsilon) {
   const Vector light =
       space.constraints().of_target([](double b) { return b < light_weight ? 1.0 : 0.0; });
   // At the reduced epsilon of 1, the cost is too weak to matter.
-  return epsilon < 1 && light.any() && interior_point_is_cheap(space.blocks());
+  return epsilon < 1 && light.any() && space.constraints().count(Demand::penalised) == 0 &&
+         interior_point_is_cheap(space.blocks());
 }
 
 template <class Scalar>

@@ -171,7 +171,7 @@ class ShortStep {
       if (!evaluate()) return false;
       const double decrement = newton_step(objective, eta);
       const Iterate& iterate = point_.iterate();
-      Progress progress = exact_progress(task_.space, potentials_, iterate.marginals, iterate.cost);
+      Progress progress = exact_progress(task_, potentials_, iterate.marginals, iterate.cost);
       progress.epsilon = infinity;
       progress.newton_decrement = decrement;
       record(progress, {});
@@ -192,7 +192,7 @@ class ShortStep {
       if (!(decrement < 1)) return;  // A longer step gives no plan.
       barrier_.marginals_after(step_, marginals_);
       const double complementarity = mu_ * cells_ + point_.iterate().marginals.dot(step_);
-      Progress progress = exact_progress(task_.space, potentials_, marginals_,
+      Progress progress = exact_progress(task_, potentials_, marginals_,
                                          complementarity + marginals_.dot(potentials_));
       progress.upper_bound += error_of_implied_cost * complementarity;
       progress.epsilon = mu_;

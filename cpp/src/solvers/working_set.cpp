@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "runtime/thresholds.hpp"
+#include "simplex/balanced_form.hpp"
 #include "simplex/finishing.hpp"
 #include "simplex/groups.hpp"
 #include "solvers/solver.hpp"
@@ -28,7 +29,7 @@ LinearProgram on_positive_weights(LinearProgram program) {
 std::optional<Leaders> find_repeats(const ClassicalCost& cost) {
   const Constraints& all = cost.grid.constraints();
   if (all.sites() != 2 || real(std::ranges::max(all.sizes())) < thresholds.least_merged_axis ||
-      cost.monge_orders() != nullptr) {
+      !all.is_balanced() || cost.monge_orders() != nullptr) {
     return std::nullopt;
   }
   Leaders leaders = cost.repeats();
@@ -66,7 +67,8 @@ struct WorkingSet {
     const double indices = real(job.weights.unit.dimension());
     // Sorting needs no lists of cells.
     const auto* points = std::get_if<PointClouds>(&job.given_cost);
-    const bool is_line = points != nullptr && points->clouds.size() == 2 && points->dimension == 1;
+    const bool is_line = points != nullptr && points->clouds.size() == 2 &&
+                         points->dimension == 1 && job.weights.unit.is_balanced();
     return {.bytes = working_set_bytes(job.weights.unit, is_line ? 0 : candidates,
                                        is_dense ? std::nullopt : std::optional(bytes)),
             .longest_blas_array = indices,
@@ -75,12 +77,16 @@ struct WorkingSet {
 
   static Next run(ClassicalJob& job, double /*rival_operations*/) {
     const LinearProgram program = job.prepare(false);
-    Reporting reporting{job.monitor, job.weights.mass};
+    const LinearProgram positive = on_positive_weights(program);
+    BalancedForm form(positive, job.tolerance);
+    Reporting reporting{job.monitor, form.units(job.weights.mass)};
+    VertexRequest request{&reporting, &form.tolerance()};
+    if (job.warm_start) request.warm_start = form.extend(*job.warm_start);
     std::optional<Groups> groups;
     bool is_optimal = false;
     completes_in_time([&] {
-      is_optimal = job.offer_vertex(find_merged_vertex(
-          on_positive_weights(program), {&reporting, &job.tolerance, job.warm_start}, groups));
+      is_optimal = job.offer_vertex(form.undo(form.solve(
+          [&] { return find_merged_vertex(form.program(), std::move(request), groups); })));
     });
     if (job.has_solution() && (is_optimal || job.monitor.may_continue())) return Next::finish;
     BestSoFar best = std::move(reporting.best);
@@ -89,7 +95,7 @@ struct WorkingSet {
       best.plan = groups->split(std::move(best.plan));
       if (best.potentials.size() > 0) best.potentials = groups->to_members(best.potentials);
     }
-    job.offer_vertex(finish_without_search(program, std::move(best)));
+    job.offer_vertex(finish_without_search(program, form.undo(std::move(best))));
     return Next::finish;
   }
 };

@@ -19,11 +19,13 @@ template <class Scalar>
 Vector row_scales(const States<Scalar>& states, Index order) {
   Vector lifted = Vector::Zero(order);
   Index inner = order;
-  for (const auto& state : states.sites) {
+  for (Index k = 0; const auto& state : states.sites) {
     const Index size = state.weights.size();
+    const double limit = states.requirement(k++).limit;
     inner /= size;
     for (Index level = 0; level < size; ++level) {
-      const double weight = lowering_weight(state.weights[level], size, std::ssize(states.sites));
+      const double weight =
+          lowering_weight(limit * state.weights[level], size, std::ssize(states.sites));
       for (Index first = level * inner; first < order; first += size * inner)
         lifted.segment(first, inner).array() += weight;
     }

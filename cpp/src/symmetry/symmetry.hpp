@@ -35,11 +35,12 @@ struct Symmetry {
   }
 };
 
-/// The weight w for an eigenvalue on a site of this size. Its means over the marginals sum to 1. It
-/// is larger for small eigenvalues, whose eigenvectors are the least accurate, and matter the
-/// least.
-inline double lowering_weight(double eigenvalue, Index size, Index sites) {
-  return (1 + 1 / (real(size) * eigenvalue)) / real(2 * sites);
+/// The weight w for an eigenvalue on a site of this size. Its means over the marginals sum to at
+/// most 1. It is larger for small eigenvalues, whose eigenvectors are the least accurate, and
+/// matter the least. `most` is the most that the marginal may have on the eigenvector, and may be
+/// infinite.
+inline double lowering_weight(double most, Index size, Index sites) {
+  return (1 + 1 / (real(size) * most)) / real(2 * sites);
 }
 
 /// The layout without any symmetry. `order` is the product of the ranks.

@@ -60,7 +60,7 @@ def _run(
     for item in items:
         answer = item if isinstance(item, Exception) else next(answers)
         if type(answer) is dict:
-            answer = wrap(answer, item.cost, settings.tol, item.kind)
+            answer = wrap(answer, item, settings)
         outcomes.append(answer)
     statuses = [getattr(outcome, "status", None) for outcome in outcomes]
     warn_if_any_short(statuses, lambda index: items[index].prefix)

@@ -7,7 +7,7 @@ becomes a small problem on a few rows and columns of the cost.
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
@@ -78,6 +78,10 @@ def problem_of(reader: Reader, first: Item, second: Item) -> Problem:
     return Problem("classical", own, [first.weights, second.weights], [], None)
 
 
+def _fits_as_it_is(item: Item) -> TypeGuard[Operand]:
+    return type(item) is Operand and not item.free_size
+
+
 @dataclasses.dataclass(frozen=True)
 class Pairs:
     """A run of the pairs, row by row. It can be sliced and pickled without making a problem."""
@@ -111,7 +115,7 @@ class Pairs:
                 *(skipped + max(p - start, 0) for p in (self.places.start, self.places.stop))
             )
             for second in self.seconds[wanted]:
-                if model and type(first) is Operand and type(second) is Operand:
+                if model and _fits_as_it_is(first) and _fits_as_it_is(second):
                     marginals = [first, second]
                     yield Problem(
                         reader.kind,

@@ -44,8 +44,8 @@ def pairwise(
 ) -> Array:
     """The matrix of `value` for the marginals `(items[i], others[j])`.
 
-    `others` defaults to `items`. Then, if swapping the sites leaves the cost unchanged, only half
-    the pairs are solved. The other parameters are those of `solve_batch`.
+    `others` defaults to `items`. Then, if swapping the sites leaves the problem unchanged, only
+    half the pairs are solved. The other parameters are those of `solve_batch`.
 
     Classical items may be the rows of a SciPy sparse array, such as bags of words. Two items that
     are mostly zero, sparse or not, are solved on their supports alone.
@@ -139,7 +139,7 @@ def _from_cost(
     values = np.empty((len(firsts), len(seconds)))
     _core.require_memory((_BYTES_PER_PAIR if executor else _BYTES_PER_ANSWER) * values.size)
 
-    is_half = others is None and _is_symmetric(model)
+    is_half = others is None and len(set(settings.unbalanced or ())) < 2 and _is_symmetric(model)
     problems = pairs.Pairs.of(reader, firsts, seconds, is_half=is_half)
     answers = dispatch.solve_problems(
         _values_of_all, problems, settings, executor, progress=progress

@@ -38,6 +38,7 @@ class Operand:
     subsystems: tuple[int, ...] | None = None
     # This is set for a cost that is held in parts. `array` then packs its numbers.
     parts: OperatorSum | ClassicalCost | None = None
+    free_size: int = 0  # This is set for a free marginal, whose array is empty.
 
     @classmethod
     def of_parts(cls, cost: OperatorSum | ClassicalCost, name: str) -> "Operand":

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from typing import Any, Literal, cast
 
 from .._classical_costs import ClassicalCost
+from .._operators import OperatorSum
 from . import libraries
 from .arrays import is_ket, is_square, read_array
+from .free import FREE
 
 Kind = Literal["classical", "quantum"]
 
@@ -28,12 +30,21 @@ def _shape_of(value: Any) -> tuple[int, ...]:
     return read_array(value, "").array.shape if shape is None else shape
 
 
+def _looks_quantum_with_free(cost: Any, marginals: list[Any]) -> bool:
+    """Free marginals fit any cost, so weights are tried first, unless another is a matrix."""
+    if isinstance(cost, OperatorSum) or libraries.is_quantum_object(cost):
+        return True
+    cost_shape = _shape_of(cost)
+    given = {k: _shape_of(value) for k, value in enumerate(marginals) if value is not FREE}
+    fits_weights = len(cost_shape) == len(marginals) and all(
+        cost_shape[k] == math.prod(shape) for k, shape in given.items()
+    )
+    return is_square(cost_shape) and (not fits_weights or any(map(is_square, given.values())))
+
+
 def _looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool:
     """The first set that fits the cost in either reading decides. Where both fit, vectors are
     weights and matrices are states. Bad input is skipped here, since the reader refuses it later.
-
-    Where both fit, vectors are weights and matrices are states. Bad input decides nothing here:
-    the reader refuses it later, by name.
     """
     if isinstance(cost, ClassicalCost):
         return False
@@ -44,6 +55,8 @@ def _looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool
         if any(map(libraries.is_quantum_object, marginals)):
             return True
         with contextlib.suppress(ValueError):
+            if any(marginal is FREE for marginal in marginals):
+                return _looks_quantum_with_free(cost, marginals)
             shapes = [_shape_of(marginal) for marginal in marginals]
             has_matrix = any(map(is_square, shapes))
             guess = has_matrix if guess is None else guess

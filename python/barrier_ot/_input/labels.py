@@ -130,10 +130,10 @@ class Matcher:
         """Returns one vector for each axis of the cost, with its entries in that axis's order."""
         if len(vectors) != len(self._axes):
             return list(vectors)  # The check of the shapes refuses them.
-        placed = [vectors[index] for index in self._place(vectors)]
+        placed = [vectors[index] for index in self.place(vectors)]
         return [vector and self._sort(vector, axis) for axis, vector in enumerate(placed)]
 
-    def _place(self, vectors: Sequence[Operand | None]) -> list[int]:
+    def place(self, vectors: Sequence[Operand | None]) -> list[int]:
         """Returns the index of the vector for each axis. If only one vector has the name of an
         axis, it takes that axis. The others fill the remaining axes in order."""
         names = [v.labels[0].dimension if v and v.labels else None for v in vectors]

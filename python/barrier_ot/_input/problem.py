@@ -23,10 +23,12 @@ class Problem:
     # This names its place in a batch. With None, the names of its marginals do that.
     label: str | None = ""
     warm_factor: Operand | None = None
+    # If named dimensions have moved the marginals, this has the caller's index for each.
+    order: list[int] | None = None
 
     @property
     def sizes(self) -> list[int]:
-        return [len(marginal.array) for marginal in self.marginals]
+        return [marginal.free_size or len(marginal.array) for marginal in self.marginals]
 
     @property
     def prefix(self) -> str:
@@ -55,6 +57,7 @@ class BareProblem:
     label: str
     name: str  # This is the caller's name for the list of marginals.
     warm_factor: Operand | None
+    order: None = None
 
     @property
     def prefix(self) -> str:

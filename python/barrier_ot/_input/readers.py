@@ -10,7 +10,7 @@ import numpy as np
 from .. import _operators
 from .._classical_costs import ClassicalCost, Grid
 from .._results import Result, stored_factor
-from . import libraries, subsystems
+from . import free, libraries, subsystems
 from .arrays import (
     DOUBLE_PRECISION,
     Operand,
@@ -85,6 +85,10 @@ class Reader(abc.ABC):
         return problem
 
     def _checked(self, marginals: list[Operand], label: str | None) -> Problem:
+        for marginal in marginals:
+            if marginal.free_size:
+                marginals = free.with_sizes(marginals, self._sizes_with_free(marginals))
+                break
         problem = Problem(self.kind, self.cost, marginals, self.warm_start, label, self.warm_factor)
         if len(marginals) < 2:
             fault: Parts | None = [f"marginals: found {len(marginals)}, but at least 2 are needed"]
@@ -93,6 +97,9 @@ class Reader(abc.ABC):
         if fault:
             raise ValueError(problem.explain(fault))
         return problem
+
+    @abc.abstractmethod
+    def _sizes_with_free(self, marginals: list[Operand]) -> list[int]: ...
 
     @abc.abstractmethod
     def _find_shape_fault(self, shape: tuple[int, ...], sizes: list[int]) -> Parts | None: ...
@@ -112,6 +119,8 @@ class ClassicalReader(Reader):
         return cast(list[Operand], self._matcher.arrange(operands)) if self._matcher else operands
 
     def marginal(self, value: Any, name: str, *, flatten: bool = False) -> Operand | None:
+        if value is free.FREE:
+            return free.read_free(name)
         return None if value is None else self._read_vector(value, name, flatten=flatten)
 
     def _read_vector(self, value: Any, name: str, *, flatten: bool = False) -> Operand:
@@ -128,24 +137,34 @@ class ClassicalReader(Reader):
         return read_vector(operand, name, flatten=True)
 
     def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
-        if self._matcher:
+        order = None
+        if self._matcher and len(marginals) == len(self.cost.shape):
+            order = self._matcher.place(marginals)
             marginals = self._matcher.arrange(marginals)
         complete: Any = self._fill_uniform(marginals) if None in marginals else marginals
-        return self._checked(complete, label)
+        problem = self._checked(complete, label)
+        problem.order = order
+        return problem
+
+    def _sizes_with_free(self, marginals: list[Operand]) -> list[int]:
+        return self._axis_sizes(len(marginals))
+
+    def _axis_sizes(self, count: int) -> list[int]:
+        """There are at least `count`, so that only the check of the shapes refuses a bad cost."""
+        return [max(size, 1) for size in self.cost.shape] + [1] * count
 
     def _fill_uniform(self, marginals: Sequence[Operand | None]) -> list[Operand]:
         """Uniform weights take the mass of the most precise other marginal, or else 1."""
         mass, precision = 1.0, DOUBLE_PRECISION
-        if given := [marginal for marginal in marginals if marginal]:
+        if given := [marginal for marginal in marginals if marginal and not marginal.free_size]:
             model = min(given, key=lambda marginal: marginal.precision)
             with np.errstate(all="ignore"):
                 total = float(model.array.sum())
             if 0 < total < math.inf:  # Otherwise the core refuses the model.
                 mass, precision = total, model.precision
-        sizes = [max(size, 1) for size in self.cost.shape] + [1] * len(marginals)
         return [
             marginal or Operand(np.full(size, mass / size), UNIFORM, precision)
-            for marginal, size in zip(marginals, sizes, strict=False)
+            for marginal, size in zip(marginals, self._axis_sizes(len(marginals)), strict=False)
         ]
 
     def _find_shape_fault(self, shape: tuple[int, ...], sizes: list[int]) -> Parts | None:
@@ -187,13 +206,16 @@ class QuantumReader(Reader):
                 f"{name}: found None, which stands for uniform weights in a classical problem "
                 "only. Pass np.eye(n) / n for the maximally mixed state"
             )
-        return read_state(value, name)
+        return free.read_free(name) if value is free.FREE else read_state(value, name)
+
+    def _sizes_with_free(self, marginals: list[Operand]) -> list[int]:
+        return free.quantum_sizes(self.cost, marginals)
 
     def problem(self, marginals: list[Any], label: str | None = "") -> Problem:
         problem = self._checked(marginals, label)
         if self.cost.subsystems:
             try:
-                subsystems.check_marginals(self.cost, marginals)
+                subsystems.check_marginals(self.cost, problem.marginals)
             except ValueError as error:
                 raise ValueError(f"{problem.prefix}{error}") from None
         if isinstance(parts := self.cost.parts, _operators.OperatorSum):

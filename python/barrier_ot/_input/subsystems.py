@@ -59,7 +59,7 @@ def check_sizes(whole: Operand, sizes: Sequence[int], source: str) -> None:
 
 def check_marginals(whole: Operand, marginals: Sequence[Operand]) -> None:
     """Refuses an operator whose subsystems do not fit the marginals and their own subsystems."""
-    sizes = [len(marginal.array) for marginal in marginals]
+    sizes = [marginal.free_size or len(marginal.array) for marginal in marginals]
     check_sizes(whole, sizes, "the marginals have sizes")
     declared = declared_sizes(whole, math.prod(sizes))
     if not declared:

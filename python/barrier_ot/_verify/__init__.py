@@ -15,13 +15,14 @@ import numpy as np
 from .. import _core
 from .._classical_costs import ClassicalCost, Grid, Points
 from .._input import subsystems
-from .._input.arrays import Array, Operand, as_list, read_array
+from .._input.arrays import Array, as_list, read_array
 from .._input.problem import Operators, Problem
 from .._input.readers import ClassicalReader, QuantumReader
 from .._plans import Factor, Formula, Vertex
-from .._settings import read_settings
+from .._settings import Settings, read_settings
 from .._w1 import read_dims
 from . import classical, formula, listed, quantum, w1
+from .requirements import Posing, common_mass, pose
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Certificate:
         They bracket the exact optimum, up to a rounding of the marginals. The upper bound is `inf`
         if the plan cannot be repaired without a forbidden cell.
     marginal_error
-        The largest ℓ₁ or trace-norm error of a marginal of the plan as it was given, over the mass.
+        The largest ℓ₁ or trace-norm violation of a constraint by the plan as given, over the mass.
         For W1, it is the largest error in the sum of the parts or in their partial traces.
     """
 
@@ -44,13 +45,22 @@ class Certificate:
 
 
 def verify(
-    cost: Any, marginals: Iterable[Any] | None, result: Any, *, input_tol: float = 1e-6
+    cost: Any,
+    marginals: Iterable[Any] | None,
+    result: Any,
+    *,
+    mass: float | str | None = None,
+    unbalanced: float | Iterable[float] | None = None,
+    input_tol: float = 1e-6,
 ) -> Certificate:
     """Bound the exact optimum from `result.plan` and `result.potentials`, and trust neither.
 
     It lowers the potentials until they are feasible, and repairs the plan until it is a coupling.
     So the bounds hold whatever the result contains, and are close only if it is nearly optimal.
     For a relaxation they are still bounds on the unregularized optimum.
+
+    `mass` and `unbalanced` pose the problem as in a solve. If neither is given, they are those with
+    which the result was solved. The bounds then include the penalties.
 
     The cost and the marginals are read as by the solvers, and noise within `input_tol` is repaired.
     But only eigenvalues that are round-off in double precision count as zero. To check the bounds
@@ -65,30 +75,40 @@ def verify(
         )
     potentials = _read_arrays(result.potentials, "result.potentials")
     is_quantum = any(potential.ndim == 2 for potential in potentials)
-    settings = read_settings(input_tol=input_tol)
+    settings = read_settings(input_tol=input_tol, mass=mass, unbalanced=unbalanced)
     problem = (QuantumReader if is_quantum else ClassicalReader)(cost, None).read(marginals)
-    _core.check([problem], settings, False)
-    given, parts = [marginal.array for marginal in problem.marginals], problem.cost.parts
+    posing = _read_posing(problem, result, settings)
+    with np.errstate(all="ignore"):  # A result may hold anything.
+        lower, upper, error = _at_unit_mass(problem, posing, result, potentials)
+        return Certificate(
+            posing.bound(float(lower), -1), posing.bound(float(upper), 1), float(error)
+        )
+
+
+def _at_unit_mass(
+    problem: Problem, posing: Posing, result: Any, potentials: list[Array]
+) -> tuple[float, float, float]:
+    """Returns the two bounds and the marginal error."""
+    held: Any = getattr(result, "__dict__", {}).get("plan")
+    given, parts, required = _targets(problem), problem.cost.parts, posing.requirements
     is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
-    mass = _common_mass(problem.marginals)
+    is_quantum, potentials = problem.kind == "quantum", list(map(_usable, potentials))
     # Once a plan has been formed, the caller may have written to it.
     if isinstance(held, Formula) and isinstance(parts, Points | Grid) and "dense" not in vars(held):
         _check_shapes(problem, held.cost.shape, potentials)
-        with np.errstate(all="ignore"):
-            measured = formula.measure(parts, held, mass)
-            lower, upper = formula.bounds(parts, given, measured, list(map(_usable, potentials)))
-            return Certificate(mass * lower, mass * upper, formula.marginal_error(given, measured))
+        measured = formula.measure(parts, held, posing.mass or held.mass)
+        error = classical.error_of(given, required, measured.marginals)
+        return *formula.bounds(parts, given, required, measured, potentials), error
 
     plan, shape, form = _read_plan(result, held, is_listed=is_listed)
     _check_shapes(problem, shape, potentials)
     space: Any = quantum if is_quantum else listed if is_listed else classical
     cost = parts if is_listed else problem.cost.dense()
-    with np.errstate(all="ignore"):  # A result may hold anything.
-        plan = plan / (math.sqrt(mass) if is_factor else mass)
-        error = space.marginal_error(given, form(plan)) if np.isfinite(plan).all() else np.inf
-        potentials = [_usable(potential) for potential in potentials]
-        lower, upper = space.bounds(cost, given, form(_usable(plan)), potentials)
-    return Certificate(mass * float(lower), mass * float(upper), float(error))
+    mass = posing.mass or _own_mass(plan, is_quantum=is_quantum, is_factor=is_factor)
+    plan = plan / (math.sqrt(mass) if is_factor else mass)
+    error = space.marginal_error(given, required, form(plan)) if np.isfinite(plan).all() else np.inf
+    lower, upper = space.bounds(cost, given, required, form(_usable(plan)), potentials)
+    return lower, upper, error
 
 
 def verify_w1(
@@ -121,7 +141,7 @@ def verify_w1(
             f"{states[0].shape}. Pass the dims of the solve"
         )
 
-    mass = _common_mass(states)
+    mass = common_mass(states)
     difference = quantum.repaired(states[0].array) - quantum.repaired(states[1].array)
     with np.errstate(all="ignore"):  # A result may hold anything.
         parts = [part / mass for part in parts]
@@ -134,7 +154,7 @@ def verify_w1(
 
 def _check_shapes(problem: Problem, plan_shape: tuple[int, ...], potentials: list[Array]) -> None:
     found = [plan_shape, *(potential.shape for potential in potentials)]
-    wanted = [problem.cost.shape, *(b.shape for b in problem.marginals)]
+    wanted = [problem.cost.shape, *(b.shape for b in _targets(problem))]
     if found != wanted:
         raise ValueError(
             f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
@@ -146,11 +166,28 @@ def _read_arrays(values: Any, name: str) -> list[Array]:
     return [read_array(value, f"{name}[{k}]").array for k, value in listed]
 
 
-def _common_mass(marginals: list[Operand]) -> float:
-    """Returns the mass of the most precise marginal, or among equals the mass nearest to 1."""
-    masses = [(np.trace(b.array) if b.array.ndim == 2 else b.array.sum()).real for b in marginals]
-    ranks = [(b.precision, abs(mass - 1)) for b, mass in zip(marginals, masses, strict=True)]
-    return float(masses[ranks.index(min(ranks))])
+def _read_posing(problem: Problem, result: Any, settings: Settings) -> Posing:
+    """It refuses what a solve would refuse."""
+    if settings.mass is None and settings.unbalanced is None:
+        mass, strengths = getattr(result, "__dict__", {}).get("_posed", (None, None))
+    else:
+        mass, strengths = settings.mass, settings.strengths_in(problem.order)
+    settings = settings._replace(mass=mass, unbalanced=strengths)
+    if strengths:
+        settings = settings._replace(epsilon=1.0, regularizer="entropy")
+    _core.check([dataclasses.replace(problem, order=None)], settings, False)
+    return pose(problem.marginals, mass, strengths)
+
+
+def _targets(problem: Problem) -> list[Array]:
+    """A free marginal gets a uniform one, which only says that it may use every index."""
+    uniform: Any = np.eye if problem.kind == "quantum" else np.ones
+    return [uniform(b.free_size) if b.free_size else b.array for b in problem.marginals]
+
+
+def _own_mass(plan: Array, *, is_quantum: bool, is_factor: bool) -> float:
+    total = np.vdot(plan, plan) if is_factor else np.trace(plan) if is_quantum else plan.sum()
+    return float(total.real) if 0 < total.real < math.inf else 1.0
 
 
 def _read_plan(

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._input.arrays import DOUBLE_PRECISION, Array
+from .requirements import Requirement, largest_error
 
 # A plan counts as feasible once each of its weights is right to this relative error, which is about
 # the round-off of a long sum.
@@ -17,6 +18,9 @@ MOST_PROJECTIONS = 30
 RIDGE = 1e-14
 # A repair that adds less than this share of the plan's cost is as good as none.
 _NEGLIGIBLE = 1e-12
+# An index that needs no mass may have no allowed cell, and then gets this potential.
+HIGHEST_POTENTIAL = 1e300
+LEAST_DIVISOR = 1e-300
 
 
 def unit_weights(given: list[Array]) -> list[Array]:
@@ -31,14 +35,42 @@ def _along(vector: Array, axis: int, count: int) -> Array:
     return vector.reshape([-1 if k == axis else 1 for k in range(count)])
 
 
-def marginal_error(given: list[Array], plan: Array) -> float:
-    return max(
-        float(np.abs(_sum_onto(plan, k) - b).sum()) for k, b in enumerate(unit_weights(given))
-    )
+def _marginals(plan: Array) -> list[Array]:
+    return [_sum_onto(plan, k) for k in range(plan.ndim)]
+
+
+def error_of(given: list[Array], required: list[Requirement], found: list[Array]) -> float:
+    errors = [
+        r.violation(p - r.limit * b if r.is_constraint else np.zeros(1), p.sum())
+        for r, b, p in zip(required, unit_weights(given), found, strict=True)
+    ]
+    return largest_error(required, errors)
+
+
+def marginal_error(given: list[Array], required: list[Requirement], plan: Array) -> float:
+    return error_of(given, required, _marginals(plan))
+
+
+def aim_of_repair(
+    weights: list[Array], required: list[Requirement], found: list[Array]
+) -> tuple[list[Array], float]:
+    """Returns allowed marginals near those found, and their penalties."""
+    aims = [r.feasible_near(b, p) for r, b, p in zip(required, weights, found, strict=True)]
+    return aims, sum(r.penalty(b, p) for r, b, p in zip(required, weights, aims, strict=True))
+
+
+def sole_equality(required: list[Requirement]) -> int | None:
+    """The index of a marginal that is the only constraint. Scaling its slices makes a plan."""
+    constrained = [k for k, r in enumerate(required) if r.is_constraint]
+    return constrained[0] if len(constrained) == 1 and required[constrained[0]].is_equal else None
 
 
 def bounds(
-    cost: Array, given: list[Array], plan: Array, potentials: list[Array]
+    cost: Array,
+    given: list[Array],
+    required: list[Requirement],
+    plan: Array,
+    potentials: list[Array],
 ) -> tuple[float, float]:
     weights = unit_weights(given)
     support = np.ix_(*(b > 0 for b in weights))
@@ -46,20 +78,31 @@ def bounds(
     weights = [b[b > 0] for b in weights]
     cost, plan = cost[support], plan.real[support]
     zeros = [np.zeros_like(b) for b in weights]
-    lower = max(_lower_bound(cost, weights, start) for start in (potentials, zeros))
-    return lower, _upper_bound(cost, weights, np.where(cost < np.inf, plan.clip(0, 2), 0), lower)
+    lower = max(_lower_bound(cost, weights, required, start) for start in (potentials, zeros))
+    plan = np.where(cost < np.inf, plan.clip(0, 2), 0)
+    if all(r.is_equal for r in required):
+        return lower, _upper_bound(cost, weights, plan, lower)
+    if (k := sole_equality(required)) is not None:
+        plan *= _along(weights[k] / _sum_onto(plan, k).clip(LEAST_DIVISOR), k, plan.ndim)
+    aims, penalty = aim_of_repair(weights, required, _marginals(plan))
+    used = np.ix_(*(b > 0 for b in aims))
+    aims = [b[b > 0] for b in aims]
+    return lower, _upper_bound(cost[used], aims, plan[used], lower - penalty) + penalty
 
 
-def _lower_bound(cost: Array, weights: list[Array], start: list[Array]) -> float:
+def _lower_bound(
+    cost: Array, weights: list[Array], required: list[Requirement], start: list[Array]
+) -> float:
     """Gives each potential in turn the largest value that the others leave feasible."""
     count = cost.ndim
     potentials = [lowered(u, count) for u in start]
     for k in range(count):
         others = sum(_along(u, axis, count) for axis, u in enumerate(potentials) if axis != k)
-        potentials[k] = lowered((cost - others).min(axis=tuple(set(range(count)) - {k})), count)
-    return dual_value(
-        np.concatenate([b * u for b, u in zip(weights, potentials, strict=True)]), count
-    )
+        minima = (cost - others).min(axis=tuple(set(range(count)) - {k}))
+        potentials[k] = lowered(
+            minima if required[k].is_equal else minima.clip(max=HIGHEST_POTENTIAL), count
+        )
+    return dual_value(weights, required, potentials)
 
 
 def lowered(potential: Array, count: int) -> Array:
@@ -68,9 +111,11 @@ def lowered(potential: Array, count: int) -> Array:
     return np.asarray(potential - count * DOUBLE_PRECISION * np.abs(potential))
 
 
-def dual_value(terms: Array, count: int) -> float:
-    """Bounds the dual value from below. It takes each weight times its feasible potential, and the
-    number of marginals."""
+def dual_value(weights: list[Array], required: list[Requirement], potentials: list[Array]) -> float:
+    """Bounds the dual value of feasible potentials from below."""
+    count = len(weights)
+    triples = zip(required, weights, potentials, strict=True)
+    terms = np.concatenate([r.dual_terms(b[b > 0], u[b > 0]) for r, b, u in triples])
     if not np.isfinite(terms).all():
         return -math.inf
     # Lowering each potential by a few roundings of itself covers the rounding in every slack.
@@ -115,7 +160,7 @@ def _add_what_is_missing(weights: list[Array], plan: Array) -> Array:
 def _cost_after_projection(cost: Array, weights: list[Array], plan: Array) -> float:
     """Repairs the marginals on the cells that the plan already uses."""
     for _ in range(MOST_PROJECTIONS):
-        found = [_sum_onto(plan, k) for k in range(plan.ndim)]
+        found = _marginals(plan)
         if not all((marginal > 0).all() for marginal in found):
             break
         error = max(np.abs(a / b - 1).max() for a, b in zip(found, weights, strict=True))

@@ -9,6 +9,7 @@ from .._classical_costs import ClassicalCost, Grid, Points
 from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Formula
 from . import classical, listed
+from .requirements import Requirement
 
 _TERMS_IN_A_BLOCK = 2**18
 
@@ -96,21 +97,21 @@ def _measure_by_axes(grid: Grid, plan: Formula) -> Measured:
     return Measured(marginals, float(marginals[0] @ costs), float(error))
 
 
-def marginal_error(given: list[Array], plan: Measured) -> float:
-    pairs = zip(plan.marginals, classical.unit_weights(given), strict=True)
-    error = float(np.max([np.abs(found - b).sum() for found, b in pairs]))
-    return math.inf if math.isnan(error) else error
-
-
 def bounds(
-    cost: ClassicalCost, given: list[Array], plan: Measured, potentials: list[Array]
+    cost: ClassicalCost,
+    given: list[Array],
+    required: list[Requirement],
+    plan: Measured,
+    potentials: list[Array],
 ) -> tuple[float, float]:
     """No distance is negative, so shrinking the slices that hold too much only lowers the cost.
     What the plan then lacks is counted at the greatest cost."""
     weights = classical.unit_weights(given)
-    pairs = zip(plan.marginals, weights, strict=True)
-    excess = sum((found - b).clip(0).sum() for found, b in pairs)
+    found = [np.nan_to_num(marginal).clip(0, 2) for marginal in plan.marginals]
+    aims, penalty = classical.aim_of_repair(weights, required, found)
+    pairs = zip(plan.marginals, aims, strict=True)
+    excess = sum((marginal - b).clip(0).sum() for marginal, b in pairs)
     rounding = (cost.ndim + 1) * (plan.relative_error + 8 * DOUBLE_PRECISION)
     missing = max(1 - plan.marginals[0].sum() + excess, 0) + rounding
     upper = np.fmin(plan.cost * (1 + rounding) + missing * cost._greatest(), cost._greatest())
-    return max(listed.lower_bound(cost, weights, potentials), 0), float(upper)
+    return max(listed.lower_bound(cost, weights, required, potentials), 0), float(upper) + penalty

@@ -10,6 +10,7 @@ from .._classical_costs import ClassicalCost, Sparse
 from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Vertex
 from . import classical, lines
+from .requirements import Requirement
 
 # A pass over all cells has the least round-off, and takes a hundredth of a second for so many.
 _MOST_VISITED_CELLS = 2**22
@@ -22,6 +23,7 @@ class _Cells(NamedTuple):
     incidence: (
         "scipy.sparse.csr_array[np.float64]"  # Takes masses to all the marginals, end to end.
     )
+    indices: tuple[Array, ...]
     costs: Array
     sites: int
 
@@ -35,44 +37,69 @@ def _incidence(
     return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (sum(shape), count))
 
 
-def marginal_error(given: list[Array], plan: Vertex) -> float:
-    pairs = zip(
-        np.unravel_index(plan.cells, plan.shape), classical.unit_weights(given), strict=True
-    )
-    return max(float(np.abs(np.bincount(i, plan.masses.real, len(b)) - b).sum()) for i, b in pairs)
+def _marginals(indices: tuple[Array, ...], masses: Array, shape: tuple[int, ...]) -> list[Array]:
+    return [
+        np.bincount(index, masses, size).astype(float)
+        for index, size in zip(indices, shape, strict=True)
+    ]
 
 
-def lower_bound(cost: ClassicalCost, weights: list[Array], potentials: list[Array]) -> float:
+def marginal_error(given: list[Array], required: list[Requirement], plan: Vertex) -> float:
+    indices = np.unravel_index(plan.cells, plan.shape)
+    return classical.error_of(given, required, _marginals(indices, plan.masses.real, plan.shape))
+
+
+def lower_bound(
+    cost: ClassicalCost, weights: list[Array], required: list[Requirement], potentials: list[Array]
+) -> float:
     shown = [np.where(b > 0, u.real, -np.inf) for u, b in zip(potentials, weights, strict=True)]
     shown = [classical.lowered(u, cost.ndim) for u in shown]
     shown[-1] = _largest_feasible(cost, shown[:-1])
-    target = np.concatenate(weights)
-    return classical.dual_value((target * np.concatenate(shown))[target > 0], cost.ndim)
+    if not required[-1].is_equal:
+        shown[-1] = classical.lowered(shown[-1].clip(max=classical.HIGHEST_POTENTIAL), cost.ndim)
+    return classical.dual_value(weights, required, shown)
 
 
 def bounds(
-    cost: ClassicalCost, given: list[Array], plan: Vertex, potentials: list[Array]
+    cost: ClassicalCost,
+    given: list[Array],
+    required: list[Requirement],
+    plan: Vertex,
+    potentials: list[Array],
 ) -> tuple[float, float]:
     weights = classical.unit_weights(given)
-    target, lower = np.concatenate(weights), lower_bound(cost, weights, potentials)
-
+    lower = lower_bound(cost, weights, required, potentials)
     indices = np.unravel_index(plan.cells, plan.shape)
     costs, masses = cost._at(indices), plan.masses.real.clip(0, 2)
     kept = (costs < np.inf) & (masses > 0)
     for index, b in zip(indices, weights, strict=True):
         kept &= b[index] > 0
     indices, masses = tuple(index[kept] for index in indices), masses[kept]
-    cells = _Cells(_incidence(indices, plan.shape)[target > 0], costs[kept], cost.ndim)
+    if (k := classical.sole_equality(required)) is not None:
+        masses = (
+            masses / _marginals(indices, masses, plan.shape)[k][indices[k]] * weights[k][indices[k]]
+        )
+    aims, penalty = classical.aim_of_repair(
+        weights, required, _marginals(indices, masses, plan.shape)
+    )
+    incidence = _incidence(indices, plan.shape)[np.concatenate(aims) > 0]
+    cells = _Cells(incidence, indices, costs[kept], cost.ndim)
+    return lower, _upper_bound(cost, cells, aims, masses, lower - penalty) + penalty
 
+
+def _upper_bound(
+    cost: ClassicalCost, cells: _Cells, weights: list[Array], masses: Array, lower: float
+) -> float:
     shrunk = masses
-    for index, b in zip(indices, weights, strict=True):
+    for index, b in zip(cells.indices, weights, strict=True):
         shrunk = shrunk * (b / np.maximum(np.bincount(index, shrunk, len(b)), b))[index]
     # What the shrunk plan lacks can go anywhere, so it is counted at the greatest cost.
     missing = max(1 - math.fsum(shrunk), 0) + DOUBLE_PRECISION
     upper = _cost_of(cells, shrunk) + missing * cost._greatest()
     if classical.is_cheap_repair(lower, _cost_of(cells, masses), upper):
-        return lower, upper
-    return lower, min(upper, _cost_after_projection(cells, target[target > 0], masses))
+        return upper
+    target = np.concatenate(weights)
+    return min(upper, _cost_after_projection(cells, target[target > 0], masses))
 
 
 def _largest_feasible(cost: ClassicalCost, others: list[Array]) -> Array:

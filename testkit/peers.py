@@ -34,7 +34,7 @@ def marginals_of(plan: Array, like: Sequence[Array]) -> list[Array]:
     return [np.einsum("iajibj->ab", plan.reshape(shape * 2)) for shape in shapes]
 
 
-def _trace_constraints(states: Sequence[Array]) -> tuple[Any, Array]:
+def _trace_constraints(states: Sequence[Array], *, shares_trace: bool = True) -> tuple[Any, Array]:
     """Independent sparse rows that fix the partial traces of a row-major complex matrix, whose real
     and imaginary parts alternate."""
     sizes = [len(state) for state in states]
@@ -43,7 +43,7 @@ def _trace_constraints(states: Sequence[Array]) -> tuple[Any, Array]:
     for k, state in enumerate(states):
         fibres = np.moveaxis(np.arange(order).reshape(sizes), k, 0).reshape(sizes[k], -1)
         for a, b in zip(*np.triu_indices(sizes[k]), strict=True):
-            if k > 0 and a == b == 0:
+            if shares_trace and k > 0 and a == b == 0:
                 continue  # The trace is fixed already.
             upper, lower = 2 * (fibres[a] * order + fibres[b]), 2 * (fibres[b] * order + fibres[a])
             for part, sign in [(0, 1)] if a == b else [(0, 1), (1, -1)]:
@@ -121,6 +121,26 @@ def _flat(matrix: Array) -> Array:
     return np.ascontiguousarray(matrix, complex).view(float).ravel()
 
 
+def qics_partial_solver(
+    cost: Array, states: Sequence[Array], mass: float, tol: float = 1e-8
+) -> Solve:
+    """Each marginal has a complex slack matrix."""
+    import qics
+
+    traces, targets = _trace_constraints(states, shares_trace=False)
+    slacks = scipy.sparse.block_diag([_hermitian_rows(len(state)) for state in states])
+    total = scipy.sparse.csr_array(_flat(np.eye(len(cost)))[None])
+    matrix = scipy.sparse.csr_matrix(scipy.sparse.bmat([[traces, slacks], [total, None]]))
+    objective = np.concatenate([_flat(cost), np.zeros(slacks.shape[1])])[:, None]
+
+    def solve() -> float:
+        cones = [qics.cones.PosSemidefinite(len(a), iscomplex=True) for a in (cost, *states)]
+        model = qics.Model(objective, A=matrix, b=np.vstack([targets, [mass]]), cones=cones)
+        return float(qics.Solver(model, tol_gap=tol, tol_feas=tol, verbose=0).solve()["p_obj"])
+
+    return solve
+
+
 def qics_w1_solver(rho: Array, sigma: Array, sizes: Sequence[int], tol: float = 1e-8) -> Solve:
     """Each part is the difference of two positive matrices."""
     order, whole = len(rho), _hermitian_rows(len(rho), skip_first=True)  # The trace is fixed below.
@@ -191,6 +211,21 @@ def highs_solver(cost: Array, weights: Sequence[Array], **options: Any) -> Solve
         return math.inf if answer.status == 2 else float(answer.fun)
 
     return solve
+
+
+def highs_partial_value(cost: Array, weights: Sequence[Array | None], mass: float) -> float:
+    """Each marginal is a limit, or is free if it is None. It gives inf if there is no plan."""
+    cells = np.flatnonzero(np.isfinite(cost))
+    indices = np.unravel_index(cells, cost.shape)
+    limited = [(index, b) for index, b in zip(indices, weights, strict=True) if b is not None]
+    answer = scipy.optimize.linprog(
+        cost.ravel()[cells],
+        A_ub=np.vstack([np.arange(len(b))[:, None] == index for index, b in limited]),
+        b_ub=np.concatenate([b for _, b in limited]),
+        A_eq=np.ones((1, len(cells))),
+        b_eq=[mass],
+    )
+    return math.inf if answer.status == 2 else float(answer.fun or 0)
 
 
 def emd_solver(cost: Array, weights: Sequence[Array]) -> Solve:

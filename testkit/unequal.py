@@ -266,7 +266,7 @@ def _pose(rng: Random, base: mixed.Case) -> tuple[list[Any], dict[str, Any], str
             rng, 0.5, 0.9, rng.random(), 10 ** rng.uniform(-4, 0), 1 - 10 ** rng.uniform(-8, 0)
         )
         options["mass"] = share * mass_of(base.marginals[0]) if kind == "partial" else "max"
-        factors /= factors.min()
+        factors = factors / factors.min()
     posed: list[Any] = [factor * b for factor, b in zip(factors, base.marginals, strict=True)]
     if kind == "free" or rng.random() < 0.15:
         free = int(rng.integers(count))

@@ -36,8 +36,9 @@ double ComputedKernel::respond_in_scale(Index index, double& log_scale) {
   if (matches_first_target()) return 1;
   const double weight = constraints_.target()[index];
   double v = log_scale - offsets_[index];
-  marginals_[index] = std::max(respond(index, v) * weight, least_slice_mass);
-  log_scale = v + offsets_[index];
+  const double log_ratio = log_response(index, v);
+  log_scale += log_ratio;  // The offset may be large, so v has fewer digits than this.
+  marginals_[index] = std::max(std::exp(log_ratio) * weight, least_slice_mass);
   return marginals_[index] / weight;
 }
 

@@ -35,8 +35,9 @@ class Kernel : public GibbsPoint {
   /// A pass calls this with the v that would give an index of the first axis its target. It
   /// replaces that by the v to use, and returns the factor on the index's mass.
   double respond(Index index, double& v) const {
-    return scaling_ != nullptr ? std::exp(scaling_->respond(index, v)) : 1;
+    return scaling_ != nullptr ? std::exp(log_response(index, v)) : 1;
   }
+  double log_response(Index index, double& v) const { return scaling_->respond(index, v); }
   /// Makes that pass as often as the scaling needs. Returns the constant to add to the first
   /// potential, so that the plan has unit mass.
   double pass_until_settled(FunctionRef<void()> pass) const;

@@ -14,6 +14,8 @@ constexpr double stage_ratio = 4;
 constexpr double easy_epsilon = 0.05;  // From here up, the product coupling is a good start.
 // Up to this ratio of a penalty's strength to epsilon, earlier stages save no sweeps.
 constexpr double easy_strength = 30;
+// A sweep moves a potential by at most 700 epsilon, so from here it crosses the range in 15.
+constexpr double least_easy_epsilon = 1e-4;
 // These are the default limits on the iterations. A classical sweep is cheap, since it needs no
 // eigendecomposition.
 constexpr Index classical_iterations = 100'000;
@@ -121,7 +123,8 @@ class Continuation {
       strengths.push_back(required.is_constraint() ? infinity : required.strength);
     }
     std::ranges::sort(strengths, std::greater());
-    return std::min(easy_epsilon, strengths[1] / (easy_strength * task_.rule.units().scale));
+    return std::clamp(strengths[1] / (easy_strength * task_.rule.units().scale), least_easy_epsilon,
+                      easy_epsilon);
   }
 
   void start_cold() { start_from_product(stage_from(strict_ ? easy_epsilon : first_epsilon())); }

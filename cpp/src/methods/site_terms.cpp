@@ -62,7 +62,9 @@ class PenaltyTerm final : public SiteTerm {
   }
 
   [[nodiscard]] double residual(const SiteView& marginal) override {
-    return strength_ / (1 + strength_) * gradient(marginal).lpNorm<1>();
+    const double distance = gradient(marginal).lpNorm<1>();
+    // Without a closed form, a weak penalty that asks for another marginal is far from solved.
+    return std::max(strength_ / (1 + strength_), is_classical_ ? 0 : distance / 2) * distance;
   }
 
   [[nodiscard]] Vector curvature(double damping) const override {

@@ -80,17 +80,21 @@ Vector SlackPoint::products(const Vector& left, const Vector& middle, const Vect
 }
 
 // If round-off has made an eigenvalue negative, the NaN ends the next step.
-Vector SlackPoint::inverse_root(const Vector& x) const {
-  Vector found = Vector::Zero(x.size());
+SlackPoint::InverseRoot SlackPoint::inverse_root(const Vector& x) const {
+  InverseRoot root{(constraints_.identity().array() * x.array() > 0).select(x.array().rsqrt(), 0),
+                   {}};
+  root.rest = products(root.diagonal, x, root.diagonal);
   for (const Index k : limits_) {
-    const auto spectrum = constraints_.algebra().decompose(k, constraints_.block(x, k));
-    constraints_.block(found, k) = spectrum->compose(spectrum->values.cwiseSqrt().cwiseInverse());
+    auto own = constraints_.block(root.rest, k);
+    const auto spectrum = constraints_.algebra().decompose(k, own);
+    own = spectrum->compose(spectrum->values.cwiseSqrt().cwiseInverse());
   }
-  return found;
+  return root;
 }
 
-double SlackPoint::longest_step(const Vector& scaling, const Vector& change) const {
-  const Vector relative = products(scaling, change, scaling);
+double SlackPoint::longest_step(const InverseRoot& root, const Vector& change) const {
+  const Vector relative =
+      products(root.rest, products(root.diagonal, change, root.diagonal), root.rest);
   double rate = 0;
   for (const Index k : limits_) {
     const auto spectrum = constraints_.algebra().decompose(k, constraints_.block(relative, k));
@@ -105,9 +109,11 @@ void SlackPoint::measure() {
   iterate_.marginals = joined(inner.marginals, s_);
   iterate_.cost = inner.cost;
   iterate_.complementarity = inner.complementarity + s_.dot(z_) + degree_ * floor_;
-  inverse_root_s_ = inverse_root(s_);
-  inverse_root_z_ = inverse_root(z_);
-  inverse_z_ = products(inverse_root_z_, constraints_.identity(), inverse_root_z_);
+  root_of_s_ = inverse_root(s_);
+  root_of_z_ = inverse_root(z_);
+  inverse_z_ = products(root_of_z_.diagonal,
+                        products(root_of_z_.rest, constraints_.identity(), root_of_z_.rest),
+                        root_of_z_.diagonal);
 }
 
 NewtonSystem& SlackPoint::linearize() {
@@ -184,8 +190,8 @@ Direction& SlackPoint::correct(const Vector& change, double target, double weigh
 Steps SlackPoint::longest_steps() const {
   const Steps inner =
       direction_ != nullptr ? direction_->longest_steps() : predictor_->longest_steps();
-  return {std::min(inner.primal, longest_step(inverse_root_s_, change_.slacks)),
-          std::min(inner.dual, longest_step(inverse_root_z_, -change_.of_limits))};
+  return {std::min(inner.primal, longest_step(root_of_s_, change_.slacks)),
+          std::min(inner.dual, longest_step(root_of_z_, -change_.of_limits))};
 }
 
 bool SlackPoint::take(Steps steps) {

@@ -39,6 +39,13 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
     Vector slacks;
   };
 
+  /// For slack blocks x, the two Hermitian factors of a matrix R with R x R^H = I. The diagonal one
+  /// comes first, so that the small eigenvalues of a graded matrix keep their digits.
+  struct InverseRoot {
+    Vector diagonal;
+    Vector rest;
+  };
+
   [[nodiscard]] const Vector& inverse_slack_marginals() const override {
     return inverse_marginals_;
   }
@@ -57,10 +64,9 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
   /// herm(left middle right) on each site with a limit.
   [[nodiscard]] Vector products(const Vector& left, const Vector& middle,
                                 const Vector& right) const;
-  /// x^(-1/2) on each site with a limit.
-  [[nodiscard]] Vector inverse_root(const Vector& x) const;
-  /// The step along `change` at which x reaches the boundary, given x^(-1/2).
-  [[nodiscard]] double longest_step(const Vector& scaling, const Vector& change) const;
+  [[nodiscard]] InverseRoot inverse_root(const Vector& x) const;
+  /// The step along `change` at which x reaches the boundary.
+  [[nodiscard]] double longest_step(const InverseRoot& root, const Vector& change) const;
 
   const Constraints& constraints_;
   TransportPoint& point_;
@@ -74,9 +80,9 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
   Vector s_;
   Vector z_;
   Vector inverse_z_;
-  Vector inverse_root_s_;
-  Vector inverse_root_z_;
   Vector slack_second_order_;
+  InverseRoot root_of_s_;
+  InverseRoot root_of_z_;
 
   double target_shift_ = 0;  // The target of s z is that of X S plus this.
   NewtonSystem* system_ = nullptr;

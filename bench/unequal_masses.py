@@ -64,8 +64,8 @@ def assignment() -> None:
 def time_variant(
     solve: Callable[..., Any], optimum: Array, allowed: float, most_seconds: float
 ) -> timing.Timed | None:
-    """Finds the fewest sweeps that bring the plan within `allowed` of the optimum, to a tenth. It
-    gives None if the variant fails, or needs more than `most_seconds`."""
+    """Finds the fewest sweeps that bring the plan within `allowed` of the optimum, to a tenth, and
+    gives their time and plan. It gives None if the variant fails, or exceeds `most_seconds`."""
 
     def reaches(sweeps: int) -> tuple[bool, float]:
         seconds, plan = timing.timed(lambda: solve(numItermax=sweeps), 0)
@@ -79,8 +79,7 @@ def time_variant(
     while high - low > high / 10:
         middle = (low + high) // 2
         low, high = (low, middle) if reaches(middle)[0] else (middle, high)
-    seconds = timing.timed_peer(lambda: solve(numItermax=high)).seconds
-    return timing.Timed(seconds, solve(numItermax=high, log=True)[1]["total_cost"])
+    return timing.timed_peer(lambda: solve(numItermax=high))
 
 
 def unbalanced() -> None:
@@ -112,7 +111,8 @@ def unbalanced() -> None:
                 )
                 found = time_variant(solve, optimum, max(error / optimum.sum(), TOL), peer.seconds)
                 if found and found.seconds < peer.seconds:
-                    peer, fastest = found, variant
+                    value = peers.unbalanced_value(cost, weights, found[1], epsilon, ratio * epsilon)
+                    peer, fastest = timing.Timed(found.seconds, value), variant
             timing.compare(
                 f"{name}, τ = {ratio}ε, against {fastest}", ours(cost, weights, **options), peer
             )

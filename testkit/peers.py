@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+import scipy.special
 
 from instances import Array
 
@@ -226,6 +227,19 @@ def highs_partial_value(cost: Array, weights: Sequence[Array | None], mass: floa
         b_eq=[mass],
     )
     return math.inf if answer.status == 2 else float(answer.fun or 0)
+
+
+def unbalanced_value(
+    cost: Array, weights: Sequence[Array], plan: Array, epsilon: float, strength: float
+) -> float:
+    """The objective with "kl". The `total_cost` of POT's log leaves out the terms of the masses."""
+    divergence = scipy.special.kl_div
+    penalty = sum(
+        divergence(found, b).sum()
+        for found, b in zip(marginals_of(plan, weights), weights, strict=True)
+    )
+    entropy = divergence(plan, np.outer(*weights)).sum()
+    return float(np.vdot(cost, plan) + epsilon * entropy + strength * penalty)
 
 
 def emd_solver(cost: Array, weights: Sequence[Array]) -> Solve:

@@ -13,6 +13,7 @@ import pytest
 import barrier_ot as bo
 import proof
 import thresholds
+import unequal
 
 PAULI_X = np.array([[0, 1], [1, 0]])
 PAULI_Y = np.array([[0, -1j], [1j, 0]])
@@ -55,6 +56,17 @@ def proven(cost, marginals, *, spread=None, **options):
     assert (
         proof.Checker(np.asarray(cost), marginals, *relaxation, spread=spread).flaws(result) == []
     )
+    return result
+
+
+def proven_unequal(cost, marginals, *, like=None, **options):
+    """The same for `mass`, `unbalanced` and `FREE`. `like` has a shape for each free marginal."""
+    like = [np.asarray(marginal) for marginal in like or marginals]
+    solver = bo.solve_quantum if like[0].ndim == 2 else bo.solve_classical
+    result = solver(cost, marginals, **options)
+    assert result.status == "optimal"
+    given = [b if b is bo.FREE else np.asarray(b) for b in marginals]
+    assert unequal.Checker(np.asarray(cost), given, like, options).flaws(result) == []
     return result
 
 

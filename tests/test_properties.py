@@ -12,6 +12,7 @@ import barrier_ot as bo
 import instances
 import mixed
 import peers
+import unequal
 from support import assert_brackets, proven, solve
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=120)
@@ -76,6 +77,14 @@ def test_classical_values_match_highs(problem, scale, method):
 def test_no_bound_or_status_is_false(seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
         verdict = mixed.case(seed).judge()
+    assert verdict.untrue == verdict.too_modest == []
+
+
+@quick
+@given(st.integers(0, 2**32))
+def test_no_bound_or_status_is_false_with_unequal_masses(seed):
+    with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+        verdict = unequal.case(seed).judge()
     assert verdict.untrue == verdict.too_modest == []
 
 

@@ -289,6 +289,7 @@ class Continuation {
     outcome.penalty = -entropy / ascent_.epsilon();
     guess_ = outcome.potentials;
     if (tightens) task_.space.tighten(guess_);
+    const MustFinish bounds;  // The point now holds this outcome's plan, and no earlier one.
     outcome.progress = exact_progress(task_, guess_, outcome.marginals, cost);
     outcome.progress.gap = gap(outcome.marginals, outcome.potentials);
     return outcome;

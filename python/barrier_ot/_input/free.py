@@ -54,6 +54,6 @@ def quantum_sizes(cost: Operand, marginals: list[Operand]) -> list[int]:
         return [common] * len(sizes)
     raise ValueError(
         f"marginals: {count} are free, and {cost.name} of order {order} does not show their sizes. "
-        "Pass a cost that has a subsystem for each marginal, such as one from costs.embed with "
-        "dense=False, or from QuTiP or Qiskit"
+        "Pass a cost that has a subsystem for each marginal, such as one from costs.kronecker_sum, "
+        "QuTiP or Qiskit"
     )

@@ -7,6 +7,7 @@
 #include "linalg/accurate_sum.hpp"
 #include "problem/duality.hpp"
 #include "problem/limits.hpp"
+#include "simplex/assignment.hpp"
 #include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
 
@@ -69,6 +70,24 @@ Vertex BalancedForm::solve(FunctionRef<Vertex()> solver) const {
     if (!extended_) throw;
     refuse_unshippable_mass();
   }
+}
+
+std::optional<Basis> BalancedForm::match() const {
+  const std::optional<Start> matched = extended_ ? match_if_rectangular(given_) : std::nullopt;
+  if (!matched) return std::nullopt;
+  const Dummies& dummies = extended_->dummies;
+  const Axis longer = given_.cost.grid.axis(dummies.has_slack(0) ? 0 : 1);
+  const double weight = 1 / real(longer.size);
+  Basis basis{.plan = std::vector<Shipment>(longer.size),
+              .potentials = dummies.padded(matched->guess),
+              .unshipped = 0,
+              .is_within_precision = true,
+              .round_off = 0};
+  for (Index i = 0; i < longer.size; ++i)
+    basis.plan[i] = {dummies.slack_cell(dummies.has_slack(0) ? 0 : 1, i), weight};
+  for (const Index cell : matched->cells)
+    basis.plan[longer.digit(cell)].cell = dummies.cell_of_real(cell);
+  return basis;
 }
 
 // The dummies make the slack cells tight at the levels.

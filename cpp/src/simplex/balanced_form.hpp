@@ -28,6 +28,9 @@ class BalancedForm {
   /// Runs a solve of this form. If that finds no plan, the error speaks of the given problem.
   [[nodiscard]] Vertex solve(FunctionRef<Vertex()> solver) const;
 
+  /// The optimal basis of this form, if the given problem is a rectangular assignment with short
+  /// augmenting paths.
+  [[nodiscard]] std::optional<Basis> match() const;
   /// Converts potentials of the given problem to this form.
   [[nodiscard]] Vector extend(const Vector& potentials) const;
   /// These four convert back. The first leaves out the cells that have a dummy.

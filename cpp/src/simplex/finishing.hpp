@@ -5,17 +5,6 @@
 
 namespace barrier_ot::detail {
 
-/// The point at which the simplex method has stopped.
-struct Basis {
-  std::vector<Shipment> plan;
-  /// They are for the cost less its least entry, and -inf at zero weights. They need not be
-  /// feasible.
-  Vector potentials;
-  double unshipped;
-  bool is_within_precision;  ///< Whether the error of the weights explains the unshipped mass.
-  double round_off;          ///< The round-off of the potentials.
-};
-
 /// The cost of a plan, with `base` taken from each entry, and the sum of the sizes of its terms.
 struct PlanCost {
   double value;

@@ -380,12 +380,14 @@ Vertex solve_by_slices(const LinearProgram& program, Reporting* reporting) {
 }
 
 /// Solves the problems that need no pivots.
-std::optional<Vertex> solve_directly(const LinearProgram& program, Reporting* reporting) {
+std::optional<Vertex> solve_directly(const LinearProgram& program, const VertexRequest& request) {
+  Reporting* reporting = request.reporting;
   const Orders* orders = program.cost.monge_orders();
   const bool is_matching = program.cost.listed_cells() && is_assignment(program);
-  if ((orders == nullptr && !is_matching) || !may_continue(reporting)) return std::nullopt;
-  std::optional<Basis> basis =
-      is_matching ? match_listed_cells(program) : staircase(program, *orders);
+  if ((!request.optimum && orders == nullptr && !is_matching) || !may_continue(reporting))
+    return std::nullopt;
+  std::optional<Basis> basis = request.optimum;
+  if (!basis) basis = is_matching ? match_listed_cells(program) : staircase(program, *orders);
   if (!basis) return std::nullopt;
   Vertex vertex = finish(program, std::move(*basis));
   record_as_one_round(vertex, reporting);
@@ -404,7 +406,7 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   };
   double penalty = first_penalty(program);
   const auto solve_first = [&] {
-    if (auto direct = solve_directly(program, request.reporting)) return std::move(*direct);
+    if (auto direct = solve_directly(program, request)) return std::move(*direct);
     if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
       return solve({.guess = Vector::Zero(all.dimension()),
                     .cells = std::move(sweep->cells),

@@ -32,6 +32,17 @@ struct Start {
   bool is_sweep = false;
 };
 
+/// The point at which the simplex method has stopped.
+struct Basis {
+  std::vector<Shipment> plan;
+  /// They are for the cost less its least entry, and -inf at zero weights. They need not be
+  /// feasible.
+  Vector potentials;
+  double unshipped;
+  bool is_within_precision;  ///< Whether the error of the weights explains the unshipped mass.
+  double round_off;          ///< The round-off of the potentials.
+};
+
 struct Vertex {
   std::vector<Shipment> plan;  ///< It is in the order of the cells.
   Vector potentials;           ///< They are finite, and feasible on every cell.
@@ -58,6 +69,7 @@ struct VertexRequest {
   Reporting* reporting = nullptr;
   Tolerance* tolerance = nullptr;  ///< If it is given, the vertex is refined until it meets it.
   std::optional<Vector> warm_start{};
+  std::optional<Basis> optimum{};  ///< If it is known, it is only checked, and refined if need be.
 };
 
 /// Throws InfeasibleError if the forbidden cells leave no plan. The program must be that of a

@@ -51,7 +51,7 @@ std::optional<Leaders> find_repeats(const ClassicalCost& cost) {
 /// best point in `request` then belongs to their problem.
 Vertex find_merged_vertex(const LinearProgram& program, VertexRequest request,
                           std::optional<Groups>& groups) {
-  std::optional<Leaders> leaders = find_repeats(program.cost);
+  std::optional<Leaders> leaders = request.optimum ? std::nullopt : find_repeats(program.cost);
   if (!leaders) return find_vertex(program, request);
   groups.emplace(program, std::move(*leaders));
   if (request.warm_start) request.warm_start = groups->of_leaders(*request.warm_start);
@@ -85,6 +85,7 @@ struct WorkingSet {
     std::optional<Groups> groups;
     bool is_optimal = false;
     completes_in_time([&] {
+      request.optimum = form.match();
       is_optimal = job.offer_vertex(form.undo(form.solve(
           [&] { return find_merged_vertex(form.program(), std::move(request), groups); })));
     });

@@ -23,6 +23,7 @@ IN_THE_CORE: dict[str, float] = {
     "least_merged_axis": 0,
     "least_radix_sort": 2,
     "least_toured_network": 12,
+    "least_held_network": 0,
     "least_chain_slenderness": 1,
     "most_kept_distances": 0,
     "longest_copy": 0,

@@ -24,6 +24,7 @@ inline double exchange_threshold(const std::string& name, double value) {
       {"least_merged_axis", &Thresholds::least_merged_axis},
       {"least_radix_sort", &Thresholds::least_radix_sort},
       {"least_toured_network", &Thresholds::least_toured_network},
+      {"least_held_network", &Thresholds::least_held_network},
       {"least_chain_slenderness", &Thresholds::least_chain_slenderness},
       {"most_kept_distances", &Thresholds::most_kept_distances},
       {"most_formed_cells", &Thresholds::most_formed_cells},

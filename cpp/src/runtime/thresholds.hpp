@@ -42,7 +42,8 @@ struct Thresholds {
   double largest_lattice_exponent = 0x1p20;
   /// With three or more marginals, a sparse cost factors a Newton matrix of at most this order.
   double largest_factored_system = 6000;
-  /// Beyond this order, the working set is faster in the plane than shortest augmenting paths.
+  /// Beyond this order, the working set is faster in the plane than shortest augmenting paths,
+  /// unless there are many spare columns.
   double largest_assignment = 400;
   /// The working set starts from a coarser problem if some axis is at least this long.
   double least_coarsened_axis = 64;
@@ -51,6 +52,8 @@ struct Thresholds {
   double least_merged_axis = 64;
   /// From this many nodes on, the network simplex method is faster on an Euler tour of its tree.
   double least_toured_network = 4000;
+  /// From this many nodes on, it is faster if the dummies of partial transport are held at first.
+  double least_held_network = 1000;
   /// A sparse cost is solved as a chain if its length is more than this many times its width. A
   /// square mesh has a ratio of 2, and is solved faster without that.
   double least_chain_slenderness = 16;

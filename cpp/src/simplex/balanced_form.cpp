@@ -46,7 +46,10 @@ BalancedForm::Extended::Extended(const LinearProgram& given, double tol)
       grid(constraints, given.cost.grid.lists_rows()),
       dummies(given.cost.grid, grid),
       cost(make_slack_cost(grid, given.cost, given.summary, find_coarse_groups)),
-      program{*cost, summary_with_slack(grid, given.summary), given.precision},
+      program{*cost,
+              summary_with_slack(grid, given.summary),
+              given.precision,
+              {dummies.has_dummy(0), dummies.has_dummy(1)}},
       tolerance(make_tolerance(*cost, program.summary, tol, 0)) {}
 
 BalancedForm::BalancedForm(const LinearProgram& given, Tolerance& tolerance)

@@ -18,7 +18,7 @@ Groups::Groups(const LinearProgram& whole, Leaders leaders)
       leaders_(std::move(leaders)),
       selection_(whole_, weights_of_groups(whole_.constraints().target(), leaders_)),
       cost_(whole.cost.select(selection_)),
-      program_{*cost_, whole.summary, whole.precision} {}
+      program_{*cost_, whole.summary, whole.precision, whole.has_dummy} {}
 
 Vector Groups::to_leaders(const Vector& potentials) const {
   Vector spread = Vector::Constant(whole_.constraints().dimension(), -infinity);

@@ -23,6 +23,7 @@ constexpr Index least_ratio_for_parking = 3;
 constexpr Index least_block = 16;
 constexpr Index pivots_per_count = 32;    // Reporting each pivot to the deadline would cost 3%.
 constexpr double negligible_flow = 1e-9;  // This is a share of an arc's capacity.
+constexpr double held_mass = 1.5;  // This is more than any node can ship, and still fits a Flow.
 
 Flow flow_of(double mass) {
   return static_cast<Flow>(std::ceil(mass / flow_unit));
@@ -73,6 +74,24 @@ Network::Tree fill_in_turn(const Network& network, const Vector& weights,
   return tree;
 }
 
+/// The tree in which each node has this link.
+Network::Tree tree_of_links(const Network& network, std::vector<Network::Link> links) {
+  Network::Tree tree{{}, std::move(links), {}};
+  std::vector<Node> children(network.nodes + 1);
+  for (Node node = 0; node < network.nodes; ++node) {
+    const Network::Arc& arc = network.arcs[tree.links[node].arc];
+    ++children[tree.parents.emplace_back(network.is_source(node) ? arc.head : arc.tail)];
+  }
+  for (Node leaf = 0; leaf < network.nodes; ++leaf) {
+    for (Node node = leaf; node < network.nodes && children[node] == 0;) {
+      tree.upwards.push_back(node);
+      children[node] = -1;
+      --children[node = tree.parents[node]];
+    }
+  }
+  return tree;
+}
+
 template <class TreeBasis>
 class NetworkSimplex final : public Simplex {
  public:
@@ -110,10 +129,35 @@ class NetworkSimplex final : public Simplex {
     basis_->reprice();
   }
 
+  void hold(const std::vector<Index>& hubs) override { hubs_.assign(hubs.begin(), hubs.end()); }
+
+  [[nodiscard]] double spare() const override {
+    double least = infinity;
+    for (const Node hub : hubs_) least = std::min(least, real(own_flow(hub)) * flow_unit);
+    return std::abs(least) > round_off() ? least : 0;
+  }
+
+  void release() override {
+    if (basis_ && spare() >= 0) {
+      std::vector<Network::Link> links(network_.nodes);
+      for (Node node = 0; node < network_.nodes; ++node) links[node] = basis_->link(node);
+      // An empty arc must point up, so a sink keeps a rounding of its mass.
+      for (const Node hub : hubs_)
+        links[hub].flow = std::max<Flow>(own_flow(hub), network_.is_source(hub) ? 0 : 1);
+      basis_ = std::make_unique<TreeBasis>(network_, tree_of_links(network_, std::move(links)));
+    } else {
+      basis_.reset();
+    }
+    hubs_.clear();
+  }
+
   void optimize(double tolerance) override {
-    if (!basis_)
+    if (!basis_) {
+      Vector supplies = weights_;
+      for (const Node hub : hubs_) supplies[hub] = held_mass;
       basis_ = std::make_unique<TreeBasis>(
-          network_, fill_in_turn(network_, weights_, find_best_arcs(network_)));
+          network_, fill_in_turn(network_, supplies, find_best_arcs(network_)));
+    }
     const Index most = std::max(least_pivots_between_refreshes, network_.nodes / nodes_per_pivot);
     // Updates leave round-off in the heights, so only a search with recomputed heights can end the
     // solve.
@@ -158,10 +202,11 @@ class NetworkSimplex final : public Simplex {
 
   [[nodiscard]] double unshipped() const override {
     Flow left = 0;
-    for (Node node = 0; node < network_.sources; ++node) {
+    // While hubs are held, the two marginals need not have the same mass left.
+    for (Node node = 0; node < (hubs_.empty() ? network_.sources : network_.nodes); ++node) {
       const auto [arc, flow] =
           basis_ ? basis_->link(node) : Network::Link{node, flow_of(weights_[node])};
-      if (arc < network_.nodes) left += flow;
+      if (arc < network_.nodes && std::ranges::count(hubs_, node) == 0) left += flow;
     }
     const double mass = static_cast<double>(left) * flow_unit;
     return mass > round_off() ? mass : 0;
@@ -169,6 +214,12 @@ class NetworkSimplex final : public Simplex {
 
  private:
   [[nodiscard]] double round_off() const { return round_off_of(1) + network_.nodes * flow_unit; }
+
+  /// The flow between a held node and the root, less what holding it has added.
+  [[nodiscard]] Flow own_flow(Node hub) const {
+    const auto [arc, flow] = basis_->link(hub);
+    return (arc == hub ? flow : 0) - (flow_of(held_mass) - flow_of(weights_[hub]));
+  }
 
   /// Returns the best arc in the next block that has a candidate, or -1, and its reduced cost.
   std::pair<Index, double> find_entering(double tolerance) {
@@ -199,6 +250,7 @@ class NetworkSimplex final : public Simplex {
   Index sinks_;
   std::unique_ptr<TreeBasis> basis_;  // The first call to `optimize` makes it.
   Index cursor_ = 0;
+  std::vector<Node> hubs_;  // These are held.
 };
 
 }  // namespace

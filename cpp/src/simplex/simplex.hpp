@@ -26,12 +26,21 @@ class Simplex : public Interface {
   /// Makes a first basis that ships as much mass as the cells allow, whatever that costs. It starts
   /// by filling the cells in the order in which they came. Only the network simplex method does it.
   virtual void ship_at_any_cost() {}
+  /// Gives these flat coordinates more mass than they can ship, so that their potentials stay at
+  /// their prices. It must precede the first pivot. Only the network simplex method does it.
+  virtual void hold(const std::vector<Index>& /*hubs*/) {}
+  /// The least that a held index has left of its own weight. It may be negative.
+  [[nodiscard]] virtual double spare() const { return 0; }
+  /// Takes that mass back. The basis is kept unless `spare` is negative.
+  virtual void release() {}
+
   /// Pivots until no reduced cost is below -tolerance, or the time is up.
   virtual void optimize(double tolerance) = 0;
 
   [[nodiscard]] virtual Vector potentials() const = 0;
   [[nodiscard]] virtual std::vector<Shipment> plan() const = 0;
-  /// The largest mass that any marginal has left, or zero if that is round-off.
+  /// The largest mass that any marginal has left, or zero if that is round-off. Held indices do not
+  /// count.
   [[nodiscard]] virtual double unshipped() const = 0;
 };
 

@@ -13,6 +13,7 @@
 #include "simplex/coarsening.hpp"
 #include "simplex/finishing.hpp"
 #include "simplex/groups.hpp"
+#include "simplex/hubs.hpp"
 #include "simplex/light_weights.hpp"
 #include "simplex/sparse_matching.hpp"
 #include "simplex/staircase.hpp"
@@ -27,6 +28,8 @@ constexpr Index sampled_cells = 255;
 constexpr double least_sampled_share = 0.03;
 constexpr double oversampling = 1.3;         // Some indices have fewer tight cells than others.
 constexpr double operations_per_cell = 500;  // Reading one cell usually misses the cache.
+// The hubs' prices first move by this share of the penalty that has shipped the mass.
+constexpr double first_hub_step = 1.0 / 16;
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
 // If mass stays unshipped at a penalty of this many times the range times the number of indices, it
@@ -207,6 +210,8 @@ class ColumnGeneration {
         add_cell(cell);
       }
     }
+    Hubs hubs(program_, *simplex_);
+    double reached = penalty_;
     Index batch = std::lround(unsettled_indices());
     auto next = waiting.begin();
     for (; next != waiting.end() && has_time(); batch *= 2) {
@@ -215,15 +220,17 @@ class ColumnGeneration {
       const double penalty = last->first / 2;
       if (penalty >= penalty_) break;
       for (; next <= last; ++next) add_cell(next->second);
-      simplex_->set_prices(guess_.array() + penalty);
+      simplex_->set_prices(hubs.prices(guess_, reached = penalty));
       simplex_->optimize(tolerance_);
       if (simplex_->unshipped() == 0) break;
     }
-    if (is_network() && simplex_->unshipped() > 0) {
+    if (is_network() && (hubs.are_held() || simplex_->unshipped() > 0)) {
       // Mass that is still unshipped needs the other cells. Rounds might find them only one by one.
       for (; next != waiting.end(); ++next) add_cell(next->second);
       for (const Index cell : routes_) add_cell(cell);
     }
+    if (hubs.are_held())
+      hubs.settle(hubs.prices(guess_, penalty_), first_hub_step * reached, penalty_, tolerance_);
     set_prices();
   }
 

@@ -2,6 +2,7 @@
 // cells, adds those of negative reduced cost, and continues from the same basis.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct LinearProgram {
   const ClassicalCost& cost;  ///< Its grid's weights have unit mass, and may be zero.
   CostSummary summary;
   double precision;  ///< The precision of the weights.
+  /// For two marginals, whether each axis ends in a dummy that takes the other's slack.
+  std::array<bool, 2> has_dummy{};
 };
 
 /// The starting point of column generation.

@@ -111,7 +111,9 @@ def unbalanced() -> None:
                 )
                 found = time_variant(solve, optimum, max(error / optimum.sum(), TOL), peer.seconds)
                 if found and found.seconds < peer.seconds:
-                    value = peers.unbalanced_value(cost, weights, found[1], epsilon, ratio * epsilon)
+                    value = peers.unbalanced_value(
+                        cost, weights, found[1], epsilon, ratio * epsilon
+                    )
                     peer, fastest = timing.Timed(found.seconds, value), variant
             timing.compare(
                 f"{name}, τ = {ratio}ε, against {fastest}", ours(cost, weights, **options), peer

@@ -178,6 +178,17 @@ class Checker(proof.Checker):
         size = (strengths.sum() + epsilon) * (1 + np.abs(logarithms).max() + abs(math.log(mass)))
         return float(value), float(slope), float(size)
 
+    def _doubt_of_eigenvalues(self) -> float:
+        """A rounding of a state moves the logarithm of a tiny eigenvalue, on which a weak penalty
+        may leave mass."""
+        doubt = 0.0
+        for site in self.sites:
+            if self.quantum and site.strength > 0:
+                exponent = np.ptp(self.levels) - self.blur * np.log(site.weights)
+                gain = np.minimum(exponent / (site.strength + self.blur), -np.log(site.weights))
+                doubt += site.strength * np.finfo(float).eps * np.exp(gain).sum()
+        return doubt
+
     def unproven(self, result: bo.Result) -> list[str]:
         found = marginals_of(result.plan, self.marginals)
         mass = mass_of(found[0]) if self.is_released else self.mass
@@ -199,7 +210,7 @@ class Checker(proof.Checker):
         own_round_off = 0 if self.quantum else proof.ROUND_OFF * np.abs(costs)
         doubt = own_round_off + self.noise
         of_mass, slope, size = self._terms_of_mass(mass)
-        noise = self.noise + 10 * proof.ROUND_OFF * size
+        noise = self.noise + 10 * proof.ROUND_OFF * size + self._doubt_of_eigenvalues()
         if self.epsilon and self.regularizer == "barrier":
             lost = (slacks <= 0) & (not self.quantum) & (slacks > -doubt)
             added = self._regularizer(masses, np.where(lost, doubt, slacks))

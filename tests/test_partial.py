@@ -133,7 +133,11 @@ def assignment_costs(rng, sizes):
     ]
 
 
-@pytest.mark.parametrize("sizes", [(12, 13), (60, 150), (150, 60), (300, 340)], ids=str)
+@pytest.mark.parametrize(
+    "sizes",
+    [(12, 13), (60, 150), (150, 60), (300, 340), (300, 401), (420, 300), (400, 410)],
+    ids=str,
+)
 def test_rectangular_assignment_against_scipy(rng, sizes, either_side):
     for cost in assignment_costs(rng, sizes):
         dense = np.asarray(cost)
@@ -202,6 +206,49 @@ def test_symmetry_is_used_and_changes_no_value(rng, capsys, options):
 def test_singular_and_cold_states(rng, options):
     states = [instances.state(rng, 4, 2), 0.9 * physical.gibbs(physical.ising(2, 1), 4)]
     proven_unequal(bo.costs.antisymmetric(4), states, mass=0.7, **options)
+
+
+@pytest.mark.parametrize("levels", [6, 32, 33])
+def test_a_barrier_under_a_nearly_pure_limit(rng, levels):
+    """Its potential is graded over twelve decades."""
+    spectrum = np.append(np.geomspace(1e-12, 1e-10 if levels < 33 else 1e-11, levels - 1), 1)
+    states = [instances.state_with_spectrum(rng, spectrum), instances.state(rng, 2)]
+    result = bo.solve_quantum(instances.hermitian(rng, 2 * levels), states, mass=0.1, epsilon=0.1)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("size", [62, 63, 64])
+def test_a_dummy_that_makes_an_axis_long_enough_to_coarsen(rng, size):
+    cost = rng.random((3, size, 30))
+    weights = [np.array([0, 0, 1.0]), np.ones(size), instances.weights(rng, 30)]
+    weights[2] *= 1.5
+    optimum = peers.highs_partial_value(cost, weights, 1)
+    assert_brackets(bo.solve_classical(cost, weights, mass="max"), optimum, 1e-9)
+
+
+@pytest.mark.parametrize("mass", [0.3, 0.95, "max"])
+@pytest.mark.parametrize("name", ["tied points", "a band", "few routes"])
+def test_large_networks_whose_dummies_are_held(rng, name, mass):
+    size = 700
+    if name == "tied points":
+        cost = bo.costs.points(rng.integers(40, size=(2, size, 2)), "cityblock")
+    elif name == "a band":
+        diagonals = list(rng.random((5, size)))
+        cost = bo.costs.sparse(
+            scipy.sparse.diags_array(diagonals, offsets=range(-2, 3), shape=(size, size))
+        )
+    else:  # The cheapest cells of every index together cannot ship the mass.
+        cost = np.outer(rng.random(size), rng.random(size))
+    weights = [np.full(size, 1 / size), np.full(size, 1.2 / size)]
+    optimum = ot.partial.partial_wasserstein2(
+        *weights,
+        np.minimum(cost, 1e3),
+        weights[0].sum() if mass == "max" else mass,
+        numItermax=10**7,
+    )
+    result = bo.solve_classical(cost, weights, mass=mass)
+    assert result.status == "optimal"
+    assert_brackets(result, optimum, 1e-9)
 
 
 @pytest.mark.parametrize("options", EXACT + RELAXED[:2])

@@ -90,9 +90,10 @@ class SlackCost final : public ClassicalCost {
   }
 
   [[nodiscard]] Leaders repeats() const override { return with_dummies_alone(real_.repeats()); }
+  /// It is never empty, since a dummy must not be merged with a real index.
   [[nodiscard]] Leaders neighbourhoods() const override {
     const std::optional<Leaders> leaders = grouping_(real_);
-    return leaders ? with_dummies_alone(*leaders) : Leaders();
+    return leaders ? with_dummies_alone(*leaders) : each_alone(grid);
   }
 
  private:

@@ -1,5 +1,6 @@
 #include "linalg/spectrum.hpp"
 
+#include <Eigen/Jacobi>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -7,10 +8,38 @@
 
 #include "linalg/disjoint_sets.hpp"
 #include "linalg/products.hpp"
+#include "linalg/sorting.hpp"
 #include "runtime/blas.hpp"
 
 namespace barrier_ot::detail {
 namespace {
+
+// Below this ratio of diagonal entries, LAPACK leaves every eigenvalue ten digits.
+constexpr double least_grading = 1e6;
+// Jacobi's method takes several times as long as LAPACK, and more so at higher orders.
+constexpr Index largest_rotated_order = 32;
+constexpr int most_jacobi_sweeps = 30;  // It converges quadratically, in fewer than ten.
+
+/// One sweep of Jacobi's method, which leaves an entry only if it is round-off beside its own two
+/// diagonal entries. Returns whether it has made a rotation.
+template <class Scalar>
+bool rotate_all_pairs(MatrixOf<Scalar>& matrix, MatrixOf<Scalar>& basis) {
+  bool has_rotated = false;
+  for (Index p = 1; p < matrix.rows(); ++p) {
+    for (Index q = 0; q < p; ++q) {
+      const double scale = std::sqrt(std::abs(matrix(p, p))) * std::sqrt(std::abs(matrix(q, q)));
+      Eigen::JacobiRotation<Scalar> rotation;
+      if (std::abs(matrix(p, q)) <= machine_epsilon * scale || !rotation.makeJacobi(matrix, p, q))
+        continue;
+      matrix.applyOnTheLeft(p, q, rotation.adjoint());
+      matrix.applyOnTheRight(p, q, rotation);
+      matrix(p, q) = matrix(q, p) = 0;
+      basis.applyOnTheRight(p, q, rotation);
+      has_rotated = true;
+    }
+  }
+  return has_rotated;
+}
 
 /// One rotation diagonalises a qubit.
 template <class Scalar>
@@ -88,6 +117,27 @@ bool Spectrum<Scalar>::decompose_corner(Index order) {
   }
   checkpoint(10 * std::pow(real(order), 3));  // LAPACK itself cannot be stopped.
   return call_lapack(order);
+}
+
+template <class Scalar>
+bool Spectrum<Scalar>::decompose_graded() {
+  const Index order = matrix_.rows();
+  const auto sizes = matrix_.diagonal().real().cwiseAbs();
+  if (order <= 2 || order > largest_rotated_order || !matrix_.allFinite() ||
+      sizes.maxCoeff() <= least_grading * sizes.minCoeff()) {
+    return decompose();
+  }
+  checkpoint(100 * std::pow(real(order), 3));
+  MatrixOf<Scalar> basis = MatrixOf<Scalar>::Identity(order, order);
+  for (int sweep = 0; sweep < most_jacobi_sweeps; ++sweep) {
+    if (!rotate_all_pairs(matrix_, basis)) break;
+  }
+  const Vector diagonal = matrix_.diagonal().real();
+  for (Index place = 0; const Index i : sorted_order(diagonal)) {
+    values_[place] = diagonal[i];
+    matrix_.col(place++) = basis.col(i);
+  }
+  return true;
 }
 
 // Returns nothing if the matrix is one part.

@@ -27,6 +27,10 @@ class Spectrum {
   /// is faster, and equal eigenvalues of different sets do not mix.
   bool decompose_by_parts();
 
+  /// Like `decompose`, with eigenvectors. If the matrix is small and its diagonal is graded, the
+  /// small eigenvalues keep their own digits, and not only those of the largest.
+  bool decompose_graded();
+
   /// The eigenvalues, in increasing order.
   [[nodiscard]] const Vector& values() const { return values_; }
 

@@ -37,7 +37,8 @@ class SectorSpectrum final : public SiteSpectrum {
       Spectrum<Scalar> spectrum(sector.size, Eigenvectors::yes);
       spectrum.matrix() = matrix_in<Scalar>(sector, x);
       values.segment(sector.first_level, sector.size) =
-          spectrum.decompose() ? spectrum.values() : Vector::Constant(sector.size, std::nan(""));
+          spectrum.decompose_graded() ? spectrum.values()
+                                      : Vector::Constant(sector.size, std::nan(""));
       bases_.push_back(std::move(spectrum.matrix()));
     }
   }

@@ -129,6 +129,7 @@ std::optional<Leaders> find_coarse_groups(const ClassicalCost& cost) {
   const Index enough = std::min(least_cells_per_index * all.dimension(), cost.grid.cells());
   if (!is_long(longest) || cost.candidates() < enough) return std::nullopt;
   Leaders leaders = cost.neighbourhoods();
+  if (leaders == each_alone(cost.grid)) return std::nullopt;
   if (!leaders.empty()) return leaders;
   leaders.resize(all.dimension());
   std::iota(leaders.begin(), leaders.end(), 0);

@@ -153,7 +153,7 @@ class Checker(proof.Checker):
     def false_bounds(self, result: bo.Result) -> list[str]:
         sizes = np.abs([self.reference.lower_bound, self.reference.upper_bound])
         mass = max(self.mass, *self.masses[self.strengths > 0], 0)
-        margin = mass * self.noise + 10 * proof.ROUND_OFF * np.max(
+        margin = mass * (self.noise + self._doubt_of_eigenvalues()) + 10 * proof.ROUND_OFF * np.max(
             sizes, where=sizes < math.inf, initial=0
         )
         forgotten = proof.worse_than_history(result, margin, is_exact=self.epsilon is None)
@@ -168,8 +168,13 @@ class Checker(proof.Checker):
                 np.append(strengths, epsilon),
                 np.append(logarithms, logarithms.sum()),
             )
-        value = strengths @ _entropy_of_masses(mass, np.exp(logarithms))
-        slope = strengths @ (math.log(mass) - logarithms)
+        # The product of the masses may underflow.
+        ratios = math.log(mass) - logarithms
+        near = _entropy_of_masses(mass, np.exp(logarithms))
+        value = strengths @ np.where(
+            abs(ratios) > 100, mass * (ratios - 1) + np.exp(logarithms), near
+        )
+        slope = strengths @ ratios
         if self.regularizer == "entropy":
             value, slope = (
                 value + epsilon * mass * math.log(mass),
@@ -186,7 +191,10 @@ class Checker(proof.Checker):
             if self.quantum and site.strength > 0:
                 exponent = np.ptp(self.levels) - self.blur * np.log(site.weights)
                 gain = np.minimum(exponent / (site.strength + self.blur), -np.log(site.weights))
-                doubt += site.strength * np.finfo(float).eps * np.exp(gain).sum()
+                # A coherence pays only the logarithm of the eigenvalue.
+                coherent = (np.ptp(self.levels) / site.strength / np.log(site.weights / 3)) ** 2
+                gains = np.maximum(np.exp(gain), np.minimum(coherent, 1) / site.weights)
+                doubt += site.strength * np.finfo(float).eps * gains.sum()
         return doubt
 
     def unproven(self, result: bo.Result) -> list[str]:

@@ -116,10 +116,11 @@ def test_the_table_for_users_of_pot_holds(rng):
     rows = re.findall(
         r"\| `(ot\..*?)` \| `(bo\..*?)` \|", (ROOT / "docs/migrating.md").read_text("utf-8")
     )
-    assert len(rows) == 8
+    assert len(rows) == 12
     x, y = rng.random((3, 2)), rng.random((4, 2))
     names = {"ot": ot, "bo": bo, "x": x, "y": y, "M": rng.random((3, 4)), "reg": 0.2}
     names |= {"a": instances.weights(rng, 3), "b": instances.weights(rng, 4)}
+    names |= {"m": 0.6, "tau": 0.5}
     names |= {"s": x[:, 0], "t": y[:, 0]}
     for theirs, ours in rows:
         np.testing.assert_allclose(eval(ours, names), eval(theirs, names), atol=1e-7, err_msg=ours)

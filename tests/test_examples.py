@@ -21,6 +21,7 @@ ROOT = pathlib.Path(__file__).parent.parent
         ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.32, 0.35),
         ("balanced_clusters", "matplotlib", r"sizes by transport: (\S+)", 0, 0),
         ("colour_transfer", "matplotlib", r"palette after: (\S+)", 0, 1e-3),
+        ("outliers", "matplotlib", r"(?s)is 0.13.*outliers is (\S+)", 0, 1e-3),
         ("spreading_error", "matplotlib", r"at the start: ([\d.]+)", 0.999, 1.001),
         ("dask_batch", "distributed", r"outside the fidelity bounds: (\S+)", 0, 0),
     ],

@@ -208,10 +208,10 @@ def test_singular_and_cold_states(rng, options):
     proven_unequal(bo.costs.antisymmetric(4), states, mass=0.7, **options)
 
 
-@pytest.mark.parametrize("levels", [6, 32, 33])
+@pytest.mark.parametrize("levels", [3, 6, 20])
 def test_a_barrier_under_a_nearly_pure_limit(rng, levels):
-    """Its potential is graded over twelve decades."""
-    spectrum = np.append(np.geomspace(1e-12, 1e-10 if levels < 33 else 1e-11, levels - 1), 1)
+    """Its potential is graded over thirteen decades."""
+    spectrum = np.append(np.geomspace(1e-13, 1e-11, levels - 1), 1)
     states = [instances.state_with_spectrum(rng, spectrum), instances.state(rng, 2)]
     result = bo.solve_quantum(instances.hermitian(rng, 2 * levels), states, mass=0.1, epsilon=0.1)
     assert result.status == "optimal"

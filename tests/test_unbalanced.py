@@ -80,6 +80,27 @@ def test_the_bounds_bracket_the_optimum_without_entropy(epsilon):
         assert bounds.upper_bound - bounds.lower_bound < 5 * epsilon
 
 
+@pytest.mark.parametrize("scale", [1, 1e-90])
+@pytest.mark.parametrize("mass", [1, 1e80])
+def test_penalties_so_weak_that_the_plan_underflows(scale, mass, either_side):
+    cost = bo.costs.sparse(scipy.sparse.diags_array(scale * np.array([1.0, 2, 3])))
+    options = {"epsilon": 1e-5 * scale, "regularizer": "entropy", "unbalanced": 7e-4 * scale}
+    weights = [np.full(3, mass)] * 2
+    result = bo.solve_classical(cost, weights, **options)
+    optimum = 6 * mass * options["unbalanced"]
+    for bounds in (result, bo.verify(cost, weights, result)):
+        assert (bounds.lower_bound, bounds.upper_bound) == pytest.approx((optimum,) * 2, 1e-9, 0)
+
+
+@pytest.mark.parametrize("levels", [64, 65])
+def test_a_large_site_with_a_graded_state(rng, levels):
+    states = [instances.state_with_spectrum(rng, np.geomspace(1, 1e-7, levels)), np.eye(1)]
+    cost, options = instances.hermitian(rng, levels), {"epsilon": 0.5, "regularizer": "entropy"}
+    plan = scipy.linalg.expm((scipy.linalg.logm(states[0]) - cost) / 1.5)
+    result = bo.solve_quantum(cost, states, unbalanced=(1, np.inf), **options)
+    np.testing.assert_allclose(result.plan, plan / np.trace(plan), atol=1e-7)
+
+
 def unstored_costs():
     rng = np.random.default_rng(0)
     band = scipy.sparse.diags_array(list(rng.random((5, 40))), offsets=range(-2, 3), shape=(40, 40))

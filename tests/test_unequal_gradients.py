@@ -50,7 +50,7 @@ def test_in_the_points(rng, options, either_side):
 def test_in_a_quantum_cost_and_the_states(rng, options, rank):
     def value(cost, *roots):
         states = [x @ x.mH for x in roots]
-        return values.quantum_value((cost + cost.mH) / 4, states, tol=1e-9, **options)
+        return values.quantum_value((cost + cost.mH) / 4, states, tol=1e-10, **options)
 
     first, second = instances.gaussian(rng, 3, rank), instances.gaussian(rng, 2, 2)
     roots = [1.2 * first / np.linalg.norm(first), second / np.linalg.norm(second)]

@@ -172,9 +172,9 @@ double ClassicalJob::upper_bound_by_slices(const Solution<double>& solution) con
   if (!summary_.has_forbidden || all.constrained_sites() > 1) return infinity;
   const double mass = solution.chosen_mass.value_or(weights.mass);
   const double moved = 2 * solution.marginal_error;
-  const double size = std::max(std::abs(summary_.least), std::abs(solution.value_linear / mass));
+  const double size = std::max(std::abs(summary_.least), std::abs(solution.mean_cost));
   const double penalty = penalty_of(all, all.join(solution.marginals) / mass, 1);
-  const double upper = solution.value_linear / mass + penalty + penalty_of_moving(all, moved, 1) +
+  const double upper = solution.mean_cost + penalty + penalty_of_moving(all, moved, 1) +
                        moved * (summary_.range() + size);
   return bounds_for_caller({.upper_bound = upper}, weights.units(4 * round_off_of(size + penalty)))
       .second;

@@ -16,8 +16,9 @@ namespace {
 
 // Below this ratio of diagonal entries, LAPACK leaves every eigenvalue ten digits.
 constexpr double least_grading = 1e6;
-// Jacobi's method takes several times as long as LAPACK, and more so at higher orders.
-constexpr Index largest_rotated_order = 32;
+// Jacobi's method takes several times as long as LAPACK. An interior point hides that, since its
+// Newton matrix has the square of this order, and it cannot afford a larger one.
+constexpr Index largest_rotated_order = 64;
 constexpr int most_jacobi_sweeps = 30;  // It converges quadratically, in fewer than ten.
 
 /// One sweep of Jacobi's method, which leaves an entry only if it is round-off beside its own two

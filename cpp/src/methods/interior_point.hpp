@@ -54,6 +54,11 @@ class NewtonSystem : public Interface {
   [[nodiscard]] virtual const Vector& inverse_slack_marginals() const = 0;
   /// Overwrites the right-hand side with du. Returns false if M cannot be factored.
   virtual bool solve(Vector& vector) = 0;
+  /// The same, after it has added b - A(target * S^-1) to the right-hand side.
+  virtual bool solve_for(Vector& vector, const Vector& b, double target) {
+    vector += b - target * inverse_slack_marginals();
+    return solve(vector);
+  }
   /// Both directions have K = target * S^-1, and take du as `change`.
   virtual Predictor& predict(const Vector& change, double target) = 0;
   virtual Direction& direct(const Vector& change, double target) = 0;

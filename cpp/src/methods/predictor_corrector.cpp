@@ -53,8 +53,7 @@ bool PredictorCorrector::step() {
 
 /// Solves for du. On entry, `change_` holds the second-order part of the right-hand side.
 bool PredictorCorrector::solve_for(NewtonSystem& system, double target) {
-  change_ += target_ - target * system.inverse_slack_marginals();
-  return system.solve(change_) && change_.allFinite();
+  return system.solve_for(change_, target_, target) && change_.allFinite();
 }
 
 /// Mehrotra's rule: the further the predictor lowers mu, the less centring is needed. His

@@ -89,6 +89,7 @@ void undo_reduction(const Reduction& reduction, const Constraints& constraints,
   if (units.mass_terms.is_released())
     quality.chosen_mass = units.mass_terms.best_mass(value_at(1), units.mass, options);
   const double mass = quality.chosen_mass.value_or(units.mass);
+  quality.mean_cost = cost;
   quality.value_linear = mass * cost;
   quality.value = value_at(mass) + units.mass_terms.value_at(mass, options);
   outcome.potentials =

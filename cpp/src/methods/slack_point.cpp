@@ -128,18 +128,23 @@ NewtonSystem& SlackPoint::linearize() {
   point_.add_curvature(left, right);
   if (has_mass_equation_) weights_ = point_.weight_marginals();
   solved_weights_.reset();
-  inverse_marginals_ = joined(system_->inverse_slack_marginals(), inverse_z_);
+  inverse_marginals_ = joined(system_->inverse_slack_marginals(), Vector::Zero(s_.size()));
 
   // Once mu is at the floor, the stepper's target no longer lowers s z, so this does.
   const double missed = 1 - std::min(iterate_.last_steps.primal, iterate_.last_steps.dual);
   const double kept = std::max(least_kept_complementarity, missed * missed);
-  target_shift_ = kept * std::min(s_.dot(z_) / std::max(degree_, 1.0), floor_) - floor_;
+  least_slack_target_ = kept * std::min(s_.dot(z_) / std::max(degree_, 1.0), floor_);
   return *this;
+}
+
+bool SlackPoint::solve_for(Vector& vector, const Vector& b, double target) {
+  vector.head(constraints_.dimension()) -= slack_target(target) * inverse_z_;
+  return NewtonSystem::solve_for(vector, b, target);
 }
 
 bool SlackPoint::solve(Vector& vector) {
   const Index length = constraints_.dimension();
-  Vector change = vector.head(length) - target_shift_ * inverse_z_;
+  Vector change = vector.head(length);
   if (!system_->solve(change)) return false;
   if (has_mass_equation_) {
     if (!solved_weights_ && !system_->solve(solved_weights_.emplace(weights_))) return false;
@@ -162,7 +167,7 @@ void SlackPoint::set_change(const Vector& change, double target, double weight) 
     constraints_.block(change_.of_limits, k) = constraints_.block(change_.potentials, k);
   if (has_mass_equation_) constraints_.raise(change_.potentials, change[constraints_.dimension()]);
   change_.slacks =
-      (target + target_shift_) * inverse_z_ + products(s_, change_.of_limits, inverse_z_) - s_;
+      slack_target(target) * inverse_z_ + products(s_, change_.of_limits, inverse_z_) - s_;
   if (weight != 0) change_.slacks += weight * slack_second_order_;
 }
 

@@ -50,6 +50,7 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
     return inverse_marginals_;
   }
   bool solve(Vector& vector) override;
+  bool solve_for(Vector& vector, const Vector& b, double target) override;
   Predictor& predict(const Vector& change, double target) override;
   Direction& direct(const Vector& change, double target) override;
   [[nodiscard]] Steps longest_steps() const override;
@@ -57,6 +58,11 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
   Direction& correct(const Vector& change, double target, double weight) override;
   bool take(Steps steps) override;
 
+  /// The target of s z that goes with this one of X S. Near the end z^-1 is huge, so the floor must
+  /// be taken off before any product with it.
+  [[nodiscard]] double slack_target(double target) const {
+    return (target - floor_) + least_slack_target_;
+  }
   void measure();
   void set_change(const Vector& change, double target, double weight);
   /// Appends the trace to marginals of the plan, if that has an equation, and adds the slacks'.
@@ -84,11 +90,11 @@ class SlackPoint final : public InteriorPoint, NewtonSystem, Predictor, Directio
   InverseRoot root_of_s_;
   InverseRoot root_of_z_;
 
-  double target_shift_ = 0;  // The target of s z is that of X S plus this.
+  double least_slack_target_ = 0;
   NewtonSystem* system_ = nullptr;
   Predictor* predictor_ = nullptr;
   Direction* direction_ = nullptr;  // It is null while the predictor is the latest direction.
-  Vector inverse_marginals_;
+  Vector inverse_marginals_;        // The plan's alone.
   Vector second_order_;
   Vector weights_;  // M times a constant.
   std::optional<Vector> solved_weights_;

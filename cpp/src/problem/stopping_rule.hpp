@@ -37,6 +37,7 @@ struct Quality {
   double upper_bound = infinity;   ///< The bound that its plan proves.
   double gap = infinity;
   bool is_optimal = false;
+  double mean_cost = 0;  ///< It is `value_linear` over the mass, and does not underflow with that.
   std::optional<double> chosen_mass{};  ///< The plan's mass, if the penalties have chosen it.
 };
 

@@ -86,8 +86,10 @@ struct WorkingSet {
     bool is_optimal = false;
     completes_in_time([&] {
       request.optimum = form.match();
-      is_optimal = job.offer_vertex(form.undo(form.solve(
-          [&] { return find_merged_vertex(form.program(), std::move(request), groups); })));
+      Vertex vertex = form.solve(
+          [&] { return find_merged_vertex(form.program(), std::move(request), groups); });
+      const MustFinish finishing;
+      is_optimal = job.offer_vertex(form.undo(std::move(vertex)));
     });
     if (job.has_solution() && (is_optimal || job.monitor.may_continue())) return Next::finish;
     BestSoFar best = std::move(reporting.best);

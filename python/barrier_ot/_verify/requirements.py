@@ -102,7 +102,11 @@ class Posing:
         mass = self.mass or np.exp((strengths @ np.log(masses) - at_unit_mass) / total)
         if mass == math.inf:
             return float(strengths @ masses) if sign > 0 else -math.inf
-        terms = np.append(strengths * scipy.special.kl_div(mass, masses), mass * at_unit_mass)
+        # The ratio of two masses may underflow or overflow.
+        entropies = np.where(mass / masses > 0, scipy.special.kl_div(mass, masses), masses)
+        if not np.isfinite(entropies).all():
+            return sign * math.inf
+        terms = np.append(strengths * entropies, mass * at_unit_mass)
         size = np.abs(terms).sum() + strengths @ masses + total * mass
         return float(terms.sum() + sign * _ROUNDING * size)
 

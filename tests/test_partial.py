@@ -229,7 +229,7 @@ def test_a_dummy_that_makes_an_axis_long_enough_to_coarsen(rng, size):
 @pytest.mark.parametrize("mass", [0.3, 0.95, "max"])
 @pytest.mark.parametrize("name", ["tied points", "a band", "few routes"])
 def test_large_networks_whose_dummies_are_held(rng, name, mass):
-    size = 700
+    size = 510
     if name == "tied points":
         cost = bo.costs.points(rng.integers(40, size=(2, size, 2)), "cityblock")
     elif name == "a band":

@@ -5,6 +5,7 @@ import math
 import warnings
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -86,6 +87,24 @@ def test_no_bound_or_status_is_false_with_unequal_masses(seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
         verdict = unequal.case(seed).judge()
     assert verdict.untrue == verdict.too_modest == []
+
+
+@pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(608, id="a stop after the plan is formed"),
+        pytest.param(2643, id="a barrier under a nearly pure limit"),
+        pytest.param(3456, id="a dummy beside zero weights, on an axis that is coarsened"),
+        pytest.param(3602, id="the ratio of the masses underflows"),
+        pytest.param(4285, id="the plan's cost underflows"),
+    ],
+)
+def test_rare_problems_with_unequal_masses(seed):
+    case = unequal.case(seed)
+    result, untrue, too_modest = case.judge()
+    assert untrue == too_modest == []
+    assert result.status == "optimal" or case.stopped
 
 
 @quick

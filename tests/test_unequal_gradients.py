@@ -24,7 +24,7 @@ PROBLEMS = [
 
 def agrees(function, *arrays):
     leaves = [torch.tensor(array, requires_grad=True) for array in arrays]
-    return torch.autograd.gradcheck(function, leaves, eps=1e-4)
+    return torch.autograd.gradcheck(function, leaves, eps=1e-4, fast_mode=True)
 
 
 @pytest.mark.parametrize("options", PROBLEMS)

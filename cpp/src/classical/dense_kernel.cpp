@@ -3,6 +3,7 @@
 // kernel has a largest entry of 1, and the kernel is formed anew once the position scales have
 // drifted far from 1.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <optional>
 
@@ -14,9 +15,8 @@
 namespace barrier_ot::detail {
 namespace {
 
-// While the cost and the potentials are below this many times epsilon, the exponents lose no digit
-// that matters. So the potentials are not subtracted from the cost, which saves an array and a
-// pass.
+// While the potentials are below this many times epsilon, they cancel no digit of an exponent that
+// matters. So they are not subtracted from the cost, which saves an array and a pass.
 constexpr double mild_exponent = 25;
 // These model the work roughly. Apart from its factorisation, a Newton step costs the first number
 // of sweeps. A sweep costs the second number of operations for each cell and axis.
@@ -53,6 +53,33 @@ void add_multiple(const double* kernel, double scale, Index length, double* sums
   for (Index j = 0; j < length; ++j) sums[j] += scale * kernel[j];
 }
 
+constexpr Index band = 4;
+
+/// Does `dot` for a band of rows, and `add_multiple` for an earlier band that is still in the
+/// cache. The second then takes no time of its own, since the first waits for memory.
+BARRIER_OT_VECTORIZED
+void dot_and_add(const double* rows, const double* scales, double* totals, const double* earlier,
+                 const double* factors, Index length, double* sums) {
+  const double a = factors[0];
+  const double b = factors[1];
+  const double c = factors[2];
+  const double d = factors[3];
+  double first = 0;
+  double second = 0;
+  double third = 0;
+  double fourth = 0;
+  BARRIER_OT_SIMD(reduction(+ : first, second, third, fourth) simdlen(8))
+  for (Index j = 0; j < length; ++j) {
+    first += rows[j] * scales[j];
+    second += rows[length + j] * scales[j];
+    third += rows[2 * length + j] * scales[j];
+    fourth += rows[3 * length + j] * scales[j];
+    sums[j] += (a * earlier[j] + b * earlier[length + j]) +
+               (c * earlier[2 * length + j] + d * earlier[3 * length + j]);
+  }
+  std::ranges::copy(std::array{first, second, third, fourth}, totals);
+}
+
 BARRIER_OT_VECTORIZED
 void scale_kernel_row(double scale, const double* scales, Index length, double* kernel) {
   BARRIER_OT_SIMD()
@@ -77,10 +104,7 @@ class DenseKernel final : public Kernel {
     kernel_is_current_ = false;
     if (afresh) is_reduced_ = false;
     unabsorbed_ = afresh ? potentials : Vector(unabsorbed_ + potentials);
-    if (!is_reduced_ && unabsorbed_.cwiseAbs().maxCoeff() < mild_exponent * epsilon &&
-        1 < mild_exponent * epsilon) {
-      return;
-    }
+    if (!is_reduced_ && unabsorbed_.cwiseAbs().maxCoeff() < mild_exponent * epsilon) return;
     if (reduced_cost_.size() == 0) reduced_cost_ = grid_.allocate_cells();
     grid_.inner_sums(unabsorbed_, inner_);
     grid_.for_each_row([&, before = cost()](Index /*part*/, Index row) {
@@ -170,30 +194,60 @@ class DenseKernel final : public Kernel {
     scales *= ratio * respond(slice, v[slice]);
   }
 
-  /// Makes one pass over memory. While a slice of the first axis is in the cache, it sums the rows,
-  /// matches the slice, and adds it to the marginals.
-  void sweep(Vector& v, bool forms) {
+  void start_row(Index row, bool forms) {
+    grid_.count_row(row);
+    if (forms) {
+      row_tops_[row] = form_kernel_row(cost().from(row * grid_.width()), inner_.data(),
+                                       1 / epsilon_, grid_.width(), &kernel_[row * grid_.width()]);
+    }
+    row_scales_[row] = row_tops_[row] + grid_.outer_sum(exponents_, row);
+  }
+
+  /// While a slice of the first axis is in the cache, it sums the rows, matches the slice, and adds
+  /// it to the marginals.
+  void sweep_slice(Index part, Index first, Vector& v, bool forms) {
     const Index width = grid_.width();
+    const Index count = grid_.rows_per_slice();
+    for (Index row = first; row < first + count; ++row) {
+      start_row(row, forms);
+      row_totals_[row] = dot(&kernel_[row * width], position_scales_.data(), width);
+    }
+    match_slice(first, count, v);
+    for (Index row = first; row < first + count; ++row) {
+      add_multiple(&kernel_[row * width], row_scales_[row], width, sums_.across_rows(part, row));
+      sums_.add_row_total(part, row, row_scales_[row] * row_totals_[row]);
+    }
+  }
+
+  /// The same for slices of one row, a band at a time. Returns the first row that it has left.
+  Index sweep_bands(Index part, Index begin, Index end, Vector& v, bool forms) {
+    const Index width = grid_.width();
+    double* sums = sums_.across_rows(part, begin);
+    const std::array<double, band> none{};
+    Index first = begin;
+    for (; first + band <= end; first += band) {
+      for (Index row = first; row < first + band; ++row) start_row(row, forms);
+      const Index earlier = std::max(first - band, begin);
+      dot_and_add(&kernel_[first * width], position_scales_.data(), &row_totals_[first],
+                  &kernel_[earlier * width], first > begin ? &row_scales_[earlier] : none.data(),
+                  width, sums);
+      for (Index row = first; row < first + band; ++row) {
+        match_slice(row, 1, v);
+        sums_.add_row_total(part, row, row_scales_[row] * row_totals_[row]);
+      }
+    }
+    for (Index row = std::max(first - band, begin); row < first; ++row)
+      add_multiple(&kernel_[row * width], row_scales_[row], width, sums);
+    return first;
+  }
+
+  /// Makes one pass over memory.
+  void sweep(Vector& v, bool forms) {
     const Index count = grid_.rows_per_slice();
     sums_.clear();
     grid_.for_each_part([&](Index part, Index begin, Index end) {
-      for (Index first = begin; first < end; first += count) {
-        for (Index row = first; row < first + count; ++row) {
-          grid_.count_row(row);
-          if (forms) {
-            row_tops_[row] = form_kernel_row(cost().from(row * width), inner_.data(), 1 / epsilon_,
-                                             width, &kernel_[row * width]);
-          }
-          row_scales_[row] = row_tops_[row] + grid_.outer_sum(exponents_, row);
-          row_totals_[row] = dot(&kernel_[row * width], position_scales_.data(), width);
-        }
-        match_slice(first, count, v);
-        for (Index row = first; row < first + count; ++row) {
-          add_multiple(&kernel_[row * width], row_scales_[row], width,
-                       sums_.across_rows(part, row));
-          sums_.add_row_total(part, row, row_scales_[row] * row_totals_[row]);
-        }
-      }
+      if (count == 1) begin = sweep_bands(part, begin, end, v, forms);
+      for (Index first = begin; first < end; first += count) sweep_slice(part, first, v, forms);
     });
     sums_.weigh_positions(position_scales_);
     kernel_is_current_ = true;

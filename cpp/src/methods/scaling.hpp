@@ -17,10 +17,10 @@
 
 namespace barrier_ot::detail {
 
-/// log(target / marginal). Added to v, it gives m.
-inline Vector log_ratios(const SiteView& target, const SiteView& marginal) {
+/// log(target / marginal), as an expression. Added to v, it gives m.
+inline auto log_ratios(const SiteView& target, const SiteView& marginal) {
   constexpr double least_marginal = 1e-290;  // This replaces a marginal that has underflowed.
-  return (target.array() / marginal.array().max(least_marginal)).log();
+  return (target.array() / marginal.array().max(least_marginal)).log().matrix();
 }
 
 class Scaling {

@@ -37,7 +37,7 @@ def partial() -> None:
     timing.comparison_header("POT's partial_wasserstein")
     weights = instances.uniform((4000, 4000))
     for name, clouds in planes((4000, 4000)):
-        cost = instances.distances(*clouds)
+        cost = instances.distances(clouds[0], clouds[1])
         for mass in (0.5, 0.9):
             solve = functools.partial(
                 ot.partial.partial_wasserstein, *weights, cost, mass, numItermax=10**9
@@ -54,7 +54,7 @@ def assignment() -> None:
     timing.comparison_header("SciPy's linear_sum_assignment")
     sizes, rng = (2000, 3000), np.random.default_rng(0)
     costs = {"random": rng.random(sizes), "integers below 100": rng.integers(0, 100, sizes) * 1.0}
-    costs |= {name: instances.distances(*clouds) for name, clouds in planes(sizes)}
+    costs |= {name: instances.distances(clouds[0], clouds[1]) for name, clouds in planes(sizes)}
     for name, cost in costs.items():
         seconds, cells = timing.timed(functools.partial(scipy.optimize.linear_sum_assignment, cost))
         found = ours(cost, list(map(np.ones, sizes)), mass="max")
@@ -88,7 +88,7 @@ def unbalanced() -> None:
     weights = [np.full(n, mass / n) for n, mass in zip(sizes, (1, 1.3), strict=True)]
     warnings.simplefilter("ignore")
     for name, clouds in planes(sizes):
-        cost = instances.distances(*clouds)
+        cost = instances.distances(clouds[0], clouds[1])
         epsilon = 0.01 * cost.mean()
         for ratio in (10, 1000):
             options: dict[str, Any] = {

@@ -127,7 +127,7 @@ class Checker(proof.Checker):
     def _find_reference(self) -> bo.Certificate:
         """Bounds from another solve, which hold even if that solve is wrong."""
         posing = {key: self.options[key] for key in ("mass", "unbalanced") if key in self.options}
-        options = {"tol": proof.REFERENCE_TOL, **posing}
+        options: dict[str, Any] = {"tol": proof.REFERENCE_TOL, **posing}
         if "unbalanced" in posing:
             options |= {
                 "epsilon": self.options["epsilon"] / 100,
@@ -211,7 +211,7 @@ class Checker(proof.Checker):
             self.sites, found, self._potentials(result), strict=True
         ):
             own, reference = site.restrict(marginal / mass), of_reference * np.log(site.weights)
-            primal += site.penalty(own) - site.diagonal(own) @ reference
+            primal += site.penalty(own) - float(site.diagonal(own) @ reference)
             dual += site.dual(site.restrict(potential), reference)
             error = max(error, site.violation(own))
 
@@ -325,4 +325,5 @@ def case(seed: int) -> Case:
         and (levels := proof.spectrum(base.cost, quantum=base.marginals[0].ndim == 2)).min() < 0
     ):
         options["unbalanced"] = [max(tau, -levels.min() / 20) for tau in posing["unbalanced"]]
-    return Case(**vars(base) | {"options": options, "label": label}, posed=posed)
+    base.options, base.label = options, label
+    return Case(**vars(base), posed=posed)

@@ -126,7 +126,7 @@ class Checker(proof.Checker):
 
     def _find_reference(self) -> bo.Certificate:
         """Bounds from another solve, which hold even if that solve is wrong."""
-        posing = {key: self.options[key] for key in ("mass", "unbalanced") if key in self.options}
+        posing = {key: own for key, own in self.options.items() if key in ("mass", "unbalanced")}
         options: dict[str, Any] = {"tol": proof.REFERENCE_TOL, **posing}
         if "unbalanced" in posing:
             options |= {

@@ -105,7 +105,7 @@ void Constraints::pin(Vector& potentials) const {
 }
 
 void Constraints::normalize(Vector& potentials, double largest_shift) const {
-  MarginalMap::normalize(potentials, largest_shift);
+  equalize_traces(potentials, largest_shift);
   if (count(Demand::free) == 0 || count(Demand::free) == sites()) return;
   Vector shifts(sites());
   double reciprocals = 0;

@@ -37,7 +37,7 @@ class Constraints : public MarginalMap {
   [[nodiscard]] Index constrained_sites() const {
     return count(Demand::equal) + count(Demand::at_most);
   }
-  [[nodiscard]] bool has_one_coupling() const { return is_balanced() && Sites::has_one_coupling(); }
+  [[nodiscard]] bool has_one_coupling() const { return is_balanced() && has_one_long_site(); }
 
   /// Applies a function to the weights or eigenvalues of each marginal.
   template <class Function>
@@ -70,7 +70,7 @@ class Constraints : public MarginalMap {
   /// Makes the potential of the largest weight zero on each site but the last, and leaves the lift
   /// unchanged.
   void pin(Vector& potentials) const;
-  /// Like that of `MarginalMap`, but it gives the free sites potentials of zero trace.
+  /// Like `equalize_traces`, but it gives the free sites potentials of zero trace.
   void normalize(Vector& potentials, double largest_shift) const;
 
   /// <target, potentials>, with an error that does not grow with the dimension.

@@ -41,7 +41,7 @@ void MarginalMap::equalize_traces(Vector& potentials) const {
   }
 }
 
-void MarginalMap::normalize(Vector& potentials, double largest_shift) const {
+void MarginalMap::equalize_traces(Vector& potentials, double largest_shift) const {
   const double common = common_trace(potentials);
   for (Index k = 0; k < sites(); ++k) {
     if (!(std::abs(common - trace(potentials, k)) <= largest_shift * real(size(k)))) return;

@@ -44,7 +44,7 @@ class MarginalMap : public Sites {
   void equalize_traces(Vector& potentials) const;
   /// The same, unless that would shift a potential by more than `largest_shift`. A vanishing weight
   /// can have so large a potential that the shift would round the other potentials away.
-  void normalize(Vector& potentials, double largest_shift) const;
+  void equalize_traces(Vector& potentials, double largest_shift) const;
 
  protected:
   /// Appends a site whose identity has these coordinates.

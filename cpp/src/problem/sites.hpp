@@ -19,7 +19,7 @@ class Sites {
     return std::reduce(sizes_.begin(), sizes_.end(), Index{1}, std::multiplies<>());
   }
   /// If at most one site has a size above 1, the product of the marginals is the only coupling.
-  [[nodiscard]] bool has_one_coupling() const {
+  [[nodiscard]] bool has_one_long_site() const {
     return std::ranges::count(sizes_, 1) + 1 >= sites();
   }
 

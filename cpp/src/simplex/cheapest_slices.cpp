@@ -13,7 +13,7 @@ namespace {
 
 /// The marginal of one axis, whose indices have these least costs.
 Vector fill_in_order(const Constraints& all, Index axis, const Vector& minima) {
-  const Vector allowed = allowances(all.requirement(axis), all.block(all.target(), axis));
+  Vector allowed = allowances(all.requirement(axis), all.block(all.target(), axis));
   if (all.demand(axis) == Demand::equal) return allowed;
   Vector masses = Vector::Zero(allowed.size());
   AccurateSum left;

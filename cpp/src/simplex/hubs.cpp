@@ -61,9 +61,11 @@ void Hubs::settle(const Vector& prices, double first_step, double last_step, dou
   const auto goes_on = [&] { return hubs_.size() > 1 && low.spare > enough && has_time(); };
   const auto is_bracketed = [&] { return high.shift - low.shift < infinity; };
   attempt(0);
-  for (double step = first_step; goes_on() && !is_bracketed() && step < last_step;
-       step *= step_growth)
+  double step = first_step;
+  while (goes_on() && !is_bracketed() && step > 0 && step < last_step) {
     attempt(last.shift + (last.spare >= 0 ? step : -step));
+    step *= step_growth;
+  }
   for (int count = 0; goes_on() && is_bracketed() && count < most_interpolations; ++count) {
     const double above = low.weight * (low.spare - enough / 2);
     const double share = above / (above + high.weight * (enough / 2 - high.spare));

@@ -217,6 +217,13 @@ def test_a_barrier_under_a_nearly_pure_limit(rng, levels):
     assert result.status == "optimal"
 
 
+def test_newton_does_not_crawl_where_many_limits_almost_bind():
+    diagonals = list(np.random.default_rng(0).random((7, 2000)))
+    band = scipy.sparse.diags_array(diagonals, offsets=range(-3, 4), shape=(2000, 2000))
+    options = {"epsilon": 2e-3, "regularizer": "kl", "method": "newton", "max_iter": 350}
+    assert bo.solve_classical(bo.costs.sparse(band), mass=0.5, **options).status == "optimal"
+
+
 @pytest.mark.parametrize("size", [62, 63, 64])
 def test_a_dummy_that_makes_an_axis_long_enough_to_coarsen(rng, size):
     cost = rng.random((3, size, 30))

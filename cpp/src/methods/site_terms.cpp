@@ -14,6 +14,9 @@ namespace {
 constexpr double augmentation = 30;
 // The slack is updated once the gradient is below this share of the slack's last move.
 constexpr double gradient_over_move = 0.5;
+// This multiplies the damping of a potential that is one epsilon below its level. On bands and in
+// the plane at a small epsilon, any factor from 10 to 1000 at least halves the slowest solves.
+constexpr double damping_of_depth = 10;
 
 /// A penalty. The strength of a free marginal is zero, and its potential stays constant.
 class PenaltyTerm final : public SiteTerm {
@@ -114,7 +117,8 @@ class ClampedLimitTerm final : public SiteTerm {
   double evaluate(const SiteView& v) override {
     v_ = v;
     const double level = level_at(v);
-    const auto depths = level - (base_ + v).array();
+    depths_ = level - (base_ + v).array();
+    const auto depths = depths_.array();
     const auto noise = round_off_of(1) * (1 + std::abs(level) + base_.array().abs());
     allowed_ = (depths > noise).select(all_.requirement(site_).limit * target(), 0);
     size_ = std::abs(level) + (allowed_.array() * depths).sum();
@@ -131,8 +135,12 @@ class ClampedLimitTerm final : public SiteTerm {
     return (scaling()->marginal() - marginal).lpNorm<1>();
   }
 
-  [[nodiscard]] Vector curvature(double /*damping*/) const override {
-    return (allowed_.array() > 0).select(0, rigid_curvature * target());
+  // A step that crosses the level is clipped, which spoils it. So the damping grows near the level,
+  // as the Hessian of a barrier would.
+  [[nodiscard]] Vector curvature(double damping) const override {
+    const auto near_level = damping_of_depth * damping / depths_.array().square();
+    return (allowed_.array() > 0).select(near_level.min(rigid_curvature), rigid_curvature) *
+           target().array();
   }
 
   [[nodiscard]] Vector multiply(const SiteView& change, double damping) const override {
@@ -146,6 +154,7 @@ class ClampedLimitTerm final : public SiteTerm {
 
   Vector base_;
   Vector v_;
+  Vector depths_;   // How far each potential is below the level.
   Vector allowed_;  // It is zero at the level.
 };
 

@@ -27,8 +27,13 @@ double Tolerance::scale_at(double cost, const Levels& levels) const {
 }
 
 Levels Tolerance::measure_near(double cost) {
-  // A cost that has moved by a small part of the step is still nearest to about the same levels.
-  if (measured_ && 4 * std::abs(cost - measured_cost_) < measured_->step) return *measured_;
+  // A step matters only if it is above the net cost. If the cost has moved by a small part of
+  // either, such a step is still between the same levels.
+  if (measured_ && 4 * std::abs(cost - measured_cost_) <
+                       std::max({measured_->step, relaxation_scale_,
+                                 std::min(cost - measured_->least, std::abs(cost))})) {
+    return *measured_;
+  }
   Levels levels;
   if (!measure_ || !completes_in_time([&] { levels = measure_(cost); })) return estimate_;
   measured_ = levels;

@@ -98,6 +98,7 @@ def test_no_bound_or_status_is_false_with_unequal_masses(seed):
         pytest.param(3456, id="a dummy beside zero weights, on an axis that is coarsened"),
         pytest.param(3602, id="the ratio of the masses underflows"),
         pytest.param(4285, id="the plan's cost underflows"),
+        pytest.param(11861, id="the dummies leave their round-off in the potentials"),
     ],
 )
 def test_rare_problems_with_unequal_masses(seed):

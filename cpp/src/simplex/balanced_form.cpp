@@ -147,6 +147,8 @@ Vertex BalancedForm::undo(Vertex vertex) const {
   const Units own = units(1);
   const Constraints& all = given_.cost.grid.constraints();
   vertex.plan = real_plan(vertex.plan);
+  // The heavy dummies can make all potentials far larger than what the plan pays.
+  lower_huge_potentials(own.scale * std::abs(vertex.progress.cost), vertex.potentials);
   vertex.potentials = real_potentials(vertex.potentials);
   lower_to_levels(all, vertex.potentials);
   Progress& progress = vertex.progress;

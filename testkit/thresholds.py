@@ -17,6 +17,7 @@ IN_THE_CORE: dict[str, float] = {
     "least_sparse_order": 0,
     "least_gain_from_blocks": 0,
     "most_visited_cells": 0,
+    "most_numbered_cells": 0,
     "least_points_for_a_tree": 0,
     "largest_assignment": 0,
     "least_coarsened_axis": 8,

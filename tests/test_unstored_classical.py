@@ -241,7 +241,7 @@ def test_a_cost_keeps_its_own_copy():
         (lambda: bo.costs.points([[1], [1j]]), "complex"),
         (lambda: bo.costs.points([[1], [2]], "hamming"), "'cityblock'"),
         (lambda: bo.costs.points([[1e200], [-1e200]]), "rescale"),
-        (lambda: bo.costs.points([np.arange(10)] * 16), "2\\^53"),
+        (lambda: bo.costs.grid((10**4, 10**4)), "2\\^53"),
         (lambda: bo.costs.sparse(np.eye(2)), "SciPy sparse"),
         (lambda: bo.costs.sparse(scipy.sparse.eye(2) * np.nan), r"nan at \[0, 0\]"),
         (lambda: bo.costs.classical_pair_sum([[-np.inf]], (1, 1, 1), dense=False), "of the pair"),

@@ -26,9 +26,10 @@ struct PointLayout {
   std::int64_t dimension;
   int metric;
   double p;
+  double factor;
 
   void unpack(Packed<double>& /*numbers*/, Problem<double>& problem) const {
-    problem.cost_points = {{}, dimension, static_cast<Metric>(metric), p};
+    problem.cost_points = {{}, dimension, static_cast<Metric>(metric), p, factor};
     for (const Cloud& cloud : clouds)
       problem.cost_points.clouds.emplace_back(cloud.data(), cloud.size());
   }
@@ -39,24 +40,10 @@ struct GridLayout {
   std::vector<double> spacing;
   int metric;
   double p;
+  double factor;
 
   void unpack(Packed<double>& /*numbers*/, Problem<double>& problem) const {
-    problem.cost_grid = RegularGrid{shape, spacing, static_cast<Metric>(metric), p};
-  }
-};
-
-struct PairLayout {
-  Shape shape;
-  std::vector<std::array<int, 2>> pairs;
-
-  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
-    const auto length_of = [&](int axis) {
-      if (axis < 0 || axis >= std::ssize(shape))
-        detail::refuse(detail::cost_argument, ": it has no axis ", axis);
-      return shape[axis];
-    };
-    for (const auto& axes : pairs)
-      problem.cost_pairs.push_back({axes, numbers.take(length_of(axes[0]), length_of(axes[1]))});
+    problem.cost_grid = RegularGrid{shape, spacing, static_cast<Metric>(metric), p, factor};
   }
 };
 
@@ -65,6 +52,36 @@ struct CellLayout {
 
   void unpack(Packed<double>& numbers, Problem<double>& problem) const {
     problem.cost_cells = AllowedCells{view_of(cells), numbers.take(cells.size())};
+  }
+};
+
+struct PairLayout {
+  /// A matrix has no layout of its own.
+  using Part = std::optional<std::variant<PointLayout, GridLayout, CellLayout>>;
+  Shape shape;
+  std::vector<std::array<int, 2>> pairs;
+  std::vector<Part> parts;
+
+  void unpack(Packed<double>& numbers, Problem<double>& problem) const {
+    const auto length_of = [&](int axis) {
+      if (axis < 0 || axis >= std::ssize(shape))
+        detail::refuse(detail::cost_argument, ": it has no axis ", axis);
+      return shape[axis];
+    };
+    if (parts.size() != pairs.size())
+      detail::refuse(detail::cost_argument,
+                     ": its parts do not fit its pairs; make the cost again");
+    for (std::size_t place = 0; place < pairs.size(); ++place) {
+      const std::array<int, 2> axes = pairs[place];
+      Problem<double> own;
+      if (const Part& part = parts[place]) {
+        std::visit([&](const auto& layout) { layout.unpack(numbers, own); }, *part);
+      } else {
+        own.cost = numbers.take(length_of(axes[0]), length_of(axes[1]));
+      }
+      problem.cost_pairs.push_back(
+          {axes, own.cost, own.cost_points, own.cost_grid, own.cost_cells});
+    }
   }
 };
 
@@ -107,11 +124,11 @@ inline void define_layouts(pybind11::module_& module) {
   using pybind11::init;
   const pybind11::module_local local;
   class_<PointLayout>(module, "PointLayout", local)
-      .def(init<std::vector<PointLayout::Cloud>, std::int64_t, int, double>());
+      .def(init<std::vector<PointLayout::Cloud>, std::int64_t, int, double, double>());
   class_<GridLayout>(module, "GridLayout", local)
-      .def(init<std::vector<std::int64_t>, std::vector<double>, int, double>());
+      .def(init<std::vector<std::int64_t>, std::vector<double>, int, double, double>());
   class_<PairLayout>(module, "PairLayout", local)
-      .def(init<Shape, std::vector<std::array<int, 2>>>());
+      .def(init<Shape, std::vector<std::array<int, 2>>, std::vector<PairLayout::Part>>());
   class_<CellLayout>(module, "CellLayout", local).def(init<Indices>());
   class_<OperatorLayout>(module, "OperatorLayout", local)
       .def(init<std::vector<OperatorLayout::Term>, Indices, Indices>());

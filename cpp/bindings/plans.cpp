@@ -3,8 +3,9 @@
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
 
-#include "classical/plan_entries.hpp"
-#include "classical/plan_formula.hpp"
+#include <deque>
+
+#include "classical/plan_tree.hpp"
 #include "inputs.hpp"
 #include "quantum/de_palma_trevisan.hpp"
 #include "quantum/plan.hpp"
@@ -84,40 +85,69 @@ using Vectors = std::vector<Flat<double>>;
 /// The layout of a cost, and the fields of a PlanFormula.
 using FormulaParts = std::tuple<CostLayout, double, double, Vectors, Vectors, Vectors>;
 
-/// Returns read(plan) as a flat array.
-template <class Read>
-py::array read_formula(const FormulaParts& parts, const Read& read) {
-  const auto copy_all = [](const Vectors& arrays) {
-    std::vector<std::vector<double>> copies;
-    copies.reserve(arrays.size());
-    for (const auto& array : arrays) copies.push_back(copy_of(array));
-    return copies;
-  };
+/// The axes of a coupling, and its masses and cells or else its formula.
+using CouplingParts =
+    std::tuple<detail::AxisPair, Flat<double>, Indices, std::optional<FormulaParts>>;
+using TreeParts = std::tuple<std::vector<CouplingParts>, Vectors>;
+
+std::vector<std::vector<double>> copy_all(const Vectors& arrays) {
+  std::vector<std::vector<double>> copies;
+  copies.reserve(arrays.size());
+  for (const auto& array : arrays) copies.push_back(copy_of(array));
+  return copies;
+}
+
+std::pair<detail::GivenClassicalCost, PlanFormula> copy_formula(const FormulaParts& parts) {
   const auto& [layout, epsilon, mass, anchors, log_scales, marginals] = parts;
-  const PlanFormula formula{epsilon, mass, copy_all(anchors), copy_all(log_scales),
-                            copy_all(marginals)};
   Problem<double> problem;
   unpack(layout, problem);
-  return formed([&] { return read(detail::FormulaPlan(problem, formula)); });
+  return {detail::classical_cost_of(problem),
+          {epsilon, mass, copy_all(anchors), copy_all(log_scales), copy_all(marginals)}};
+}
+
+/// Both of these return read(plan) as a flat array.
+template <class Read>
+py::array read_parts(const FormulaParts& parts, const Read& read) {
+  const auto copied = copy_formula(parts);
+  return formed([&] { return read(detail::FormulaPlan(copied.first, copied.second)); });
+}
+
+template <class Read>
+py::array read_parts(const TreeParts& parts, const Read& read) {
+  std::deque<PlanFormula> formulas;
+  std::vector<detail::Coupling> couplings;
+  for (const auto& [axes, masses, cells, formula] : std::get<0>(parts)) {
+    auto& own = couplings.emplace_back(
+        detail::Coupling{axes, {std::span(masses.data(), masses.size()), view_of(cells)}});
+    if (!formula) continue;
+    std::tie(own.cost, formulas.emplace_back()) = copy_formula(*formula);
+    own.formula = &formulas.back();
+  }
+  const auto marginals = copy_all(std::get<1>(parts));
+  return formed([&] { return read(detail::TreePlan(std::move(couplings), marginals)); });
 }
 
 detail::Matrix matrix_of(const Flat<double>& values) {
   return detail::as_matrix(values.data(), values.shape(1), values.shape(0)).transpose();
 }
 
-void define_classical(py::module_& module) {
-  define_call(module, "marginal_of_formula",
-              [](const FormulaParts& parts, const std::vector<Index>& axes) {
-                return read_formula(parts, [&](const auto& plan) { return plan.marginal(axes); });
-              });
+template <class Parts>
+void define_readers(py::module_& module, const char* of_marginal, const char* of_means) {
+  define_call(module, of_marginal, [](const Parts& parts, const std::vector<Index>& axes) {
+    return read_parts(parts, [&](const auto& plan) { return plan.marginal(axes); });
+  });
   define_call(
-      module, "means_of_formula",
-      [](const FormulaParts& parts, const Flat<double>& values, Index of, Index given) {
+      module, of_means, [](const Parts& parts, const Flat<double>& values, Index of, Index given) {
         const detail::Matrix columns = matrix_of(values);
-        return read_formula(parts, [&](const auto& plan) {
+        return read_parts(parts, [&](const auto& plan) {
           return detail::entries_of<double>(plan.conditional_means(columns, of, given).transpose());
         });
       });
+}
+
+void define_classical(py::module_& module) {
+  define_readers<FormulaParts>(module, "marginal_of_formula", "means_of_formula");
+  define_readers<TreeParts>(module, "marginal_of_tree", "means_of_tree");
   define_call(module, "means_of_entries",
               [](const Flat<double>& masses, const Indices& cells, const std::vector<Index>& sizes,
                  const Flat<double>& values, Index of, Index given) {

@@ -48,6 +48,21 @@ py::tuple to_arrays(std::vector<std::vector<Scalar>>& per_site, Presentation pre
   return arrays;
 }
 
+py::tuple fields_of(PlanFormula& formula) {
+  return py::make_tuple(formula.epsilon, formula.mass, to_arrays(formula.anchors, {}),
+                        to_arrays(formula.log_scales, {}), to_arrays(formula.marginals, {}));
+}
+
+py::tuple fields_of(PlanTree& tree) {
+  py::list pairs;
+  for (auto& [axes, plan, cells, formula] : tree.pairs) {
+    pairs.append(py::make_tuple(py::make_tuple(axes[0], axes[1]), to_array(std::move(plan)),
+                                to_array(std::move(cells)),
+                                formula ? fields_of(*formula) : py::tuple()));
+  }
+  return py::make_tuple(pairs, to_arrays(tree.marginals, {}));
+}
+
 /// Copying a dictionary that has the keys is much faster than growing one.
 py::dict blank_fields() {
   static const py::handle blank = [] {
@@ -88,10 +103,12 @@ template <class Scalar>
 py::dict convert(Result<Scalar> result, Presentation presentation) {
   py::dict fields = blank_fields();
   if (auto& formula = result.plan_formula) {
-    const Presentation real{};
-    fields["plan_formula"_name] =
-        py::make_tuple(formula->epsilon, formula->mass, to_arrays(formula->anchors, real),
-                       to_arrays(formula->log_scales, real), to_arrays(formula->marginals, real));
+    fields["plan_formula"_name] = fields_of(*formula);
+  } else if (auto& tree = result.plan_tree) {
+    fields["plan_tree"_name] = fields_of(*tree);
+  } else if (!result.cell_indices.empty()) {
+    fields["cells"_name] = to_array(std::move(result.cell_indices))
+                               .reshape({std::ssize(result.plan), std::ssize(result.potentials)});
   } else if (!presentation.square && result.plan.size() == result.cells.size()) {
     fields["cells"_name] = to_array(std::move(result.cells));
   }

@@ -18,6 +18,7 @@ inline double exchange_threshold(const std::string& name, double value) {
       {"least_sparse_order", &Thresholds::least_sparse_order},
       {"least_gain_from_blocks", &Thresholds::least_gain_from_blocks},
       {"most_visited_cells", &Thresholds::most_visited_cells},
+      {"most_numbered_cells", &Thresholds::most_numbered_cells},
       {"least_points_for_a_tree", &Thresholds::least_points_for_a_tree},
       {"largest_assignment", &Thresholds::largest_assignment},
       {"least_coarsened_axis", &Thresholds::least_coarsened_axis},

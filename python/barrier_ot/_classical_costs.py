@@ -5,7 +5,8 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import numbers
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,11 @@ class ClassicalCost(abc.ABC):
     """A classical cost that is held in parts. The functions of `costs` make it.
 
     The method "working-set" solves it from those parts. So does the entropic relaxation for points,
-    a grid or a sparse cost, and the barrier for a sparse cost. The rest form its tensor.
+    a grid, a sparse cost or a tree of pairs, and the barrier for a sparse cost. The rest form its
+    tensor.
 
-    `np.asarray` gives the tensor, if that fits in memory. It can be pickled.
+    A number times such a cost is another one, whose forbidden cells stay forbidden. `np.asarray`
+    gives the tensor, if that fits in memory. It can be pickled.
     """
 
     shape: tuple[int, ...]
@@ -37,6 +40,7 @@ class ClassicalCost(abc.ABC):
     _labels: tuple[libraries.Labels, ...] | None
 
     dtype = np.dtype(np.float64)
+    __array_priority__ = 1  # A NumPy number then leaves its product with a cost to the cost.
 
     @property
     def ndim(self) -> int:
@@ -61,6 +65,44 @@ class ClassicalCost(abc.ABC):
     @abc.abstractmethod
     def _is_symmetric(self) -> bool:
         """Whether a cost with two axes equals its transpose."""
+
+    @abc.abstractmethod
+    def _transposed(self) -> "ClassicalCost":
+        """Exchanges the two axes of a cost that has only two."""
+
+    @abc.abstractmethod
+    def _times(self, factor: float) -> "ClassicalCost": ...
+
+    def _terms(self) -> "dict[tuple[int, ...], ClassicalCost]":
+        """Returns the cost on each pair of axes, if it is a sum of those. It leaves out distances
+        that have the factor zero."""
+        return {}
+
+    def _list_clouds(self) -> list[Any]:
+        """Returns the clouds of points that the cost has, in the order of the core's gradients."""
+        return []
+
+    def _with_clouds(self, clouds: Iterator[Any]) -> "ClassicalCost":
+        """Takes as many clouds as it has, and returns the same cost with those."""
+        return self
+
+    def __mul__(self, factor: Any) -> Any:
+        if isinstance(factor, np.ndarray) and factor.ndim > 0:
+            return factor * np.asarray(self)
+        number = factor.item() if isinstance(factor, np.ndarray | np.generic) else factor
+        if not isinstance(number, numbers.Real):
+            return NotImplemented
+        if not math.isfinite(number):
+            raise ValueError(f"factor: found {number}, but a cost needs a finite one")
+        return self._times(float(number))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Any:
+        return self * (1 / divisor) if np.ndim(divisor) == 0 else np.asarray(self) / divisor
+
+    def __neg__(self) -> "ClassicalCost":
+        return self._times(-1.0)
 
     def _read(self, name: str) -> "ClassicalCost":
         """Returns the same cost, with each PyTorch tensor replaced by its values."""
@@ -104,7 +146,7 @@ class Points(ClassicalCost):
             self.__dict__["_metric"] = Metric(state["_metric"])
 
     def _layout(self) -> _core.PointLayout:
-        return _core.PointLayout(self._clouds, self._dimension, self._metric.number, self._metric.p)
+        return _core.PointLayout(self._clouds, self._dimension, *self._metric.numbers)
 
     def __repr__(self) -> str:
         return f"<{self._metric} cost of shape {self.shape}, in dimension {self._dimension}>"
@@ -172,6 +214,35 @@ class Points(ClassicalCost):
     def _is_symmetric(self) -> bool:
         return np.array_equal(self._clouds[0], self._clouds[1])
 
+    def _on_axes(self, axes: Sequence[int]) -> "Points":
+        return dataclasses.replace(
+            self,
+            shape=tuple(self.shape[k] for k in axes),
+            _labels=self._labels and tuple(self._labels[k] for k in axes),
+            _clouds=tuple(self._clouds[k] for k in axes),
+        )
+
+    def _transposed(self) -> "Points":
+        return self._on_axes((1, 0))
+
+    def _times(self, factor: float) -> ClassicalCost:
+        if factor >= 0:
+            return dataclasses.replace(self, _metric=self._metric.times(factor))
+        # No search can skip cells among the greatest distances, so they are held as matrices.
+        pairs = tuple(itertools.combinations(range(self.ndim), 2))
+        tables = tuple(factor * np.asarray(self._on_axes(pair)) for pair in pairs)
+        return PairSum(self.shape, self._precision, self._labels, pairs, tables)
+
+    def _terms(self) -> dict[tuple[int, ...], ClassicalCost]:
+        pairs = itertools.combinations(range(self.ndim), 2) if self._metric.factor else ()
+        return {pair: self._on_axes(pair) for pair in pairs}
+
+    def _list_clouds(self) -> list[Any]:
+        return list(self._clouds)
+
+    def _with_clouds(self, clouds: Iterator[Any]) -> "Points":
+        return dataclasses.replace(self, _clouds=tuple(itertools.islice(clouds, self.ndim)))
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Grid(ClassicalCost):
@@ -183,7 +254,7 @@ class Grid(ClassicalCost):
         return f"<{self._metric} cost between the cells of a grid of shape {self._sides}>"
 
     def _layout(self) -> _core.GridLayout:
-        return _core.GridLayout(self._sides, self._spacing, self._metric.number, self._metric.p)
+        return _core.GridLayout(self._sides, self._spacing, *self._metric.numbers)
 
     @functools.cached_property
     def _points(self) -> Points:
@@ -209,32 +280,93 @@ class Grid(ClassicalCost):
     def _is_symmetric(self) -> bool:
         return True
 
+    def _transposed(self) -> "Grid":
+        return self
+
+    def _times(self, factor: float) -> ClassicalCost:
+        if factor < 0:
+            return self._points._times(factor)
+        return dataclasses.replace(self, _metric=self._metric.times(factor))
+
+    def _terms(self) -> dict[tuple[int, ...], ClassicalCost]:
+        return {(0, 1): self} if self._metric.factor else {}
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PairSum(ClassicalCost):
     _pairs: tuple[tuple[int, ...], ...]  # The pairs are sorted, and so are the two axes of each.
-    _tables: tuple[Array, ...]
+    _tables: tuple[Any, ...]  # Each is a matrix, or else `Points`, a `Grid` or `Sparse`.
 
     def __repr__(self) -> str:
         return f"<classical cost of shape {self.shape}, a sum over {len(self._pairs)} pairs>"
 
+    def _map_parts(self, function: Callable[[ClassicalCost], ClassicalCost]) -> "PairSum":
+        """Applies a function to each pair's cost that is not a matrix."""
+        tables = (own if isinstance(own, np.ndarray) else function(own) for own in self._tables)
+        return dataclasses.replace(self, _tables=tuple(tables))
+
+    def _read(self, name: str) -> "PairSum":
+        return self._map_parts(lambda part: part._read(name))
+
     def _pack(self) -> Array:
-        return np.concatenate([table.ravel() for table in self._tables])
+        return np.concatenate(
+            [own.ravel() if isinstance(own, np.ndarray) else own._pack() for own in self._tables]
+        )
 
     def _layout(self) -> _core.PairLayout:
-        return _core.PairLayout(self.shape, self._pairs)
+        parts = [None if isinstance(own, np.ndarray) else own._layout() for own in self._tables]
+        return _core.PairLayout(self.shape, self._pairs, parts)
 
     def _at(self, indices: Sequence[Array]) -> Array:
-        total = np.zeros(np.broadcast_shapes(*(index.shape for index in indices)))
-        for (first, second), table in zip(self._pairs, self._tables, strict=True):
-            total += table[indices[first], indices[second]]
+        total = np.zeros(functools.reduce(np.broadcast_shapes, (i.shape for i in indices)))
+        for (first, second), own in zip(self._pairs, self._tables, strict=True):
+            both = indices[first], indices[second]
+            total += own[both] if isinstance(own, np.ndarray) else own._at(both)
         return total
 
     def _greatest(self) -> float:
-        return float(sum(table.max() for table in self._tables))
+        return float(
+            sum(
+                own.max() if isinstance(own, np.ndarray) else own._greatest()
+                for own in self._tables
+            )
+        )
 
     def _is_symmetric(self) -> bool:
         return np.array_equal(self._tables[0], self._tables[0].T)
+
+    def _transposed(self) -> "PairSum":
+        labels = self._labels and self._labels[::-1]
+        return PairSum(self.shape[::-1], self._precision, labels, self._pairs, (self._tables[0].T,))
+
+    def _times(self, factor: float) -> "PairSum":
+        def scale(own: Any) -> Any:
+            if isinstance(own, np.ndarray):
+                return _scaled(own, factor)
+            return as_table(own._times(factor))
+
+        return dataclasses.replace(self, _tables=tuple(map(scale, self._tables)))
+
+    def _terms(self) -> dict[tuple[int, ...], ClassicalCost]:
+        parts = [
+            PairSum(own.shape, self._precision, None, ((0, 1),), (own,))
+            if isinstance(own, np.ndarray)
+            else own._terms().get((0, 1))
+            for own in self._tables
+        ]
+        return {pair: part for pair, part in zip(self._pairs, parts, strict=True) if part}
+
+    def _list_clouds(self) -> list[Any]:
+        return [x for own in self._tables if isinstance(own, Points) for x in own._clouds]
+
+    def _with_clouds(self, clouds: Iterator[Any]) -> "PairSum":
+        return self._map_parts(lambda part: part._with_clouds(clouds))
+
+
+def as_table(cost: ClassicalCost) -> Any:
+    """Returns what a `PairSum` holds for this cost of two axes. A sum with only two axes always
+    holds a matrix, since any other cost stands for itself."""
+    return cost._tables[0] if isinstance(cost, PairSum) else cost
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -276,3 +408,22 @@ class Sparse(ClassicalCost):
         rows, columns = np.unravel_index(self._cells, self.shape)
         square = self.shape[0] == self.shape[1]
         return square and np.array_equal(self._at([columns, rows]), self._costs)
+
+    def _transposed(self) -> "Sparse":
+        rows, columns = np.divmod(self._cells, self.shape[1])
+        order = np.argsort(cells := columns * self.shape[0] + rows)
+        return Sparse(self.shape[::-1], self._precision, None, cells[order], self._costs[order])
+
+    def _times(self, factor: float) -> "Sparse":
+        return dataclasses.replace(self, _costs=_scaled(self._costs, factor))
+
+    def _terms(self) -> dict[tuple[int, ...], ClassicalCost]:
+        return {(0, 1): self} if self.ndim == 2 else {}
+
+
+def _scaled(entries: Array, factor: float) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = np.where(np.isfinite(entries), factor * entries, entries)
+    if (np.isfinite(scaled) != np.isfinite(entries)).any():
+        raise ValueError(f"factor: found {factor}, which makes the cost overflow")
+    return scaled

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _core, _divergence, _results, _settings, _w1
-from ._classical_costs import Points
+from ._classical_costs import ClassicalCost, Points
 from ._input.arrays import Array, Operand, as_list, read_array
 from ._input.kind import Kind
 from ._input.problem import UNIFORM, Problem
@@ -70,12 +70,12 @@ def _of_problem(
     """The arguments are the cost, or its clouds of points, and then the marginals."""
     listed = [] if marginals is None else as_list(marginals, "marginals")
     _refuse_listed_gradients({"cost": cost} | {f"marginals[{k}]": b for k, b in enumerate(listed)})
-    is_points = isinstance(cost, Points)
-    leading = list(cost._clouds) if is_points else [cost]
+    clouds = cost._list_clouds() if isinstance(cost, ClassicalCost) else []
+    is_points, leading = bool(clouds), clouds or [cost]
 
     def solve(arguments: list[Any]) -> Solved:
         own, weights = arguments[: len(leading)], arguments[len(leading) :]
-        given_cost = dataclasses.replace(cost, _clouds=tuple(own)) if is_points else own[0]
+        given_cost = cost._with_clouds(iter(own)) if is_points else own[0]
         problem = READERS[kind](given_cost, warm_start).read(None if marginals is None else weights)
         value, (slopes, in_cost) = evaluate(problem)
         # Named dimensions may have moved the marginals, so they are found by name.

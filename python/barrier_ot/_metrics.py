@@ -24,17 +24,25 @@ _LEAST_NORMAL = float(np.finfo(float).tiny)
 class Metric:
     name: str
     p: float = 2.0
+    factor: float = 1.0  # It multiplies every distance, and is not negative.
 
     @property
-    def number(self) -> int:
-        return NAMES.index(self.name)
+    def numbers(self) -> tuple[int, float, float]:
+        """The core's description of it."""
+        return NAMES.index(self.name), self.p, self.factor
+
+    def times(self, factor: float) -> "Metric":
+        if not math.isfinite(self.factor * factor):
+            raise ValueError(f"factor: found {factor}, which makes the cost overflow")
+        return dataclasses.replace(self, factor=self.factor * factor)
 
     @property
     def depends_on_origin(self) -> bool:
         return self.name in ("cosine", "haversine")
 
     def __str__(self) -> str:
-        return f"minkowski (p = {self.p:g})" if self.name == "minkowski" else self.name
+        name = f"minkowski (p = {self.p:g})" if self.name == "minkowski" else self.name
+        return name if self.factor == 1 else f"{self.factor:g} × {name}"
 
 
 class Ruler:
@@ -52,6 +60,12 @@ class Ruler:
 
     def between(self, x: Array, y: Array) -> Array:
         """Takes points of `clouds`, whose leading axes broadcast together."""
+        return self._times_factor(self._distances(x, y))
+
+    def _times_factor(self, distances: Array) -> Array:
+        return distances if self._metric.factor == 1 else self._metric.factor * distances
+
+    def _distances(self, x: Array, y: Array) -> Array:
         name = self._metric.name
         if name == "haversine":
             return _angle_on_sphere(x, y)
@@ -78,13 +92,15 @@ class Ruler:
         in_scipy: Any = "sqeuclidean" if name == "cosine" else name
         distances = cdist(x, y, in_scipy)
         distances *= 0.5 if name == "cosine" else self._unit
-        return distances
+        return self._times_factor(distances)
 
     def greatest(self) -> float:
         """Returns an upper bound on the distances."""
         together = np.concatenate(self.clouds)
         if self._metric.name == "haversine":
-            return min(2 * float(self.between(together, together[0]).max()), math.pi)
+            return min(
+                2 * float(self.between(together, together[0]).max()), math.pi * self._metric.factor
+            )
         return float(self.between(together.max(axis=0), together.min(axis=0)))
 
 

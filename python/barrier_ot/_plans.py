@@ -34,8 +34,22 @@ class Vertex(Deferred):
     """A list of cells: a vertex, or the relaxed plan of a sparse cost."""
 
     shape: tuple[int, ...]
-    cells: Array
+    cells: Array  # These are row-major indices. Above 2^53 cells, each is a row of indices instead.
     masses: Array
+
+    @property
+    def indices(self) -> tuple[Array, ...]:
+        """The index of each cell on each axis."""
+        return tuple(self.cells_on((k,)) for k in range(len(self.shape)))
+
+    def cells_on(self, axes: Axes) -> Array:
+        """The row-major index of each cell on some of the axes."""
+        if self.cells.ndim == 1:
+            return _index_on(axes, self.cells, self.shape)
+        cells = np.zeros(len(self.cells), np.int64)
+        for k in axes:
+            cells = cells * self.shape[k] + self.cells[:, k]
+        return cells
 
     def _form(self) -> Array:
         _memory.require_room(self.shape, "a dense plan", "Read result.sparse_plan instead")
@@ -46,12 +60,41 @@ class Vertex(Deferred):
     def marginal(self, sizes: Axes, axes: Axes) -> Array:
         shape = tuple(sizes[k] for k in axes)
         _memory.require_room(shape, "a marginal", "Read result.sparse_plan instead")
-        cells = _index_on(axes, self.cells, sizes)
-        return np.bincount(cells, self.masses, math.prod(shape)).reshape(shape)
+        return np.bincount(self.cells_on(axes), self.masses, math.prod(shape)).reshape(shape)
+
+
+class Computed(Deferred):
+    """A classical plan whose cells the core computes when they are asked for."""
+
+    marginals: tuple[Array, ...]
+
+    @abc.abstractmethod
+    def _sum_in_core(self, axes: Axes) -> Array: ...
+
+    @abc.abstractmethod
+    def means(self, values: Array, of: int, given: int) -> Array: ...
+
+    @property
+    def shape(self) -> Axes:
+        return tuple(map(len, self.marginals))
+
+    def _form(self) -> Array:
+        return self._sum_onto(tuple(range(len(self.marginals))), "a dense plan")
+
+    def marginal(self, sizes: Axes, axes: Axes) -> Array:
+        if len(axes) > 1:
+            return self._sum_onto(axes, "a marginal")
+        return np.array(self.marginals[axes[0]] if axes else self.marginals[0].sum())
+
+    def _sum_onto(self, axes: Axes, name: str) -> Array:
+        shape = tuple(len(self.marginals[k]) for k in axes)
+        advice = "Use result.marginal on fewer axes, or result.conditional_mean"
+        _memory.require_room(shape, name, advice)
+        return self._sum_in_core(axes).reshape(shape)
 
 
 @dataclasses.dataclass(frozen=True)
-class Formula(Deferred):
+class Formula(Computed):
     """An entropic plan, as its cost and the fields of the core's PlanFormula."""
 
     cost: Points | Grid
@@ -66,18 +109,37 @@ class Formula(Deferred):
         vectors = self.anchors, self.log_scales, self.marginals
         return self.cost._layout(), self.epsilon, self.mass, *vectors
 
-    def _form(self) -> Array:
-        return self._sum_onto(tuple(range(self.cost.ndim)), "a dense plan")
+    def _sum_in_core(self, axes: Axes) -> Array:
+        return _core.marginal_of_formula(self.parts, axes)
 
-    def marginal(self, sizes: Axes, axes: Axes) -> Array:
-        if len(axes) > 1:
-            return self._sum_onto(axes, "a marginal")
-        return np.array(self.marginals[axes[0]] if axes else self.marginals[0].sum())
+    def means(self, values: Array, of: int, given: int) -> Array:
+        return _core.means_of_formula(self.parts, values, of, given)
 
-    def _sum_onto(self, axes: Axes, name: str) -> Array:
-        shape = tuple(self.cost.shape[k] for k in axes)
-        _memory.require_room(shape, name, "Use result.conditional_mean, which does not form it")
-        return _core.marginal_of_formula(self.parts, axes).reshape(shape)
+
+@dataclasses.dataclass(frozen=True)
+class Tree(Computed):
+    """An entropic plan on a tree or a forest, as the couplings of its pairs."""
+
+    couplings: dict[Axes, Array | Vertex | Formula]
+    marginals: tuple[Array, ...]
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        def describe(own: Array | Vertex | Formula) -> tuple[Any, ...]:
+            no_cells = np.empty(0, np.int64)
+            if isinstance(own, Formula):
+                return np.empty(0), no_cells, own.parts
+            return (
+                (own.masses, own.cells, None) if isinstance(own, Vertex) else (own, no_cells, None)
+            )
+
+        return [(pair, *describe(own)) for pair, own in self.couplings.items()], self.marginals
+
+    def _sum_in_core(self, axes: Axes) -> Array:
+        return _core.marginal_of_tree(self.parts, axes)
+
+    def means(self, values: Array, of: int, given: int) -> Array:
+        return _core.means_of_tree(self.parts, values, of, given)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -164,10 +226,11 @@ def conditional_mean_of(
     of, given = _tensor.read_site_indices((of, given), len(sizes), "of and given")
     array = _read_values(values, marginals[of], of)
     columns = array.reshape(len(array), array[0].size).view(np.float64)
-    if isinstance(plan, Formula):
-        means = _core.means_of_formula(plan.parts, columns, of, given)
+    if isinstance(plan, Computed):
+        means = plan.means(columns, of, given)
     elif isinstance(plan, Vertex):
-        means = _core.means_of_entries(plan.masses, plan.cells, sizes, columns, of, given)
+        cells, both = plan.cells_on((given, of)), (sizes[given], sizes[of])
+        means = _core.means_of_entries(plan.masses, cells, both, columns, 1, 0)
     else:
         masses = read_array(plan, "plan").array
         means = _core.means_of_entries(masses, np.empty(0, np.int64), sizes, columns, of, given)

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, cast, overload
 import numpy as np
 import scipy.sparse
 
-from ._classical_costs import Grid, Points
+from ._classical_costs import Grid, PairSum, Points
 from ._input.arrays import Array, Operand
 from ._plans import (
     Blocks,
     Deferred,
     Factor,
     Formula,
+    Tree,
     Vertex,
     conditional_mean_of,
     factor_of,
@@ -42,6 +43,7 @@ class Status(enum.StrEnum):
 
 
 STATUSES = tuple(Status)  # The order is that of the core's enum.
+_MOST_SPARSE_AXES = 64
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -158,7 +160,7 @@ class Result:
     def marginal(self, *axes: int) -> Array:
         """The marginal of the plan on these axes, in the order given: a sum, or a partial trace.
 
-        A plan that is held as cells, a formula, a low-rank factor or blocks is not formed for it.
+        A plan that is held as cells, a formula, a tree, a factor or blocks is not formed for it.
         """
         kept = read_site_indices(axes, len(self.potentials), "axes")
         return marginal_of(vars(self)["plan"], self.potentials, kept)
@@ -198,7 +200,7 @@ def stored_factor(result: object) -> Operand | None:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ClassicalResult(Result):
-    """The `Result` of `solve_classical`. A plan that is held as a list of cells or as a formula is
+    """The `Result` of `solve_classical`. A plan that is held as cells, a formula or a tree is
     formed only when `plan` is first read."""
 
     def conditional_mean(self, values: Any, *, of: int = 1, given: int = 0) -> Array:
@@ -216,7 +218,12 @@ class ClassicalResult(Result):
         plan = vars(self)["plan"]
         if not isinstance(plan, Vertex):
             return scipy.sparse.coo_array(self.plan)
-        indices: Any = np.unravel_index(plan.cells, plan.shape)
+        if len(plan.shape) > _MOST_SPARSE_AXES:
+            raise ValueError(
+                f"the plan has {len(plan.shape)} axes, but a SciPy array has at most "
+                f"{_MOST_SPARSE_AXES}. Read result.marginal on some of them instead"
+            )
+        indices: Any = plan.indices
         return scipy.sparse.coo_array((plan.masses.copy(), indices), shape=plan.shape)
 
 
@@ -231,11 +238,25 @@ ClassicalResult.plan = QuantumResult.plan = property(  # type: ignore[assignment
 )
 
 
-def _own_copy(cost: Operand) -> Points | Grid:
+def _own_copy(cost: Any) -> Points | Grid:
     """The caller may move the points before the plan is read, as an optimiser does."""
-    parts: Any = cost.parts
-    changes = {"_clouds": tuple(map(np.copy, parts._clouds))} if isinstance(parts, Points) else {}
-    return cast(Points | Grid, dataclasses.replace(parts, **changes))
+    return cast(Points | Grid, cost._with_clouds(map(np.copy, cost._list_clouds())))
+
+
+def _make_tree(cost: Operand, pairs: list[tuple[Any, ...]], marginals: tuple[Array, ...]) -> Tree:
+    whole: Any = cost.parts
+    is_sum = isinstance(whole, PairSum)
+    tables = dict(zip(whole._pairs, whole._tables, strict=True)) if is_sum else {}
+    couplings: dict[tuple[int, ...], Array | Vertex | Formula] = {}
+    for pair, masses, cells, formula in pairs:
+        shape = tuple(cost.shape[k] for k in pair)
+        if formula:
+            own = tables[pair] if is_sum else whole._on_axes(pair)
+            couplings[pair] = Formula(_own_copy(own), *formula)
+        else:
+            is_listed = len(cells) == len(masses)
+            couplings[pair] = Vertex(shape, cells, masses) if is_listed else masses.reshape(shape)
+    return Tree(couplings, marginals)
 
 
 def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") -> Result:
@@ -248,7 +269,9 @@ def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") ->
     if settings.mass or settings.unbalanced:  # These are the defaults of `verify`.
         fields["_posed"] = settings.mass, settings.strengths_in(problem.order)
     if "plan_formula" in fields:
-        fields["plan"] = Formula(_own_copy(cost), *fields.pop("plan_formula"))
+        fields["plan"] = Formula(_own_copy(cost.parts), *fields.pop("plan_formula"))
+    elif "plan_tree" in fields:
+        fields["plan"] = _make_tree(cost, *fields.pop("plan_tree"))
     elif kind == "classical":
         plan, cells = fields["plan"], fields.pop("cells", None)
         fields["plan"] = plan.reshape(shape) if cells is None else Vertex(shape, cells, plan)

@@ -12,7 +12,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from . import _operators, _tensor
+from . import _memory, _operators, _tensor
 from ._classical_costs import ClassicalCost
 from ._input import arrays as _arrays
 from ._input import classical as _classical_input
@@ -262,14 +262,21 @@ def _matched_pairs(
 ) -> Iterator[tuple[tuple[int, ...], _arrays.Operand]]:
     axis_labels: dict[int, _libraries.Labels] = {}
     for pair, value, name in _named_pairs(pair_costs, len(sizes)):
-        operand = _arrays.read_classical_array(value, name)
+        if isinstance(value, ClassicalCost):
+            # Its tensors are not read yet, since they may need a gradient.
+            operand = _arrays.Operand(
+                np.empty(0), name, value._precision, value._labels, parts=value
+            )
+        else:
+            operand = _arrays.read_classical_array(value, name)
         _require_shape(operand, tuple(sizes[k] for k in pair))
-        cost = operand.array
         for side, (axis, labels) in enumerate(zip(pair, operand.labels or (), strict=False)):
-            wanted = axis_labels.setdefault(axis, labels)
+            wanted = axis_labels.get(axis, labels)
+            if labels != _libraries.NO_LABELS or not operand.parts:
+                axis_labels[axis] = wanted
             if order := _labels.find_order(wanted, labels, (f"axis {axis}", operand.name)):
-                cost = cost.take(order, side)
-        yield pair, operand.holding(cost)
+                operand = _classical_input.reordered(operand, order, side)
+        yield pair, operand
 
 
 @overload
@@ -285,13 +292,18 @@ def classical_pair_sum(
 ) -> Array | ClassicalCost:
     """The tensor C[i₁, …, i_d] = Σ C_kl[i_k, i_l].
 
-    `pair_costs` maps pairs of axes (k, l) to matrices, or is one matrix for every pair k < l.
-    Labelled matrices are matched by label, and each axis has the order of the first that meets it.
+    `pair_costs` maps pairs of axes (k, l) to their costs, or is one cost for every pair k < l. Each
+    is a matrix or a `ClassicalCost`. Labelled costs are matched by label, and each axis has the
+    order of the first that meets it.
+
+    With `dense=False`, the product of the sizes has no limit, and no pair's matrix is formed. If
+    the pairs form a tree or a forest, an exact or entropic solve then works pair by pair.
     """
     sizes = _tensor.read_sizes(sizes, "sizes")
     pairs = _matched_pairs(pair_costs, sizes)
     if dense:
-        return np.asarray(sum(_tensor.embed_array(c.array, sizes, pair) for pair, c in pairs))
+        _memory.require_room(sizes, "a dense cost", "Pass dense=False, which keeps it in pairs")
+        return np.asarray(sum(_tensor.embed_array(c.dense(), sizes, pair) for pair, c in pairs))
     return _classical_input.read_pair_sum(pairs, sizes)
 
 

@@ -12,8 +12,9 @@ At a singular quantum marginal the gradient is valid along changes of constant r
 that rotate the support. There is none along other changes, since the value moves like √λ as an
 eigenvalue λ leaves zero.
 
-A cost from `costs.points` is differentiable in those of its clouds that are tensors. Where two
-points of a distance that is not squared coincide, they get no gradient from each other.
+A cost from `costs.points` is differentiable in those of its clouds that are tensors, also as a
+pair of `costs.classical_pair_sum`. Where two points of a distance that is not squared coincide,
+they get no gradient from each other.
 
 Reverse mode works, also under `torch.func.grad` and `torch.vmap`. Forward mode and second
 derivatives raise a `RuntimeError`.

@@ -30,6 +30,11 @@ std::vector<std::complex<double>> dense_plan(const Result<std::complex<double>>&
 /// The plan of a classical result as a tensor, however the result holds it.
 std::vector<double> dense_plan(const Problem<double>& problem, const Result<double>& result);
 
+/// The marginal of a classical plan on some distinct axes, as a row-major array with those axes in
+/// the order given. It never forms the plan.
+std::vector<double> plan_marginal(const Problem<double>& problem, const Result<double>& result,
+                                  std::span<const int> axes);
+
 /// For each index of the axis `given`, the plan's mean of `values`, which has a row for each index
 /// of the axis `of`. An index that sends no mass gets NaN. It never forms the plan.
 std::vector<double> conditional_mean(const Problem<double>& problem, const Result<double>& result,

@@ -61,8 +61,8 @@ struct Options {
   double input_tol = 1e-6;
   /// The solve calls this with lines for a person to read, such as the blocks that symmetry gives.
   std::function<void(const std::string&)> log{};
-  /// With this, a classical relaxation of points, a grid or allowed cells may leave its plan as a
-  /// formula or as a list of cells. Otherwise it forms the dense plan, if that fits in memory.
+  /// With this, a classical relaxation of a cost that is not stored may leave its plan as a
+  /// formula, a tree or a list of cells. Otherwise it forms the dense plan, if that fits in memory.
   bool compact_plan = false;
   /// Partial transport. The plan has this mass, and each marginal is only an upper limit: entry by
   /// entry, or in the semidefinite order.

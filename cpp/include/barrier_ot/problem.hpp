@@ -62,7 +62,8 @@ struct PointClouds {
   std::vector<std::span<const double>> clouds;
   std::int64_t dimension = 1;
   Metric metric = Metric::sqeuclidean;
-  double p = 2;  ///< The exponent of `minkowski`, which must be positive.
+  double p = 2;       ///< The exponent of `minkowski`, which must be positive.
+  double factor = 1;  ///< It multiplies every distance, and must not be negative.
 };
 
 /// A classical cost that is the distance between the cells of one regular grid. It takes two
@@ -72,18 +73,23 @@ struct RegularGrid {
   std::vector<double> spacing{};  ///< It has one for each axis. If it is empty, they are all 1.
   Metric metric = Metric::sqeuclidean;  ///< It may not be `cosine` or `haversine`.
   double p = 2;                         ///< The exponent of `minkowski`.
-};
-
-/// A part of a classical cost: a matrix, whose rows and columns go with two of the marginals.
-struct PairCost {
-  std::array<int, 2> axes{};
-  std::span<const double> values;
+  double factor = 1;                    ///< It multiplies every distance, and must not be negative.
 };
 
 /// A classical cost that forbids every cell but these.
 struct AllowedCells {
   std::span<const std::int64_t> cells;  ///< Distinct row-major indices, in any order.
   std::span<const double> costs;
+};
+
+/// A part of a classical cost, whose rows and columns go with two of the marginals.
+struct PairCost {
+  std::array<int, 2> axes{};
+  std::span<const double> values{};  ///< The entries of a matrix.
+  /// In place of `values`, the part may be one of these three.
+  PointClouds points{};
+  std::optional<RegularGrid> grid{};
+  std::optional<AllowedCells> cells{};
 };
 
 template <class Scalar>

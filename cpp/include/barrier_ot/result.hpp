@@ -1,6 +1,7 @@
 // What a solve returns, and the errors that it throws besides std::invalid_argument.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <new>
 #include <optional>
@@ -52,10 +53,26 @@ struct PlanFormula {
   std::vector<std::vector<double>> marginals;   ///< These are the plan's own.
 };
 
+/// The coupling of two axes, which is held in one of the ways in which a `Result` holds a plan.
+struct PairPlan {
+  std::array<int, 2> axes{};
+  std::vector<double> plan{};
+  std::vector<std::int64_t> cells{};
+  std::optional<PlanFormula> formula{};
+};
+
+/// A classical entropic plan on a tree or a forest of pairs. Given the index on one axis, the
+/// branches that leave that axis are independent, and so are the trees of a forest.
+struct PlanTree {
+  std::vector<PairPlan> pairs;
+  std::vector<std::vector<double>> marginals;  ///< These are the plan's own.
+};
+
 template <class Scalar>
 struct Result : Summary {
-  /// The plan is laid out like the cost, unless `cells` is non-empty. A quantum cost that is not
-  /// stored, of order above 1024, may leave its plan in `plan_factor` or `plan_blocks` instead.
+  /// The plan is laid out like the cost, unless `cells` or `cell_indices` is non-empty. A quantum
+  /// cost that is not stored, of order above 1024, may leave its plan in `plan_factor` or
+  /// `plan_blocks` instead.
   std::vector<Scalar> plan;
   /// For a sparse plan, the increasing row-major index of each entry of `plan`.
   std::vector<std::int64_t> cells;
@@ -73,6 +90,11 @@ struct Result : Summary {
   std::optional<PlanFormula> plan_formula{};
   /// The plan's own marginals. They are given only with `mass`, `unbalanced` or a free marginal.
   std::vector<std::vector<Scalar>> plan_marginals{};
+  /// Like `plan_formula`, for a cost whose pairs form a tree or a forest.
+  std::optional<PlanTree> plan_tree{};
+  /// Above 2^53 cells, this replaces `cells`. For each entry of `plan`, it has an index on each
+  /// axis.
+  std::vector<std::int64_t> cell_indices{};
 };
 
 /// The forbidden cells leave no plan.

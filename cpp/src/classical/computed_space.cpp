@@ -1,8 +1,31 @@
 #include "classical/computed_space.hpp"
 
 #include "classical/space.hpp"
+#include "kernels/markov_gluing.hpp"
+#include "simplex/finishing.hpp"
 
 namespace barrier_ot::detail {
+namespace {
+
+/// Refuses the marginals that have too much of their mass on indices without an allowed cell.
+void require_reachable_mass(const ClassicalCost& cost) {
+  const Constraints& all = cost.grid.constraints();
+  const Vector shown = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
+  for (Index k = 0; k < all.sites(); ++k) {
+    const auto weights = all.block(all.target(), k).array();
+    const double lost = (cost.slice_minima(shown, k).array() == infinity).select(weights, 0).sum();
+    if (lost > 0 && !(all.requirement(k).limit * (weights.sum() - lost) > 1))
+      refuse_unshippable_mass();
+  }
+}
+
+}  // namespace
+
+double ComputedSpace::log_degree() const {
+  double sum = 0;
+  for (const Index size : constraints().sizes()) sum += std::log(real(size));
+  return sum;
+}
 
 void ComputedSpace::tighten(Vector& potentials) {
   if (presolve_ != nullptr) presolve_->tighten(potentials);
@@ -18,10 +41,12 @@ ComputedPresolve::ComputedPresolve(const WholeProblem& whole)
       ClassicalPresolve({whole.program, merged_weights(), whole.options, whole.tolerance},
                         AxisOrder::longest_first) {
   const CostSummary& summary = whole.program.summary;
+  if (summary.has_forbidden) require_reachable_mass(whole_);
   constraints_.raise(shift_, summary.least);
   choose_units_for(summary.range());
   const double scale = reduction_.units.scale;
-  greatest_ = summary.range() / scale;
+  // The repair of a plan could need a forbidden cell.
+  greatest_ = summary.has_forbidden ? infinity : summary.range() / scale;
   kernel_ = make_kernel(whole_, support_, {summary.least, scale}, options_.epsilon.value_or(1),
                         options_.tol);
 }
@@ -51,6 +76,11 @@ Vector ComputedPresolve::undo_potentials(Vector potentials) const {
 void ComputedPresolve::undo_plan(ComputedSpace& space, const Vector& marginals,
                                  Solution<double>& solution) const {
   const Constraints& all = weights_.unit;
+  if (const PlanTree* tree = space.kernel().finished_tree()) {
+    record_marginals(all.join(tree->marginals), solution);
+    scale_tree(mass_of(solution), solution.plan.emplace<PlanTree>(*tree));
+    return;
+  }
   const Exponents& found = space.kernel().finished();
   const Vector merged = extend(marginals, 0);
   const Vector log_scales = from_leaders(extend(found.log_scales)).array() + shares().array().log();

@@ -1,5 +1,5 @@
-// The classical space of a cost that is computed from points. It holds no plan, and serves the
-// entropic relaxation.
+// The classical space of a cost that is computed from points, or summed along a tree. It holds no
+// plan, and serves the entropic relaxation.
 #pragma once
 
 #include <memory>
@@ -20,6 +20,7 @@ class ComputedSpace final : public Space {
       : kernel_(kernel), greatest_(greatest), presolve_(presolve) {}
 
   [[nodiscard]] const Constraints& constraints() const override { return kernel_.constraints(); }
+  [[nodiscard]] double log_degree() const override;
   void tighten(Vector& potentials) override;
   [[nodiscard]] double marginal_error(const Vector& marginals) const override {
     return constraints().largest_l1_error(marginals);

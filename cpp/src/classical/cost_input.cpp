@@ -5,9 +5,11 @@
 #include <map>
 #include <numeric>
 #include <string>
+#include <tuple>
 #include <utility>
 
 #include "classical/point_input.hpp"
+#include "costs/pair_parts.hpp"
 #include "costs/scanned_cost.hpp"
 #include "costs/unstored.hpp"
 #include "linalg/sorting.hpp"
@@ -33,40 +35,89 @@ std::string place_of(const Grid& grid, Index cell) {
          ", but every entry must be finite or +inf, with no NaN");
 }
 
+/// The weights of two axes, which are enough to check and to size their pair's cost.
+Weights weights_of_pair(const PairCost& pair, const Constraints& all) {
+  Weights own;
+  for (const Index k : pair.axes) {
+    own.unit.add_site(all.block(all.target(), k), Vector::Ones(all.size(k)));
+    own.cells *= real(all.size(k));
+  }
+  return own;
+}
+
 void check_pair(const PairCost& pair, const Constraints& all) {
   const auto [first, second] = pair.axes;
   if (first == second || std::min(first, second) < 0 || std::max(first, second) >= all.sites()) {
     refuse(cost_argument, ": found a pair on the axes ", first, " and ", second,
            ", but it needs two of the ", all.sites(), " axes");
   }
-  if (std::ssize(pair.values) != all.size(first) * all.size(second)) {
+  const GivenClassicalCost own = classical_cost_of(pair);
+  if (std::holds_alternative<std::span<const double>>(own) &&
+      std::ssize(pair.values) != all.size(first) * all.size(second)) {
     refuse(cost_argument, ": found ", pair.values.size(), " entries on the axes ", first, " and ",
            second, ", but their marginals need ", all.size(first) * all.size(second));
   }
+  check_cost_shape(own, weights_of_pair(pair, all));
 }
 
-std::vector<PairTable> read_tables(const std::vector<PairCost>& pairs, const Constraints& all) {
-  std::map<std::array<Index, 2>, Matrix> sums;
+CostSummary check_entries(const ClassicalCost& cost, const std::string& of) {
+  const CostSummary summary = cost.summarize();
+  if (!summary.has_nan && summary.least > -infinity) return summary;
+  Index bad = 0;
+  while (cost.at(bad) > -infinity) ++bad;
+  refuse_entry(cost.at(bad), place_of(cost.grid, bad), of);
+}
+
+std::unique_ptr<PairPart> read_part(const PairCost& pair, const Constraints& all) {
+  auto part = std::make_unique<PairPart>(all, AxisPair{pair.axes[0], pair.axes[1]});
+  part->given = classical_cost_of(pair);
+  part->cost = read_classical_cost(part->given, part->grid);
+  part->summary =
+      check_entries(*part->cost, message(" of the pair (", pair.axes[0], ", ", pair.axes[1], ")"));
+  return part;
+}
+
+/// Replaces a part by the matrix of its sum with another on the same two axes.
+void add_part(const PairPart& added, PairPart& part) {
+  require_memory(3 * sizeof(double) * real(part.grid.cells()));
+  Vector sum = (part.table(0) + added.table(added.side_of(part.axes[0]))).reshaped();
+  part.given = std::span<const double>(sum.data(), sum.size());
+  part.cost = std::make_unique<DenseCells>(part.grid, std::move(sum));
+  part.summary = part.cost->summarize();
+}
+
+std::unique_ptr<ClassicalCost> read_sum(const std::vector<PairCost>& pairs, const Grid& grid) {
+  PairParts parts;
+  std::map<std::pair<int, int>, PairPart*> known;
   double reach = 0;
-  for (const auto& [axes, values] : pairs) {
-    const auto given = as_matrix(values.data(), all.size(axes[1]), all.size(axes[0]));
-    const auto bad = std::ranges::find_if(values, [](double x) { return !(x > -infinity); });
-    if (bad != values.end()) {
-      const Index place = bad - values.begin();
-      refuse_entry(*bad, message(place / given.rows(), ", ", place % given.rows()),
-                   message(" of the pair (", axes[0], ", ", axes[1], ")"));
+  for (const PairCost& pair : pairs) {
+    std::unique_ptr<PairPart> part = read_part(pair, grid.constraints());
+    if (const CostSummary& own = part->summary; own.least < infinity)
+      reach += std::max(std::abs(own.least), std::abs(own.greatest));
+    if (reach == infinity)
+      refuse(cost_argument, ": the sum of its pairs may overflow; rescale them");
+    const auto [place, is_new] = known.emplace(std::minmax(pair.axes[0], pair.axes[1]), part.get());
+    if (is_new) {
+      parts.push_back(std::move(part));
+    } else {
+      add_part(*part, *place->second);
     }
-    reach += given.array().isFinite().select(given.array().abs(), 0).maxCoeff();
-    Matrix entries = axes[0] < axes[1] ? Matrix(given) : Matrix(given.transpose());
-    Matrix& sum = sums[{std::min(axes[0], axes[1]), std::max(axes[0], axes[1])}];
-    if (sum.size() > 0) entries += sum;
-    sum = std::move(entries);
   }
-  if (reach == infinity) refuse(cost_argument, ": the sum of its pairs may overflow; rescale them");
-  std::vector<PairTable> tables;
-  tables.reserve(sums.size());
-  for (auto& [axes, entries] : sums) tables.push_back({axes, std::move(entries)});
-  return tables;
+  if (grid.constraints().sites() > 2) return make_sum_of_parts(grid, std::move(parts));
+  return std::make_unique<DenseCells>(grid,
+                                      Vector(parts[0]->table(parts[0]->side_of(0)).reshaped()));
+}
+
+CostSize size_of_sum(const std::vector<PairCost>& pairs, const Weights& weights) {
+  CostSize size{false, weights.cells};
+  for (const PairCost& pair : pairs) {
+    const Weights own = weights_of_pair(pair, weights.unit);
+    const CostSize of_pair = size_of_cost(classical_cost_of(pair), own);
+    const double held = of_pair.is_dense ? 0 : of_pair.bytes;
+    size.bytes_of_parts += held;
+    size.bytes += held + 2 * sizeof(double) * own.cells;  // A search has each table both ways.
+  }
+  return size;
 }
 
 std::unique_ptr<ClassicalCost> read_allowed(const AllowedCells& given, const Grid& grid) {
@@ -95,6 +146,49 @@ std::unique_ptr<ClassicalCost> read_allowed(const AllowedCells& given, const Gri
 
 }  // namespace
 
+std::vector<PairCost> pairs_of(const GivenClassicalCost& given) {
+  std::vector<PairCost> pairs;
+  if (const auto* points = std::get_if<PointClouds>(&given)) {
+    PointClouds two = *points;
+    for (int k = 0; k < std::ssize(points->clouds); ++k) {
+      for (int l = k + 1; l < std::ssize(points->clouds); ++l) {
+        two.clouds = {points->clouds[k], points->clouds[l]};
+        pairs.push_back({.axes = {k, l}, .points = two});
+      }
+    }
+  } else if (const auto* listed = std::get_if<std::vector<PairCost>>(&given)) {
+    pairs = *listed;
+  }
+  const auto vanishes = [](const PairCost& pair) {
+    return pair.grid ? pair.grid->factor == 0
+                     : !pair.points.clouds.empty() && pair.points.factor == 0;
+  };
+  if (!pairs.empty() && std::ranges::all_of(pairs, vanishes)) return {pairs[0]};
+  std::erase_if(pairs, vanishes);
+  return pairs;
+}
+
+std::vector<AxisPair> axes_of_pairs(const GivenClassicalCost& given) {
+  std::vector<AxisPair> axes;
+  for (const PairCost& pair : pairs_of(given)) axes.push_back({pair.axes[0], pair.axes[1]});
+  return axes;
+}
+
+bool is_sum_over_pairs(const GivenClassicalCost& given, const Weights& weights) {
+  return weights.unit.sites() > 2 && (std::holds_alternative<PointClouds>(given) ||
+                                      std::holds_alternative<std::vector<PairCost>>(given));
+}
+
+bool is_sum_over_forest(const GivenClassicalCost& given, const Weights& weights) {
+  return is_sum_over_pairs(given, weights) && is_forest(weights.unit.sites(), axes_of_pairs(given));
+}
+
+Numbering numbering_without_rows(const GivenClassicalCost& given, const Weights& weights) {
+  return is_sum_over_pairs(given, weights) && weights.cells > thresholds.most_numbered_cells
+             ? Numbering::by_register
+             : Numbering::row_major;
+}
+
 double bytes_of_points(const GivenClassicalCost& given) {
   double bytes = 0;
   if (const auto* points = std::get_if<PointClouds>(&given)) {
@@ -112,23 +206,16 @@ CostSize size_of_cost(const GivenClassicalCost& given, const Weights& weights) {
       [&](std::span<const double> /*tensor*/) {
         return CostSize{true, weights.cells, sizeof(double) * weights.cells};
       },
-      [&](const PointClouds& points) {
+      [&](const PointClouds& /*points*/) {
+        if (all.sites() > 2) return size_of_sum(pairs_of(given), weights);
         double entries = copies_of_a_point * bytes_of_points(given) / sizeof(double);
-        if (all.sites() == 2 && weights.cells <= thresholds.most_kept_distances)
-          entries += weights.cells;
-        // Three or more clouds are held as the matrices of their pairs, each with its transpose.
-        for (Index k = 0; points.clouds.size() > 2 && k < all.sites(); ++k)
-          entries += 2 * real(all.size(k)) * real(all.offset(k));
+        if (weights.cells <= thresholds.most_kept_distances) entries += weights.cells;
         return of_entries(entries);
       },
       [&](const RegularGrid& regular) {
         return of_entries(copies_of_a_point * real(all.dimension() * std::ssize(regular.shape)));
       },
-      [&](const std::vector<PairCost>& pairs) {
-        double entries = 0;
-        for (const PairCost& pair : pairs) entries += 2 * real(std::ssize(pair.values));
-        return of_entries(entries);
-      },
+      [&](const std::vector<PairCost>& /*pairs*/) { return size_of_sum(pairs_of(given), weights); },
       [&](const AllowedCells& allowed) {
         const double count = real(std::ssize(allowed.cells));
         return CostSize{
@@ -156,7 +243,7 @@ void check_cost_shape(const GivenClassicalCost& given, const Weights& weights) {
                                     allowed.cells.size(), " cells");
                          }};
   std::visit(check, given);
-  if (weights.cells > most_cells)
+  if (weights.cells > most_cells && !is_sum_over_pairs(given, weights))
     refuse(cost_argument, ": found ", weights.cells, " cells, but at most 2^53 can be numbered");
 }
 
@@ -181,24 +268,23 @@ bool is_cloud_against_itself(const GivenClassicalCost& given, const Weights& wei
 
 std::unique_ptr<ClassicalCost> read_classical_cost(const GivenClassicalCost& given,
                                                    const Grid& grid) {
-  const Overloaded read{[&](std::span<const double> tensor) -> std::unique_ptr<ClassicalCost> {
-                          return std::make_unique<DenseCells>(grid, tensor.data());
-                        },
-                        [&](const PointClouds& points) { return read_points(points, grid); },
-                        [&](const RegularGrid& regular) { return read_grid(regular, grid); },
-                        [&](const std::vector<PairCost>& pairs) {
-                          return make_pair_sum(grid, read_tables(pairs, grid.constraints()));
-                        },
-                        [&](const AllowedCells& allowed) { return read_allowed(allowed, grid); }};
+  const Overloaded read{
+      [&](std::span<const double> tensor) -> std::unique_ptr<ClassicalCost> {
+        return std::make_unique<DenseCells>(grid, tensor.data());
+      },
+      [&](const PointClouds& points) {
+        if (points.clouds.size() == 2) return read_points(points, grid);
+        std::ignore = has_ordinary_coordinates(points);  // Its errors name the cloud.
+        return read_sum(pairs_of(given), grid);
+      },
+      [&](const RegularGrid& regular) { return read_grid(regular, grid); },
+      [&](const std::vector<PairCost>& /*pairs*/) { return read_sum(pairs_of(given), grid); },
+      [&](const AllowedCells& allowed) { return read_allowed(allowed, grid); }};
   return std::visit(read, given);
 }
 
 CostSummary check_cost(const ClassicalCost& cost) {
-  const CostSummary summary = cost.summarize();
-  if (!summary.has_nan && summary.least > -infinity) return summary;
-  Index bad = 0;
-  while (cost.at(bad) > -infinity) ++bad;
-  refuse_entry(cost.at(bad), place_of(cost.grid, bad));
+  return check_entries(cost, "");
 }
 
 }  // namespace barrier_ot::detail

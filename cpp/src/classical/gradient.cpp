@@ -1,15 +1,11 @@
-// The gradients of the classical value, in the weights and in the coordinates of points.
+// The gradients of the classical value, in the weights.
 #include <algorithm>
-#include <array>
 #include <cmath>
 
-#include "classical/plan_entries.hpp"
-#include "classical/plan_formula.hpp"
+#include "classical/result_plan.hpp"
 #include "linalg/accurate_sum.hpp"
 #include "methods/gradient.hpp"
 #include "problem/duality.hpp"
-#include "search/embedding.hpp"
-#include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -67,12 +63,13 @@ Vector log_masses_of_list(const SliceQuery& query, const ListedCells& listed) {
 Vector marginals_of_result(const Grid& grid, const Result<double>& result) {
   const Constraints& all = grid.constraints();
   if (result.plan_formula) return all.join(result.plan_formula->marginals);
-  if (result.plan.size() != result.cells.size()) return marginals_of(grid, result.plan.data());
-  Vector sums = Vector::Zero(all.dimension());
-  for (std::size_t i = 0; i < result.cells.size(); ++i) {
-    for (Index k = 0; k < all.sites(); ++k)
-      sums[grid.coordinate(result.cells[i], k)] += result.plan[i];
-  }
+  if (result.plan_tree) return all.join(result.plan_tree->marginals);
+  const PlanEntries entries = entries_of_result(result);
+  if (entries.is_dense() && grid.numbering() == Numbering::by_listed_rows)
+    return marginals_of(grid, result.plan.data());
+  Vector sums(all.dimension());
+  for (Index k = 0; k < all.sites(); ++k)
+    all.block(sums, k) = as_vector<double>(marginal_of_entries(entries, all.sizes(), {&k, 1}));
   return sums;
 }
 
@@ -144,48 +141,6 @@ Vector gradient_of_posed(const Weights& weights, const Vector& logarithms, const
   return gradient_with_unequal_masses(terms, options);
 }
 
-/// Adds the gradients of the distances between two clouds, under a plan that has them as two axes.
-void add_pulls(PlanEntries plan, std::array<Axis, 2> axes, Distance distance,
-               std::array<const Matrix*, 2> clouds, std::array<Matrix*, 2> sums) {
-  Vector pull(clouds[0]->rows());
-  for (Index entry = 0; entry < std::ssize(plan.masses); ++entry) {
-    const Index cell = plan.cells.empty() ? entry : plan.cells[entry];
-    const Index from = axes[0].digit(cell);
-    const Index to = axes[1].digit(cell);
-    gradient_between(distance, &(*clouds[0])(0, from), &(*clouds[1])(0, to), pull.size(),
-                     pull.data());
-    sums[1]->col(to) += plan.masses[entry] * pull;
-    sums[0]->col(from) -= plan.masses[entry] * pull;
-  }
-}
-
-/// The gradients in the coordinates that the metric measures.
-std::vector<Matrix> embedded_gradients(const Problem<double>& problem, const Embedding& embedding,
-                                       const Result<double>& result) {
-  std::optional<FormulaPlan> formula;
-  if (result.plan_formula) formula.emplace(problem, *result.plan_formula);
-  const Index count = std::ssize(result.potentials);
-  if (formula && count == 2) return formula->point_gradients();
-  std::vector<Matrix> clouds;
-  std::vector<Matrix> sums;
-  std::vector<Index> sizes;
-  for (Index k = 0; k < count; ++k) {
-    const Matrix& cloud = clouds.emplace_back(embedding.cloud(k));
-    sums.emplace_back(Matrix::Zero(cloud.rows(), cloud.cols()));
-    sizes.push_back(cloud.cols());
-  }
-  for (Index k = 0; k < count; ++k) {
-    for (Index l = k + 1; l < count; ++l) {
-      const auto coupling = formula ? formula->marginal(std::array{k, l}) : std::vector<double>();
-      const std::vector<Axis> axes = axes_of(formula ? std::vector{sizes[k], sizes[l]} : sizes);
-      add_pulls({formula ? coupling : result.plan, result.cells},
-                {axes[formula ? 0 : k], axes[formula ? 1 : l]}, embedding.distance(),
-                {&clouds[k], &clouds[l]}, {&sums[k], &sums[l]});
-    }
-  }
-  return sums;
-}
-
 }  // namespace
 
 std::vector<std::vector<double>> classical_gradients(const Problem<double>& problem,
@@ -195,9 +150,11 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
   const Constraints& all = weights.unit;
   Vector log_weights = Vector::Zero(all.dimension());
   if (options.regularizer == Regularizer::kl) {
-    const Grid grid(all);
+    const GivenClassicalCost given = classical_cost_of(problem);
+    const Grid grid(all, is_sum_over_forest(given, weights) ? numbering_without_rows(given, weights)
+                                                            : Numbering::by_listed_rows);
     log_weights = log_plan_weights(
-        *read_classical_cost(classical_cost_of(problem), grid), options, result,
+        *read_classical_cost(given, grid), options, result,
         weights.is_plain() ? weights.mass : accurate_sum(result.plan_marginals[0]));
   }
   if (!weights.is_plain())
@@ -205,20 +162,6 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
   return all.split(all.join(result.potentials) + log_weights.unaryExpr([&](double log_weight) {
     return gradient_beyond_potential(options, all.sites(), weights.mass, log_weight);
   }));
-}
-
-std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
-                                                 const Result<double>& result) {
-  const GivenClassicalCost given = classical_cost_of(problem);
-  if (!std::holds_alternative<PointClouds>(given)) return {};
-  const auto& points = std::get<PointClouds>(given);
-  const Embedding embedding(points);
-  std::vector<Matrix> sums = embedded_gradients(problem, embedding, result);
-  std::vector<std::vector<double>> gradients;
-  gradients.reserve(sums.size());
-  for (Index k = 0; k < std::ssize(sums); ++k)
-    gradients.push_back(entries_of<double>(embedding.pull_back(k, std::move(sums[k]))));
-  return gradients;
 }
 
 }  // namespace barrier_ot::detail

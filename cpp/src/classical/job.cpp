@@ -1,8 +1,8 @@
 #include "classical/job.hpp"
 
-#include "classical/plan_entries.hpp"
-#include "classical/plan_formula.hpp"
+#include "classical/plan_tree.hpp"
 #include "costs/scanned_cost.hpp"
+#include "costs/symmetric_cost.hpp"
 #include "costs/unstored.hpp"
 #include "simplex/finishing.hpp"
 
@@ -43,33 +43,79 @@ double regularizer_of_vertex(const Grid& grid, const Vertex& vertex, double mass
   return mass * sum;
 }
 
+GivenClassicalCost checked_cost_of(const Problem<double>& problem, const Weights& weights) {
+  GivenClassicalCost given = classical_cost_of(problem);
+  check_cost_shape(given, weights);
+  return given;
+}
+
+/// A result lists its cells in row-major order, and never by their numbers in a register.
+SparsePlan sparse_plan_of(const Grid& grid, const std::vector<Shipment>& shipments,
+                          const Weights& weights) {
+  SparsePlan plan;
+  plan.masses.reserve(shipments.size());
+  if (!grid.has_register()) {
+    plan.cells.reserve(shipments.size());
+    for (const auto& [cell, share] : shipments) {
+      plan.cells.push_back(cell);
+      plan.masses.push_back(weights.mass * share);
+    }
+    return plan;
+  }
+  std::vector<std::pair<std::vector<Index>, double>> sorted;
+  sorted.reserve(shipments.size());
+  for (const auto& [cell, share] : shipments) sorted.emplace_back(grid.digits(cell), share);
+  std::ranges::sort(sorted);
+  std::optional<Grid> numbered;
+  if (weights.cells <= most_cells) numbered.emplace(weights.unit, Numbering::row_major);
+  for (const auto& [indices, share] : sorted) {
+    if (numbered) plan.cells.push_back(numbered->cell_at(indices));
+    if (!numbered) plan.indices.insert(plan.indices.end(), indices.begin(), indices.end());
+    plan.masses.push_back(weights.mass * share);
+  }
+  return plan;
+}
+
 }  // namespace
 
 ClassicalJob::ClassicalJob(const Problem<double>& problem, const Options& with_options,
                            Monitor& its_monitor)
     : TransportJob(Kind::classical, with_options, its_monitor),
       weights(read_weights(problem, options)),
-      given_cost(classical_cost_of(problem)),
-      cost_size(size_of_cost(given_cost, weights)),
-      problem_(problem) {
-  check_cost_shape(given_cost, weights);
+      given_cost(checked_cost_of(problem, weights)),
+      cost_size(size_of_cost(given_cost, weights)) {
   if (!problem.warm_start.empty()) warm_start = weights.unit.join(problem.warm_start);
 }
 
+ClassicalJob::ClassicalJob(Weights its_weights, GivenClassicalCost cost,
+                           const Options& with_options, Monitor& its_monitor)
+    : TransportJob(Kind::classical, with_options, its_monitor),
+      weights(std::move(its_weights)),
+      given_cost(std::move(cost)),
+      cost_size(size_of_cost(given_cost, weights)) {}
+
 void ClassicalJob::read_cost(bool dense) {
   const MustFinish checking_input;
-  // A dense or a computed cost is scanned row by row, and so may be any cost with two axes.
-  grid_ = std::make_unique<Grid>(weights.unit, dense || cost_size.is_dense ||
-                                                   form_ == CostForm::computed ||
-                                                   weights.unit.sites() == 2);
+  // A dense cost and many clouds are scanned row by row, and so may be any cost with two axes.
+  const bool is_scanned = dense || cost_size.is_dense || weights.unit.sites() == 2 ||
+                          (form_ == CostForm::computed && !is_sum_over_forest(given_cost, weights));
+  start.reset();  // Its cells may be in the register of the last grid.
+  grid_ = std::make_unique<Grid>(weights.unit, is_scanned
+                                                   ? Numbering::by_listed_rows
+                                                   : numbering_without_rows(given_cost, weights));
   cost_ = read_classical_cost(given_cost, *grid_);
   summary_ = check_cost(*cost_);
   is_dense_solve_ = dense;
+  is_prepared_ = false;
 }
 
 LinearProgram ClassicalJob::prepare(bool dense) {
-  if (cost_ && dense == is_dense_solve_) return program();
-  read_cost(dense);
+  if (is_prepared_ && dense == is_dense_solve_) return program();
+  if (!cost_ || dense || is_dense_solve_) read_cost(dense);
+  if (!dense && !options.epsilon && uses_symmetry_) use_symmetry(cost_, summary_);
+  is_prepared_ = true;
+  // The search for the least entry would be as hard as the last round of the solve.
+  if (cost_->is_symmetric() && !cost_->is_stored()) return prepare_parts();
   if (dense && !cost_size.is_dense) {
     const Selection all(*grid_, Vector::Ones(weights.unit.dimension()));
     cost_ = std::make_unique<DenseCells>(*grid_, gather(*cost_->select(all), all));
@@ -87,6 +133,21 @@ LinearProgram ClassicalJob::prepare(bool dense) {
   return program();
 }
 
+LinearProgram ClassicalJob::prepare_parts() {
+  if (!cost_) read_cost();
+  require_allowed_cell(summary_);
+  tolerance = make_tolerance_without_search(*cost_, summary_, options.tol,
+                                            relaxation_scale(weights.mass, options));
+  return program();
+}
+
+bool ClassicalJob::drop_symmetry() {
+  if (!cost_->is_symmetric()) return false;
+  uses_symmetry_ = false;
+  read_cost();
+  return true;
+}
+
 void ClassicalJob::choose_constants(Vector& potentials) const {
   const double size = weights.unit.weighted_size(potentials);
   weights.unit.normalize(potentials, largest_harmless_shift(size, weights.mass, options));
@@ -95,14 +156,7 @@ void ClassicalJob::choose_constants(Vector& potentials) const {
 
 Solution<double> ClassicalJob::solution_of(const Vertex& vertex) const {
   Solution<double> solution;
-  SparsePlan plan;
-  plan.cells.reserve(vertex.plan.size());
-  plan.masses.reserve(vertex.plan.size());
-  for (const auto& [cell, share] : vertex.plan) {
-    plan.cells.push_back(cell);
-    plan.masses.push_back(weights.mass * share);
-  }
-  solution.plan = std::move(plan);
+  solution.plan = sparse_plan_of(*grid_, vertex.plan, weights);
   solution.potentials = weights.unit.split(vertex.potentials);
   solution.value = solution.value_linear = weights.mass * vertex.progress.cost;
   solution.marginal_error = vertex.progress.marginal_error;
@@ -159,10 +213,14 @@ Solution<double> ClassicalJob::take_solution() {
   const bool forms_plan =
       options.epsilon && !options.compact_plan && fits_in_memory(sizeof(double) * weights.cells);
   if (const auto* formula = std::get_if<PlanFormula>(&best().plan); formula && forms_plan)
-    best().plan = FormulaPlan(problem_, *formula).marginal(axes_led_by({}, weights.unit.sites()));
+    best().plan = FormulaPlan(given_cost, *formula).marginal(axes_led_by({}, weights.unit.sites()));
+  // A tree needs a second array to put its axes in order.
+  if (const auto* tree = std::get_if<PlanTree>(&best().plan);
+      tree && forms_plan && fits_in_memory(3 * sizeof(double) * weights.cells))
+    best().plan = TreePlan(given_cost, *tree).marginal(axes_led_by({}, weights.unit.sites()));
   const auto* sparse = std::get_if<SparsePlan>(&best().plan);
   if (sparse != nullptr && (is_dense_solve_ || forms_plan))
-    best().plan = scatter_plan({sparse->masses, sparse->cells}, grid_->cells());
+    best().plan = scatter_plan({sparse->masses, sparse->cells}, weights.unit.cells());
   return std::move(best());
 }
 
@@ -172,6 +230,9 @@ Result<double> ClassicalJob::finish() {
   if (auto* sparse = std::get_if<SparsePlan>(&solution.plan)) {
     result.plan = std::move(sparse->masses);
     result.cells = std::move(sparse->cells);
+    result.cell_indices = std::move(sparse->indices);
+  } else if (auto* tree = std::get_if<PlanTree>(&solution.plan)) {
+    result.plan_tree = std::move(*tree);
   } else if (auto* formula = std::get_if<PlanFormula>(&solution.plan)) {
     result.plan_formula = std::move(*formula);
   } else {

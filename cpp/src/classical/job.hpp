@@ -17,7 +17,8 @@ namespace barrier_ot::detail {
 enum class CostForm : std::uint8_t {
   dense,
   listed,    ///< It holds the allowed cells. Only the relaxations do this.
-  computed,  ///< It holds the points. Only the entropic relaxation does this.
+  computed,  ///< It holds the points, or the pairs of a tree. Only the entropic relaxation does
+             ///< this.
 };
 
 class ClassicalJob final : public TransportJob<double> {
@@ -27,6 +28,9 @@ class ClassicalJob final : public TransportJob<double> {
 
   /// Checks the marginals and the shape of the cost, but does not read the cost yet.
   ClassicalJob(const Problem<double>& problem, const Options& with_options, Monitor& its_monitor);
+  /// The job of a part of another problem, whose input has been checked.
+  ClassicalJob(Weights its_weights, GivenClassicalCost cost, const Options& with_options,
+               Monitor& its_monitor);
 
   [[nodiscard]] bool has_unequal_masses() const override { return !weights.is_plain(); }
 
@@ -34,6 +38,12 @@ class ClassicalJob final : public TransportJob<double> {
   void read_cost(bool dense = false);
   /// Reads the cost, forms it as an array if `dense` is set, and sets the tolerance.
   LinearProgram prepare(bool dense);
+
+  /// The same for a solver that takes a sum over pairs apart. It makes no search, so the least
+  /// entry of the summary is only a bound.
+  LinearProgram prepare_parts();
+  /// Makes the next solver do without the symmetry of the cost. Returns false if none was in use.
+  bool drop_symmetry();
 
   /// The needs of a method that holds a few numbers for each cell, and this many Newton matrices.
   [[nodiscard]] Needs dense_needs(double newton_matrices = 0) const;
@@ -54,6 +64,9 @@ class ClassicalJob final : public TransportJob<double> {
   /// Returns whether the vertex is optimal.
   bool offer_vertex(Vertex vertex);
 
+  /// Gives the potentials the constants that a result has.
+  void choose_constants(Vector& potentials) const;
+
   /// The best solution. Its plan is dense if the method was, or if the options ask for that.
   Solution<double> take_solution();
   Result<double> finish();
@@ -62,6 +75,8 @@ class ClassicalJob final : public TransportJob<double> {
   const GivenClassicalCost given_cost;
   const CostSize cost_size;
   std::optional<Vector> warm_start;
+  /// A solver that hands over to the working set may leave it this, in the cost's own units.
+  std::optional<Start> start;
   Tolerance tolerance;
 
  private:
@@ -71,6 +86,7 @@ class ClassicalJob final : public TransportJob<double> {
   };
 
   [[nodiscard]] CostForm choose_form() const;
+  [[nodiscard]] double bytes_of_messages() const;
   WholeProblem whole_problem(bool dense) { return {prepare(dense), weights, options, tolerance}; }
   Next solve_listed(SpaceMethod<ListedSpace> method);
   Next solve_computed(SpaceMethod<ComputedSpace> method);
@@ -81,18 +97,18 @@ class ClassicalJob final : public TransportJob<double> {
   template <class Presolve, class OwnSpace>
   Solution<double> undo_presolve(Presolve& presolve, const StoppingRule& rule, OwnSpace& space,
                                  Outcome& outcome) const;
-  void choose_constants(Vector& potentials) const;
   /// The vertex is optimal without the penalties, so those are added to its upper bound.
   [[nodiscard]] std::pair<double, double> bounds_of(const Vertex& vertex) const;
   [[nodiscard]] double upper_bound_by_slices(const Solution<double>& solution) const;
   [[nodiscard]] Solution<double> solution_of(const Vertex& vertex) const;
   void offer_without_solving();
 
-  const Problem<double>& problem_;
   std::unique_ptr<Grid> grid_;
   std::unique_ptr<ClassicalCost> cost_;
   CostSummary summary_;
   CostForm form_ = CostForm::dense;
+  bool is_prepared_ = false;
+  bool uses_symmetry_ = true;
   bool must_form_cost_ = false;
   bool is_dense_solve_ = false;
   bool presolves_from_vertex_ = false;

@@ -1,6 +1,7 @@
 // The part of a classical job that runs a method on a Space, for each form of the cost.
 #include "classical/job.hpp"
 #include "runtime/thread_count.hpp"
+#include "simplex/finishing.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -45,14 +46,33 @@ CostForm ClassicalJob::choose_form() const {
                ? CostForm::listed
                : CostForm::dense;
   }
-  if (!is_entropic(options) || !(std::holds_alternative<PointClouds>(given_cost) ||
+  const bool is_tree = is_sum_over_forest(given_cost, weights);
+  if (!is_entropic(options) || !(is_tree || std::holds_alternative<PointClouds>(given_cost) ||
                                  std::holds_alternative<RegularGrid>(given_cost))) {
     return CostForm::dense;
   }
-  const double most =
-      weights.unit.sites() == 2 ? thresholds.most_formed_cells : thresholds.most_formed_tensor;
+  const double most = weights.unit.sites() == 2 || is_tree ? thresholds.most_formed_cells
+                                                           : thresholds.most_formed_tensor;
   return weights.cells > most || !fits_in_memory(dense_needs().bytes) ? CostForm::computed
                                                                       : CostForm::dense;
+}
+
+// A pair that is stored has a kernel for each direction, and its coupling is copied once.
+double ClassicalJob::bytes_of_messages() const {
+  constexpr double numbers_per_stored_cell = 4;
+  constexpr double numbers_per_listed_cell = 10;
+  double bytes = 0;
+  for (const PairCost& pair : pairs_of(given_cost)) {
+    const double rows = real(weights.unit.size(pair.axes[0]));
+    const double columns = real(weights.unit.size(pair.axes[1]));
+    const bool is_stored = !pair.values.empty() || rows * columns <= thresholds.most_formed_cells;
+    bytes += 2 * bytes_per_computed_point * (rows + columns);
+    bytes +=
+        sizeof(double) * (pair.cells ? numbers_per_listed_cell * real(std::ssize(pair.cells->cells))
+                          : is_stored ? numbers_per_stored_cell * rows * columns
+                                      : 0);
+  }
+  return bytes;
 }
 
 Needs ClassicalJob::space_needs() {
@@ -67,6 +87,11 @@ Needs ClassicalJob::space_needs() {
     needs.bytes += std::max(bytes_per_listed_coordinate * sites * cost_size.candidates,
                             working_set_bytes(all, cost_size.candidates, cost_size.bytes));
     needs.result_bytes = sizeof(Shipment) * cost_size.candidates;
+    return needs;
+  }
+  if (is_sum_over_forest(given_cost, weights)) {
+    needs.result_bytes = bytes_of_messages() / 2;
+    needs.bytes += cost_size.bytes_of_parts - cost_size.bytes + bytes_of_messages();
     return needs;
   }
   // Two grids list their rows. A kernel stores cells only if they fit too.
@@ -101,7 +126,7 @@ Needs ClassicalJob::dense_needs(double newton_matrices) const {
   needs.bytes += sizeof(double) * weights.cells + cost_size.bytes;
   needs.advice =
       ". This method forms the cost as a dense array; the exact method 'working-set' does not, "
-      "and nor does the entropy for points, a grid or a sparse cost";
+      "and nor does the entropy for points, a grid, a sparse cost or a tree of pairs";
   return needs;
 }
 
@@ -156,8 +181,15 @@ Next ClassicalJob::solve_computed(SpaceMethod<ComputedSpace> method) {
   monitor.bound(
       weights.mass_terms.bound(summary_.least - round_off_of(summary_.least), weights.mass, -1),
       infinity);
-  return after_unstored(
-      attempt(presolve, method, finishing_seconds_per_point * real(weights.unit.dimension())));
+  const Attempt ended =
+      attempt(presolve, method, finishing_seconds_per_point * real(weights.unit.dimension()));
+  // No plan costs more than the greatest allowed cell, plus the penalties of moving all its mass.
+  const double most =
+      summary_.greatest + penalty_of_moving(weights.unit, 2, 1) + round_off_of(summary_.greatest);
+  if (summary_.has_forbidden &&
+      best().lower_bound > weights.mass_terms.bound(most, weights.mass, 1))
+    refuse_unshippable_mass();
+  return after_unstored(ended);
 }
 
 // The dense method factors its Newton matrix, and can presolve from a vertex.

@@ -7,6 +7,31 @@
 
 namespace barrier_ot::detail {
 
+EntryIndices::EntryIndices(PlanEntries plan, const std::vector<Index>& sizes)
+    : plan_(plan), sites_(std::ssize(sizes)) {
+  double cells = 1;
+  for (const Index size : sizes) cells *= real(size);
+  if (plan.is_dense() && real(std::ssize(plan.masses)) != cells)
+    refuse("plan: found ", plan.masses.size(), " cells, but its marginals need ", cells);
+  if (plan.indices.empty() && !plan.masses.empty()) axes_ = axes_of(sizes);
+}
+
+std::vector<double> marginal_of_entries(PlanEntries plan, const std::vector<Index>& sizes,
+                                        std::span<const Index> axes) {
+  const EntryIndices index_of(plan, sizes);
+  double cells = 1;
+  for (const Index k : axes) cells *= real(sizes[k]);
+  require_memory(sizeof(double) * cells);
+  std::vector<double> sums = zeros<double>(static_cast<Index>(cells));
+  for (Index i = 0; i < std::ssize(plan.masses); ++i) {
+    checkpoint_at(i, operations_per_move * real(std::ssize(axes)));
+    Index cell = 0;
+    for (const Index k : axes) cell = cell * sizes[k] + index_of(i, k);
+    sums[cell] += plan.masses[i];
+  }
+  return sums;
+}
+
 std::vector<double> scatter_plan(PlanEntries plan, Index cells) {
   std::vector<double> dense = zeros<double>(cells);
   for (std::size_t i = 0; i < plan.cells.size(); ++i) dense[plan.cells[i]] = plan.masses[i];
@@ -26,23 +51,18 @@ void check_conditioning(const std::vector<Index>& sizes, const Matrix& values, I
 Matrix conditional_means(PlanEntries plan, const std::vector<Index>& sizes, const Matrix& values,
                          Index of, Index given) {
   check_conditioning(sizes, values, of, given);
-  double cells = 1;
-  for (const Index size : sizes) cells *= real(size);
-  if (plan.masses.size() != plan.cells.size() && real(std::ssize(plan.masses)) != cells)
-    refuse("plan: found ", plan.masses.size(), " cells, but its marginals need ", cells);
+  const EntryIndices index_of(plan, sizes);
   // Each index has a column. The last row holds ones, whose sums are the masses.
   Matrix terms = Matrix::Ones(values.cols() + 1, values.rows());
   terms.topRows(values.cols()) = values.transpose();
   Matrix sums = Matrix::Zero(terms.rows(), sizes[given]);
-  if (sizes.size() == 2 && plan.cells.empty() && !plan.masses.empty()) {
+  if (sizes.size() == 2 && plan.is_dense()) {
     multiply<double>(terms, as_matrix(plan.masses.data(), sizes[1], sizes[0]), sums,
                      given == 0 ? Adjoint::neither : Adjoint::right);
   } else {
-    const std::vector<Axis> axes = axes_of(sizes);
     for (Index i = 0; i < std::ssize(plan.masses); ++i) {
       checkpoint_at(i, operations_per_move * real(terms.rows()));
-      const Index cell = plan.cells.empty() ? i : plan.cells[i];
-      sums.col(axes[given].digit(cell)) += plan.masses[i] * terms.col(axes[of].digit(cell));
+      sums.col(index_of(i, given)) += plan.masses[i] * terms.col(index_of(i, of));
     }
   }
   return (sums.topRows(values.cols()).array().rowwise() / sums.row(values.cols()).array())

@@ -42,9 +42,8 @@ std::vector<Index> axes_led_by(std::span<const Index> leading, Index count) {
   return axes;
 }
 
-FormulaPlan::FormulaPlan(const Problem<double>& problem, const PlanFormula& formula)
+FormulaPlan::FormulaPlan(const GivenClassicalCost& given, const PlanFormula& formula)
     : formula_(formula), weights_(weights_of(formula)) {
-  const GivenClassicalCost given = classical_cost_of(problem);
   check_cost_shape(given, weights_);
   grid_ = std::make_unique<Grid>(weights_.unit);
   cost_ = read_classical_cost(given, *grid_);

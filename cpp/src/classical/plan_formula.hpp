@@ -13,9 +13,9 @@ namespace barrier_ot::detail {
 
 class FormulaPlan {
  public:
-  /// Only the problem's cost is read, and it must outlive this. It refuses a formula that does not
-  /// fit that cost.
-  FormulaPlan(const Problem<double>& problem, const PlanFormula& formula);
+  /// The formula and the cost's arrays must outlive this. It refuses a formula that does not fit
+  /// the cost.
+  FormulaPlan(const GivenClassicalCost& given, const PlanFormula& formula);
 
   /// The marginal on some distinct axes, as a row-major array. On all of them it is the plan.
   [[nodiscard]] std::vector<double> marginal(std::span<const Index> axes) const;

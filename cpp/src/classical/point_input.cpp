@@ -98,6 +98,19 @@ void check_extent(const Vector& spread, Distance distance) {
          ": its points are so far apart that their distances are near overflow; rescale them");
 }
 
+void check_factor(double factor) {
+  if (factor >= 0 && factor < infinity) return;
+  refuse(cost_argument, ": found the factor ", factor,
+         " on its distances, but it must be finite and not negative; give a matrix for a negative "
+         "one");
+}
+
+/// Every index is then the same point of a line.
+std::unique_ptr<ClassicalCost> make_zero_cost(const Grid& grid) {
+  return make_point_cost(
+      grid, {Matrix::Zero(1, grid.axis(0).size), Matrix::Zero(1, grid.axis(1).size)}, {});
+}
+
 Vector spread_of(const std::vector<Matrix>& clouds) {
   Vector low = clouds[0].col(0);
   Vector high = low;
@@ -119,15 +132,20 @@ double unit_of_length(Sizes sizes, Distance distance) {
   return std::max(std::ldexp(1.0, std::ilogb(greatest)) / safe, std::numeric_limits<double>::min());
 }
 
-/// Calls make(grid, lists, distance), in that unit.
+/// Calls make(grid, lists, distance) in that unit, and multiplies the cost by the factor.
 template <class Coordinates, class Make>
 std::unique_ptr<ClassicalCost> make_in_safe_units(const Grid& grid, std::vector<Coordinates> lists,
-                                                  Sizes sizes, Distance distance,
+                                                  Sizes sizes, Distance distance, double factor,
                                                   const Make& make) {
   const double unit = unit_of_length(sizes, distance);
-  if (unit == 1) return make(grid, std::move(lists), distance);
+  if (unit * factor == 0) return make_zero_cost(grid);
+  if (unit == 1 && factor == 1) return make(grid, std::move(lists), distance);
   for (Coordinates& list : lists) list /= unit;
-  return make_scaled_cost(make(grid, std::move(lists), distance), unit);
+  auto cost = make_scaled_cost(make(grid, std::move(lists), distance), unit * factor);
+  if (factor > 1 && !(cost->summarize().greatest < largest_distance))
+    refuse(cost_argument, ": its factor ", factor,
+           " brings its distances near overflow; rescale it");
+  return cost;
 }
 
 }  // namespace
@@ -138,6 +156,7 @@ void check_clouds(const PointClouds& points, const Constraints& all) {
            " marginals");
   }
   check_metric(points.metric, points.p, points.dimension);
+  check_factor(points.factor);
   for (Index k = 0; k < all.sites(); ++k) {
     if (real(std::ssize(points.clouds[k])) == real(points.dimension) * real(all.size(k))) continue;
     refuse(cost_argument, ": found ", points.clouds[k].size(), " coordinates in cloud ", k,
@@ -157,6 +176,7 @@ void check_grid(const RegularGrid& regular, const Constraints& all) {
         ": a grid has no origin for the cosine and haversine distances; give its cells as points");
   }
   check_metric(regular.metric, regular.p, std::ssize(regular.shape));
+  check_factor(regular.factor);
   const auto is_positive = [](double step) { return step > 0 && step < infinity; };
   if (!regular.spacing.empty() && (regular.spacing.size() != regular.shape.size() ||
                                    !std::ranges::all_of(regular.spacing, is_positive))) {
@@ -172,7 +192,7 @@ void check_grid(const RegularGrid& regular, const Constraints& all) {
 }
 
 bool has_ordinary_coordinates(const PointClouds& points) {
-  return is_in_range(points, check_coordinates(points));
+  return is_in_range(points, check_coordinates(points)) && points.factor <= 1;
 }
 
 std::unique_ptr<ClassicalCost> read_points(const PointClouds& points, const Grid& grid) {
@@ -183,7 +203,8 @@ std::unique_ptr<ClassicalCost> read_points(const PointClouds& points, const Grid
   clouds.reserve(points.clouds.size());
   for (Index k = 0; k < std::ssize(points.clouds); ++k) clouds.push_back(embedding.cloud(k));
   if (!is_in_range(points, sizes)) check_extent(spread_of(clouds), distance);
-  return make_in_safe_units(grid, std::move(clouds), sizes, distance, make_point_cost);
+  return make_in_safe_units(grid, std::move(clouds), sizes, distance, points.factor,
+                            make_point_cost);
 }
 
 std::unique_ptr<ClassicalCost> read_grid(const RegularGrid& regular, const Grid& grid) {
@@ -202,7 +223,8 @@ std::unique_ptr<ClassicalCost> read_grid(const RegularGrid& regular, const Grid&
   }
   const Distance distance = distance_of(regular.metric, regular.p, std::ssize(axes));
   check_extent(as_vector<double>(spread), distance);
-  return make_in_safe_units(grid, std::move(axes), sizes, distance, make_lattice_cost);
+  return make_in_safe_units(grid, std::move(axes), sizes, distance, regular.factor,
+                            make_lattice_cost);
 }
 
 }  // namespace barrier_ot::detail

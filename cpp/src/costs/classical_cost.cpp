@@ -15,6 +15,10 @@ constexpr Index entries_in_a_read = 1024;
 // So many give the first estimate, if the cost is not stored.
 constexpr Index cells_for_the_range = 255;
 
+bool may_visit_cells(const ClassicalCost& cost) {
+  return cost.is_stored() || real(cost.candidates()) <= thresholds.most_visited_cells;
+}
+
 /// Visits every allowed cell.
 Levels find_levels(const ClassicalCost& cost, double least, double mean_cost) {
   const Index count = cost.candidates();
@@ -108,9 +112,10 @@ void restore_feasibility(const ClassicalCost& cost, double base, Vector& potenti
 std::vector<double> sample_heights(const ClassicalCost& cost, double least, Index count) {
   const Index cells = cost.candidates();
   std::vector<Index> places(std::min(count, cells));
+  const bool is_whole = cells == cost.grid.cells();
   Random random;
   for (Index i = 0; i < std::ssize(places); ++i)
-    places[i] = count >= cells ? i : random.below(cells);
+    places[i] = count >= cells ? i : is_whole ? cost.grid.random_cell(random) : random.below(cells);
   std::vector<double> heights(places.size());
   cost.read_candidates(0, places, heights.data());
   std::erase(heights, infinity);
@@ -127,11 +132,23 @@ Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, 
     }
   }
   const auto measure = [&cost, levels](double mean_cost) {
-    const bool visits =
-        cost.is_stored() || real(cost.candidates()) <= thresholds.most_visited_cells;
-    return visits ? find_levels(cost, levels.least, mean_cost) : levels;
+    return may_visit_cells(cost) ? find_levels(cost, levels.least, mean_cost) : levels;
   };
   return {tol, relaxation_scale, levels, summary.range(), measure};
+}
+
+Tolerance make_tolerance_without_search(const ClassicalCost& cost, const CostSummary& summary,
+                                        double tol, double relaxation_scale) {
+  const std::vector<double> sample = sample_heights(cost, 0, cells_for_the_range);
+  const double lowest = sample.empty() ? summary.greatest : std::ranges::min(sample);
+  const double highest = sample.empty() ? -infinity : std::ranges::max(sample);
+  const auto measure = [&cost, highest, least = std::optional<double>()](double mean_cost) mutable {
+    if (!least) least = cost.find_least();
+    return may_visit_cells(cost) ? find_levels(cost, *least, mean_cost)
+                                 : Levels{*least, std::max(highest - *least, 0.0)};
+  };
+  return {
+      tol, relaxation_scale, {lowest, std::max(highest - lowest, 0.0)}, summary.range(), measure};
 }
 
 }  // namespace barrier_ot::detail

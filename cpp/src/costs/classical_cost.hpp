@@ -63,6 +63,8 @@ Vector weights_of_groups(const Vector& weights, const Leaders& leaders);
 /// An order of the indices on each of two axes.
 using Orders = std::array<std::vector<Index>, 2>;
 
+struct PairPart;
+
 class ClassicalCost : public Interface {
  public:
   explicit ClassicalCost(const Grid& cells) : grid(cells) {}
@@ -102,6 +104,12 @@ class ClassicalCost : public Interface {
   [[nodiscard]] virtual std::optional<ListedCells> listed_cells() const { return {}; }
   /// It gives nothing unless the cost is held as two clouds.
   [[nodiscard]] virtual std::optional<Geometry> geometry() const { return {}; }
+
+  /// It is empty unless the cost is held as a sum of costs on distinct pairs of axes.
+  [[nodiscard]] virtual std::span<const std::unique_ptr<PairPart>> pairs() const { return {}; }
+  /// Whether no exchange of axes changes the weights or the cost, and the searches make use of
+  /// that.
+  [[nodiscard]] virtual bool is_symmetric() const { return false; }
 
   /// Whether the entries are held one by one, so that a pass over them all is affordable.
   [[nodiscard]] virtual bool is_stored() const { return false; }
@@ -149,5 +157,9 @@ std::vector<double> sample_heights(const ClassicalCost& cost, double least, Inde
 /// The rule for "optimal", with this cost's entries as the levels.
 Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, double tol,
                          double relaxation_scale);
+/// The same if `summary.least` is only a bound. It searches for the least entry only if that
+/// decides an answer.
+Tolerance make_tolerance_without_search(const ClassicalCost& cost, const CostSummary& summary,
+                                        double tol, double relaxation_scale);
 
 }  // namespace barrier_ot::detail

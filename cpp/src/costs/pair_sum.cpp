@@ -1,5 +1,6 @@
 // A sum of matrices on pairs of axes. Each axis is searched in turn, as the root of a PairSearch.
 #include <algorithm>
+#include <unordered_set>
 #include <utility>
 
 #include "costs/scanned_cost.hpp"
@@ -22,14 +23,15 @@ class PairSum final : public ClassicalCost {
         count_(std::ssize(tables)),
         both_ways_(std::move(tables)) {
     both_ways_.reserve(2 * count_);
-    for (const auto& [axes, entries] : given())
-      both_ways_.push_back({{axes[1], axes[0]}, adjoint_copy<double>(entries)});
+    for (const auto& [axes, entries, potentials] : given())
+      both_ways_.push_back(
+          {{axes[1], axes[0]}, adjoint_copy<double>(entries), {potentials[1], potentials[0]}});
   }
 
   void read(Index first, std::span<const Index> offsets, double* out) const override {
     if (offsets.size() > 1) checkpoint(operations_per_move * real(count_ * std::ssize(offsets)));
     for (const Index offset : offsets) {
-      *out++ = entry([&](Index k) { return grid.axis(k).digit(first + offset); });
+      *out++ = entry([&](Index k) { return grid.digit(first + offset, k); });
     }
   }
 
@@ -48,6 +50,9 @@ class PairSum final : public ClassicalCost {
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     Shortlists lists(all_.dimension(), request.per_index, request.threshold);
     Vector least = Vector::Zero(all_.size(0));
+    // Threads cannot register cells. So each list keeps the indices of those that join it, and
+    // names each by its place there.
+    std::vector<std::vector<Index>> joined(all_.dimension());
     for (Index axis = 0; axis < all_.sites(); ++axis) {
       const PairSearch search(all_, both_ways_, request.potentials, request.base, axis);
       for_each_index(axis, [&](Index index, PairSearch::State& state) {
@@ -60,15 +65,25 @@ class PairSum final : public ClassicalCost {
         search.visit_slice(
             index, cutoff(), request.tolerance, state, [&](std::span<const Index> indices) {
               const double reduced = reduced_cost(indices, request.base, request.potentials);
-              Index cell = 0;
-              for (Index k = 0; k < all_.sites(); ++k) cell = cell * all_.size(k) + indices[k];
               if (axis == 0) least[index] = std::min(least[index], reduced);
-              lists.offer(list, reduced + noise_of(cell) * request.tolerance, cell);
+              const double key =
+                  reduced + noise_of(static_cast<Index>(hash_of(indices))) * request.tolerance;
+              if (key < lists.cutoffs()[list]) {
+                lists.offer(list, key, std::ssize(joined[list]) * all_.dimension() + list);
+                joined[list].insert(joined[list].end(), indices.begin(), indices.end());
+              }
               return cutoff();
             });
       });
     }
-    return {lists.cells(), least.minCoeff()};
+    Priced priced{{}, least.minCoeff()};
+    std::unordered_set<Index> known;
+    for (const Index name : lists.cells()) {
+      const Index cell = grid.cell_at(std::span(joined[name % all_.dimension()])
+                                          .subspan(name / all_.dimension(), all_.sites()));
+      if (known.insert(cell).second) priced.cells.push_back(cell);
+    }
+    return priced;
   }
 
   [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {
@@ -86,7 +101,7 @@ class PairSum final : public ClassicalCost {
   [[nodiscard]] std::unique_ptr<ClassicalCost> select(const Selection& selection) const override {
     std::vector<PairTable> tables;
     tables.reserve(count_);
-    for (const auto& [axes, entries] : given()) {
+    for (const auto& [axes, entries, potentials] : given()) {
       checkpoint(operations_per_move * real(entries.size()));
       tables.push_back({axes, entries(selection.indices(axes[1]), selection.indices(axes[0]))});
     }
@@ -101,7 +116,8 @@ class PairSum final : public ClassicalCost {
   template <class Digit>
   [[nodiscard]] double entry(const Digit& digit) const {
     double sum = 0;
-    for (const auto& [axes, entries] : given()) sum += entries(digit(axes[1]), digit(axes[0]));
+    for (const auto& [axes, entries, potentials] : given())
+      sum += entries(digit(axes[1]), digit(axes[0]));
     return sum;
   }
 
@@ -132,9 +148,6 @@ class PairSum final : public ClassicalCost {
 }  // namespace
 
 std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables) {
-  if (grid.constraints().sites() == 2) {
-    return std::make_unique<DenseCells>(grid, Vector(tables[0].entries.reshaped()));
-  }
   return std::make_unique<PairSum>(grid, std::move(tables));
 }
 

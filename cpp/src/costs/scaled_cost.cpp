@@ -1,5 +1,5 @@
-// A cost times a power of two. Such a product is exact, so the searches of the inner cost stay
-// valid.
+// A cost times a positive number. The searches of the inner cost then err by one more rounding of
+// the potentials, which is within what the bounds allow for. With a power of two, they are exact.
 #include <utility>
 
 #include "costs/unstored.hpp"

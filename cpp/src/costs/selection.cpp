@@ -18,10 +18,11 @@ Selection::Selection(const Grid& whole, const Vector& weights)
     : Selection(whole, weights, axes_in_order(whole)) {}
 
 Selection::Selection(const Grid& whole, const Vector& weights, std::span<const Index> order)
-    : order_(order.begin(), order.end()),
+    : whole_(whole),
+      order_(order.begin(), order.end()),
       steps_((weights.array() > 0).count()),
       constraints_(select(whole, weights, order)),
-      grid_(constraints_, whole.lists_rows()),
+      grid_(constraints_, whole.numbering()),
       is_whole_(std::ssize(places_) == weights.size() && std::ranges::is_sorted(order)) {
   Vector inner;
   grid_.inner_sums(steps_, inner);
@@ -44,6 +45,14 @@ Constraints Selection::select(const Grid& whole, const Vector& weights,
     selected.add_site(marginal, Vector::Ones(marginal.size()), whole.constraints().requirement(k));
   }
   return selected;
+}
+
+Index Selection::cell_in_whole(Index cell) const {
+  if (!grid_.has_register()) return static_cast<Index>(grid_.lift_at(steps_, cell));
+  std::vector<Index> in_whole(order_.size());
+  for (Index k = 0; k < std::ssize(order_); ++k)
+    in_whole[order_[k]] = indices(k)[grid_.digit(cell, k)];
+  return whole_.cell_at(in_whole);
 }
 
 Vector Selection::scatter(const Eigen::Map<Vector>& selected, double factor, double* whole) const {

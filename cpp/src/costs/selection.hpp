@@ -28,9 +28,7 @@ class Selection {
     return std::span(indices_).subspan(constraints_.offset(axis), constraints_.size(axis));
   }
 
-  [[nodiscard]] Index cell_in_whole(Index cell) const {
-    return static_cast<Index>(grid_.lift_at(steps_, cell));
-  }
+  [[nodiscard]] Index cell_in_whole(Index cell) const;
   /// In the whole tensor, a row's cells are its first one plus the offsets.
   [[nodiscard]] Index first_cell(Index row) const {
     return static_cast<Index>(grid_.outer_sum(steps_, row));
@@ -47,6 +45,7 @@ class Selection {
  private:
   Constraints select(const Grid& whole, const Vector& weights, std::span<const Index> order);
 
+  const Grid& whole_;
   std::vector<Index> order_;
   std::vector<Index> places_;
   std::vector<Index> indices_;

@@ -102,7 +102,7 @@ class SlackCost final : public ClassicalCost {
   [[nodiscard]] double cost_with_dummies(Index cell) const {
     double cost = dummies_.has_corner() ? cost_of_corner(summary_) : infinity;
     for (Index k = 0, real_axes = 0; k < sites(); ++k) {
-      if (grid.axis(k).digit(cell) == real_.grid.axis(k).size) continue;
+      if (grid.digit(cell, k) == real_.grid.axis(k).size) continue;
       cost = ++real_axes == 1 && dummies_.has_slack(k) ? 0 : infinity;
     }
     return cost;
@@ -168,7 +168,20 @@ bool Dummies::has_slack(Index axis) const {
   return real_.constraints().demand(axis) != Demand::equal;
 }
 
+Index Dummies::slack_cell(Index axis, Index index) const {
+  if (!grid_.has_register())
+    return grid_.cells() - 1 - (grid_.axis(axis).size - 1 - index) * grid_.axis(axis).inner;
+  std::vector<Index> indices = real_.constraints().sizes();
+  indices[axis] = index;
+  return grid_.cell_at(indices);
+}
+
 Index Dummies::real_cell(Index cell) const {
+  if (grid_.has_register()) {
+    const std::vector<Index> indices = grid_.digits(cell);
+    const bool is_real = std::ranges::equal(indices, real_.constraints().sizes(), std::less());
+    return is_real ? real_.cell_at(indices) : -1;
+  }
   Index found = 0;
   for (Index k = grid_.constraints().sites() - 1; k >= 0; --k) {
     const Index digit = cell % grid_.axis(k).size;
@@ -180,6 +193,7 @@ Index Dummies::real_cell(Index cell) const {
 }
 
 Index Dummies::cell_of_real(Index real_cell) const {
+  if (grid_.has_register()) return grid_.cell_at(real_.digits(real_cell));
   Index found = 0;
   for (Index k = 0; k < grid_.constraints().sites(); ++k)
     found += real_.axis(k).digit(real_cell) * grid_.axis(k).inner;

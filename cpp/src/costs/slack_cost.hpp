@@ -24,9 +24,7 @@ class Dummies {
   [[nodiscard]] bool has_slack(Index axis) const;
   /// The flat coordinate of an axis's dummy.
   [[nodiscard]] Index dummy(Index axis) const { return grid_.constraints().offset(axis + 1) - 1; }
-  [[nodiscard]] Index slack_cell(Index axis, Index index) const {
-    return grid_.cells() - 1 - (grid_.axis(axis).size - 1 - index) * grid_.axis(axis).inner;
-  }
+  [[nodiscard]] Index slack_cell(Index axis, Index index) const;
   [[nodiscard]] bool has_corner() const {
     return grid_.constraints().sites() == 2 && has_dummy(0) && has_dummy(1);
   }

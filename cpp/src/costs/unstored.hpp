@@ -12,10 +12,10 @@
 
 namespace barrier_ot::detail {
 
-/// The sum of tables on distinct pairs, each in increasing order.
+/// The sum of tables on distinct pairs of three or more axes.
 std::unique_ptr<ClassicalCost> make_pair_sum(const Grid& grid, std::vector<PairTable> tables);
 
-/// The distances between clouds, each of which has a column for each point.
+/// The distances between two clouds, each of which has a column for each point.
 std::unique_ptr<ClassicalCost> make_point_cost(const Grid& grid, std::vector<Matrix> clouds,
                                                Distance distance);
 /// The same for two clouds of dimension 1.
@@ -27,7 +27,7 @@ std::unique_ptr<ClassicalCost> make_line_cost(const Grid& grid, std::vector<Matr
 std::unique_ptr<ClassicalCost> make_lattice_cost(const Grid& grid, std::vector<Vector> axes,
                                                  Distance distance);
 
-/// A cost with no forbidden cell, times a power of two.
+/// A cost with no forbidden cell, times a positive number.
 std::unique_ptr<ClassicalCost> make_scaled_cost(std::unique_ptr<ClassicalCost> inner, double scale);
 
 struct CellList {

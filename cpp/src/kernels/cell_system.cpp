@@ -64,6 +64,8 @@ void CellPreconditioner::apply(Vector& vector) const {
     vector.head(first_length_) *= -1;
   } else if (dense_) {
     dense_->solve(vector.data());
+  } else if (inverse_) {
+    inverse_(vector);
   } else {
     vector.array() *= inverse_diagonal_.array();
   }

@@ -1,8 +1,10 @@
 // The Newton matrix M = A diag(W) A^T, for weights W on a list of cells.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <span>
+#include <utility>
 
 #include "linalg/approximate_cholesky.hpp"
 #include "linalg/pinned_system.hpp"
@@ -22,6 +24,12 @@ class CellPreconditioner {
   CellPreconditioner(const Constraints& constraints, std::span<const std::int32_t> coordinates,
                      const Vector& weights, const Vector& excess);
   explicit CellPreconditioner(const Vector& diagonal);
+  /// It applies an inverse that was made elsewhere.
+  static CellPreconditioner from_inverse(std::function<void(Vector&)> inverse) {
+    CellPreconditioner made{Vector()};
+    made.inverse_ = std::move(inverse);
+    return made;
+  }
 
   void apply(Vector& vector) const;
 
@@ -29,6 +37,7 @@ class CellPreconditioner {
   Index first_length_ = 0;
   std::optional<ApproximateCholesky> graph_;
   std::optional<PinnedSystem> dense_;
+  std::function<void(Vector&)> inverse_;
   Vector inverse_diagonal_;
 };
 

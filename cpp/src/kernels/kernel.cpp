@@ -10,6 +10,7 @@
 #include "kernels/lattice_kernel.hpp"
 #include "kernels/scanned_kernel.hpp"
 #include "kernels/tiled_kernel.hpp"
+#include "kernels/tree_kernel.hpp"
 #include "linalg/conjugate_gradients.hpp"
 
 namespace barrier_ot::detail {
@@ -20,6 +21,7 @@ constexpr Index most_newton_passes = 200;
 // A cell of the plan is as uncertain as the last digit of its log scales. So larger ones than this
 // are moved into the anchors.
 constexpr double largest_finished_log_scale = 300;
+constexpr double empty_log_ratio = -1e200;
 constexpr double least_anchor = 1e-280;  // Its last digit is still a normal number.
 
 }  // namespace
@@ -37,7 +39,8 @@ double ComputedKernel::respond_in_scale(Index index, double& log_scale) {
   const double weight = constraints_.target()[index];
   double v = log_scale - offsets_[index];
   const double log_ratio = log_response(index, v);
-  log_scale += log_ratio;  // The offset may be large, so v has fewer digits than this.
+  // The offset may be large, so v has fewer digits than the ratio, unless the slice has no cell.
+  log_scale = log_ratio > empty_log_ratio ? log_scale + log_ratio : v + offsets_[index];
   marginals_[index] = std::max(std::exp(log_ratio) * weight, least_slice_mass);
   return marginals_[index] / weight;
 }
@@ -78,6 +81,17 @@ void ComputedKernel::match_first() {
   if (constant == 0) return;
   marginals_ *= std::exp(constant);
   rescale(std::exp(constant));
+}
+
+Vector ComputedKernel::log_row_sums(const Vector& log_scales) {
+  exponents_.log_scales.setZero(constraints_.dimension());
+  constraints_.block(exponents_.log_scales, 1) = log_scales;
+  return sum_rows();
+}
+
+Vector ComputedKernel::sum_rows() {
+  match_first();
+  return constraints_.log_target(0) - constraints_.block(exponents_.log_scales, 0);
 }
 
 double ComputedKernel::evaluate(Vector& v, Vector& marginals) {
@@ -140,6 +154,7 @@ double ComputedKernel::finish_plan(Vector& marginals) {
 
 std::unique_ptr<ComputedKernel> make_kernel(const ClassicalCost& cost, const Selection& selection,
                                             CostUnits units, double epsilon, double error) {
+  if (auto kernel = make_tree_kernel(cost, selection, units, epsilon, error)) return kernel;
   const std::optional<Geometry> geometry = cost.geometry();
   if (!geometry) return make_scanned_kernel(cost, selection, units);
   if (auto kernel = make_lattice_kernel(*geometry, selection, units, epsilon, error)) return kernel;

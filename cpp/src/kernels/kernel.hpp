@@ -10,6 +10,7 @@
 
 #include "costs/classical_cost.hpp"
 #include "kernels/cell_system.hpp"
+#include "kernels/heavy_cells.hpp"
 #include "methods/gibbs_point.hpp"
 
 namespace barrier_ot::detail {
@@ -82,9 +83,17 @@ class ComputedKernel : public Kernel {
   [[nodiscard]] const Exponents& finished() const { return finished_; }
   /// Moves to a plan without evaluating it. Its first marginal is taken to be the target.
   void place(Exponents exponents);
+  /// The same plan, if it is held as the couplings of a tree's pairs.
+  [[nodiscard]] virtual const PlanTree* finished_tree() const { return nullptr; }
+  /// With two axes and no anchors, it gives the second axis these log scales, and returns the
+  /// logarithms of the sums of the rows.
+  Vector log_row_sums(const Vector& log_scales);
   /// For each index of the first axis, the plan's mean of each column of `values`, whose rows go
   /// with the second axis.
   virtual Matrix means(const Matrix& values) = 0;
+
+  /// Offers the cells of the last point, if the kernel is that of two clouds or of a grid.
+  virtual void offer_cells(HeavyCells& /*cells*/) {}
 
   /// Below this epsilon, a problem on groups of neighbouring points no longer resembles this one.
   /// It is infinite if there is no such problem.
@@ -98,6 +107,19 @@ class ComputedKernel : public Kernel {
   [[nodiscard]] const Exponents& exponents() const { return exponents_; }
   [[nodiscard]] const Vector& marginals() const { return marginals_; }
   [[nodiscard]] CostUnits units() const { return units_; }
+
+  /// The logarithm of the factor that one axis puts on the kernel.
+  [[nodiscard]] Vector log_weights(Index k) const {
+    return constraints_.block(exponents_.anchors, k) / exponents_.epsilon +
+           constraints_.block(exponents_.log_scales, k);
+  }
+  /// Moves one axis to its part of v, without an evaluation.
+  void move_to(const Vector& v, Index k) {
+    constraints_.block(exponents_.log_scales, k) =
+        constraints_.block(v, k) + constraints_.block(offsets_, k);
+  }
+  /// Computes the result of `log_row_sums`, which takes a whole sweep unless a kernel knows better.
+  virtual Vector sum_rows();
 
   /// This is called when epsilon or the anchors have changed.
   virtual void forget_cells() {}

@@ -40,6 +40,8 @@ class LatticeKernel final : public ComputedKernel {
     return machine_epsilon * greatest_ / finished().epsilon;
   }
 
+  void offer_cells(HeavyCells& cells) override { placed_tiles().offer_cells(cells); }
+
   Matrix means(const Matrix& values) override {
     Matrix found(constraints().size(0), values.cols());
     for (Index c = 0; c < values.cols(); ++c)
@@ -54,10 +56,7 @@ class LatticeKernel final : public ComputedKernel {
       axes_.emplace_back(axis, geometry_.distance, geometry_.unit, exponents().epsilon);
   }
 
-  [[nodiscard]] Vector log_weights(Index k) const {
-    return constraints().block(exponents().anchors, k) / exponents().epsilon +
-           constraints().block(exponents().log_scales, k);
-  }
+  Vector sum_rows() override { return carry(1, {log_weights(1)}).log_weights; }
 
   /// Applies the kernel to a field on the points of one marginal, and gives it on the other's.
   [[nodiscard]] Field carry(Index from, const Field& given, bool adds_cost = false) const {
@@ -97,13 +96,17 @@ class LatticeKernel final : public ComputedKernel {
   }
 
   /// Newton's method is needed only at a small epsilon, where the tiles that matter are few.
-  CellPreconditioner precondition(const Vector& excess) override {
+  TiledKernel& placed_tiles() {
     if (!tiles_) {
       tiles_ = std::make_unique<TiledKernel>(constraints(), units(),
                                              select_clouds(geometry_, selection_));
     }
     tiles_->place(exponents());
-    tiles_->weigh_rows(constraints().block(marginals(), 0));
+    return *tiles_;
+  }
+
+  CellPreconditioner precondition(const Vector& excess) override {
+    placed_tiles().weigh_rows(constraints().block(marginals(), 0));
     return tiles_->precondition(excess);
   }
 

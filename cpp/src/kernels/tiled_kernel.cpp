@@ -93,6 +93,12 @@ void TiledKernel::group_points() {
   blur_ = spread * clouds_.unit / units().scale;
 }
 
+// The rows divide the anchors by the unit, which is exact only for a power of two.
+double TiledKernel::marginal_noise() const {
+  if (clouds_.unit == std::ldexp(1.0, std::ilogb(clouds_.unit))) return 0;
+  return machine_epsilon * constraints().weighted_size(finished().anchors) / finished().epsilon;
+}
+
 ComputedKernel* TiledKernel::coarser() {
   if (!coarser_ && blur_ < infinity) {
     coarser_ = std::make_unique<TiledKernel>(group_weights_, units(),
@@ -304,6 +310,21 @@ Matrix TiledKernel::means(const Matrix& values) {
       found(rows_.order(0)[row.place], c) = share * dot_with_tiles(row, &scaled(0, c));
   });
   return found;
+}
+
+void TiledKernel::offer_cells(HeavyCells& cells) {
+  update_columns();
+  visit_rows([&](Index /*part*/, const TileRow& row, double factor) {
+    const double* entries = row.entries;
+    for (const Index tile : row.tiles) {
+      for (Index place = tile * lanes; place < std::min((tile + 1) * lanes, constraints().size(1));
+           ++place) {
+        cells.offer(rows_.order(0)[row.place], rows_.order(1)[place],
+                    factor / row_weights_[row.place] * entries[place % lanes] * scales_[place]);
+      }
+      entries += lanes;
+    }
+  });
 }
 
 std::array<Matrix, 2> TiledKernel::point_gradients() {

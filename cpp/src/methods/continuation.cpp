@@ -255,7 +255,7 @@ class Continuation {
     return std::max(final, loose);
   }
 
-  [[nodiscard]] double most_entropy() const { return std::log(task_.space.degree()); }
+  [[nodiscard]] double most_entropy() const { return task_.space.log_degree(); }
 
   /// The gap for the epsilon that was asked for. The second term covers a stage whose epsilon is
   /// still larger.

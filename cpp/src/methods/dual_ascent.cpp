@@ -224,8 +224,9 @@ void DualAscent::average_potentials() {
 }
 
 void DualAscent::match_all_but_last() {
+  const bool is_scaled = point_.scale_in_turn(v_, marginals_, [&](Index site) { scale(site); });
   evaluate();
-  for (Index site = 0; site + 1 < constraints_.sites(); ++site) {
+  for (Index site = 0; !is_scaled && site + 1 < constraints_.sites(); ++site) {
     if (!point_.scales_in_closed_form()) {
       if (has_time()) newton_step_on(site);
     } else if (site > 0) {

@@ -46,6 +46,14 @@ class GibbsPoint : public Interface {
   /// call.
   virtual void scale_first_by(Scaling* /*scaling*/) {}
 
+  /// Stands in for one evaluation before each site is scaled, if one marginal costs far less than
+  /// all of them. For each site but the last, it sets that site's marginal at v and calls `scale`,
+  /// which changes v on that site. Returns false if it has no such way.
+  virtual bool scale_in_turn(const Vector& /*v*/, Vector& /*marginals*/,
+                             FunctionRef<void(Index site)> /*scale*/) {
+    return false;
+  }
+
   /// Whether adding log b - log A(X) to a potential matches that marginal exactly.
   [[nodiscard]] virtual bool scales_in_closed_form() const { return false; }
   /// Whether it computes R from the cost in each evaluation. It must then absorb afresh, and the

@@ -47,7 +47,8 @@ std::vector<std::vector<double>> classical_gradients(const Problem<double>& prob
                                                      const Options& options,
                                                      const Result<double>& result);
 
-/// The gradient in the coordinates of each cloud, or nothing if the cost is not made of points.
+/// The gradient in the coordinates of each cloud, or nothing if the cost has no points. A sum over
+/// pairs has two clouds for each pair of points, in their order.
 std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
                                                  const Result<double>& result);
 

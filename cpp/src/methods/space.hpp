@@ -26,6 +26,8 @@ class Space : public Interface {
   [[nodiscard]] virtual const Constraints& constraints() const = 0;
   /// The number of entries or eigenvalues of X.
   [[nodiscard]] virtual double degree() const { return real(constraints().cells()); }
+  /// Its logarithm, which a space of very many cells must find without overflow.
+  [[nodiscard]] virtual double log_degree() const { return std::log(degree()); }
   /// Raises feasible potentials, if the space has a cheap way to do that. They stay feasible even
   /// if the time limit cuts it short.
   virtual void tighten(Vector& /*potentials*/) {}

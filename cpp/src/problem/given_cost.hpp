@@ -38,6 +38,18 @@ struct Overloaded : Cases... {
 template <class... Cases>
 Overloaded(Cases...) -> Overloaded<Cases...>;
 
+inline GivenClassicalCost classical_cost_of(const PairCost& pair) {
+  const std::array forms{!pair.values.empty(), !pair.points.clouds.empty(), pair.cells.has_value(),
+                         pair.grid.has_value()};
+  if (std::ranges::count(forms, true) > 1)
+    refuse(cost_argument,
+           ": give each pair only one of a matrix, points, allowed cells and a grid");
+  if (pair.grid) return *pair.grid;
+  if (pair.cells) return *pair.cells;
+  if (!pair.points.clouds.empty()) return pair.points;
+  return pair.values;
+}
+
 inline GivenClassicalCost classical_cost_of(const Problem<double>& problem) {
   if (!problem.cost_terms.empty() || !problem.cost_entries.values.empty())
     refuse(cost_argument, ": terms and sparse entries are for quantum problems");

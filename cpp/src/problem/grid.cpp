@@ -13,6 +13,16 @@ constexpr Index least_width = 32;  // A shorter row is not worth a vector loop.
 // The doubles in a cache line. One spare line separates the sums of two threads.
 constexpr Index cache_line = 8;
 
+/// Axes that make each row one line along the last, and give a huge number of cells.
+std::vector<Axis> axes_without_strides(const std::vector<Index>& sizes) {
+  constexpr Index countless = Index{1} << 62U;  // NOLINT(bugprone-signed-bitwise)
+  std::vector<Axis> axes;
+  axes.reserve(sizes.size());
+  for (const Index size : sizes)
+    axes.push_back({.outer = countless / sizes.back(), .size = size, .inner = sizes.back()});
+  return axes;
+}
+
 Index find_split(const std::vector<Axis>& axes) {
   Index split = std::ssize(axes) - 1;
   while (split > 1 && axes[split - 1].inner < least_width) --split;
@@ -48,14 +58,18 @@ void combine_inner(const Grid& grid, const Vector& flat, Combine combine, Vector
 
 }  // namespace
 
-Grid::Grid(const Constraints& constraints, bool lists_rows)
+Grid::Grid(const Constraints& constraints, Numbering numbering)
     : constraints_(constraints),
-      axes_(axes_of(constraints.sizes())),
-      split_(find_split(axes_)),
+      numbering_(numbering),
+      register_(numbering == Numbering::by_register
+                    ? std::make_unique<CellRegister>(constraints.sites())
+                    : nullptr),
+      axes_(register_ ? axes_without_strides(constraints.sizes()) : axes_of(constraints.sizes())),
+      split_(register_ ? constraints.sites() - 1 : find_split(axes_)),
       width_(axes_[split_ - 1].inner),
       rows_(axes_[split_].outer),
       parts_(std::min(useful_threads(operations_per_cell * real(cells())), axes_[0].size)) {
-  if (!lists_rows) return;
+  if (numbering != Numbering::by_listed_rows) return;
   coordinates_.reserve(rows_ * split_);
   for (Index row = 0; row < rows_; ++row) {
     for (Index k = 0; k < split_; ++k) {
@@ -63,6 +77,26 @@ Grid::Grid(const Constraints& constraints, bool lists_rows)
           static_cast<std::int32_t>(split_ == 1 ? row : coordinate(row * width_, k)));
     }
   }
+}
+
+std::vector<Index> Grid::digits(Index cell) const {
+  std::vector<Index> indices(axes_.size());
+  for (Index k = 0; k < std::ssize(axes_); ++k) indices[k] = digit(cell, k);
+  return indices;
+}
+
+Index Grid::cell_at(std::span<const Index> indices) const {
+  if (register_) return register_->number(indices);
+  Index cell = 0;
+  for (Index k = 0; k < std::ssize(axes_); ++k) cell += indices[k] * axes_[k].inner;
+  return cell;
+}
+
+Index Grid::random_cell(Random& random) const {
+  if (!register_) return random.below(cells());
+  std::vector<Index> indices = constraints_.sizes();
+  for (Index& index : indices) index = random.below(index);
+  return cell_at(indices);
 }
 
 void Grid::inner_sums(const Vector& flat, Vector& out) const {

@@ -2,32 +2,47 @@
 //
 // A row spans the last axis, and as many before it as make it worth a vector loop. Along a row, a
 // lift is one number from the outer axes plus one vector that all rows share.
+//
+// A cell's number is usually its row-major index. A tensor with too many cells for that keeps a
+// register of those in use. It has no rows and no strides, and only `digit` and `cell_at` convert
+// between its numbers and indices.
 #pragma once
 
 #include <algorithm>
 #include <cassert>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "problem/axes.hpp"
+#include "problem/cell_register.hpp"
 #include "problem/constraints.hpp"
+#include "runtime/random.hpp"
 
 namespace barrier_ot::detail {
 
+enum class Numbering : std::uint8_t {
+  /// It also lists the rows, which a pass over them needs. That list may be too large for a tensor
+  /// that is not stored.
+  by_listed_rows,
+  row_major,
+  by_register,
+};
+
 class Grid {
  public:
-  /// A pass over the rows needs a list of them, which may be too large for a tensor that is not
-  /// stored.
-  explicit Grid(const Constraints& constraints, bool lists_rows = true);
+  explicit Grid(const Constraints& constraints, Numbering numbering = Numbering::by_listed_rows);
 
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
   [[nodiscard]] const Axis& axis(Index k) const { return axes_[k]; }
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index width() const { return width_; }
   [[nodiscard]] Index length(Index /*row*/) const { return width_; }
+  /// With a register, this is only a number too large for any pass.
   [[nodiscard]] Index cells() const { return rows_ * width_; }
-  [[nodiscard]] bool lists_rows() const { return !coordinates_.empty(); }
+  [[nodiscard]] Numbering numbering() const { return numbering_; }
+  [[nodiscard]] bool has_register() const { return register_ != nullptr; }
   [[nodiscard]] Index longest_axis() const {
     return std::ranges::max_element(constraints_.sizes()) - constraints_.sizes().begin();
   }
@@ -36,13 +51,21 @@ class Grid {
   /// The rows that share an index of the first axis are consecutive. This is their number.
   [[nodiscard]] Index rows_per_slice() const { return rows_ / axes_[0].size; }
 
+  /// The index that a cell has on one axis.
+  [[nodiscard]] Index digit(Index cell, Index k) const {
+    return register_ ? register_->digit(cell, k) : axes_[k].digit(cell);
+  }
+  [[nodiscard]] std::vector<Index> digits(Index cell) const;
+  /// The cell with this index on each axis.
+  [[nodiscard]] Index cell_at(std::span<const Index> indices) const;
+  [[nodiscard]] Index random_cell(Random& random) const;
   /// The flat coordinate that a cell has on one axis.
   [[nodiscard]] Index coordinate(Index cell, Index k) const {
-    return constraints_.offset(k) + axes_[k].digit(cell);
+    return constraints_.offset(k) + digit(cell, k);
   }
   /// The flat coordinates of a row on the outer axes.
   [[nodiscard]] std::span<const std::int32_t> coordinates(Index row) const {
-    assert(lists_rows() && row < rows_);
+    assert(numbering_ == Numbering::by_listed_rows && row < rows_);
     return {coordinates_.data() + row * split_, static_cast<std::size_t>(split_)};
   }
 
@@ -114,6 +137,8 @@ class Grid {
   static constexpr double operations_per_cell = 25;  // A typical pass does this much work.
 
   const Constraints& constraints_;
+  Numbering numbering_;
+  std::unique_ptr<CellRegister> register_;
   std::vector<Axis> axes_;
   Index split_;
   Index width_;

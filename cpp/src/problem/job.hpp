@@ -55,6 +55,7 @@ class Job : public Interface {
 struct SparsePlan {
   std::vector<std::int64_t> cells;
   std::vector<double> masses;
+  std::vector<std::int64_t> indices{};  ///< It is that of `Result::cell_indices`.
 };
 
 /// The plan V V^H.
@@ -66,7 +67,8 @@ struct FactorPlan {
 /// A plan and potentials, in the caller's units and bases. A plain vector is a dense plan.
 template <class Scalar>
 struct Solution : Quality {
-  std::variant<std::vector<Scalar>, SparsePlan, PlanFormula, FactorPlan<Scalar>, PlanBlocks<Scalar>>
+  std::variant<std::vector<Scalar>, SparsePlan, PlanFormula, PlanTree, FactorPlan<Scalar>,
+               PlanBlocks<Scalar>>
       plan;
   std::vector<std::vector<Scalar>> potentials;
   /// The plan's marginals, unless the problem is the plain one.

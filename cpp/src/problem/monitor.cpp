@@ -5,7 +5,8 @@
 
 namespace barrier_ot::detail {
 
-Monitor::Monitor(const Options& options) : options_(options), deadline_(options) {
+Monitor::Monitor(const Options& options)
+    : options_(options), deadline_(own_deadline_.emplace(options)) {
   constexpr std::size_t usual_iterations = 24;
   history_.reserve(usual_iterations);
 }

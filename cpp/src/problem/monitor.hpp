@@ -14,6 +14,8 @@ namespace barrier_ot::detail {
 class Monitor {
  public:
   explicit Monitor(const Options& options);
+  /// Monitors the solve of a part of a problem, which runs on the clock of the whole.
+  Monitor(const Options& options, Monitor& whole) : options_(options), deadline_(whole.deadline_) {}
 
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Deadline& deadline() const { return deadline_; }
@@ -44,8 +46,9 @@ class Monitor {
 
  private:
   const Options& options_;
-  Deadline deadline_;
-  double lap_start_ = 0;
+  std::optional<Deadline> own_deadline_;
+  Deadline& deadline_;
+  double lap_start_ = deadline_.elapsed();
   Method method_ = Method::automatic;
   std::int64_t limit_ = 0;
   std::int64_t uncounted_ = 0;

@@ -18,6 +18,8 @@ struct Thresholds {
   /// The rule for "optimal" visits every cell of a classical cost that is not stored only if there
   /// are at most this many.
   double most_visited_cells = 0x1p26;
+  /// A sum over pairs with more cells than this keeps a register of those in use.
+  double most_numbered_cells = 0x1p53;
   /// In the plane, a tree is faster than a scan once the smaller cloud has this many points. Each
   /// further dimension triples that.
   double least_points_for_a_tree = 256;

@@ -16,7 +16,7 @@ double largest_finite(const Eigen::Ref<const Vector>& values) {
 
 PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tables,
                        const Vector& potentials, double base, Index root)
-    : all_(all), base_(base), own_(-potentials), shares_(own_) {
+    : all_(all), base_(base), own_(-potentials) {
   find_order(tables, root);
   double size = std::abs(base);
   for (Index depth = all.sites() - 1; depth >= 0; --depth) {
@@ -25,19 +25,24 @@ PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tab
     const auto leads_here = [&](const PairTable& table) {
       return table.axes[1] == *later && std::find(order_.begin(), later, table.axes[0]) != later;
     };
-    const Index partners = std::ranges::count_if(tables, leads_here);
-    if (partners > 0) {
-      auto share = all.block(shares_, *later);
-      share = all.block(own_, *later) / real(partners);
-      all.block(own_, *later).setZero();
-      for (const PairTable& table : tables) {
-        if (!leads_here(table)) continue;
-        checkpoint(operations_per_move * real(table.entries.size()));
-        links_.push_back({&table, (table.entries.colwise() + share).colwise().minCoeff()});
-        all.block(own_, table.axes[0]) += links_.back().passed;
-        size += largest_finite(links_.back().passed);
-      }
+    const Index first = std::ssize(links_);
+    auto own = all.block(own_, *later);
+    for (const PairTable& table : tables) {
+      if (!leads_here(table)) continue;
+      const Vector& known = table.potentials[1];
+      links_.push_back({&table, known.size() > 0 ? Vector(-known) : Vector::Zero(own.size()), {}});
+      own -= links_.back().shares;
+      size += largest_finite(links_.back().shares);
     }
+    const auto added = std::span(links_).subspan(first);
+    for (auto& [table, shares, passed] : added) {
+      checkpoint(operations_per_move * real(table->entries.size()));
+      shares += own / real(std::ssize(added));
+      passed = (table->entries.colwise() + shares).colwise().minCoeff();
+      all.block(own_, table->axes[0]) += passed;
+      size += largest_finite(passed);
+    }
+    if (!added.empty()) own.setZero();
   }
   round_off_ = round_off_of(size);
 }
@@ -90,10 +95,10 @@ void PairSearch::descend(Index depth, Index index, double fixed, State& state,
   for (Index later = depth + 1; later < all_.sites(); ++later) {
     all_.block(after, order_[later]) = all_.block(before, order_[later]);
   }
-  for (const auto& [table, passed] : links_) {
+  for (const auto& [table, shares, passed] : links_) {
     if (table->axes[0] != axis) continue;
     all_.block(after, table->axes[1]).array() +=
-        (table->entries.col(index) + all_.block(shares_, table->axes[1])).array() - passed[index];
+        (table->entries.col(index) + shares).array() - passed[index];
   }
   branch(depth + 1, fixed, state, visit);
 }

@@ -3,8 +3,10 @@
 // A search fixes the axes one by one, from a root, and needs a lower bound on what the others can
 // add. So the reduced cost is first rewritten as a sum of non-negative tables. From the last axis
 // back, each axis shares its own term, which starts as minus its potential, among its tables with
-// earlier axes. Each of those passes the least entry of each column on to the earlier axis. If the
-// pairs form a tree, this is dynamic programming, and the bound is exact.
+// earlier axes. A table gets its own pair's potential, if that is known, and an equal share of the
+// rest. Without that, clouds with different means would have weak bounds. Each table passes the
+// least entry of each column on to the earlier axis. If the pairs form a tree, this is dynamic
+// programming, and the bound is exact.
 #pragma once
 
 #include <array>
@@ -20,6 +22,9 @@ namespace barrier_ot::detail {
 struct PairTable {
   std::array<Index, 2> axes;
   Matrix entries;
+  /// A guess of the part of each axis's potential that belongs to this pair. Any guess gives valid
+  /// bounds, and empty vectors stand for zero.
+  std::array<Vector, 2> potentials{};
 };
 
 class PairSearch {
@@ -54,6 +59,7 @@ class PairSearch {
   /// entry + shares[j] - passed[i].
   struct Link {
     const PairTable* table;
+    Vector shares;
     Vector passed;
   };
 
@@ -67,7 +73,6 @@ class PairSearch {
   std::vector<Index> order_;
   std::vector<Link> links_;
   Vector own_;  // The terms that remain on the axes which have no earlier partner.
-  Vector shares_;
   double round_off_ = 0;
 };
 

@@ -24,26 +24,31 @@ Constraints weights_with_dummies(const Constraints& all, double& total) {
   }
   total = 1 + slacks.sum();
   Constraints extended;
-  double cells = 1;
   for (Index k = 0; k < all.sites(); ++k) {
     const double dummy = slacks.head(k).sum() + slacks.tail(all.sites() - k - 1).sum();
     Vector weights = Vector::Constant(all.size(k) + (dummy > 0 ? 1 : 0), dummy);
     weights.head(all.size(k)) = allowed[k];
     extended.add_site(weights / total, Vector::Ones(weights.size()));
-    cells *= real(weights.size());
   }
-  if (cells > most_cells) {
+  return extended;
+}
+
+Numbering numbering_with_dummies(const ClassicalCost& given, const Constraints& extended) {
+  double cells = 1;
+  for (const Index size : extended.sizes()) cells *= real(size);
+  if (cells <= most_cells) return given.grid.numbering();
+  if (given.listed_cells() || extended.sites() == 2) {
     refuse(cost_argument, ": with an index for the slack on each axis it has ", cells,
            " cells, but at most 2^53 can be numbered");
   }
-  return extended;
+  return Numbering::by_register;
 }
 
 }  // namespace
 
 BalancedForm::Extended::Extended(const LinearProgram& given, double tol)
     : constraints(weights_with_dummies(given.cost.grid.constraints(), total)),
-      grid(constraints, given.cost.grid.lists_rows()),
+      grid(constraints, numbering_with_dummies(given.cost, constraints)),
       dummies(given.cost.grid, grid),
       cost(make_slack_cost(grid, given.cost, given.summary, find_coarse_groups)),
       program{*cost,

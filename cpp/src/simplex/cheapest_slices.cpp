@@ -33,7 +33,7 @@ std::vector<Shipment> ship_by_slices(const ClassicalCost& cost, Index axis, cons
   own = (masses.array() > 0).select(own, -infinity);
   std::vector<Shipment> plan(masses.size(), {-1, 0});
   for (const Index cell : cost.price({0, potentials, infinity, 0, 1}).cells) {
-    const Index index = cost.grid.axis(axis).digit(cell);
+    const Index index = cost.grid.digit(cell, axis);
     if (plan[index].cell < 0 || cost.at(cell) < cost.at(plan[index].cell))
       plan[index] = {cell, masses[index]};
   }

@@ -127,7 +127,8 @@ std::optional<Leaders> find_coarse_groups(const ClassicalCost& cost) {
   const Constraints& all = cost.grid.constraints();
   const Index longest = std::ranges::max(all.sizes());
   const Index enough = std::min(least_cells_per_index * all.dimension(), cost.grid.cells());
-  if (!is_long(longest) || cost.candidates() < enough) return std::nullopt;
+  if (!is_long(longest) || cost.candidates() < enough || cost.grid.has_register())
+    return std::nullopt;
   Leaders leaders = cost.neighbourhoods();
   if (leaders == each_alone(cost.grid)) return std::nullopt;
   if (!leaders.empty()) return leaders;

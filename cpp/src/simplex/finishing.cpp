@@ -18,6 +18,11 @@ namespace {
 constexpr double largest_rounding_share = 1e-9;
 
 void subtract_shipment(const Grid& grid, Shipment shipment, Vector& left) {
+  if (grid.has_register()) {
+    for (Index k = 0; k < grid.constraints().sites(); ++k)
+      left[grid.coordinate(shipment.cell, k)] -= shipment.mass;
+    return;
+  }
   for (Index k = grid.constraints().sites() - 1; k > 0; --k) {
     left[grid.constraints().offset(k) + shipment.cell % grid.axis(k).size] -= shipment.mass;
     shipment.cell /= grid.axis(k).size;
@@ -37,31 +42,29 @@ Vector left_by(const Grid& grid, const std::vector<Shipment>& plan) {
 bool complete_plan(const ClassicalCost& cost, std::vector<Shipment>& plan) {
   const Grid& grid = cost.grid;
   Vector left = left_by(grid, plan);
+  const Constraints& all = grid.constraints();
+  std::vector<Index> corner(all.sites());
+  const auto left_at = [&](Index k) -> double& { return left[all.offset(k) + corner[k]]; };
   bool complete = true;
-  for (Index cell = 0, done = 0;; ++done) {
-    checkpoint_at(done, operations_per_move * real(grid.constraints().sites()));
+  for (Index done = 0;; ++done) {
+    checkpoint_at(done, operations_per_move * real(all.sites()));
     Index emptiest = 0;
-    for (Index k = 1; k < grid.constraints().sites(); ++k) {
-      if (left[grid.coordinate(cell, k)] < left[grid.coordinate(cell, emptiest)]) emptiest = k;
+    for (Index k = 1; k < all.sites(); ++k) {
+      if (left_at(k) < left_at(emptiest)) emptiest = k;
     }
-    const double mass = std::max(left[grid.coordinate(cell, emptiest)], 0.0);
-    subtract_shipment(grid, {cell, mass}, left);
+    const double mass = std::max(left_at(emptiest), 0.0);
+    for (Index k = 0; mass > 0 && k < all.sites(); ++k) left_at(k) -= mass;
     if (mass > machine_epsilon) {
+      const Index cell = grid.cell_at(corner);
       if (cost.at(cell) < infinity) plan.push_back({cell, mass});
       complete = complete && cost.at(cell) < infinity;
     }
-    const Axis axis = grid.axis(emptiest);
-    if (axis.digit(cell) + 1 == axis.size) return complete;
-    cell += axis.inner;
+    if (++corner[emptiest] == all.size(emptiest)) return complete;
   }
 }
 
-/// Sorts the plan by cell, and sums repeated cells.
-void sort_and_merge(const Grid& grid, std::vector<Shipment>& plan) {
-  if (std::ranges::adjacent_find(plan, std::greater_equal(), &Shipment::cell) == plan.end()) return;
-  // Most slices of the first axis have a cell or two, so dealing the cells out nearly sorts them.
-  const Axis first = grid.axis(0);
-  checkpoint(4 * operations_per_move * real(std::ssize(plan)));
+/// Most slices of the first axis have a cell or two, so dealing the cells out nearly sorts them.
+void sort_by_slices(const Axis& first, std::vector<Shipment>& plan) {
   std::vector<std::int32_t> ends(first.size);
   for (const Shipment& shipment : plan) ++ends[shipment.cell / first.inner];
   std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), 0);
@@ -73,15 +76,6 @@ void sort_and_merge(const Grid& grid, std::vector<Shipment>& plan) {
       std::ranges::sort(plan.begin() + begin, plan.begin() + end, {}, &Shipment::cell);
     begin = end;
   }
-  auto last = plan.begin();
-  for (const Shipment& shipment : std::span(plan).subspan(1)) {
-    if (shipment.cell == last->cell) {
-      last->mass += shipment.mass;
-    } else {
-      *++last = shipment;
-    }
-  }
-  plan.erase(last + 1, plan.end());
 }
 
 /// Sends each weight that is too small for the simplex method to its cell of least reduced cost. If
@@ -191,6 +185,25 @@ double cost_of_misplaced(const LinearProgram& program, const Basis& basis, Vecto
 }
 
 }  // namespace
+
+void sort_and_merge(const Grid& grid, std::vector<Shipment>& plan) {
+  if (std::ranges::adjacent_find(plan, std::greater_equal(), &Shipment::cell) == plan.end()) return;
+  checkpoint(4 * operations_per_move * real(std::ssize(plan)));
+  if (grid.has_register()) {
+    std::ranges::sort(plan, {}, &Shipment::cell);
+  } else {
+    sort_by_slices(grid.axis(0), plan);
+  }
+  auto last = plan.begin();
+  for (const Shipment& shipment : std::span(plan).subspan(1)) {
+    if (shipment.cell == last->cell) {
+      last->mass += shipment.mass;
+    } else {
+      *++last = shipment;
+    }
+  }
+  plan.erase(last + 1, plan.end());
+}
 
 PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan, double base) {
   constexpr std::size_t run = 256;

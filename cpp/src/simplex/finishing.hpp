@@ -12,6 +12,9 @@ struct PlanCost {
 };
 PlanCost cost_of_plan(const ClassicalCost& cost, std::span<const Shipment> plan, double base);
 
+/// Sorts the plan by cell, and sums repeated cells.
+void sort_and_merge(const Grid& grid, std::vector<Shipment>& plan);
+
 Vector marginals_of(const Grid& grid, const std::vector<Shipment>& plan);
 
 /// An upper bound on the mass that must be shipped again to give the plan its marginals, including

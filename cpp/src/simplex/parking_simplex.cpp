@@ -281,7 +281,8 @@ class ParkingSimplex final : public ListedSimplex {
 }  // namespace
 
 std::unique_ptr<Simplex> make_tensor_simplex(const Grid& grid) {
-  if (parks(grid.constraints())) return std::make_unique<ParkingSimplex>(grid);
+  if (!grid.has_register() && parks(grid.constraints()))
+    return std::make_unique<ParkingSimplex>(grid);
   return make_revised_simplex(grid);
 }
 

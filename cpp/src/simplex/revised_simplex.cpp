@@ -29,12 +29,14 @@ constexpr Index columns_per_row = 6;  // So many cells for each row stay in the 
 
 class RevisedSimplex final : public ListedSimplex {
  public:
-  RevisedSimplex(const Grid& grid, const std::vector<Basic>& start)
+  RevisedSimplex(const Grid& grid, const std::vector<Basic>& start, bool shares_rows)
       : ListedSimplex(grid),
-        rows_(grid.constraints().dimension()),
+        shares_rows_(shares_rows),
+        rows_(shares_rows ? grid.axis(0).size : grid.constraints().dimension()),
         sites_(grid.constraints().sites()),
+        target_((shares_rows ? real(sites_) : 1) * grid.constraints().target().head(rows_)),
         basis_(rows_),
-        masses_(grid.constraints().target()),
+        masses_(target_),
         perturbations_(rows_),
         direction_(rows_),
         work_(rows_),
@@ -101,8 +103,10 @@ class RevisedSimplex final : public ListedSimplex {
 
   void add_entries(Index cell) {
     for (Index k = 0; k < sites_; ++k) {
-      entries_.push_back(static_cast<std::int32_t>(grid().coordinate(cell, k)));
+      entries_.push_back(static_cast<std::int32_t>(shares_rows_ ? grid().digit(cell, k)
+                                                                : grid().coordinate(cell, k)));
     }
+    if (shares_rows_) std::sort(entries_.end() - sites_, entries_.end());
   }
 
   void start_from(const std::vector<Basic>& start) {
@@ -135,7 +139,7 @@ class RevisedSimplex final : public ListedSimplex {
   void find_direction(Index column) {
     direction_.setZero();
     for (const auto row : entries(column)) {
-      if (row < rows_) direction_[row] = 1;
+      if (row < rows_) direction_[row] += 1;
     }
     if (lu_.is_stale()) factorize();
     lu_.solve(direction_);
@@ -144,7 +148,7 @@ class RevisedSimplex final : public ListedSimplex {
   /// Takes one step of iterative refinement on the masses and the potentials. Returns the residual
   /// that the masses had.
   double refine() {
-    work_ = grid().constraints().target();
+    work_ = target_;
     for (Index row = 0; row < rows_; ++row) {
       for (const auto entry : entries(basis_[row])) {
         if (entry < rows_) work_[entry] -= masses_[row];
@@ -286,8 +290,10 @@ class RevisedSimplex final : public ListedSimplex {
     return best;
   }
 
+  bool shares_rows_;
   Index rows_;
   Index sites_;
+  Vector target_;
   Random random_;
   std::vector<Column> columns_;
   std::vector<std::int32_t> entries_;
@@ -321,7 +327,11 @@ double ListedSimplex::unshipped() const {
 
 std::unique_ptr<ListedSimplex> make_revised_simplex(const Grid& grid,
                                                     const std::vector<Basic>& start) {
-  return std::make_unique<RevisedSimplex>(grid, start);
+  return std::make_unique<RevisedSimplex>(grid, start, false);
+}
+
+std::unique_ptr<ListedSimplex> make_simplex_of_multisets(const Grid& grid) {
+  return std::make_unique<RevisedSimplex>(grid, std::vector<Basic>(), true);
 }
 
 }  // namespace barrier_ot::detail

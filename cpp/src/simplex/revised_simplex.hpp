@@ -44,4 +44,8 @@ class ListedSimplex : public Simplex {
 std::unique_ptr<ListedSimplex> make_revised_simplex(const Grid& grid,
                                                     const std::vector<Basic>& start = {});
 
+/// All the axes share the rows of the first, and each row is the sum of their constraints. So it
+/// has the potentials and the prices of one axis, and a cell stands for all its permutations.
+std::unique_ptr<ListedSimplex> make_simplex_of_multisets(const Grid& grid);
+
 }  // namespace barrier_ot::detail

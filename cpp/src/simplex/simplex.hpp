@@ -39,6 +39,8 @@ class Simplex : public Interface {
 
   [[nodiscard]] virtual Vector potentials() const = 0;
   [[nodiscard]] virtual std::vector<Shipment> plan() const = 0;
+  /// The same plan as a vertex, which may take longer to find.
+  [[nodiscard]] virtual std::vector<Shipment> vertex() const { return plan(); }
   /// The largest mass that any marginal has left, or zero if that is round-off. Held indices do not
   /// count.
   [[nodiscard]] virtual double unshipped() const = 0;
@@ -49,5 +51,12 @@ std::unique_ptr<Simplex> make_network_simplex(const Grid& grid);
 
 /// This one takes any number. It parks indices if one axis is long enough for that to be faster.
 std::unique_ptr<Simplex> make_tensor_simplex(const Grid& grid);
+
+/// This one takes a cost that `is_symmetric`.
+std::unique_ptr<Simplex> make_symmetric_simplex(const Grid& grid);
+
+/// A vertex with the same marginals, on some of the plan's cells, all of which must be tight
+/// at the same potentials. It returns the plan as it is if the time runs out.
+std::vector<Shipment> vertex_within(const Grid& grid, std::vector<Shipment> plan);
 
 }  // namespace barrier_ot::detail

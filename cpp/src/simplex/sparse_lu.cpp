@@ -45,7 +45,11 @@ class Elimination {
     }
     for (Index j = 0; j < size_; ++j) {
       for (const auto row : ones.subspan(j * per_column, per_column)) {
-        if (row < size_) insert(j, {row, 1});
+        if (!columns_[j].empty() && columns_[j].back().index == row) {
+          ++columns_[j].back().value;
+        } else if (row < size_) {
+          insert(j, {row, 1});
+        }
       }
     }
     for (Index j = 0; j < size_; ++j) {

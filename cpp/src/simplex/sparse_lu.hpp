@@ -1,4 +1,4 @@
-// Gaussian elimination on a sparse matrix of zeros and ones, whose columns can then be replaced.
+// Gaussian elimination on a sparse matrix of small counts, whose columns can then be replaced.
 #pragma once
 
 #include <Eigen/LU>
@@ -18,6 +18,7 @@ class SparseLu {
   };
 
   /// Column j has ones in the rows ones[j * per_column] and on. A row past the last is padding.
+  /// The ones of a row that repeats are summed, and must follow each other.
   void factorize(std::span<const std::int32_t> ones, Index per_column);
 
   /// `solution` is the solution for the new column as a right-hand side, before the replacement.

@@ -16,7 +16,7 @@ class Subproblem {
       : whole_(whole.axis(axis)),
         indices_(indices),
         constraints_(select(whole.constraints(), axis, weight_at)),
-        grid_(constraints_, false) {}
+        grid_(constraints_, Numbering::row_major) {}
 
   [[nodiscard]] const Grid& grid() const { return grid_; }
   /// The whole problem's coordinate for each of ours.

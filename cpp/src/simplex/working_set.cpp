@@ -30,6 +30,11 @@ constexpr double oversampling = 1.3;         // Some indices have fewer tight ce
 constexpr double operations_per_cell = 500;  // Reading one cell usually misses the cache.
 // The hubs' prices first move by this share of the penalty that has shipped the mass.
 constexpr double first_hub_step = 1.0 / 16;
+// A start whose gap is known gets this share of it as its penalty, which keeps the potentials near
+// the guess. On six clouds of 120 points in 2 and in 10 dimensions, shares of 1 and of 0.1 leave
+// wider bounds after a second.
+constexpr double penalty_over_gap = 0.3;
+constexpr double least_share_of_the_penalty = 1e-6;
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
 // If mass stays unshipped at a penalty of this many times the range times the number of indices, it
@@ -71,6 +76,11 @@ double first_penalty(const LinearProgram& program) {
   return 2 * *middle;
 }
 
+std::unique_ptr<Simplex> make_simplex(const ClassicalCost& cost) {
+  if (cost.grid.constraints().sites() == 2) return make_network_simplex(cost.grid);
+  return cost.is_symmetric() ? make_symmetric_simplex(cost.grid) : make_tensor_simplex(cost.grid);
+}
+
 bool may_continue(Reporting* reporting) {
   return reporting != nullptr ? reporting->monitor.may_continue() : has_time();
 }
@@ -84,7 +94,7 @@ class ColumnGeneration {
         reporting_(reporting),
         base_(program.summary.least),
         cells_per_index_(is_network() ? network_cells_per_index : tensor_cells_per_index),
-        simplex_(is_network() ? make_network_simplex(cost_.grid) : make_tensor_simplex(cost_.grid)),
+        simplex_(make_simplex(cost_)),
         guess_(std::move(start.guess)),
         shift_(std::move(start.shift)),
         penalty_(std::min(penalty, largest_penalty)),
@@ -92,10 +102,12 @@ class ColumnGeneration {
         routes_(std::move(start.routes)),
         is_sweep_(start.is_sweep) {
     const bool has_plan = !priced_.cells.empty();
-    if (!has_plan && shift_.size() == 0) complete_guess();
+    // Tightening one axis after another would spoil the symmetry of a guess.
+    if (!has_plan && shift_.size() == 0 && !cost_.is_symmetric()) complete_guess();
     set_prices();
     potentials_ = with_shift(guess_);
-    if (!has_plan) price_cells(first_threshold(), cells_per_index_.first);
+    if (!has_plan && !is_network()) priced_.cells = corner_if_tight();
+    if (priced_.cells.empty()) price_cells(first_threshold(), cells_per_index_.first);
   }
 
   /// If `must_ship` is false, it seeks only rough potentials.
@@ -123,7 +135,7 @@ class ColumnGeneration {
     // down. Pinning takes that constant out again.
     constraints_.pin(potentials);
     const double left = simplex_->unshipped();
-    return {simplex_->plan(), std::move(potentials), left, is_within_precision(left),
+    return {simplex_->vertex(), std::move(potentials), left, is_within_precision(left),
             usual_share_of_tolerance * tolerance_};
   }
 
@@ -154,6 +166,18 @@ class ColumnGeneration {
   [[nodiscard]] Vector with_shift(Vector potentials) const {
     if (shift_.size() > 0) potentials += shift_ - round_off_of(1) * shift_.cwiseAbs();
     return potentials;
+  }
+
+  /// If the cost is a lift, as a constant one is, then every cell ties. Random ones among them
+  /// would fill the factors of the basis, while those of the north-west corner keep it triangular.
+  [[nodiscard]] std::vector<Index> corner_if_tight() const {
+    Random random;
+    const auto is_tight = [&](Index cell) { return std::abs(slack_at_guess(cell)) <= tolerance_; };
+    if (!is_tight(cost_.grid.random_cell(random))) return {};
+    std::vector<Index> cells;
+    for (const Shipment& shipment : finish_without_search(program_, {}).plan)
+      cells.push_back(shipment.cell);
+    return std::ranges::all_of(cells, is_tight) ? cells : std::vector<Index>();
   }
 
   /// Estimates how many indices must change their cell. Along a long axis, only those near a
@@ -355,7 +379,8 @@ Vector centred_and_clipped(const Constraints& all, Vector potentials, double pen
 /// one. It raises the penalty if that problem had to.
 Start find_start(const LinearProgram& program, double& penalty) {
   if (auto matched = match_if_assignment(program)) return std::move(*matched);
-  std::optional<Leaders> leaders = find_coarse_groups(program.cost);
+  std::optional<Leaders> leaders =
+      program.cost.is_symmetric() ? std::nullopt : find_coarse_groups(program.cost);
   if (!leaders) return {Vector::Zero(program.cost.grid.constraints().dimension())};
   const Groups groups(program, std::move(*leaders));
   const LinearProgram& smaller = groups.program();
@@ -419,6 +444,13 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
                     .cells = std::move(sweep->cells),
                     .is_sweep = true},
                    penalty * real(sweep->length));
+    }
+    if (request.start && !request.warm_start) {
+      Start start = *request.start;
+      all.raise(start.guess, -program.summary.least);
+      const double near =
+          std::max(penalty_over_gap * start.gap, least_share_of_the_penalty * penalty);
+      return solve(std::move(start), std::min(near, penalty));
     }
     Start start = request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
                                      : find_start(program, penalty);

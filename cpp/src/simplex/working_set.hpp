@@ -24,7 +24,7 @@ struct LinearProgram {
 struct Start {
   /// A guess of the potentials, relative to the least cost. It is -inf where unknown.
   Vector guess;
-  /// The cells of a plan, if one is known. The guess is then feasible, and tight on them.
+  /// The cells of a good plan, if one is known. The guess is then feasible.
   std::vector<Index> cells{};
   /// Feasible potentials whose lift is subtracted from the cost, if any. The guess is what remains.
   Vector shift{};
@@ -33,6 +33,8 @@ struct Start {
   std::vector<Index> routes{};
   /// Whether `cells` is instead a sweep along a chain.
   bool is_sweep = false;
+  /// How much more the plan of `cells` costs than the guess proves, if that is known.
+  double gap = infinity;
 };
 
 /// The point at which the simplex method has stopped.
@@ -72,6 +74,7 @@ struct VertexRequest {
   Reporting* reporting = nullptr;
   Tolerance* tolerance = nullptr;  ///< If it is given, the vertex is refined until it meets it.
   std::optional<Vector> warm_start{};
+  std::optional<Start> start{};    ///< It is used unless there is a warm start.
   std::optional<Basis> optimum{};  ///< If it is known, it is only checked, and refined if need be.
 };
 

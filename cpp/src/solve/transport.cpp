@@ -1,6 +1,8 @@
 // The public functions for classical and quantum transport.
-#include "classical/plan_entries.hpp"
-#include "classical/plan_formula.hpp"
+#include <numeric>
+#include <tuple>
+
+#include "classical/result_plan.hpp"
 #include "low_rank/factor_rank.hpp"
 #include "quantum/plan.hpp"
 #include "solve/solve.hpp"
@@ -82,34 +84,33 @@ std::vector<detail::Complex> dense_plan(const Result<detail::Complex>& result) {
 }
 
 std::vector<double> dense_plan(const Problem<double>& problem, const Result<double>& result) {
+  if (detail::entries_of_result(result).is_dense()) return result.plan;
+  std::vector<int> axes(result.marginals.size());
+  std::iota(axes.begin(), axes.end(), 0);
+  return plan_marginal(problem, result, axes);
+}
+
+std::vector<double> plan_marginal(const Problem<double>& problem, const Result<double>& result,
+                                  std::span<const int> axes) {
   using namespace detail;
   const Resources resources(std::nullopt);
-  if (result.plan_formula) {
-    return FormulaPlan(problem, *result.plan_formula)
-        .marginal(axes_led_by({}, std::ssize(result.marginals)));
-  }
-  if (result.plan.size() != result.cells.size()) return result.plan;
-  double cells = 1;
-  for (const auto& marginal : result.marginals) cells *= real(std::ssize(marginal));
-  require_memory(sizeof(double) * cells);
-  return scatter_plan({result.plan, result.cells}, static_cast<Index>(cells));
+  const std::vector<Index> kept(axes.begin(), axes.end());
+  std::ignore = axes_led_by(kept, std::ssize(result.marginals));
+  return read_plan(problem, result, [&](const auto& plan) { return plan.marginal(kept); });
 }
 
 std::vector<double> conditional_mean(const Problem<double>& problem, const Result<double>& result,
                                      std::span<const double> values, int of, int given) {
   using namespace detail;
   const Resources resources(std::nullopt);
-  std::vector<Index> sizes;
-  sizes.reserve(result.marginals.size());
-  for (const auto& marginal : result.marginals) sizes.push_back(std::ssize(marginal));
-  const Index rows = of >= 0 && of < std::ssize(sizes) ? sizes[of] : 1;
+  const Index rows =
+      of >= 0 && of < std::ssize(result.marginals) ? std::ssize(result.marginals[of]) : 1;
   if (std::ssize(values) % rows != 0)
     refuse("values: found ", values.size(), " numbers, but axis ", of, " needs ", rows, " rows");
   const Matrix columns = as_matrix(values.data(), std::ssize(values) / rows, rows).transpose();
-  const Matrix means =
-      result.plan_formula
-          ? FormulaPlan(problem, *result.plan_formula).conditional_means(columns, of, given)
-          : conditional_means({result.plan, result.cells}, sizes, columns, of, given);
+  const Matrix means = read_plan(problem, result, [&](const auto& plan) {
+    return plan.conditional_means(columns, of, given);
+  });
   return entries_of<double>(means.transpose());
 }
 

@@ -19,7 +19,8 @@ constexpr double largest_dense_share = 0.1;
 /// The program with costs measured from the least that a plan can meet, which skips zero weights.
 LinearProgram on_positive_weights(LinearProgram program) {
   const Constraints& all = program.cost.grid.constraints();
-  if (all.target().minCoeff() > 0) return program;
+  if (all.target().minCoeff() > 0 || (program.cost.is_symmetric() && !program.cost.is_stored()))
+    return program;
   const Vector hidden = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
   program.summary.least = (program.cost.slice_minima(hidden, 0) - all.block(hidden, 0)).minCoeff();
   return program;
@@ -63,7 +64,7 @@ Vertex find_merged_vertex(const LinearProgram& program, VertexRequest request,
 
 struct WorkingSet {
   static Needs needs(ClassicalJob& job) {
-    const auto [is_dense, candidates, bytes] = job.cost_size;
+    const auto [is_dense, candidates, bytes, bytes_of_parts] = job.cost_size;
     const double indices = real(job.weights.unit.dimension());
     // Sorting needs no lists of cells.
     const auto* points = std::get_if<PointClouds>(&job.given_cost);
@@ -82,16 +83,22 @@ struct WorkingSet {
     Reporting reporting{job.monitor, form.units(job.weights.mass)};
     VertexRequest request{&reporting, &form.tolerance()};
     if (job.warm_start) request.warm_start = form.extend(*job.warm_start);
+    if (job.start && job.weights.unit.is_balanced()) request.start = job.start;
     std::optional<Groups> groups;
     bool is_optimal = false;
-    completes_in_time([&] {
+    const bool is_finished = completes_in_time([&] {
       request.optimum = form.match();
       Vertex vertex = form.solve(
           [&] { return find_merged_vertex(form.program(), std::move(request), groups); });
       const MustFinish finishing;
       is_optimal = job.offer_vertex(form.undo(std::move(vertex)));
     });
-    if (job.has_solution() && (is_optimal || job.monitor.may_continue())) return Next::finish;
+    if (is_optimal) return Next::finish;
+    if (is_finished && job.monitor.may_continue()) {
+      // Round-off has defeated it, and the remedies for that work best without the symmetry.
+      const bool is_small = job.weights.cells <= thresholds.most_cells_formed_after_a_stall;
+      return is_small && job.drop_symmetry() ? Next::restart : Next::finish;
+    }
     BestSoFar best = std::move(reporting.best);
     if (groups) {
       const MustFinish finishing;

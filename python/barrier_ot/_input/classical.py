@@ -1,5 +1,6 @@
 """Makes the classical costs that are held in parts from the caller's objects."""
 
+import dataclasses
 import math
 import numbers
 import reprlib
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._classical_costs import Grid, PairSum, Points, Sparse
+from .._classical_costs import ClassicalCost, Grid, PairSum, Points, Sparse, as_table
 from .._metrics import NAMES, Metric
 from .._warnings import warn
 from . import labels as _labels
@@ -17,15 +18,16 @@ from . import libraries, shared_copies
 from .arrays import DOUBLE_PRECISION, Array, Operand, as_list, read_real_array
 from .clouds import LARGEST_EXACT_INTEGER
 
-_MOST_CELLS = 2**53  # The core numbers the cells in double precision.
+# The core numbers the cells in double precision, unless the cost is a sum over pairs.
+_MOST_CELLS = 2**53
 _LARGEST_LATITUDE = math.pi / 2 + 1e-6  # A pole in single precision lies beyond the true one.
 
 
-def _checked_shape(shape: Iterable[int], name: str) -> tuple[int, ...]:
+def _checked_shape(shape: Iterable[int], name: str, *, is_sum: bool = False) -> tuple[int, ...]:
     sizes = tuple(int(size) for size in shape)
     if len(sizes) < 2 or min(sizes) == 0:
         raise ValueError(f"{name}: found sizes {sizes}, but a cost needs two or more, and none 0")
-    if math.prod(sizes) > _MOST_CELLS:
+    if math.prod(sizes) > _MOST_CELLS and not (is_sum and len(sizes) > 2):
         raise ValueError(f"{name}: found sizes {sizes}, but at most 2^53 cells can be numbered")
     return sizes
 
@@ -125,7 +127,7 @@ def read_points(clouds: Any, name: object, p: object) -> Points:
             "clouds: found one array, but it must list a cloud for each marginal: points([x, y])"
         )
     read = [_read_cloud(value, f"clouds[{k}]") for k, value in enumerate(as_list(clouds, "clouds"))]
-    shape = _checked_shape((len(cloud.array) for cloud in read), "clouds")
+    shape = _checked_shape((len(cloud.array) for cloud in read), "clouds", is_sum=True)
     dimensions = [math.prod(cloud.array.shape[1:]) for cloud in read]
     if len(set(dimensions)) > 1:
         raise ValueError(f"clouds: found the dimensions {dimensions}, but they must be equal")
@@ -239,16 +241,32 @@ def _listed(shape: tuple[int, ...], cells: Array, entries: Operand) -> Sparse:
     return Sparse(shape, entries.precision, None, cells.astype(np.int64, copy=False), costs)
 
 
+def reordered(operand: Operand, order: list[int], side: int) -> Operand:
+    """Reorders one axis of a pair's cost, which its labels ask for."""
+    if not isinstance(points := operand.parts, Points):
+        matrix = operand.dense().take(order, side)
+        return dataclasses.replace(operand, array=matrix, parts=None)
+    clouds = (x[order] if k == side else x for k, x in enumerate(points._clouds))
+    return dataclasses.replace(operand, parts=points._with_clouds(clouds))
+
+
+def _table_of(operand: Operand, *, is_transposed: bool) -> Any:
+    if not isinstance(cost := operand.parts, ClassicalCost):
+        return np.array(operand.array.T if is_transposed else operand.array, order="C")
+    return as_table(cost._transposed() if is_transposed else cost)
+
+
 def read_pair_sum(
     pairs: Iterator[tuple[tuple[int, ...], Operand]], sizes: tuple[int, ...]
-) -> PairSum:
-    tables: dict[tuple[int, ...], Array] = {}
+) -> ClassicalCost:
+    tables: dict[tuple[int, ...], Any] = {}
     precision = DOUBLE_PRECISION
     for pair, operand in pairs:
-        table = operand.array if pair[0] < pair[1] else operand.array.T
-        ordered = tuple(sorted(pair))
-        tables[ordered] = tables.get(ordered, 0.0) + table
+        table, ordered = _table_of(operand, is_transposed=pair[0] > pair[1]), tuple(sorted(pair))
+        tables[ordered] = np.add(tables[ordered], table) if ordered in tables else table
         precision = max(precision, operand.precision)
     listed = tuple(sorted(tables))
-    shape = _checked_shape(sizes, "sizes")
+    shape = _checked_shape(sizes, "sizes", is_sum=True)
+    if len(shape) == 2 and isinstance(only := tables[0, 1], ClassicalCost):
+        return dataclasses.replace(only, _labels=None)
     return PairSum(shape, precision, None, listed, tuple(tables[pair] for pair in listed))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from .. import _operators
-from .._classical_costs import ClassicalCost, Grid
+from .._classical_costs import ClassicalCost, Grid, PairSum
 from .._results import Result, stored_factor
 from . import free, libraries, subsystems
 from .arrays import (
@@ -30,6 +30,18 @@ from .quantum import read_operator, read_state, unstored_cost
 # At order 576, a sparse cost with a tenth of its cells filled is solved as fast as its dense
 # matrix, and a full one is eight times slower.
 _LEAST_CELLS_PER_SPARSE_ENTRY = 8
+
+
+def _read_image(value: Any, name: str, grid: Grid) -> Operand:
+    """A grid takes arrays of its own shape. Any other would put weights in the wrong cells."""
+    operand = read_real_array(value, name)
+    shape = operand.array.shape
+    if shape != grid._sides and math.prod(shape) not in shape:
+        raise ValueError(
+            f"{name}: found shape {shape}, but it must have the grid's shape "
+            f"{grid._sides}, or be flat in C order"
+        )
+    return read_vector(operand, name, flatten=True)
 
 
 class Reader(abc.ABC):
@@ -67,8 +79,12 @@ class Reader(abc.ABC):
     def marginals(self, values: Any, name: str, *, flatten: bool = False) -> list[Operand | None]:
         if values is None:
             return [self.marginal(None, name)] * len(self.cost.shape)
-        listed = enumerate(as_list(values, name))
+        listed = enumerate(self._flatten_images(as_list(values, name), name))
         return [self.marginal(value, f"{name}[{k}]", flatten=flatten) for k, value in listed]
+
+    def _flatten_images(self, values: list[Any], name: str) -> list[Any]:
+        """Reads the marginals whose own axes of the cost give them a shape."""
+        return values
 
     def read(self, marginals: Any, name: str = "marginals") -> Problem:
         return self.problem(self.marginals(marginals, name))
@@ -124,17 +140,17 @@ class ClassicalReader(Reader):
         return None if value is None else self._read_vector(value, name, flatten=flatten)
 
     def _read_vector(self, value: Any, name: str, *, flatten: bool = False) -> Operand:
-        """A grid takes arrays of its own shape. Any other would put weights in the wrong cells."""
-        if not isinstance(grid := self.cost.parts, Grid):
-            return read_vector(value, name, flatten=flatten)
-        operand = read_real_array(value, name)
-        shape = operand.array.shape
-        if shape != grid._sides and math.prod(shape) not in shape:
-            raise ValueError(
-                f"{name}: found shape {shape}, but it must have the grid's shape "
-                f"{grid._sides}, or be flat in C order"
-            )
-        return read_vector(operand, name, flatten=True)
+        if isinstance(grid := self.cost.parts, Grid):
+            return _read_image(value, name, grid)
+        return read_vector(value, name, flatten=flatten)
+
+    def _flatten_images(self, values: list[Any], name: str) -> list[Any]:
+        if isinstance(cost := self.cost.parts, PairSum):
+            for pair, grid in zip(cost._pairs, cost._tables, strict=True):
+                for k in pair if isinstance(grid, Grid) else ():
+                    if k < len(values) and values[k] is not None and values[k] is not free.FREE:
+                        values[k] = _read_image(values[k], f"{name}[{k}]", grid)
+        return values
 
     def problem(self, marginals: list[Operand | None], label: str | None = "") -> Problem:
         order = None

@@ -18,10 +18,10 @@ from .._input import subsystems
 from .._input.arrays import Array, as_list, read_array
 from .._input.problem import Operators, Problem
 from .._input.readers import ClassicalReader, QuantumReader
-from .._plans import Factor, Formula, Vertex
+from .._plans import Factor, Formula, Tree, Vertex
 from .._settings import Settings, read_settings
 from .._w1 import read_dims
-from . import classical, formula, listed, quantum, w1
+from . import classical, formula, listed, quantum, tree, w1
 from .requirements import Posing, common_mass, pose
 
 
@@ -67,7 +67,9 @@ def verify(
     of a solve in a coarser type, pass `result.marginals`.
     """
     held: Any = getattr(result, "__dict__", {}).get("plan")
-    is_compact = isinstance(held, Factor | Formula | Vertex)  # Such a plan need not be formed.
+    is_compact = isinstance(
+        held, Factor | Formula | Tree | Vertex
+    )  # Such a plan need not be formed.
     if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
         raise ValueError(
@@ -99,6 +101,11 @@ def _at_unit_mass(
         measured = formula.measure(parts, held, posing.mass or held.mass)
         error = classical.error_of(given, required, measured.marginals)
         return *formula.bounds(parts, given, required, measured, potentials), error
+    if isinstance(held, Tree) and isinstance(parts, ClassicalCost) and "dense" not in vars(held):
+        _check_shapes(problem, held.shape, potentials)
+        if tree.fits(parts, held):
+            mass = posing.mass or _own_mass(held.marginals[0], is_quantum=False, is_factor=False)
+            return tree.bounds(parts, given, required, held, potentials, mass)
 
     plan, shape, form = _read_plan(result, held, is_listed=is_listed)
     _check_shapes(problem, shape, potentials)

@@ -76,7 +76,7 @@ def _carry(grid: Grid, log_weights: Array, epsilon: float) -> tuple[Array, Array
         outputs = 1 + _TERMS_IN_A_BLOCK // given.size
         for first in range(0, side, outputs):
             block = slice(first, first + outputs)
-            costs = np.abs(line[block, None, None] - line) ** power
+            costs = grid._metric.factor * np.abs(line[block, None, None] - line) ** power
             terms = given - costs / epsilon
             tops = terms.max(axis=2, keepdims=True)
             terms -= np.where(tops > -np.inf, tops, 0)
@@ -104,9 +104,16 @@ def bounds(
     plan: Measured,
     potentials: list[Array],
 ) -> tuple[float, float]:
+    weights = classical.unit_weights(given)
+    lower = max(listed.lower_bound(cost, weights, required, potentials), 0)
+    return lower, upper_bound(cost, weights, required, plan)
+
+
+def upper_bound(
+    cost: ClassicalCost, weights: list[Array], required: list[Requirement], plan: Measured
+) -> float:
     """No distance is negative, so shrinking the slices that hold too much only lowers the cost.
     What the plan then lacks is counted at the greatest cost."""
-    weights = classical.unit_weights(given)
     found = [np.nan_to_num(marginal).clip(0, 2) for marginal in plan.marginals]
     aims, penalty = classical.aim_of_repair(weights, required, found)
     pairs = zip(plan.marginals, aims, strict=True)
@@ -114,4 +121,4 @@ def bounds(
     rounding = (cost.ndim + 1) * (plan.relative_error + 8 * DOUBLE_PRECISION)
     missing = max(1 - plan.marginals[0].sum() + excess, 0) + rounding
     upper = np.fmin(plan.cost * (1 + rounding) + missing * cost._greatest(), cost._greatest())
-    return max(listed.lower_bound(cost, weights, required, potentials), 0), float(upper) + penalty
+    return float(upper) + penalty

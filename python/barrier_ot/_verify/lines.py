@@ -11,26 +11,28 @@ def largest_feasible(cost: ClassicalCost, first: Array) -> Array | None:
     functions of single coordinates."""
     if not isinstance(cost, Points | Grid) or cost.ndim != 2 or cost._metric.depends_on_origin:
         return None
-    power = 2 if cost._metric.name == "sqeuclidean" else 1
+    power, factor = 2 if cost._metric.name == "sqeuclidean" else 1, cost._metric.factor
     if isinstance(cost, Points):
         if cost._dimension > 1:
             return None
         x, y = (cloud.ravel() for cloud in cost._clouds)
         from_order, to_order = np.argsort(x), np.argsort(y)
         minima = np.empty(len(y))
-        minima[to_order] = _on_lines(x[from_order], y[to_order], first[None, from_order], power)[0]
+        minima[to_order] = _on_lines(
+            x[from_order], y[to_order], first[None, from_order], power, factor
+        )[0]
         return minima
     if cost._metric.name not in ("sqeuclidean", "cityblock") and max(cost._sides) < len(first):
         return None
     # Each turn searches the last axis, and moves it to the front.
     for side, step in zip(cost._sides[::-1], cost._spacing[::-1], strict=True):
         line = np.arange(side) * step
-        first = -_on_lines(line, line, first.reshape(-1, side), power).T
+        first = -_on_lines(line, line, first.reshape(-1, side), power, factor).T
     return -first.ravel()
 
 
-def _on_lines(x: Array, y: Array, potentials: Array, power: int) -> Array:
-    """Bounds the least of |x - y|^power - u(x) from below, for each y and each row of potentials.
+def _on_lines(x: Array, y: Array, potentials: Array, power: int, factor: float) -> Array:
+    """Bounds the least of factor |x - y|^power - u(x) from below, for each y and each row of u.
 
     Both lists of points are sorted, so the best x moves right as y does. Each pass takes the points
     y halfway between those that are done, and searches between their best x. Round-off may have
@@ -49,7 +51,7 @@ def _on_lines(x: Array, y: Array, potentials: Array, power: int) -> Array:
         search = np.repeat(np.arange(len(counts)), counts)
         tried = np.arange(len(search)) + (best[:, before].ravel() - starts)[search]
         line, column = np.divmod(search, len(own))
-        lengths = np.abs(x[tried] - y[own - 1][column]) ** power
+        lengths = factor * np.abs(x[tried] - y[own - 1][column]) ** power
         values = lengths - potentials[line, tried]
         least = np.minimum.reduceat(values, starts)
         hits = np.where(values == least[search], np.arange(len(values)), 0)

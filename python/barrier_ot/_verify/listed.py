@@ -9,7 +9,7 @@ import scipy.sparse
 from .._classical_costs import ClassicalCost, Sparse
 from .._input.arrays import DOUBLE_PRECISION, Array
 from .._plans import Vertex
-from . import classical, lines
+from . import classical, lines, pairs
 from .requirements import Requirement
 
 # A pass over all cells has the least round-off, and takes a hundredth of a second for so many.
@@ -45,8 +45,9 @@ def _marginals(indices: tuple[Array, ...], masses: Array, shape: tuple[int, ...]
 
 
 def marginal_error(given: list[Array], required: list[Requirement], plan: Vertex) -> float:
-    indices = np.unravel_index(plan.cells, plan.shape)
-    return classical.error_of(given, required, _marginals(indices, plan.masses.real, plan.shape))
+    return classical.error_of(
+        given, required, _marginals(plan.indices, plan.masses.real, plan.shape)
+    )
 
 
 def lower_bound(
@@ -54,7 +55,16 @@ def lower_bound(
 ) -> float:
     shown = [np.where(b > 0, u.real, -np.inf) for u, b in zip(potentials, weights, strict=True)]
     shown = [classical.lowered(u, cost.ndim) for u in shown]
-    shown[-1] = _largest_feasible(cost, shown[:-1])
+    terms = cost._terms() if cost.ndim > 2 and math.prod(cost.shape) > _MOST_VISITED_CELLS else {}
+    if not terms:
+        shown[-1] = _largest_feasible(cost, shown[:-1])
+    elif (branches := pairs.branches_of_forest(terms, cost.ndim)) is not None:
+        shown[-1] = pairs.pass_messages(terms, branches, shown, _largest_feasible)
+    else:
+        is_alike = all(r.is_equal for r in required) and all(
+            np.array_equal(b, weights[0]) for b in weights
+        )
+        shown = pairs.make_feasible(terms, shown, has_equal_weights=is_alike)
     if not required[-1].is_equal:
         shown[-1] = classical.lowered(shown[-1].clip(max=classical.HIGHEST_POTENTIAL), cost.ndim)
     return classical.dual_value(weights, required, shown)
@@ -69,7 +79,18 @@ def bounds(
 ) -> tuple[float, float]:
     weights = classical.unit_weights(given)
     lower = lower_bound(cost, weights, required, potentials)
-    indices = np.unravel_index(plan.cells, plan.shape)
+    return lower, upper_bound(cost, weights, required, plan, lower)
+
+
+def upper_bound(
+    cost: ClassicalCost,
+    weights: list[Array],
+    required: list[Requirement],
+    plan: Vertex,
+    lower: float,
+) -> float:
+    """The lower bound only decides how much work the repair is worth."""
+    indices = plan.indices
     costs, masses = cost._at(indices), plan.masses.real.clip(0, 2)
     kept = (costs < np.inf) & (masses > 0)
     for index, b in zip(indices, weights, strict=True):
@@ -84,7 +105,7 @@ def bounds(
     )
     incidence = _incidence(indices, plan.shape)[np.concatenate(aims) > 0]
     cells = _Cells(incidence, indices, costs[kept], cost.ndim)
-    return lower, _upper_bound(cost, cells, aims, masses, lower - penalty) + penalty
+    return _upper_bound(cost, cells, aims, masses, lower - penalty) + penalty
 
 
 def _upper_bound(

@@ -1,0 +1,201 @@
+// Brackets an exact sum over pairs that cannot be split, and hands over to the working set.
+//
+// Such a problem is NP-hard (Altschuler and Boix-Adserà, "Hardness results for multimarginal
+// optimal transport problems", 2021). But each pair alone is easy. The sum of their optima is a
+// lower bound, and the sum of their potentials is feasible. So is the best coupling of one axis
+// with the rest of a plan, and matching the axes again in turn gives a good upper bound.
+#include <algorithm>
+#include <utility>
+
+#include "classical/joint_plan.hpp"
+#include "linalg/accurate_sum.hpp"
+#include "simplex/finishing.hpp"
+#include "solvers/parts.hpp"
+
+namespace barrier_ot::detail {
+namespace {
+
+// The sweeps end once one closes less than this share of the gap.
+constexpr double least_gain_of_a_sweep = 0.02;
+// The working set ends at an optimal vertex whatever the tolerance, so only a gap that is round-off
+// beside the plan's net cost spares it.
+constexpr double largest_closed_gap = 1e-12;
+// If one axis is this many times as long as the others together, a coarser problem gives the
+// working set a far better start. On 3000 x 30 x 30 it is twice as fast, and on 20000 x 8 x 8 seven
+// times.
+constexpr Index lopsided_ratio = 8;
+constexpr double largest_guide_over_size = 100;
+// A forbidden entry costs this many ranges while an axis is matched. The other axes may then need
+// it for a while, and later sweeps move them off it.
+constexpr double ranges_per_forbidden_entry = 1e3;
+
+bool is_lopsided(const Constraints& all) {
+  const Index longest = std::ranges::max(all.sizes());
+  return longest > lopsided_ratio * (all.dimension() - longest);
+}
+
+class PairBracket {
+ public:
+  explicit PairBracket(ClassicalJob& job)
+      : job_(job), all_(job.weights.unit), program_(job.prepare_parts()), pairs_(all_) {}
+
+  /// Returns whether it has solved the problem.
+  bool run() {
+    if (solve_pairs()) return true;
+    JointPlan plan(all_);
+    plan.glue_target(first_axis());
+    for (const Branch& branch :
+         spanning_branches(all_.sites(), axes_of_parts(parts()), first_axis())) {
+      if (!match(branch.child, plan)) return false;
+    }
+    for (double earlier = infinity;;) {
+      if (offer(plan)) return true;
+      if (is_lopsided(all_)) return false;
+      if (!(earlier - cost_ > least_gain_of_a_sweep * (cost_ - pairs_.lower))) return false;
+      earlier = cost_;
+      for (Index axis = 0; axis < all_.sites(); ++axis) {
+        if (!match(axis, plan)) return false;
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] std::span<const std::unique_ptr<PairPart>> parts() const {
+    return program_.cost.pairs();
+  }
+  /// The first axis gets its target, which is most likely to be right if it is required.
+  [[nodiscard]] Index first_axis() const {
+    Index axis = 0;
+    while (axis + 1 < all_.sites() && all_.demand(axis) != Demand::equal) ++axis;
+    return axis;
+  }
+  [[nodiscard]] double ceiling(const PairPart& part) const {
+    const double range = program_.summary.range();
+    return part.summary.greatest +
+           ranges_per_forbidden_entry * (range > 0 ? range : 1 + std::abs(part.summary.greatest));
+  }
+
+  /// It glues the plans of a spanning tree, which gives a first upper bound at no further cost.
+  bool solve_pairs() {
+    std::vector<SparsePlan> plans;
+    for (const auto& part : parts()) {
+      SolvedPart solved =
+          solve_part(job_, weights_on(job_.weights, part->axes), part->given, {job_.options.tol});
+      pairs_.add(part->axes, solved);
+      // The huge potential of a light weight would only add round-off to the searches.
+      const Vector found = part->weights.join(solved.solution.potentials);
+      const double reach = largest_guide_over_size * part->weights.weighted_size(found);
+      for (const Index side : {0, 1})
+        part->potentials[side] = part->weights.block(found, side).cwiseMin(reach).cwiseMax(-reach);
+      plans.push_back(std::get<SparsePlan>(std::move(solved.solution.plan)));
+    }
+    const MustFinish finishing;
+    JointPlan glued(all_);
+    glued.glue_target(0);
+    for (const auto& [parent, child, pair] :
+         spanning_branches(all_.sites(), axes_of_parts(parts()))) {
+      if (pair >= 0 && all_.is_balanced()) {
+        glued.glue(parts()[pair]->axes, plans[pair]);
+      } else {
+        glued.glue_target(child);
+      }
+    }
+    return offer(glued);
+  }
+
+  /// What each cell of the plan would pay at each index of an axis. It has a column for each cell.
+  [[nodiscard]] Matrix costs_of_matching(Index axis, const JointPlan& plan) const {
+    Matrix costs = allocate<double>(all_.size(axis), plan.cells());
+    std::vector<std::pair<const PairPart*, Index>> partners;
+    for (const auto& part : parts()) {
+      const Index side = 1 - part->side_of(axis);
+      if (part->axes[1 - side] == axis && plan.is_placed(part->axes[side]))
+        partners.emplace_back(part.get(), side);
+    }
+    parallel_for(
+        plan.cells(), operations_per_move * real(costs.size() * std::ssize(partners)),
+        [&](Index cell) {
+          costs.col(cell).setZero();
+          for (const auto& [part, side] : partners)
+            costs.col(cell) +=
+                part->line(side, plan.index(cell, part->axes[side])).cwiseMin(ceiling(*part));
+        });
+    return costs;
+  }
+
+  /// Gives an axis its best coupling with the rest of the plan. Returns false if it cannot.
+  bool match(Index axis, JointPlan& plan) {
+    plan.remove(axis);
+    if (!job_.monitor.may_continue() ||
+        !fits_in_memory(2 * sizeof(double) * real(plan.cells()) * real(all_.size(axis))))
+      return false;
+    const Matrix costs = costs_of_matching(axis, plan);
+    Weights weights;
+    weights.unit.add_site(as_vector<double>(plan.masses()) / accurate_sum(plan.masses()),
+                          Vector::Ones(plan.cells()));
+    weights.cells = real(plan.cells());
+    add_axis(job_.weights, axis, weights);
+    const SolvedPart solved =
+        solve_part(job_, std::move(weights), std::span<const double>(costs.data(), costs.size()),
+                   {job_.options.tol});
+    plan.place(axis, std::get<SparsePlan>(solved.solution.plan));
+    return !solved.is_stopped;
+  }
+
+  /// Ends an iteration, and keeps the best plan as the start of the working set.
+  bool offer(const JointPlan& plan) {
+    const MustFinish finishing;
+    BestSoFar best{plan.shipments(program_.cost.grid), infinity, pairs_.potentials,
+                   pairs_.bounds().least};
+    std::erase_if(best.plan,
+                  [&](Shipment shipment) { return program_.cost.at(shipment.cell) == infinity; });
+    Vertex vertex = finish_without_search(program_, std::move(best));
+    cost_ = vertex.progress.upper_bound;
+    if (cost_ <= best_cost_ && !is_lopsided(all_)) {
+      best_cost_ = cost_;
+      Start& start =
+          job_.start.emplace(Start{.guess = pairs_.potentials, .gap = vertex.progress.gap});
+      for (const Shipment& shipment : vertex.plan) start.cells.push_back(shipment.cell);
+    }
+    const Index most_cells_of_a_vertex = (all_.target().array() > 0).count() - all_.sites() + 1;
+    // A plan with more cells is left to the working set, even if it is optimal.
+    const bool is_sparse = std::ssize(vertex.plan) <= most_cells_of_a_vertex;
+    const bool is_closed =
+        vertex.progress.gap <=
+        largest_closed_gap * std::abs(vertex.progress.cost - program_.summary.least);
+    vertex.progress.is_checked = !pairs_.is_stopped && is_sparse && is_closed;
+    const Progress progress = vertex.progress;
+    const bool is_optimal = job_.offer_vertex(std::move(vertex));
+    if (job_.monitor.may_continue()) job_.monitor.record(progress, job_.weights.units());
+    return is_optimal;
+  }
+
+  ClassicalJob& job_;
+  const Constraints& all_;
+  LinearProgram program_;
+  SumOfSolutions pairs_;
+  double cost_ = infinity;
+  double best_cost_ = infinity;
+};
+
+struct PairBounds {
+  static std::optional<Needs> needs(ClassicalJob& job) {
+    if (job.has_solution() || !is_sum_over_pairs(job.given_cost, job.weights) ||
+        job.weights.unit.constrained_sites() < 2)
+      return std::nullopt;
+    if (is_lopsided(job.weights.unit) && !job.options.time_limit) return std::nullopt;
+    return needs_of_parts(job);
+  }
+
+  static Next run(ClassicalJob& job, double /*rival_operations*/) {
+    return PairBracket(job).run() ? Next::finish : Next::hand_over;
+  }
+};
+
+}  // namespace
+
+Solver pair_bounds_solver() {
+  return solver_from<PairBounds>();
+}
+
+}  // namespace barrier_ot::detail

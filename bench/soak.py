@@ -5,31 +5,43 @@ import collections
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import _testkit  # noqa: F401
 import barrier_ot as bo
+import many
 import mixed
 import unequal
 
 LEAST_OPTIMAL_SHARE = 0.999
 MOST_NEWTON_STEPS = 150  # A solve that takes more is listed, though it is not wrong.
-SEEDS_PER_UNEQUAL_PROBLEM = 4
+# Each kind has its maker of cases, and takes every so many seeds unless it is run alone.
+KINDS: dict[str, tuple[Callable[[int], mixed.Case | mixed.W1Case], int]] = {
+    "mixed": (mixed.case, 1),
+    "unequal": (unequal.case, 4),
+    "many": (many.case, 4),
+}
 
 
-def cases(seeds: range, *, only_unequal: bool) -> Iterator[tuple[int, mixed.Case | mixed.W1Case]]:
+def cases(seeds: range, only: str | None) -> Iterator[tuple[int, mixed.Case | mixed.W1Case]]:
     for seed in seeds:
-        if not only_unequal:
-            yield seed, mixed.case(seed)
-        if only_unequal or seed % SEEDS_PER_UNEQUAL_PROBLEM == 0:
-            yield seed, unequal.case(seed)
+        for kind, (make, period) in KINDS.items():
+            if kind == only or (only is None and seed % period == 0):
+                yield seed, make(seed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--unequal", action="store_true", help="only problems with unequal masses")
+    for kind, what in (("unequal", "unequal masses"), ("many", "many marginals and a structure")):
+        parser.add_argument(
+            f"--{kind}",
+            dest="only",
+            action="store_const",
+            const=kind,
+            help=f"only problems with {what}",
+        )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bo.ConvergenceWarning)
     statuses: collections.Counter[str] = collections.Counter()  # Of the unstopped solves.
@@ -38,7 +50,7 @@ def main() -> None:
     wrong = falsely_inaccurate = 0
     start = time.perf_counter()
     seeds = range(arguments.first, arguments.first + arguments.count)
-    for seed, case in cases(seeds, only_unequal=arguments.unequal):
+    for seed, case in cases(seeds, arguments.only):
         try:
             result, untrue, too_modest = case.judge()
         except ValueError as error:  # Every problem is valid, and has a plan.

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,9 @@ class Case:
     cancelled: float = 0  # The size of that form's terms, if they cancel.
     stopped: bool = False  # Whether its options may end the solve early.
     lowered: bool = False  # Whether it is solved with the size thresholds lowered.
+    further_check: Callable[["Case", bo.Result], list[str]] | None = (
+        None  # It lists what is untrue.
+    )
 
     def given(self) -> Sequence[Any]:
         return self.marginals
@@ -90,11 +93,10 @@ class Case:
             as_array = dataclasses.replace(self, form=None)
             if self.form is not None and as_array.solve(**self.options).status == "optimal":
                 too_modest.append("the dense cost is optimal")
-        return Verdict(
-            result,
-            checker.flaws(result) + _false_marginal(result) + _false_mean(result),
-            too_modest,
-        )
+        untrue = checker.flaws(result) + _false_marginal(result) + _false_mean(result)
+        if self.further_check:
+            untrue += self.further_check(self, result)
+        return Verdict(result, untrue, too_modest)
 
 
 @dataclasses.dataclass

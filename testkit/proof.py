@@ -128,7 +128,7 @@ class Checker:
         """How far rounding can move the optimum, or a number that stands for it."""
         if not self.quantum:
             # Potentials add up along a path of cells, each about as dear as those that are paid.
-            size = abs(optimum) + abs(self.levels.min()) + self.scale + self.blur
+            size = abs(optimum) + abs(self.levels.min()) + self.scale + self.blur + self.cancelled
             return float(ROUND_OFF * size * sum(map(len, self.weights)))
         # The optimum moves like √λ, and a singular state's support turns by a rounding over λ.
         sensitivity = sum(b.min() ** -0.5 for b in self.weights)

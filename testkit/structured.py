@@ -74,7 +74,7 @@ def _sizes(rng: Random, *, equal: bool) -> list[int]:
     return list(sizes[:1] * count if equal or rng.random() < 0.3 else sizes)
 
 
-def _weights(rng: Random, sizes: list[int]) -> tuple[list[Array], str]:
+def draw_weights(rng: Random, sizes: list[int]) -> tuple[list[Array], str]:
     kind = pick(rng, "uniform", "uniform", "integers", "random", "graded", "singular")
     return [rng.permutation(instances.spectrum(rng, n, kind, 8)) for n in sizes], kind
 
@@ -94,7 +94,7 @@ def points(rng: Random, scale: float) -> Posed:
     kind, metric = pick(rng, *_GEOMETRIES), pick(rng, *METRICS)
     sizes = _sizes(rng, equal=kind in ("translated", "equal"))
     dimension = pick(rng, 1, 2, 2, 3, 20)
-    weights, spectra = _weights(rng, sizes)
+    weights, spectra = draw_weights(rng, sizes)
     clouds = [rng.standard_normal((n, dimension)) for n in sizes]
     if kind == "lattice":
         clouds = [np.round(cloud) for cloud in clouds]
@@ -123,7 +123,7 @@ def points(rng: Random, scale: float) -> Posed:
 def _family_clouds(rng: Random) -> tuple[list[Array], list[Array], str]:
     kind, sizes = pick(rng, *families.CLOUDS), _sizes(rng, equal=False)
     made = families.CLOUDS[kind](rng, max(sizes))
-    weights, spectra = _weights(rng, sizes)
+    weights, spectra = draw_weights(rng, sizes)
     return [made[k % 2, :n] for k, n in enumerate(sizes)], weights, f"{kind}, {spectra}"
 
 
@@ -145,7 +145,7 @@ def norms(rng: Random, scale: float) -> Posed:
         shape = tuple(rng.integers(1, {1: 100, 2: 12, 3: 6}[axes], axes).tolist())
         spacing = unit * pick(rng, np.ones(axes), 0.1 + rng.random(axes))
         clouds = [cells_of(shape, spacing)] * 2
-        weights, label = _weights(rng, [len(clouds[0])] * 2)
+        weights, label = draw_weights(rng, [len(clouds[0])] * 2)
         form = bo.costs.grid(shape, spacing=spacing, metric=metric, **p)
     return Posed(written_out(clouds, metric, **p), weights, f"{metric}, {label}", form)
 
@@ -188,7 +188,7 @@ def _band(rng: Random, n: int) -> Array:
     return np.asarray(np.where(np.abs(offsets) <= width, entries, outside))
 
 
-def _table(rng: Random, kind: str, shape: tuple[int, int]) -> Array:
+def draw_table(rng: Random, kind: str, shape: tuple[int, int]) -> Array:
     if kind == "a band":
         return _band(rng, shape[0])
     if kind == "constant":
@@ -203,8 +203,8 @@ def tables(rng: Random, scale: float) -> Posed:
     kind = pick(rng, "random", "ties", "constant", "a band", "a band", "light and expensive")
     sizes = _sizes(rng, equal=kind == "a band")
     pairs = list(pick(rng, itertools.pairwise, _all_pairs)(range(len(sizes))))
-    parts = {pair: _table(rng, kind, (sizes[pair[0]], sizes[pair[1]])) for pair in pairs}
-    weights, spectra = _weights(rng, sizes)
+    parts = {pair: draw_table(rng, kind, (sizes[pair[0]], sizes[pair[1]])) for pair in pairs}
+    weights, spectra = draw_weights(rng, sizes)
     if kind == "light and expensive":
         share, first = 10 ** rng.uniform(-18, -5), parts[0, 1]
         height = 10 ** rng.uniform(-2, 1) / share * pick(rng, 1, 1 + rng.random(sizes[0]))

@@ -32,6 +32,7 @@ IN_THE_CORE: dict[str, float] = {
     "most_formed_tensor": 0,
     "least_cells_per_lattice_term": 0,
     "largest_lattice_exponent": 500,
+    "longest_plain_axis": 4,
     "most_stored_cells": 1000,  # The smallest problems are still stored.
     "stored_cells_per_operation": 0,
     "largest_factored_system": 20,

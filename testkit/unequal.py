@@ -311,7 +311,10 @@ def _base(rng: Random) -> mixed.Case:
 
 def case(seed: int) -> Case:
     rng = np.random.default_rng([seed, 1])
-    base = _base(rng)
+    return posed_unequally(rng, _base(rng))
+
+
+def posed_unequally(rng: Random, base: mixed.Case) -> Case:
     posed, posing, kind = _pose(rng, base)
     options, label = base.options | posing, f"{kind}: {base.label}"
     is_barrier = options.get("regularizer") == "barrier"

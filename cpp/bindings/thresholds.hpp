@@ -36,6 +36,7 @@ inline double exchange_threshold(const std::string& name, double value) {
       {"largest_factored_system", &Thresholds::largest_factored_system},
       {"most_cells_formed_after_a_stall", &Thresholds::most_cells_formed_after_a_stall},
       {"largest_lattice_exponent", &Thresholds::largest_lattice_exponent},
+      {"longest_plain_axis", &Thresholds::longest_plain_axis},
       {"longest_copy", &Thresholds::longest_copy},
       {"operations_between_checks", &Thresholds::operations_between_checks},
       {"grace_seconds", &Thresholds::grace_seconds},

@@ -2,6 +2,7 @@
 
 #include "classical/space.hpp"
 #include "kernels/markov_gluing.hpp"
+#include "problem/duality.hpp"
 #include "simplex/finishing.hpp"
 
 namespace barrier_ot::detail {
@@ -32,7 +33,11 @@ void ComputedSpace::tighten(Vector& potentials) {
 }
 
 double ComputedSpace::upper_bound(double plan_cost, const Vector& marginals) {
-  return cost_after_repair(constraints(), plan_cost, marginals, greatest_);
+  const double upper = cost_after_repair(constraints(), plan_cost, marginals, greatest_);
+  const double noise = std::min(kernel_.marginal_noise(), 2.0);
+  if (noise == 0) return upper;
+  return std::fmin(upper + noise * greatest_, greatest_) +
+         penalty_of_moving(constraints(), noise, kernel_.units().scale);
 }
 
 // A sweep finds the first potential in closed form, so the longest axis goes there.

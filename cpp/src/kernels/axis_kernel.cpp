@@ -4,7 +4,9 @@
 #include <array>
 #include <cmath>
 
+#include "kernels/exponentials.hpp"
 #include "kernels/kernel.hpp"
+#include "linalg/products.hpp"
 #include "search/point_tiles.hpp"
 
 namespace barrier_ot::detail {
@@ -131,6 +133,7 @@ AxisKernel::AxisKernel(const Vector& axis, Distance distance, double unit, doubl
   Vector costs(length_);
   for (Index i = 0; i < length_; ++i)
     costs[i] = unit * distance_between(distance, axis.data(), &axis[i], 1);
+  by_distance_ = exponentials_below(0, -costs / epsilon);
   // The cost is convex, so it changes most over the last block.
   while (2 * block_ <= std::min(longest_block, length_) &&
          costs[length_ - 1] - costs[length_ - 2 * block_] < widest_block_range * epsilon) {
@@ -148,6 +151,18 @@ AxisKernel::AxisKernel(const Vector& axis, Distance distance, double unit, doubl
     entries_.col(column) = ((own.minCoeff() - own) / epsilon).exp();
     own *= entries_.col(column).array();
   }
+}
+
+Vector AxisKernel::multiply_plainly(const Vector& weights) const {
+  if (whole_.size() == 0) {
+    whole_ = Matrix::NullaryExpr(length_, length_,
+                                 [&](Index i, Index j) { return by_distance_[std::abs(i - j)]; });
+  }
+  const Index count = weights.size() / length_;
+  Vector sums(weights.size());
+  multiply<double>(whole_, as_matrix(weights.data(), count, length_),
+                   as_matrix(sums.data(), length_, count), Adjoint::right);
+  return sums;
 }
 
 Field AxisKernel::apply(const Field& field, bool adds_cost) const {

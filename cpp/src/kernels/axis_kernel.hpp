@@ -27,10 +27,14 @@ class AxisKernel {
   /// along its line of the weights times the kernel, and each value the mean under those terms.
   /// With `adds_cost`, the values must be there, and that mean includes the cost.
   [[nodiscard]] Field apply(const Field& field, bool adds_cost) const;
+  /// The same sums for plain weights, as one matrix product. Terms that underflow are lost.
+  [[nodiscard]] Vector multiply_plainly(const Vector& weights) const;
 
  private:
   Index length_;
   Index block_ = 1;
+  Vector by_distance_;    // The kernel, by the number of steps between two places.
+  mutable Matrix whole_;  // The first plain product forms this.
   // These go by the offset of an output from the first place of a block, plus length_ - 1. The
   // block's costs over epsilon lie between `least_` and `greatest_`.
   Vector least_;

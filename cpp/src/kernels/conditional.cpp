@@ -166,8 +166,9 @@ class StoredRows final : public Conditional {
     const Vector weights = listed_ ? Vector(log_weights(within(columns_))) : log_weights;
     const Vector no_anchors = Vector::Zero(count);
     auto own = entries_.segment(starts_[row], count);
-    tops_[row] = find_exponents({0, no_anchors.data(), weights.data(), 1 / epsilon_}, costs.data(),
-                                count, own.data());
+    tops_[row] =
+        find_exponents({part_.summary.least, no_anchors.data(), weights.data(), 1 / epsilon_},
+                       costs.data(), count, own.data());
     if (tops_[row] > Field::empty / 2) {
       exponentiate(tops_[row], costs.data(), count, own.data());
     } else {
@@ -217,9 +218,10 @@ class ComputedRows final : public Conditional {
 
   Vector log_sums(const Vector& log_weights) override {
     const double top = log_weights.maxCoeff();
-    log_weights_ = has_weight(log_weights).select(log_weights.array() - top, -infinity);
+    log_weights_ = log_weights.array() - top;
     const double floor = -part_.summary.greatest / kernel_->epsilon() - depth_of_no_weight;
-    return kernel_->log_row_sums(log_weights_.cwiseMax(floor)).array() + top;
+    return kernel_->log_row_sums(log_weights_.cwiseMax(floor)).array() +
+           (top + part_.summary.least / kernel_->epsilon());
   }
 
   Vector means(const Vector& values) override { return kernel_->means(values); }
@@ -230,7 +232,7 @@ class ComputedRows final : public Conditional {
     const Constraints& both = part_.weights;
     const Vector zero = Vector::Zero(both.dimension());
     Vector log_scales = zero;
-    both.block(log_scales, 1 - side_) = log_weights_;
+    both.block(log_scales, 1 - side_) = has_weight(log_weights_).select(log_weights_, -infinity);
     return {.formula = PlanFormula{kernel_->epsilon(), 1, both.split(zero), both.split(log_scales),
                                    both.split(marginals)}};
   }

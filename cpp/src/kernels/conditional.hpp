@@ -1,7 +1,8 @@
 // One direction of a pair's kernel, which carries an entropic message along a tree.
 //
 // Its columns go with the axis that sends the message, and its rows with the one that gets it. With
-// weights on the columns, each row is a conditional distribution.
+// weights on the columns, each row is a conditional distribution. The costs are measured from the
+// least in the part's summary.
 #pragma once
 
 #include <memory>

@@ -6,6 +6,33 @@ namespace barrier_ot::detail {
 namespace {
 
 BARRIER_OT_VECTORIZED
+void write_exponentials(double top, const double* exponents, Index length, double* out) {
+  BARRIER_OT_SIMD()
+  for (Index j = 0; j < length; ++j) out[j] = exponential(exponents[j] - top);
+}
+
+BARRIER_OT_VECTORIZED
+void write_logarithms(double top, const double* numbers, Index length, double* out) {
+  BARRIER_OT_SIMD()
+  for (Index j = 0; j < length; ++j) out[j] = top + logarithm<false>(numbers[j]);
+}
+
+}  // namespace
+
+Vector exponentials_below(double top, const Vector& exponents) {
+  Vector found(exponents.size());
+  write_exponentials(top, exponents.data(), found.size(), found.data());
+  return found;
+}
+
+Vector logarithms_above(double top, const Vector& numbers) {
+  Vector found(numbers.size());
+  write_logarithms(top, numbers.data(), found.size(), found.data());
+  return found;
+}
+namespace {
+
+BARRIER_OT_VECTORIZED
 double exponents_of_run(RunTerms terms, const double* costs, Index length, double* exponents) {
   double top = -infinity;
   BARRIER_OT_SIMD(reduction(max : top) simdlen(16))

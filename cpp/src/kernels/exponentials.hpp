@@ -24,4 +24,9 @@ struct RunSums {
 /// Replaces each exponent x by exp(x - top). Returns their sum, and their sum times the costs.
 RunSums exponentiate(double top, const double* costs, Index length, double* entries);
 
+/// exp(x - top) for each x, none of which may be far above the top.
+Vector exponentials_below(double top, const Vector& exponents);
+/// top + log x for each x, all of which must be positive normal numbers.
+Vector logarithms_above(double top, const Vector& numbers);
+
 }  // namespace barrier_ot::detail

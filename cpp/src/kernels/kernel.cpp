@@ -84,7 +84,7 @@ void ComputedKernel::match_first() {
 }
 
 Vector ComputedKernel::log_row_sums(const Vector& log_scales) {
-  exponents_.log_scales.setZero(constraints_.dimension());
+  if (exponents_.log_scales.size() == 0) exponents_.log_scales.setZero(constraints_.dimension());
   constraints_.block(exponents_.log_scales, 1) = log_scales;
   return sum_rows();
 }

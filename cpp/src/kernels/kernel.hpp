@@ -75,6 +75,7 @@ class ComputedKernel : public Kernel {
                         Vector& direction) final;
   double finish_plan(Vector& marginals) final;
 
+  [[nodiscard]] CostUnits units() const { return units_; }
   /// The epsilon of the current stage, in the cost's units.
   [[nodiscard]] double epsilon() const { return exponents_.epsilon; }
   /// How far round-off may put the marginals from those of the plan, if it matters.
@@ -106,7 +107,6 @@ class ComputedKernel : public Kernel {
  protected:
   [[nodiscard]] const Exponents& exponents() const { return exponents_; }
   [[nodiscard]] const Vector& marginals() const { return marginals_; }
-  [[nodiscard]] CostUnits units() const { return units_; }
 
   /// The logarithm of the factor that one axis puts on the kernel.
   [[nodiscard]] Vector log_weights(Index k) const {
@@ -127,6 +127,8 @@ class ComputedKernel : public Kernel {
   double respond_in_scale(Index index, double& log_scale);
   /// The share of a change in the mass of each slice of the first axis that its potential undoes.
   [[nodiscard]] const Vector& responses() const { return responses_; }
+  /// Replaces the marginals of the last sweep by more exact ones.
+  void correct_marginals(Vector marginals) { marginals_ = std::move(marginals); }
   /// This is called when the whole plan has been multiplied by a factor since the last sweep.
   virtual void rescale(double /*factor*/) {}
   /// Finds the log scales of the first axis that are best for it, and the marginals then.

@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
+#include <optional>
 #include <vector>
 
 #include "kernels/axis_kernel.hpp"
+#include "kernels/exponentials.hpp"
 #include "kernels/tiled_kernel.hpp"
 #include "runtime/thresholds.hpp"
 
@@ -16,6 +19,8 @@ namespace {
 // the second ratio, it is no more than other round-off.
 constexpr double largest_share_of_the_error = 0.02;
 constexpr double harmless_cost_over_epsilon = 100;
+// Terms below 1e-300 of the largest weight are lost, which is less than a rounding of such a sum.
+constexpr double least_plain_sum = 1e-270;
 constexpr double sweeps_in_a_lattice_newton_step = 60;  // This is measured on 512 x 512 images.
 
 class LatticeKernel final : public ComputedKernel {
@@ -29,6 +34,8 @@ class LatticeKernel final : public ComputedKernel {
     for (Index k = 0; k < 2; ++k) {
       for (const Index i : selection.indices(k))
         places_[k].push_back(geometry.places[selection.axis_in_whole(k)][i]);
+      is_whole_[k] =
+          std::ssize(places_[k]) == geometry.lattice->size() && std::ranges::is_sorted(places_[k]);
     }
   }
 
@@ -37,7 +44,7 @@ class LatticeKernel final : public ComputedKernel {
   }
 
   [[nodiscard]] double marginal_noise() const override {
-    return machine_epsilon * greatest_ / finished().epsilon;
+    return machine_epsilon * greatest_ / epsilon();
   }
 
   void offer_cells(HeavyCells& cells) override { placed_tiles().offer_cells(cells); }
@@ -52,19 +59,57 @@ class LatticeKernel final : public ComputedKernel {
  private:
   void forget_cells() override {
     axes_.clear();
+    is_plain_.fill(std::ranges::all_of(geometry_.lattice->axes(), [](const Vector& axis) {
+      return real(axis.size()) <= thresholds.longest_plain_axis;
+    }));
     for (const Vector& axis : geometry_.lattice->axes())
       axes_.emplace_back(axis, geometry_.distance, geometry_.unit, exponents().epsilon);
   }
 
-  Vector sum_rows() override { return carry(1, {log_weights(1)}).log_weights; }
+  Vector sum_rows() override {
+    return carry(1, {constraints().block(exponents().log_scales, 1)}).log_weights;
+  }
+
+  /// Gives the entries of one marginal's points their places on the whole lattice.
+  [[nodiscard]] Vector spread(Index k, const Vector& own, double missing) const {
+    if (is_whole_[k]) return own;
+    Vector all = Vector::Constant(geometry_.lattice->size(), missing);
+    all(std::span(places_[k])) = own;
+    return all;
+  }
+
+  [[nodiscard]] Vector multiply_plainly(Index from, const Vector& weights) const {
+    Vector sums = spread(from, weights, 0);
+    for (const AxisKernel& axis : axes_) sums = axis.multiply_plainly(sums);
+    if (is_whole_[1 - from]) return sums;
+    return sums(std::span(places_[1 - from]));
+  }
+
+  /// It gives nothing if underflow may have changed a sum.
+  [[nodiscard]] std::optional<Field> carry_plainly(Index from, const Field& given) const {
+    const DenormalMode flush(true);
+    const double top = given.log_weights.maxCoeff();
+    const Vector weights = exponentials_below(top, given.log_weights);
+    const Vector sums = multiply_plainly(from, weights);
+    if (!(sums.minCoeff() > least_plain_sum)) return std::nullopt;
+    Field found{logarithms_above(top, sums)};
+    if (given.values.size() == 0) return found;
+    const double size = given.values.cwiseAbs().maxCoeff() + std::numeric_limits<double>::min();
+    found.values =
+        size *
+        multiply_plainly(from, weights.cwiseProduct(given.values / size)).cwiseQuotient(sums);
+    return found;
+  }
 
   /// Applies the kernel to a field on the points of one marginal, and gives it on the other's.
-  [[nodiscard]] Field carry(Index from, const Field& given, bool adds_cost = false) const {
-    const Index size = geometry_.lattice->size();
+  [[nodiscard]] Field carry(Index from, const Field& given, bool adds_cost = false) {
+    if (is_plain_[from] && !adds_cost) {
+      if (std::optional<Field> found = carry_plainly(from, given)) return std::move(*found);
+      is_plain_[from] = false;
+    }
     const bool has_values = given.values.size() > 0;
-    Field field{Vector::Constant(size, Field::empty), Vector::Zero(has_values ? size : 0)};
-    field.log_weights(std::span(places_[from])) = given.log_weights;
-    if (has_values) field.values(std::span(places_[from])) = given.values;
+    Field field{spread(from, given.log_weights, Field::empty),
+                has_values ? spread(from, given.values, 0) : Vector()};
     for (const AxisKernel& axis : axes_) field = axis.apply(field, adds_cost);
     const std::span to(places_[1 - from]);
     return {field.log_weights(to), has_values ? Vector(field.values(to)) : Vector()};
@@ -114,6 +159,8 @@ class LatticeKernel final : public ComputedKernel {
   const Selection& selection_;
   double greatest_;
   std::array<std::vector<Index>, 2> places_;
+  std::array<bool, 2> is_whole_{};
+  std::array<bool, 2> is_plain_{};  // A stage tries plain products until they have failed once.
   std::vector<AxisKernel> axes_;
   std::unique_ptr<TiledKernel> tiles_;
 };

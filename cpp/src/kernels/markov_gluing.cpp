@@ -33,8 +33,8 @@ double rescale_row(const double* costs, double factor, const double* factors, In
   return cost;
 }
 
-Rescaled rescale_matrix(const PairPart& part, Index side, const Vector& wanted,
-                        std::vector<double>& plan) {
+Rescaled rescale_matrix(const PairPart& part, const double* stored, Index side,
+                        const Vector& wanted, std::vector<double>& plan) {
   const Grid& grid = part.grid;
   const Constraints& both = part.weights;
   Vector marginals = marginals_of(grid, plan.data());
@@ -44,7 +44,6 @@ Rescaled rescale_matrix(const PairPart& part, Index side, const Vector& wanted,
   Vector costs(grid.rows());
   MarginalSums sums(grid);
   sums.clear();
-  const double* stored = part.cost->array();
   grid.for_each_row([&](Index thread, Index i) {
     const Vector line = stored != nullptr ? Vector() : part.line(0, i);
     double* row = &plan[i * grid.width()];
@@ -101,11 +100,13 @@ Rescaled rescale_formula(const PairPart& part, Index side, const Vector& wanted,
   return found;
 }
 
-Rescaled rescale(const PairPart& part, Index side, const Vector& wanted, PairPlan& coupling) {
+Rescaled rescale(const PairPart& part, const double* entries, Index side, const Vector& wanted,
+                 PairPlan& coupling) {
   if (coupling.formula) return rescale_formula(part, side, wanted, *coupling.formula);
   if (coupling.plan.size() == coupling.cells.size())
     return rescale_list(part, side, wanted, coupling);
-  return rescale_matrix(part, side, wanted, coupling.plan);
+  return rescale_matrix(part, entries != nullptr ? entries : part.cost->array(), side, wanted,
+                        coupling.plan);
 }
 
 }  // namespace
@@ -120,11 +121,11 @@ MarkovPlan::MarkovPlan(const ClassicalCost& sum, std::span<const Branch> branche
   }
 }
 
-void MarkovPlan::add(const Branch& branch, PairPlan coupling) {
+void MarkovPlan::add(const Branch& branch, PairPlan coupling, const double* entries) {
   const Constraints& all = sum_.grid.constraints();
   const PairPart& part = *sum_.pairs()[branch.pair];
-  const Rescaled found =
-      rescale(part, part.side_of(branch.parent), all.block(marginals, branch.parent), coupling);
+  const Rescaled found = rescale(part, entries, part.side_of(branch.parent),
+                                 all.block(marginals, branch.parent), coupling);
   all.block(log_factors, branch.parent).array() -=
       (found.earlier.array() > 0).select(found.earlier.array().log(), 0);
   all.block(marginals, branch.child) = found.child;

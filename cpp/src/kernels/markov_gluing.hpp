@@ -20,8 +20,9 @@ class MarkovPlan {
   MarkovPlan(const ClassicalCost& sum, std::span<const Branch> branches, Vector roots);
 
   /// Adds the coupling of a branch whose parent has been reached. If the time limit cuts that
-  /// short, nothing has changed.
-  void add(const Branch& branch, PairPlan coupling);
+  /// short, nothing has changed. `entries` is the matrix of the pair's cost, if the caller has
+  /// formed it.
+  void add(const Branch& branch, PairPlan coupling, const double* entries = nullptr);
   /// This ends its use.
   PlanTree take_tree();
 

@@ -79,6 +79,7 @@ class TileRows::Batch {
     double* costs = &numbers_(0, 2);
     distances_to_tiles(distance(), rows_.row_point(row.place), points_.data(), dimension_, tiles,
                        costs);
+    if (rows_.unit_ != 1) as_matrix(costs, tiles * lanes, 1) *= rows_.unit_;
     const double top = find_exponents({anchor, &numbers_(0, 0), &numbers_(0, 1), sharpness_}, costs,
                                       tiles * lanes, entries + done);
     if (top > row.log_factor + highest_exponent) {
@@ -182,11 +183,11 @@ bool TileRows::lists_every_tile() const {
 }
 
 void TileRows::compute(const Constraints& constraints, const Exponents& exponents, Visitor visit) {
-  const Vector row_anchors = exponents.anchors(std::span(orders_[0])) / unit_;
-  const Vector anchors = sorted(constraints.block(exponents.anchors, 1), 0) / unit_;
+  const Vector row_anchors = exponents.anchors(std::span(orders_[0]));
+  const Vector anchors = sorted(constraints.block(exponents.anchors, 1), 0);
   const Vector log_scales = sorted(constraints.block(exponents.log_scales, 1), -infinity);
   parallel_parts(parts_, [&](Index part) {
-    Batch batch(*this, anchors, log_scales, unit_ / exponents.epsilon);
+    Batch batch(*this, anchors, log_scales, 1 / exponents.epsilon);
     std::vector<std::int32_t> tiles;
     Vector& buffer = buffers_[part];
     for (Index tile = part; tile < std::ssize(runs_); tile += parts_) {

@@ -37,7 +37,7 @@ struct TileRow {
   const double* entries;  ///< Each of those tiles has 16, and padding is zero.
   double log_factor;      ///< The entries have been divided by its exponential.
   double mass = 0;        ///< The sum of the entries.
-  double cost = 0;        ///< The sum of the entries times their distances.
+  double cost = 0;        ///< The sum of the entries times their costs.
 };
 
 class TileRows {

@@ -93,12 +93,6 @@ void TiledKernel::group_points() {
   blur_ = spread * clouds_.unit / units().scale;
 }
 
-// The rows divide the anchors by the unit, which is exact only for a power of two.
-double TiledKernel::marginal_noise() const {
-  if (clouds_.unit == std::ldexp(1.0, std::ilogb(clouds_.unit))) return 0;
-  return machine_epsilon * constraints().weighted_size(finished().anchors) / finished().epsilon;
-}
-
 ComputedKernel* TiledKernel::coarser() {
   if (!coarser_ && blur_ < infinity) {
     coarser_ = std::make_unique<TiledKernel>(group_weights_, units(),
@@ -242,7 +236,7 @@ void TiledKernel::rescale(double factor) {
 }
 
 double TiledKernel::plan_cost() {
-  if (cost_) return clouds_.unit * *cost_;
+  if (cost_) return *cost_;
   Vector costs(row_weights_.size());
   Matrix distances(rows_.padded_width(), rows_.parts());
   const double operations = lanes * operations_for(clouds_.distance, clouds_.points[0].rows());

@@ -16,7 +16,6 @@ class TiledKernel final : public ComputedKernel {
 
   [[nodiscard]] double sweeps_per_newton_step() const override;
   bool correct_coarsely(const Vector& gradient, const Vector& curvature, Vector& v) override;
-  [[nodiscard]] double marginal_noise() const override;
   void offer_cells(HeavyCells& cells) override;
   Matrix means(const Matrix& values) override;
   [[nodiscard]] double blur() const override { return blur_; }

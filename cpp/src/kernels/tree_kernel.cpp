@@ -7,6 +7,7 @@
 
 #include "kernels/axis_kernel.hpp"
 #include "kernels/conditional.hpp"
+#include "kernels/exponentials.hpp"
 #include "kernels/markov_gluing.hpp"
 #include "kernels/tree_system.hpp"
 #include "search/tree_messages.hpp"
@@ -43,6 +44,7 @@ class TreeKernel final : public ComputedKernel {
         selection_(selection),
         branches_(branches_of(cost, selection.axis_in_whole(0))),
         sites_(whole_.sites()),
+        log_target_(constraints().log_target(0)),
         sums_(whole_.sizes(), branches_,
               [this](Index arc, const Vector& source) {
                 return conditionals_[arc]->log_sums(source.cwiseMax(Field::empty));
@@ -60,13 +62,18 @@ class TreeKernel final : public ComputedKernel {
   }
   [[nodiscard]] const PlanTree* finished_tree() const override { return &finished_tree_; }
 
+  /// A message cannot cancel the anchors against the costs first.
+  [[nodiscard]] double marginal_noise() const override {
+    return round_off_of(1 + constraints().weighted_size(centred_anchors_) +
+                        std::abs(log_constant_));
+  }
+
   bool scale_in_turn(const Vector& v, Vector& marginals, FunctionRef<void(Index)> scale) override {
     const Constraints& all = constraints();
-    const SteadyWork steady(operations_per_point * real(all.dimension()));
     for (Index k = 0; k < all.sites(); ++k) follow(v, k);
     const auto visit = [&](Index k) {
       if (k + 1 == all.sites() || all.demand(k) == Demand::free) return;
-      all.block(marginals, k) = shares_of(log_weights(k) + arriving(sums_, k));
+      all.block(marginals, k) = shares_of(centred(k) + arriving(sums_, k));
       scale(k);
       follow(v, k);
     };
@@ -86,29 +93,50 @@ class TreeKernel final : public ComputedKernel {
   }
 
  private:
-  static constexpr double operations_per_point = 1000;
-
   static Vector shares_of(const Vector& logarithms) {
-    const Vector masses = (logarithms.array() - logarithms.maxCoeff()).exp();
+    const Vector masses = exponentials_below(logarithms.maxCoeff(), logarithms);
     return masses / masses.sum();
   }
 
   void place_in(TreeMessages& messages, Index k, const Eigen::Ref<const Vector>& own,
                 double missing) const {
     const Index axis = selection_.axis_in_whole(k);
+    if (own.size() == whole_.size(axis)) {
+      messages.set(axis, own);
+      return;
+    }
     Vector all = Vector::Constant(whole_.size(axis), missing);
     all(selection_.indices(k)) = own;
     messages.set(axis, all);
   }
   [[nodiscard]] Vector arriving(TreeMessages& messages, Index k) const {
-    return messages.incoming(selection_.axis_in_whole(k))(selection_.indices(k));
+    Vector sums = messages.incoming(selection_.axis_in_whole(k));
+    if (sums.size() == constraints().size(k)) return sums;
+    return sums(selection_.indices(k));
+  }
+  /// The log weights of a site, without the constant part of its anchors, which would cost digits.
+  [[nodiscard]] Vector centred(Index k) const {
+    return constraints().block(centred_anchors_, k) +
+           constraints().block(exponents().log_scales, k);
   }
   void follow(const Vector& v, Index k) {
     move_to(v, k);
-    place_in(sums_, k, log_weights(k), Field::empty);
+    place_in(sums_, k, centred(k), Field::empty);
   }
 
   void forget_cells() override {
+    const Constraints& all = constraints();
+    centred_anchors_ = exponents().anchors;
+    double level = 0;
+    for (Index k = 0; k < all.sites(); ++k) {
+      Index heaviest = 0;
+      all.block(all.target(), k).maxCoeff(&heaviest);
+      const double own = centred_anchors_[all.offset(k) + heaviest];
+      all.block(centred_anchors_, k) = (all.block(centred_anchors_, k).array() - own) / epsilon();
+      level += own;
+    }
+    for (const auto& part : cost_.pairs()) level -= part->summary.least;
+    log_constant_ = level / epsilon();
     if (epsilon() == carried_epsilon_) return;
     sums_.forget();
     carried_epsilon_ = 0;
@@ -118,16 +146,15 @@ class TreeKernel final : public ComputedKernel {
 
   void sweep(Eigen::Ref<Vector> first_log_scales, Vector& marginals) override {
     const Constraints& all = constraints();
-    const SteadyWork steady(operations_per_point * real(all.dimension()));
     means_.forget();
-    for (Index k = 1; k < all.sites(); ++k) place_in(sums_, k, log_weights(k), Field::empty);
-    const Vector anchors = all.block(exponents().anchors, 0) / epsilon();
-    first_log_scales = all.log_target(0) - arriving(sums_, 0) - anchors;
+    for (Index k = 1; k < all.sites(); ++k) place_in(sums_, k, centred(k), Field::empty);
+    const auto anchors = all.block(centred_anchors_, 0);
+    first_log_scales = (log_target_ - arriving(sums_, 0) - anchors).array() - log_constant_;
     for (Index i = 0; i < anchors.size(); ++i) respond_in_scale(i, first_log_scales[i]);
     place_in(sums_, 0, first_log_scales + anchors, Field::empty);
     const double mass = all.block(marginals, 0).sum();
     for (Index k = 1; k < all.sites(); ++k)
-      all.block(marginals, k) = mass * shares_of(log_weights(k) + arriving(sums_, k));
+      all.block(marginals, k) = mass * shares_of(centred(k) + arriving(sums_, k));
   }
 
   /// The plan's mean of a lift over each slice of the first axis.
@@ -139,7 +166,6 @@ class TreeKernel final : public ComputedKernel {
 
   void multiply(const Vector& change, Vector& out) override {
     const Constraints& all = constraints();
-    const SteadyWork steady(operations_per_point * real(all.dimension()));
     Vector centred = change;
     all.block(centred, 0) -= first_means(change).cwiseProduct(responses());
     place_in(means_, 0, all.block(centred, 0), 0);
@@ -191,6 +217,7 @@ class TreeKernel final : public ComputedKernel {
       both << whole_.block(found, part.axes[0]), whole_.block(found, part.axes[1]);
       glued.add(branches_[b], conditionals_[2 * b + 1]->plan(both));
     }
+    correct_marginals(glued.marginals(selection_.places()));
     finished_tree_ = glued.take_tree();
     return glued.cost;
   }
@@ -200,9 +227,12 @@ class TreeKernel final : public ComputedKernel {
   const Selection& selection_;
   std::vector<Branch> branches_;
   std::vector<Index> sites_;  // For each axis of the whole problem, its place in the selection.
+  Vector log_target_;         // That of the first site.
   std::vector<std::unique_ptr<Conditional>> conditionals_;  // There is one for each arc.
   TreeMessages sums_;
   TreeMessages means_;
+  Vector centred_anchors_;   // These are divided by epsilon.
+  double log_constant_ = 0;  // The messages leave this factor out of the plan.
   double carried_epsilon_ = 0;
   double unfactored_epsilon_ = 0;  // At this one, the couplings have proved too wide to factor.
   PlanTree finished_tree_;

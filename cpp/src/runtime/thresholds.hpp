@@ -42,6 +42,9 @@ struct Thresholds {
   /// A grid's kernel is applied axis by axis only if the greatest cost is at most this many times
   /// epsilon. Its sums then have about ten correct digits.
   double largest_lattice_exponent = 0x1p20;
+  /// Up to this length, matrix products apply a grid's kernel faster than sums in the logarithmic
+  /// domain, although those skip the terms that cannot matter.
+  double longest_plain_axis = 512;
   /// With three or more marginals, a sparse cost factors a Newton matrix of at most this order.
   double largest_factored_system = 6000;
   /// Beyond this order, the working set is faster in the plane than shortest augmenting paths,

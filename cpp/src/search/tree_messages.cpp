@@ -26,7 +26,7 @@ TreeMessages::TreeMessages(const std::vector<Index>& sizes, std::span<const Bran
   for (const Index size : sizes) own_.emplace_back(Vector::Zero(size));
 }
 
-void TreeMessages::set(Index axis, const Vector& own) {
+void TreeMessages::set(Index axis, const Eigen::Ref<const Vector>& own) {
   if (own == own_[axis]) return;
   own_[axis] = own;
   // Each entry is an axis that has news, and the arc by which that came.

@@ -32,7 +32,7 @@ class TreeMessages {
   [[nodiscard]] const std::vector<Arc>& arcs() const { return arcs_; }
   [[nodiscard]] const Vector& own(Index axis) const { return own_[axis]; }
 
-  void set(Index axis, const Vector& own);
+  void set(Index axis, const Eigen::Ref<const Vector>& own);
   /// This must follow any change of the function.
   void forget() { is_current_.assign(arcs_.size(), false); }
 

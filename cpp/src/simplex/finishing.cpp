@@ -9,6 +9,7 @@
 #include "linalg/accurate_sum.hpp"
 #include "problem/duality.hpp"
 #include "problem/limits.hpp"
+#include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -244,6 +245,31 @@ void require_allowed_cell(const CostSummary& summary) {
   if (summary.least == infinity)
     refuse<InfeasibleError>(cost_argument,
                             ": every cell is forbidden (+inf), which leaves no plan");
+}
+
+Index most_cells_of_a_vertex(const Constraints& all) {
+  return (all.target().array() > 0).count() - all.sites() + 1;
+}
+
+void thin_out(const ClassicalCost& cost, Vertex& vertex) {
+  const Constraints& all = cost.grid.constraints();
+  const Index count = std::ssize(vertex.plan);
+  if (all.sites() < 3 || !all.is_balanced() || count <= most_cells_of_a_vertex(all)) return;
+  const Vector costs =
+      Vector::NullaryExpr(count, [&](Index i) { return cost.at(vertex.plan[i].cell); });
+  std::vector<Shipment> plan;
+  {
+    Options brief;
+    brief.time_limit = thresholds.grace_seconds / 2;
+    const Deadline own_clock(brief);
+    plan = vertex_within(cost.grid, vertex.plan, costs);
+  }
+  sort_and_merge(cost.grid, plan);
+  const auto [value, magnitude] = cost_of_plan(cost, plan, 0);
+  if (!(value <= vertex.progress.cost + round_off_of(magnitude))) return;
+  vertex.progress.cost = value;
+  vertex.progress.marginal_error = all.largest_l1_norm(left_by(cost.grid, plan));
+  vertex.plan = std::move(plan);
 }
 
 Vertex with_split_plan(const LinearProgram& program, Vertex vertex) {

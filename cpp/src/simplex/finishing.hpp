@@ -31,6 +31,13 @@ void require_allowed_cell(const CostSummary& summary);
 /// for one. From nothing, it gives the north-west corner plan and constant potentials.
 Vertex finish_without_search(const LinearProgram& program, BestSoFar best);
 
+/// The most cells that a vertex has, if every marginal must equal its target.
+Index most_cells_of_a_vertex(const Constraints& all);
+
+/// Brings a plan with more cells than that to a vertex, unless that would raise its cost or take
+/// long. It is for a solve that may be out of time, and takes at most half of the grace period.
+void thin_out(const ClassicalCost& cost, Vertex& vertex);
+
 /// Completes a vertex whose plan and potentials come from a problem with its repeats merged. Its
 /// bounds still hold.
 Vertex with_split_plan(const LinearProgram& program, Vertex vertex);

@@ -38,7 +38,9 @@ class SymmetricSimplex final : public Simplex {
     return shifts;
   }
   [[nodiscard]] std::vector<Shipment> vertex() const override {
-    return vertex_within(grid_, plan());
+    // Every shift is tight, so all plans on them cost the same.
+    const std::vector<Shipment> shifts = plan();
+    return vertex_within(grid_, shifts, Vector::Zero(std::ssize(shifts)));
   }
 
  private:
@@ -51,17 +53,6 @@ class SymmetricSimplex final : public Simplex {
 
 std::unique_ptr<Simplex> make_symmetric_simplex(const Grid& grid) {
   return std::make_unique<SymmetricSimplex>(grid);
-}
-
-std::vector<Shipment> vertex_within(const Grid& grid, std::vector<Shipment> plan) {
-  constexpr double least_reduced_cost = 1e-11;  // The prices are 1, and the cells cost nothing.
-  const std::unique_ptr<ListedSimplex> simplex = make_revised_simplex(grid);
-  const bool is_solved = completes_in_time([&] {
-    for (const Shipment& shipment : plan) simplex->add_cell(shipment.cell, 0);
-    simplex->set_prices(Vector::Ones(grid.constraints().dimension()));
-    simplex->optimize(least_reduced_cost);
-  });
-  return is_solved && simplex->unshipped() == 0 ? simplex->plan() : std::move(plan);
 }
 
 }  // namespace barrier_ot::detail

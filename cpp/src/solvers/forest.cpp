@@ -76,7 +76,19 @@ GivenClassicalCost cost_of_block(const ClassicalCost& cost, const Block& block) 
   return pairs;
 }
 
-using BlockVisitor = FunctionRef<void(const Block&, SolvedPart*)>;
+/// A solved block, and the matrix of its cost if that was formed.
+struct SolvedBlock {
+  const Block& block;
+  SolvedPart* part = nullptr;
+  const double* entries = nullptr;
+};
+using BlockVisitor = FunctionRef<void(const SolvedBlock&)>;
+
+/// A relaxation would form the matrix of a few points itself, and the gluing needs it again.
+Matrix form_if_small(const ClassicalJob& job, const PairPart& part) {
+  const bool is_small = real(part.grid.cells()) <= thresholds.most_formed_cells;
+  return job.options.epsilon && is_small && part.cost->geometry() ? part.table(0) : Matrix();
+}
 
 /// Solves the blocks in order. A block without pairs is visited with no solution.
 SumOfSolutions solve_blocks(ClassicalJob& job, const ClassicalCost& cost, double tol,
@@ -100,7 +112,7 @@ SumOfSolutions solve_blocks(ClassicalJob& job, const ClassicalCost& cost, double
   for (std::size_t b = 0; b < blocks.size(); ++b) {
     const Block& block = blocks[b];
     if (block.pairs.empty()) {
-      visit(block, nullptr);
+      visit({block});
       continue;
     }
     PartRequest request{.tol = tol,
@@ -108,10 +120,13 @@ SumOfSolutions solve_blocks(ClassicalJob& job, const ClassicalCost& cost, double
                                       sum.bounds().greatest + later[b].greatest}};
     if (!starts.empty() && block.pairs.size() == 1)
       request.warm_start = std::move(starts[block.pairs[0]]);
-    SolvedPart part = solve_part(job, weights_on(job.weights, block.axes),
-                                 cost_of_block(cost, block), std::move(request));
+    const Matrix formed = form_if_small(job, *cost.pairs()[block.pairs[0]]);
+    const std::span<const double> entries(formed.data(), formed.size());
+    SolvedPart part =
+        solve_part(job, weights_on(job.weights, block.axes),
+                   entries.empty() ? cost_of_block(cost, block) : entries, std::move(request));
     if (part.method != Method::automatic) job.monitor.begin(part.method);
-    visit(block, &part);
+    visit({block, &part, entries.empty() ? nullptr : entries.data()});
     sum.add(block.axes, part);
   }
   return sum;
@@ -121,7 +136,8 @@ bool solve_exactly(ClassicalJob& job, const ClassicalCost& cost) {
   const Constraints& all = job.weights.unit;
   JointPlan joint(all);
   const SumOfSolutions sum =
-      solve_blocks(job, cost, job.options.tol, [&](const Block& block, SolvedPart* part) {
+      solve_blocks(job, cost, job.options.tol, [&](const SolvedBlock& solved) {
+        const auto& [block, part, entries] = solved;
         if (part == nullptr) joint.glue_target(block.axes[0]);
         if (part != nullptr) joint.glue(block.axes, std::get<SparsePlan>(part->solution.plan));
       });
@@ -143,6 +159,14 @@ PairPlan coupling_of(Solution<double>& solution) {
   if (auto* sparse = std::get_if<SparsePlan>(&solution.plan))
     return {.plan = std::move(sparse->masses), .cells = std::move(sparse->cells)};
   return {.plan = std::get<std::vector<double>>(std::move(solution.plan))};
+}
+
+bool has_lost_mass(const Constraints& all, const Vector& marginals) {
+  constexpr double rounded_loss = 1e-12;
+  for (Index k = 0; k < all.sites(); ++k) {
+    if (all.block(marginals, k).sum() < 1 - rounded_loss) return true;
+  }
+  return false;
 }
 
 /// The value at unit mass, with "kl" or else "entropy", of a plan that has the Gibbs form of these
@@ -175,22 +199,30 @@ bool solve_with_entropy(ClassicalJob& job, const ClassicalCost& cost,
   const double mass = job.weights.mass;
   MarkovPlan glued(cost, branches, all.target());
   double unproven = 0;
-  const SumOfSolutions sum =
-      solve_blocks(job, cost, tol, [&](const Block& block, SolvedPart* part) {
-        if (part == nullptr) return;
-        const auto add = [&] { glued.add(block.last, coupling_of(part->solution)); };
-        // A formula needs a pass. If there is no time for that, a plan without work replaces it.
-        if (!std::holds_alternative<PlanFormula>(part->solution.plan)) {
-          add();
-        } else if (!completes_in_time(add)) {
-          const Range bounds = part->bounds;
-          *part = solve_part(job, weights_on(job.weights, block.axes), cost_of_block(cost, block),
-                             {tol});
-          part->bounds = bounds;
-          add();
-        }
-        unproven += part->solution.is_optimal ? 0 : part->solution.gap;
-      });
+  const SumOfSolutions sum = solve_blocks(job, cost, tol, [&](const SolvedBlock& solved) {
+    const Block& block = solved.block;
+    SolvedPart* part = solved.part;
+    if (part == nullptr) return;
+    const auto add = [&] { glued.add(block.last, coupling_of(part->solution), solved.entries); };
+    // A formula needs a pass. If there is no time for that, a plan without work replaces it.
+    if (!std::holds_alternative<PlanFormula>(part->solution.plan)) {
+      add();
+    } else if (!completes_in_time(add)) {
+      const Range bounds = part->bounds;
+      *part =
+          solve_part(job, weights_on(job.weights, block.axes), cost_of_block(cost, block), {tol});
+      part->bounds = bounds;
+      add();
+    }
+    unproven += part->solution.is_optimal ? 0 : part->solution.gap;
+  });
+  // A stopped pair with forbidden cells may have lost mass, and its coupling then fits no other.
+  if (sum.is_stopped && has_lost_mass(all, glued.marginals)) {
+    const auto [lower, upper] =
+        bounds_for_caller({sum.bounds().least, sum.bounds().greatest}, job.weights.units());
+    job.monitor.bound(lower, upper);
+    return false;
+  }
   Vector potentials = sum.potentials + epsilon * glued.log_factors.cwiseMax(-vanishing_exponent);
   Solution<double> solution;
   const double of_mass =
@@ -255,7 +287,8 @@ struct Forest {
     const ClassicalCost& cost = job.prepare_parts().cost;
     const bool is_optimal =
         job.options.epsilon ? solve_with_entropy(job, cost) : solve_exactly(job, cost);
-    return is_optimal || job.weights.cells > thresholds.most_cells_formed_after_a_stall
+    return is_optimal || !job.has_solution() ||
+                   job.weights.cells > thresholds.most_cells_formed_after_a_stall
                ? Next::finish
                : Next::hand_over;
   }

@@ -157,9 +157,9 @@ class PairBracket {
           job_.start.emplace(Start{.guess = pairs_.potentials, .gap = vertex.progress.gap});
       for (const Shipment& shipment : vertex.plan) start.cells.push_back(shipment.cell);
     }
-    const Index most_cells_of_a_vertex = (all_.target().array() > 0).count() - all_.sites() + 1;
+    if (job_.monitor.may_stop_early() && cost_ <= best_cost_) thin_out(program_.cost, vertex);
     // A plan with more cells is left to the working set, even if it is optimal.
-    const bool is_sparse = std::ssize(vertex.plan) <= most_cells_of_a_vertex;
+    const bool is_sparse = std::ssize(vertex.plan) <= most_cells_of_a_vertex(all_);
     const bool is_closed =
         vertex.progress.gap <=
         largest_closed_gap * std::abs(vertex.progress.cost - program_.summary.least);

@@ -45,7 +45,7 @@ SolvedPart solve_part(ClassicalJob& whole, Weights weights, GivenClassicalCost c
   }
   Monitor monitor(options, whole.monitor);
   ClassicalJob job(std::move(weights), std::move(cost), options, monitor);
-  job.warm_start = std::move(request.warm_start);
+  if (request.warm_start.size() > 0) job.warm_start = std::move(request.warm_start);
   const bool may_start = whole.monitor.may_continue();
   if (may_start) {
     run_solvers(&job);

@@ -16,7 +16,7 @@ Weights weights_on(const Weights& whole, std::span<const Index> axes);
 
 struct PartRequest {
   double tol;
-  std::optional<Vector> warm_start{};
+  Vector warm_start{};  ///< It is empty for a cold start.
   /// Bounds on the rest of the problem. With these, the part's iterations count as the whole's.
   std::optional<Range> rest{};
 };

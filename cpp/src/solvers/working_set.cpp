@@ -105,7 +105,9 @@ struct WorkingSet {
       best.plan = groups->split(std::move(best.plan));
       if (best.potentials.size() > 0) best.potentials = groups->to_members(best.potentials);
     }
-    job.offer_vertex(finish_without_search(program, form.undo(std::move(best))));
+    Vertex stopped = finish_without_search(program, form.undo(std::move(best)));
+    if (program.cost.is_symmetric()) thin_out(program.cost, stopped);
+    job.offer_vertex(std::move(stopped));
     return Next::finish;
   }
 };

@@ -164,6 +164,9 @@ def case(seed: int) -> mixed.Case:
         rng, make, "entropy" if make is trees and rng.random() < 0.4 else None
     )
     is_unequal = make is not identical and rng.random() < 0.4
+    if is_unequal and base.options.get("regularizer") != "barrier":
+        # The product of all the masses is the reference of "kl", and must not overflow.
+        base.marginals = [b / b.sum() ** 0.75 for b in base.marginals]
     posed = unequal.posed_unequally(rng, base) if is_unequal else base
     posed.further_check = false_certificate
     return posed

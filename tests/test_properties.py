@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import barrier_ot as bo
 import instances
+import many
 import mixed
 import peers
 import unequal
@@ -86,6 +87,14 @@ def test_no_bound_or_status_is_false(seed):
 def test_no_bound_or_status_is_false_with_unequal_masses(seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
         verdict = unequal.case(seed).judge()
+    assert verdict.untrue == verdict.too_modest == []
+
+
+@quick
+@given(st.integers(0, 2**32))
+def test_no_bound_or_status_is_false_with_many_marginals(seed):
+    with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
+        verdict = many.case(seed).judge()
     assert verdict.untrue == verdict.too_modest == []
 
 

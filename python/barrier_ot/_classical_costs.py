@@ -40,7 +40,6 @@ class ClassicalCost(abc.ABC):
     _labels: tuple[libraries.Labels, ...] | None
 
     dtype = np.dtype(np.float64)
-    __array_priority__ = 1  # A NumPy number then leaves its product with a cost to the cost.
 
     @property
     def ndim(self) -> int:
@@ -86,10 +85,18 @@ class ClassicalCost(abc.ABC):
         """Takes as many clouds as it has, and returns the same cost with those."""
         return self
 
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """A NumPy number times a cost stays in parts. All else in NumPy gets the cost's tensor."""
+        others = [own for own in inputs if own is not self]
+        is_product = ufunc is np.multiply and method == "__call__" and not options
+        if is_product and others and np.ndim(others[0]) == 0 and np.isrealobj(others[0]):
+            return self * others[0]
+        arrays = (np.asarray(own) if isinstance(own, ClassicalCost) else own for own in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
     def __mul__(self, factor: Any) -> Any:
-        if isinstance(factor, np.ndarray) and factor.ndim > 0:
-            return factor * np.asarray(self)
-        number = factor.item() if isinstance(factor, np.ndarray | np.generic) else factor
+        is_numpy = isinstance(factor, np.ndarray | np.generic) and factor.ndim == 0
+        number = factor.item() if is_numpy else factor
         if not isinstance(number, numbers.Real):
             return NotImplemented
         if not math.isfinite(number):
@@ -99,7 +106,7 @@ class ClassicalCost(abc.ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> Any:
-        return self * (1 / divisor) if np.ndim(divisor) == 0 else np.asarray(self) / divisor
+        return self * (1 / divisor) if np.ndim(divisor) == 0 else NotImplemented
 
     def __neg__(self) -> "ClassicalCost":
         return self._times(-1.0)

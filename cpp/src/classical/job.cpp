@@ -114,8 +114,7 @@ LinearProgram ClassicalJob::prepare(bool dense) {
   if (!cost_ || dense || is_dense_solve_) read_cost(dense);
   if (!dense && !options.epsilon && uses_symmetry_) use_symmetry(cost_, summary_);
   is_prepared_ = true;
-  // The search for the least entry would be as hard as the last round of the solve.
-  if (cost_->is_symmetric() && !cost_->is_stored()) return prepare_parts();
+  if (!dense && !options.epsilon && cost_->is_hard_to_search()) return prepare_parts();
   if (dense && !cost_size.is_dense) {
     const Selection all(*grid_, Vector::Ones(weights.unit.dimension()));
     cost_ = std::make_unique<DenseCells>(*grid_, gather(*cost_->select(all), all));

@@ -140,10 +140,13 @@ Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, 
 Tolerance make_tolerance_without_search(const ClassicalCost& cost, const CostSummary& summary,
                                         double tol, double relaxation_scale) {
   const std::vector<double> sample = sample_heights(cost, 0, cells_for_the_range);
-  const double lowest = sample.empty() ? summary.greatest : std::ranges::min(sample);
+  const double lowest =
+      std::min(cost.estimate_least(), sample.empty() ? summary.greatest : std::ranges::min(sample));
   const double highest = sample.empty() ? -infinity : std::ranges::max(sample);
-  const auto measure = [&cost, highest, least = std::optional<double>()](double mean_cost) mutable {
-    if (!least) least = cost.find_least();
+  const auto measure = [&cost, lowest, highest,
+                        least = std::optional<double>()](double mean_cost) mutable {
+    if (!least)
+      least = cost.is_hard_to_search() && !may_visit_cells(cost) ? lowest : cost.find_least();
     return may_visit_cells(cost) ? find_levels(cost, *least, mean_cost)
                                  : Levels{*least, std::max(highest - *least, 0.0)};
   };

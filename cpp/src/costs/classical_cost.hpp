@@ -79,6 +79,10 @@ class ClassicalCost : public Interface {
   [[nodiscard]] virtual double find_least() const {
     return slice_minima(Vector::Zero(grid.constraints().dimension()), 0).minCoeff();
   }
+  /// Whether that search may take as long as the whole solve, as it may if pairs form loops.
+  [[nodiscard]] virtual bool is_hard_to_search() const { return false; }
+  /// A low entry, which a local search has found quickly. It is infinite if there is none.
+  [[nodiscard]] virtual double estimate_least() const { return infinity; }
   /// Finds the cells of least reduced cost C - lift(potentials), for every index of every axis.
   [[nodiscard]] virtual Priced price(const PricingRequest& request) const = 0;
   /// For each index of an axis, the largest potential that those of the other axes leave feasible.
@@ -158,7 +162,7 @@ std::vector<double> sample_heights(const ClassicalCost& cost, double least, Inde
 Tolerance make_tolerance(const ClassicalCost& cost, const CostSummary& summary, double tol,
                          double relaxation_scale);
 /// The same if `summary.least` is only a bound. It searches for the least entry only if that
-/// decides an answer.
+/// decides an answer, and never if the cost is large and hard to search.
 Tolerance make_tolerance_without_search(const ClassicalCost& cost, const CostSummary& summary,
                                         double tol, double relaxation_scale);
 

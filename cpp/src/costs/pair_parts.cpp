@@ -56,6 +56,38 @@ class SumOfParts final : public ClassicalCost {
     return summary;
   }
 
+  [[nodiscard]] bool is_hard_to_search() const override { return !minima_; }
+
+  // Each axis in turn takes its cheapest index, given those of the axes that have one so far.
+  [[nodiscard]] double estimate_least() const override {
+    constexpr Index starts = 4;
+    constexpr Index sweeps = 2;
+    std::vector<std::vector<const PairPart*>> partners(all_.sites());
+    for (const auto& part : parts_) {
+      for (const Index k : part->axes) partners[k].push_back(part.get());
+    }
+    std::vector<Index> order = {0};
+    for (const Branch& branch : spanning_branches(all_.sites(), axes_of_parts(parts_)))
+      order.push_back(branch.child);
+    double least = infinity;
+    for (Index start = 0; start < starts; ++start) {
+      std::vector<Index> indices(all_.sites(), -1);
+      indices[0] = start * all_.size(0) / starts;
+      for (Index step = 1; step < sweeps * all_.sites(); ++step) {
+        const Index axis = order[step % all_.sites()];
+        Vector sums = Vector::Zero(all_.size(axis));
+        for (const PairPart* part : partners[axis]) {
+          const Index side = 1 - part->side_of(axis);
+          if (indices[part->axes[side]] >= 0) sums += part->line(side, indices[part->axes[side]]);
+        }
+        checkpoint(operations_per_move * real(sums.size() * std::ssize(partners[axis])));
+        sums.minCoeff(&indices[axis]);
+      }
+      least = std::min(least, at(grid.cell_at(indices)));
+    }
+    return least;
+  }
+
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     return tables().price(request);
   }

@@ -101,6 +101,8 @@ class SymmetricCost : public ClassicalCost {
     return whole_->select(selection);
   }
   [[nodiscard]] bool is_stored() const final { return whole_->is_stored(); }
+  [[nodiscard]] bool is_hard_to_search() const final { return whole_->is_hard_to_search(); }
+  [[nodiscard]] double estimate_least() const final { return whole_->estimate_least(); }
   [[nodiscard]] bool is_symmetric() const final { return true; }
 
  protected:
@@ -161,7 +163,7 @@ class SymmetricPairs final : public SymmetricCost {
   [[nodiscard]] double find_least() const override {
     const Vector zero = Vector::Zero(size());
     return SortedSearch(table_, zero, sites())
-        .least(infinity, infinity, false, [](std::span<const Index>, double) {})
+        .least(infinity, infinity, false, [](std::span<const Index>, double) { return false; })
         .value_or(-infinity);
   }
 
@@ -174,21 +176,21 @@ class SymmetricPairs final : public SymmetricCost {
     double best = offset;
     const auto offer = [&](std::span<const Index> members, double value) {
       best = std::min(best, value);
-      if (!(value - offset < request.threshold)) return;
+      if (!(value - offset < request.threshold)) return false;
       std::vector<Index> sorted(members.begin(), members.end());
       std::ranges::sort(sorted);
       if (known.insert(grid.cell_at(sorted)).second) priced.cells.push_back(grid.cell_at(sorted));
       for (const Index i : sorted) start_from(sorted, i);
+      return true;
     };
     for (Index i = 0; i < size(); ++i) {
       if (common.values[i] > -infinity) search_locally(search, i, offer);
     }
     const bool has_cells = !priced.cells.empty();
-    // Cells above the threshold are round-off, and must not let the exact search give up.
-    const double cutoff = std::min(best, offset + std::min(request.threshold, 0.0));
     const std::optional<double> least =
-        search.least(cutoff, has_cells ? least_search_budget : budget_, has_cells, offer);
+        search.least(best, has_cells ? least_search_budget : budget_, has_cells, offer);
     if (least) priced.least_reduced_cost = *least - offset;
+    if (least && priced.cells.empty()) settled_ = {common.values, *least};
     if (!least && !has_cells) budget_ *= 2;
     return priced;
   }
@@ -196,12 +198,18 @@ class SymmetricPairs final : public SymmetricCost {
   [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {
     const CommonPotential common(grid.constraints(), potentials, axis);
     SortedSearch search(table_, common.values, sites());
+    const std::optional<double> proven = least_if_settled(common.values);
     Vector minima(size());
     for (Index i = 0; i < size(); ++i) {
+      if (proven && common.values[i] > -infinity) {
+        minima[i] = *proven + settled_.potential[i] - common.constant;
+        continue;
+      }
       double cutoff = infinity;
       if (common.values[i] > -infinity) {
         search_locally(search, i, [&](std::span<const Index> /*members*/, double value) {
           cutoff = std::min(cutoff, value + common.values[i]);
+          return true;
         });
       }
       minima[i] = search.least_with(i, cutoff) - common.constant;
@@ -210,6 +218,26 @@ class SymmetricPairs final : public SymmetricCost {
   }
 
  private:
+  /// The last search that found no cell. Every index with a weight then has a tight one.
+  struct Settled {
+    Vector potential;
+    double least = 0;
+  };
+
+  /// If this is that search's potential up to round-off, it bounds the reduced costs of multisets
+  /// in which all members but one have it. That spares a search for each index.
+  [[nodiscard]] std::optional<double> least_if_settled(const Vector& potential) const {
+    const Vector& known = settled_.potential;
+    if (known.size() == 0 || (known.array().isFinite() != potential.array().isFinite()).any())
+      return std::nullopt;
+    const Vector changes = known.array().isFinite().select(potential - known, 0);
+    const double size = known.array().isFinite().select(known.cwiseAbs(), 0).maxCoeff();
+    if (changes.cwiseAbs().maxCoeff() >
+        real(sites()) * round_off_of(size + std::abs(settled_.least)))
+      return std::nullopt;
+    return settled_.least - real(sites() - 1) * changes.maxCoeff();
+  }
+
   /// The next local search for this index starts from these members.
   void start_from(const std::vector<Index>& members, Index index) const {
     starts_[index] = members;
@@ -230,6 +258,7 @@ class SymmetricPairs final : public SymmetricCost {
 
   Matrix table_;
   mutable std::vector<std::vector<Index>> starts_;
+  mutable Settled settled_;
   mutable Random random_;
   mutable double budget_ = least_search_budget;
 };

@@ -88,9 +88,7 @@ void SortedSearch::branch(Index members, Index first, double fixed, Walk& walk) 
       return;
     }
     walk.best = bounds[j];
-    if (walk.visit == nullptr) return;
-    (*walk.visit)(walk.chosen, walk.best);
-    walk.may_give_up = true;
+    if (walk.visit != nullptr && (*walk.visit)(walk.chosen, walk.best)) walk.may_give_up = true;
   };
   descend(next);  // The most promising index goes first, since it lowers the cutoff the most.
   for (Index j = first; members > 1 && j < size; ++j) {

@@ -17,8 +17,9 @@ namespace barrier_ot::detail {
 
 class SortedSearch {
  public:
-  /// Takes the members, in any order, and their entries less their potentials.
-  using Visitor = FunctionRef<void(std::span<const Index>, double)>;
+  /// Takes the members, in any order, and their entries less their potentials. Returns whether
+  /// the multiset is of use.
+  using Visitor = FunctionRef<bool(std::span<const Index>, double)>;
 
   /// A potential of -inf hides its index. Both arguments must outlive this.
   SortedSearch(const Matrix& table, const Vector& potential, Index members);
@@ -29,7 +30,8 @@ class SortedSearch {
 
   /// Returns a lower bound on the reduced costs, which is the least of them and `cutoff`, less its
   /// round-off. It visits each multiset that is better than all before it. It gives up and returns
-  /// nothing if it has visited one, or `may_give_up` is set, and has done more than `budget` work.
+  /// nothing if it has found one of use, or `may_give_up` is set, and has done more than `budget`
+  /// work.
   std::optional<double> least(double cutoff, double budget, bool may_give_up, Visitor visit);
   /// The same bound for the multisets that have this index, whose own potential is left out once.
   double least_with(Index index, double cutoff);

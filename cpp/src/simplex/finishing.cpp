@@ -252,6 +252,7 @@ Index most_cells_of_a_vertex(const Constraints& all) {
 }
 
 void thin_out(const ClassicalCost& cost, Vertex& vertex) {
+  const MustFinish finishing;
   const Constraints& all = cost.grid.constraints();
   const Index count = std::ssize(vertex.plan);
   if (all.sites() < 3 || !all.is_balanced() || count <= most_cells_of_a_vertex(all)) return;

@@ -142,7 +142,10 @@ bool solve_exactly(ClassicalJob& job, const ClassicalCost& cost) {
         if (part != nullptr) joint.glue(block.axes, std::get<SparsePlan>(part->solution.plan));
       });
   Vertex vertex{joint.shipments(cost.grid), sum.potentials};
-  const auto [value, magnitude] = cost_of_plan(cost, vertex.plan, 0);
+  // As in each block, the round-off of a complete plan's mass does not count on the least cost.
+  const double base = sum.is_stopped ? 0 : cost.summarize().least;
+  const auto [net_cost, magnitude] = cost_of_plan(cost, vertex.plan, base);
+  const double value = net_cost + base;
   const double unexplained = std::abs(value - sum.value) - round_off_of(magnitude + sum.size);
   vertex.progress = {.lower_bound = sum.bounds().least,
                      .upper_bound = sum.bounds().greatest,

@@ -184,7 +184,17 @@ struct PairBounds {
         job.weights.unit.constrained_sites() < 2)
       return std::nullopt;
     if (is_lopsided(job.weights.unit) && !job.options.time_limit) return std::nullopt;
-    return needs_of_parts(job);
+    Needs needs = needs_of_parts(job);
+    // Bounds alone are of use only to a caller who expects the solve to stop early.
+    if (!job.monitor.may_stop_early()) {
+      needs.bytes = std::max(
+          needs.bytes,
+          working_set_bytes(job.weights.unit, job.cost_size.candidates, job.cost_size.bytes));
+      needs.advice =
+          ". An exact solve holds a matrix for each pair, unless they form a tree whose marginals "
+          "are all given; with a time_limit it gives bounds without those";
+    }
+    return needs;
   }
 
   static Next run(ClassicalJob& job, double /*rival_operations*/) {

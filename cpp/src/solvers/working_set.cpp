@@ -19,8 +19,7 @@ constexpr double largest_dense_share = 0.1;
 /// The program with costs measured from the least that a plan can meet, which skips zero weights.
 LinearProgram on_positive_weights(LinearProgram program) {
   const Constraints& all = program.cost.grid.constraints();
-  if (all.target().minCoeff() > 0 || (program.cost.is_symmetric() && !program.cost.is_stored()))
-    return program;
+  if (all.target().minCoeff() > 0 || program.cost.is_hard_to_search()) return program;
   const Vector hidden = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
   program.summary.least = (program.cost.slice_minima(hidden, 0) - all.block(hidden, 0)).minCoeff();
   return program;

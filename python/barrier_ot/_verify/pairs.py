@@ -104,8 +104,11 @@ class _AxisSearch:
         self._own = [-u for u in potentials]
         for later in reversed(range(len(potentials))):
             partners = [k for k in range(later) if (k, later) in tables]
-            for k in partners:
-                table = tables[k, later] + self._own[later] / len(partners)
+            # Each table first gets the part of the term that cancels its own typical entries.
+            typical = [np.nan_to_num(np.median(tables[k, later], axis=0), posinf=0) for k in partners]
+            rest = self._own[later] + sum(typical)
+            for k, own in zip(partners, typical, strict=True):
+                table = (tables[k, later] - own) + rest / len(partners)
                 minima = table.min(axis=1)
                 self._tables[k, later] = table - np.where(minima < np.inf, minima, 0)[:, None]
                 self._own[k] = self._own[k] + minima

@@ -35,6 +35,8 @@ struct PricingRequest {
 struct Priced {
   std::vector<Index> cells;   ///< They are distinct, and in random order.
   double least_reduced_cost;  ///< If any cell's is negative, this is at most the least of them.
+  /// The same for each index of the first axis, or zero, if the search has found those.
+  Vector slice_minima{};
 };
 
 /// The allowed cells in increasing order, and where each slice of the first axis starts among them.

@@ -76,7 +76,7 @@ class PairSum final : public ClassicalCost {
             });
       });
     }
-    Priced priced{{}, least.minCoeff()};
+    Priced priced{{}, least.minCoeff(), least};
     std::unordered_set<Index> known;
     for (const Index name : lists.cells()) {
       const Index cell = grid.cell_at(std::span(joined[name % all_.dimension()])

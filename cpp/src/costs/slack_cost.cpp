@@ -39,6 +39,7 @@ class SlackCost final : public ClassicalCost {
     Priced priced =
         real_.price({request.base + summary_.least, dummies_.real_part(request.potentials),
                      request.threshold, request.tolerance, request.per_index});
+    priced.slice_minima.resize(0);  // They leave out the slack cells.
     for (Index& cell : priced.cells) cell = dummies_.cell_of_real(cell);
     Random random;
     const auto offer = [&](Index cell, double reduced) {

@@ -285,12 +285,14 @@ class ColumnGeneration {
     priced_ = cost_.price({base_, hide_zero_weights(potentials_), threshold, tolerance_ / 2,
                            std::clamp<Index>(slice, 1, wanted)});
     if (reporting_ == nullptr) return;
-    const double lift = std::min(priced_.least_reduced_cost, 0.0) - noise() + base_;
-    const double bound = constraints_.dual_value(potentials_) + lift;
+    const double bound = lower_bound() - noise() + base_;
     if (!(bound > reporting_->best.lower_bound)) return;
     reporting_->best.lower_bound = bound;
-    reporting_->best.potentials = hide_zero_weights(potentials_);
-    constraints_.raise(reporting_->best.potentials, lift);
+    Vector& kept = reporting_->best.potentials = hide_zero_weights(potentials_);
+    const bool has_slices = priced_.slice_minima.size() > 0;
+    if (has_slices) constraints_.block(kept, 0) += priced_.slice_minima;
+    constraints_.raise(
+        kept, (has_slices ? 0 : std::min(priced_.least_reduced_cost, 0.0)) - noise() + base_);
   }
 
   /// If forbidden cells split the problem into parts, each part's marginals have equal masses only
@@ -300,7 +302,11 @@ class ColumnGeneration {
   }
 
   [[nodiscard]] double lower_bound() const {
-    return constraints_.dual_value(potentials_) + std::min(priced_.least_reduced_cost, 0.0);
+    const double lowering =
+        priced_.slice_minima.size() > 0
+            ? constraints_.block(constraints_.target(), 0).dot(priced_.slice_minima)
+            : std::min(priced_.least_reduced_cost, 0.0);
+    return constraints_.dual_value(potentials_) + lowering;
   }
 
   void raise_penalty() {

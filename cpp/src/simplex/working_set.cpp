@@ -34,6 +34,12 @@ constexpr double first_hub_step = 1.0 / 16;
 // the guess. On six clouds of 120 points in 2 and in 10 dimensions, shares of 1 and of 0.1 leave
 // wider bounds after a second.
 constexpr double penalty_over_gap = 0.3;
+// If mass then stays unshipped, the guess first moves to the potentials this many times, with this
+// slow growth of the penalty. Each move raises the lower bound (Marsten, Hogan and Blankenship,
+// "The boxstep method for large-scale optimization", 1975). On those clouds it halves the gap at
+// 0.5 s.
+constexpr Index recentrings = 6;
+constexpr double recentred_growth = 1.5;
 constexpr double least_share_of_the_penalty = 1e-6;
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
@@ -100,7 +106,8 @@ class ColumnGeneration {
         penalty_(std::min(penalty, largest_penalty)),
         priced_{std::move(start.cells), 0},
         routes_(std::move(start.routes)),
-        is_sweep_(start.is_sweep) {
+        is_sweep_(start.is_sweep),
+        recentrings_left_(start.gap < infinity ? recentrings : 0) {
     const bool has_plan = !priced_.cells.empty();
     // Tightening one axis after another would spoil the symmetry of a guess.
     if (!has_plan && shift_.size() == 0 && !cost_.is_symmetric()) complete_guess();
@@ -324,7 +331,10 @@ class ColumnGeneration {
     }
     if (penalty_ >= largest_penalty)
       refuse(cost_argument, ": a plan needs entries near overflow; rescale it");
-    penalty_ = std::min(penalty_growth * penalty_, largest_penalty);
+    const bool recentres = recentrings_left_-- > 0;
+    if (recentres) guess_ = (constraints_.target().array() > 0).select(potentials_, 0);
+    penalty_ =
+        std::min((recentres ? recentred_growth : penalty_growth) * penalty_, largest_penalty);
     set_prices();
   }
 
@@ -370,6 +380,7 @@ class ColumnGeneration {
   Priced priced_;
   std::vector<Index> routes_;
   bool is_sweep_;
+  Index recentrings_left_;
   mutable Index cells_read_ = 0;
 };
 

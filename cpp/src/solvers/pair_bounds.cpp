@@ -5,6 +5,7 @@
 // lower bound, and the sum of their potentials is feasible. So is the best coupling of one axis
 // with the rest of a plan, and matching the axes again in turn gives a good upper bound.
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "classical/joint_plan.hpp"
@@ -17,6 +18,9 @@ namespace {
 
 // The sweeps end once one closes less than this share of the gap.
 constexpr double least_gain_of_a_sweep = 0.02;
+// Under a time limit, the matching starts from each axis in turn until this share of it has passed.
+// On six Gaussian clouds of 120 points, that brings the plan about twice as near to the optimum.
+constexpr double share_for_starts = 0.1;
 // The working set ends at an optimal vertex whatever the tolerance, so only a gap that is round-off
 // beside the plan's net cost spares it.
 constexpr double largest_closed_gap = 1e-12;
@@ -42,32 +46,38 @@ class PairBracket {
   /// Returns whether it has solved the problem.
   bool run() {
     if (solve_pairs()) return true;
+    // The first axis gets its target, which is most likely to be right if it is required.
+    std::vector<Index> firsts(all_.sites());
+    std::iota(firsts.begin(), firsts.end(), 0);
+    std::ranges::stable_partition(firsts, [&](Index k) { return all_.demand(k) == Demand::equal; });
+    const double last_start = share_for_starts * job_.options.time_limit.value_or(0);
+    for (const Index first : firsts) {
+      if (match_from(first)) return true;
+      if (is_lopsided(all_) || job_.monitor.deadline().elapsed() >= last_start) break;
+    }
+    return false;
+  }
+
+ private:
+  /// Places the axes one by one, and then matches each again. Returns whether that was optimal.
+  bool match_from(Index first) {
     JointPlan plan(all_);
-    plan.glue_target(first_axis());
-    for (const Branch& branch :
-         spanning_branches(all_.sites(), axes_of_parts(parts()), first_axis())) {
+    plan.glue_target(first);
+    for (const Branch& branch : spanning_branches(all_.sites(), axes_of_parts(parts()), first)) {
       if (!match(branch.child, plan)) return false;
     }
-    for (double earlier = infinity;;) {
-      if (offer(plan)) return true;
-      if (is_lopsided(all_)) return false;
-      if (!(earlier - cost_ > least_gain_of_a_sweep * (cost_ - pairs_.lower))) return false;
-      earlier = cost_;
+    for (double earlier = infinity; !offer(plan); earlier = cost_) {
+      if (is_lopsided(all_) || !(earlier - cost_ > least_gain_of_a_sweep * (cost_ - pairs_.lower)))
+        return false;
       for (Index axis = 0; axis < all_.sites(); ++axis) {
         if (!match(axis, plan)) return false;
       }
     }
+    return true;
   }
 
- private:
   [[nodiscard]] std::span<const std::unique_ptr<PairPart>> parts() const {
     return program_.cost.pairs();
-  }
-  /// The first axis gets its target, which is most likely to be right if it is required.
-  [[nodiscard]] Index first_axis() const {
-    Index axis = 0;
-    while (axis + 1 < all_.sites() && all_.demand(axis) != Demand::equal) ++axis;
-    return axis;
   }
   [[nodiscard]] double ceiling(const PairPart& part) const {
     const double range = program_.summary.range();

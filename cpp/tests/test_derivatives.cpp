@@ -147,6 +147,10 @@ const Test computed_derivatives_test("derivatives of computed kernels", [] {
   check({300, 270}, PointClouds{{cloud(0, 300), cloud(600, 270)}, 2});
   check({5, 4, 7}, PointClouds{{cloud(0, 5), cloud(10, 4), cloud(20, 7)}, 2});
   check({143, 143}, RegularGrid{{11, 13}, {0.2, 0.1}});
+  // A forest with a stored pair, a computed one and an axis on its own.
+  check({5, 300, 270, 3},
+        std::vector<PairCost>{{.axes = {1, 0}, .points = {{cloud(0, 300), cloud(10, 5)}, 2}},
+                              {.axes = {1, 2}, .points = {{cloud(0, 300), cloud(600, 270)}, 2}}});
 });
 
 }  // namespace

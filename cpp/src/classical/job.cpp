@@ -114,7 +114,8 @@ LinearProgram ClassicalJob::prepare(bool dense) {
   if (!cost_ || dense || is_dense_solve_) read_cost(dense);
   if (!dense && !options.epsilon && uses_symmetry_) use_symmetry(cost_, summary_);
   is_prepared_ = true;
-  if (!dense && !options.epsilon && cost_->is_hard_to_search()) return prepare_parts();
+  if (!dense && !options.epsilon && skips_hard_search_ && cost_->is_hard_to_search())
+    return prepare_parts();
   if (dense && !cost_size.is_dense) {
     const Selection all(*grid_, Vector::Ones(weights.unit.dimension()));
     cost_ = std::make_unique<DenseCells>(*grid_, gather(*cost_->select(all), all));
@@ -140,9 +141,17 @@ LinearProgram ClassicalJob::prepare_parts() {
   return program();
 }
 
-bool ClassicalJob::drop_symmetry() {
-  if (!cost_->is_symmetric()) return false;
-  uses_symmetry_ = false;
+// Costs that are measured from the true least one keep more digits. The remedies for round-off also
+// work best without the symmetry, which only a small problem can afford.
+bool ClassicalJob::drop_shortcut() {
+  if (skips_hard_search_ && cost_->is_hard_to_search()) {
+    skips_hard_search_ = false;
+  } else if (cost_->is_symmetric() && weights.cells <= thresholds.most_cells_formed_after_a_stall) {
+    uses_symmetry_ = false;
+  } else {
+    return false;
+  }
+  warm_start.reset();
   read_cost();
   return true;
 }

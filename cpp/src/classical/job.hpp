@@ -42,8 +42,9 @@ class ClassicalJob final : public TransportJob<double> {
   /// The same for a solver that takes a sum over pairs apart. It makes no search, so the least
   /// entry of the summary is only a bound.
   LinearProgram prepare_parts();
-  /// Makes the next solver do without the symmetry of the cost. Returns false if none was in use.
-  bool drop_symmetry();
+  /// Makes the next exact solve more careful, after round-off has defeated one. Returns false if no
+  /// shortcut is left to drop.
+  bool drop_shortcut();
 
   /// The needs of a method that holds a few numbers for each cell, and this many Newton matrices.
   [[nodiscard]] Needs dense_needs(double newton_matrices = 0) const;
@@ -93,7 +94,10 @@ class ClassicalJob final : public TransportJob<double> {
   Next after_unstored(Attempt ended);
   template <class Presolve, class OwnSpace>
   Attempt attempt(Presolve& presolve, SpaceMethod<OwnSpace> method, double finishing_seconds);
-  [[nodiscard]] LinearProgram program() const { return {*cost_, summary_, weights.precision}; }
+  [[nodiscard]] LinearProgram program() const {
+    return {
+        *cost_, summary_, weights.precision, {}, skips_hard_search_ && cost_->is_hard_to_search()};
+  }
   template <class Presolve, class OwnSpace>
   Solution<double> undo_presolve(Presolve& presolve, const StoppingRule& rule, OwnSpace& space,
                                  Outcome& outcome) const;
@@ -108,6 +112,7 @@ class ClassicalJob final : public TransportJob<double> {
   CostSummary summary_;
   CostForm form_ = CostForm::dense;
   bool is_prepared_ = false;
+  bool skips_hard_search_ = true;
   bool uses_symmetry_ = true;
   bool must_form_cost_ = false;
   bool is_dense_solve_ = false;

@@ -267,9 +267,13 @@ void thin_out(const ClassicalCost& cost, Vertex& vertex) {
   }
   sort_and_merge(cost.grid, plan);
   const auto [value, magnitude] = cost_of_plan(cost, plan, 0);
-  if (!(value <= vertex.progress.cost + round_off_of(magnitude))) return;
+  const Vector left = left_by(cost.grid, plan);
+  // The simplex method may have lost a light weight, along with its cost.
+  if (!(value <= vertex.progress.cost + round_off_of(magnitude)) ||
+      !misplaced_part(all, left).isZero(0))
+    return;
   vertex.progress.cost = value;
-  vertex.progress.marginal_error = all.largest_l1_norm(left_by(cost.grid, plan));
+  vertex.progress.marginal_error = all.largest_l1_norm(left);
   vertex.plan = std::move(plan);
 }
 

@@ -18,6 +18,8 @@ struct LinearProgram {
   double precision;  ///< The precision of the weights.
   /// For two marginals, whether each axis ends in a dummy that takes the other's slack.
   std::array<bool, 2> has_dummy{};
+  /// Whether the least entry of the summary is only a bound, which has spared a hard search.
+  bool least_is_bound = false;
 };
 
 /// The starting point of column generation.

@@ -19,7 +19,7 @@ constexpr double largest_dense_share = 0.1;
 /// The program with costs measured from the least that a plan can meet, which skips zero weights.
 LinearProgram on_positive_weights(LinearProgram program) {
   const Constraints& all = program.cost.grid.constraints();
-  if (all.target().minCoeff() > 0 || program.cost.is_hard_to_search()) return program;
+  if (all.target().minCoeff() > 0 || program.least_is_bound) return program;
   const Vector hidden = (all.target().array() > 0).select(Vector::Zero(all.dimension()), -infinity);
   program.summary.least = (program.cost.slice_minima(hidden, 0) - all.block(hidden, 0)).minCoeff();
   return program;
@@ -93,11 +93,8 @@ struct WorkingSet {
       is_optimal = job.offer_vertex(form.undo(std::move(vertex)));
     });
     if (is_optimal) return Next::finish;
-    if (is_finished && job.monitor.may_continue()) {
-      // Round-off has defeated it, and the remedies for that work best without the symmetry.
-      const bool is_small = job.weights.cells <= thresholds.most_cells_formed_after_a_stall;
-      return is_small && job.drop_symmetry() ? Next::restart : Next::finish;
-    }
+    if (is_finished && job.monitor.may_continue())
+      return job.drop_shortcut() ? Next::restart : Next::finish;
     BestSoFar best = std::move(reporting.best);
     if (groups) {
       const MustFinish finishing;

@@ -65,7 +65,7 @@ def make_feasible(terms: Terms, potentials: list[Array], *, has_equal_weights: b
     margin = 2 * (len(tables) + count) * DOUBLE_PRECISION * size
     common = _common_table(tables, count) if has_equal_weights else None
     if common is None:
-        least = _AxisSearch(tables, potentials, margin).least()
+        least = _AxisSearch(tables, potentials, size, margin).least()
     else:
         # By symmetry, the mean of feasible potentials is feasible too, and has the same value.
         potentials = [np.mean(potentials, axis=0)] * count
@@ -95,9 +95,7 @@ def _blocks_below(bounds: Array, cutoff: float, width: int) -> list[tuple[Array,
 class _AxisSearch:
     """Branch and bound on the axes in order, for many partial cells at once."""
 
-    def __init__(
-        self, tables: dict[tuple[int, ...], Array], potentials: list[Array], margin: float
-    ) -> None:
+    def __init__(self, tables: dict[tuple[int, ...], Array], potentials: list[Array], size: float, margin: float) -> None:
         """Moves each axis's own term into its tables with earlier axes, and their minima on to
         those. Every table is then non-negative, so a partial cell is a lower bound."""
         self._tables, self._margin, self._best = dict(tables), margin, 0.0
@@ -105,7 +103,8 @@ class _AxisSearch:
         for later in reversed(range(len(potentials))):
             partners = [k for k in range(later) if (k, later) in tables]
             # Each table first gets the part of the term that cancels its own typical entries.
-            typical = [np.nan_to_num(np.median(tables[k, later], axis=0), posinf=0) for k in partners]
+            # A huge one would bring more round-off than the margin allows for.
+            typical = [np.median(tables[k, later], axis=0).clip(-size, size) for k in partners]
             rest = self._own[later] + sum(typical)
             for k, own in zip(partners, typical, strict=True):
                 table = (tables[k, later] - own) + rest / len(partners)

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def trees() -> None:
         "a chain of points": lambda k: k - 1,
         "a binary tree of matrices": lambda k: (k - 1) // 2,
     }
-    for (name, parent), epsilon in itertools.product(shapes.items(), (None, 0.1, 0.01, 0.001)):
+    for (name, parent), epsilon in itertools.product(shapes.items(), (None, 1, 0.1, 0.01, 0.001)):
         is_points = "points" in name
         parts: dict[tuple[int, int], Any] = {
             (parent(k), k): bo.costs.points(clouds[[parent(k), k]]) for k in range(1, 12)
@@ -49,8 +48,13 @@ def trees() -> None:
         weights = list(np.full((12, 200), 1 / 200) if is_points else rng.dirichlet([5] * 200, 12))
         options = {"epsilon": epsilon, "regularizer": "kl"} if epsilon else {}
         cost = bo.costs.classical_pair_sum(parts, [200] * 12, dense=False)
-        whole = timing.timed(functools.partial(_solved, cost, weights, **options))
-        apart = timing.timed(functools.partial(_one_by_one, parts, weights, **options))
+        calls = [
+            functools.partial(_solved, cost, weights, **options),
+            functools.partial(_one_by_one, parts, weights, **options),
+        ]
+        # The two take turns, since the machine's speed drifts by more than they differ.
+        turns = [[timing.timed(call, 0.3) for call in calls] for _ in range(5)]
+        whole, apart = map(min, zip(*turns, strict=True))
         times = map(timing.duration, (whole.seconds, apart.seconds))
         ratio, difference = whole.seconds / apart.seconds, abs(whole.value - apart.value)
         timing.row(name, epsilon or "exact", *times, f"{ratio:.2f}", f"{difference:.0e}")
@@ -107,13 +111,20 @@ def barycentres() -> None:
             timing.row(name, blur, f"{error:.0e}", timing.duration(ours), *cells)
 
 
-def _highs_on_subsets(table: Array, density: Array, count: int) -> Callable[[], float]:
-    """The time of listing the subsets is left out."""
+def _highs_on_subsets(table: Array, density: Array, count: int) -> timing.Timed:
+    """It takes the better of presolve on and off, and leaves out the listing of the subsets."""
     subsets = np.array(list(itertools.combinations(range(len(table)), count)))
     costs = sum(table[subsets[:, k], subsets[:, j]] for k in range(count) for j in range(k))
     starts = count * np.arange(len(subsets) + 1)
     matrix = scipy.sparse.csc_array((np.ones(subsets.size), subsets.ravel(), starts))
-    return lambda: float(scipy.optimize.linprog(costs, A_eq=matrix, b_eq=count * density).fun)
+
+    def solve(*, presolve: bool) -> float:
+        options: Any = {"presolve": presolve}
+        return float(
+            scipy.optimize.linprog(costs, A_eq=matrix, b_eq=count * density, options=options).fun
+        )
+
+    return min(timing.timed(functools.partial(solve, presolve=on)) for on in (True, False))
 
 
 def coulomb() -> None:
@@ -134,9 +145,7 @@ def coulomb() -> None:
             large.append((name, cost, density))
             continue
         ours = timing.timed(functools.partial(_solved, cost, [density] * 8))
-        timing.compare(
-            f"{size} sites, {name}", ours, timing.timed(_highs_on_subsets(table, density, 8))
-        )
+        timing.compare(f"{size} sites, {name}", ours, _highs_on_subsets(table, density, 8))
     timing.header("64 sites, time_limit=60", "time", "status", "lower bound", "upper bound")
     for name, cost, density in large:
         result = bo.solve_classical(cost, [density] * 8, time_limit=60)

@@ -97,7 +97,7 @@ def searches() -> None:
     report("1,000,000 points in the plane", million, [0.1, 3])
     report("six clouds of 120", classical(bo.costs.points(rng.normal(size=(6, 120, 2)))), [0.1, 1])
     report("three clouds of 3,000", classical(bo.costs.points(rng.random((3, 3000, 30)))), [0.1, 3])
-    report("Coulomb, 8 marginals on 24 sites", classical(coulomb(8, 24)), [1, 12])
+    report("Coulomb, 12 marginals on 96 sites", classical(coulomb(12, 96)), [1, 12])
 
 
 def dense_classical() -> None:

@@ -52,6 +52,10 @@ def test_too_few_or_too_many_numbers(name, change):
         first, *others = problem.cost.parts._clouds
         clouds = np.ones(max(first.size + change, 0)), *others
         problem.cost.parts = dataclasses.replace(problem.cost.parts, _clouds=clouds)
+    elif name == "pairs":  # Nor are their matrices.
+        first, *others = problem.cost.parts._tables
+        tables = np.ones(max(first.size + change, 0)), *others
+        problem.cost.parts = dataclasses.replace(problem.cost.parts, _tables=tables)
     else:
         problem.cost.array = np.ones(max(problem.cost.array.size + change, 0))
     assert_refused(problem)

@@ -111,7 +111,26 @@ def test_no_bound_or_status_is_false_with_many_marginals(seed):
     ],
 )
 def test_rare_problems_with_unequal_masses(seed):
-    case = unequal.case(seed)
+    _assert_is_solved(unequal.case(seed))
+
+
+@pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        pytest.param(many, 337, id="a stopped pair has lost mass"),
+        pytest.param(many, 460, id="huge entries in the search of verify"),
+        pytest.param(many, 649, id="a scaled grid at a tiny epsilon"),
+        pytest.param(mixed, 2982, id="the optimum of a loop is its least entry"),
+        pytest.param(mixed, 4876, id="thinning a stopped plan would lose a light weight"),
+        pytest.param(many, 10341528, id="equal sums of huge potentials must leave the lift alone"),
+    ],
+)
+def test_rare_problems_with_many_marginals(family, seed):
+    _assert_is_solved(family.case(seed))
+
+
+def _assert_is_solved(case):
     result, untrue, too_modest = case.judge()
     assert untrue == too_modest == []
     assert result.status == "optimal" or case.stopped

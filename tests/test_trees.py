@@ -220,6 +220,19 @@ def test_a_long_sparse_chain_forms_no_matrix(options):
     np.testing.assert_allclose(means, np.arange(3, size + 3) % size, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+@pytest.mark.parametrize("epsilon", [1e-7, 1e-8, 1e-9])
+def test_the_round_off_of_messages_does_not_spoil_the_bounds(rng, epsilon):
+    tables = {(k, k + 1): rng.random((3, 3)) - 20 for k in range(4)}
+    cost, dense = pair_sum(tables, [3] * 5), many.written_out(tables, [3] * 5)
+    weights = rng.dirichlet(np.ones(3), 5)
+    options = {"regularizer": "kl", "unbalanced": 20}
+    closer = bo.solve_classical(dense, weights, epsilon=1e-11, **options)
+    with thresholds.lowered(), thresholds.in_the_core({"most_cells_formed_after_a_stall": 0}):
+        result = bo.solve_classical(cost, weights, epsilon=epsilon, **options)
+    assert result.upper_bound >= bo.verify(dense, weights, closer).lower_bound
+
+
 def test_weights_of_every_size_survive_the_gluing(rng):
     weights = 10 ** -rng.uniform(0, 12, (14, 30))
     weights /= weights.sum(1, keepdims=True)

@@ -9,6 +9,7 @@
 
 #include "barrier_ot/problem.hpp"
 #include "packed.hpp"
+#include "problem/given_cost.hpp"
 
 namespace barrier_ot::bindings {
 
@@ -55,32 +56,25 @@ struct CellLayout {
   }
 };
 
+/// Its matrices are not packed, since copying them would take a tenth of the solve of a tree.
 struct PairLayout {
-  /// A matrix has no layout of its own.
-  using Part = std::optional<std::variant<PointLayout, GridLayout, CellLayout>>;
-  Shape shape;
+  using Table = pybind11::array_t<double, pybind11::array::c_style>;
+  using Part = std::variant<PointLayout, GridLayout, CellLayout, Table>;
   std::vector<std::array<int, 2>> pairs;
   std::vector<Part> parts;
 
   void unpack(Packed<double>& numbers, Problem<double>& problem) const {
-    const auto length_of = [&](int axis) {
-      if (axis < 0 || axis >= std::ssize(shape))
-        detail::refuse(detail::cost_argument, ": it has no axis ", axis);
-      return shape[axis];
-    };
     if (parts.size() != pairs.size())
       detail::refuse(detail::cost_argument,
                      ": its parts do not fit its pairs; make the cost again");
     for (std::size_t place = 0; place < pairs.size(); ++place) {
-      const std::array<int, 2> axes = pairs[place];
       Problem<double> own;
-      if (const Part& part = parts[place]) {
-        std::visit([&](const auto& layout) { layout.unpack(numbers, own); }, *part);
-      } else {
-        own.cost = numbers.take(length_of(axes[0]), length_of(axes[1]));
-      }
+      const detail::Overloaded take{
+          [&](const Table& table) { own.cost = std::span(table.data(), table.size()); },
+          [&](const auto& layout) { layout.unpack(numbers, own); }};
+      std::visit(take, parts[place]);
       problem.cost_pairs.push_back(
-          {axes, own.cost, own.cost_points, own.cost_grid, own.cost_cells});
+          {pairs[place], own.cost, own.cost_points, own.cost_grid, own.cost_cells});
     }
   }
 };
@@ -128,7 +122,7 @@ inline void define_layouts(pybind11::module_& module) {
   class_<GridLayout>(module, "GridLayout", local)
       .def(init<std::vector<std::int64_t>, std::vector<double>, int, double, double>());
   class_<PairLayout>(module, "PairLayout", local)
-      .def(init<Shape, std::vector<std::array<int, 2>>, std::vector<PairLayout::Part>>());
+      .def(init<std::vector<std::array<int, 2>>, std::vector<PairLayout::Part>>());
   class_<CellLayout>(module, "CellLayout", local).def(init<Indices>());
   class_<OperatorLayout>(module, "OperatorLayout", local)
       .def(init<std::vector<OperatorLayout::Term>, Indices, Indices>());

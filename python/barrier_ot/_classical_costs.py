@@ -316,13 +316,12 @@ class PairSum(ClassicalCost):
         return self._map_parts(lambda part: part._read(name))
 
     def _pack(self) -> Array:
-        return np.concatenate(
-            [own.ravel() if isinstance(own, np.ndarray) else own._pack() for own in self._tables]
-        )
+        sparse = (own._pack() for own in self._tables if isinstance(own, Sparse))
+        return np.concatenate([_NO_NUMBERS, *sparse])
 
     def _layout(self) -> _core.PairLayout:
-        parts = [None if isinstance(own, np.ndarray) else own._layout() for own in self._tables]
-        return _core.PairLayout(self.shape, self._pairs, parts)
+        parts = [own if isinstance(own, np.ndarray) else own._layout() for own in self._tables]
+        return _core.PairLayout(self._pairs, parts)
 
     def _at(self, indices: Sequence[Array]) -> Array:
         total = np.zeros(functools.reduce(np.broadcast_shapes, (i.shape for i in indices)))

@@ -25,7 +25,7 @@ class GridLayout:
 
 class PairLayout:
     def __init__(
-        self, shape: Sequence[int], pairs: Sequence[Sequence[int]], parts: Sequence[object], /
+        self, pairs: Sequence[Sequence[int]], parts: Sequence[object], /
     ) -> None: ...
 
 class CellLayout:

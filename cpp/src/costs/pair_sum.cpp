@@ -15,6 +15,39 @@ namespace {
 // A search takes about this for each entry of the tables.
 constexpr double operations_per_entry = 200;
 
+/// Names the cells that join the lists of a search. Threads cannot register cells, so with a
+/// register each list keeps the indices of its own, and names each by its place there.
+class FoundCells {
+ public:
+  explicit FoundCells(const Grid& grid)
+      : grid_(grid), indices_(grid.has_register() ? grid.constraints().dimension() : 0) {}
+
+  Index name(Index list, std::span<const Index> indices) {
+    if (!grid_.has_register()) return grid_.cell_at(indices);
+    const Index place = std::ssize(indices_[list]);
+    indices_[list].insert(indices_[list].end(), indices.begin(), indices.end());
+    return place * std::ssize(indices_) + list;
+  }
+
+  /// The distinct cells that have these distinct names, in their order.
+  [[nodiscard]] std::vector<Index> cells_named(std::vector<Index> names) const {
+    if (!grid_.has_register()) return names;
+    std::vector<Index> cells;
+    std::unordered_set<Index> known;
+    for (const Index own : names) {
+      const Index cell =
+          grid_.cell_at(std::span(indices_[own % std::ssize(indices_)])
+                            .subspan(own / std::ssize(indices_), grid_.constraints().sites()));
+      if (known.insert(cell).second) cells.push_back(cell);
+    }
+    return cells;
+  }
+
+ private:
+  const Grid& grid_;
+  std::vector<std::vector<Index>> indices_;
+};
+
 class PairSum final : public ClassicalCost {
  public:
   PairSum(const Grid& cells, std::vector<PairTable> tables)
@@ -50,9 +83,7 @@ class PairSum final : public ClassicalCost {
   [[nodiscard]] Priced price(const PricingRequest& request) const override {
     Shortlists lists(all_.dimension(), request.per_index, request.threshold);
     Vector least = Vector::Zero(all_.size(0));
-    // Threads cannot register cells. So each list keeps the indices of those that join it, and
-    // names each by its place there.
-    std::vector<std::vector<Index>> joined(all_.dimension());
+    FoundCells found(grid);
     for (Index axis = 0; axis < all_.sites(); ++axis) {
       const PairSearch search(all_, both_ways_, request.potentials, request.base, axis);
       for_each_index(axis, [&](Index index, PairSearch::State& state) {
@@ -68,22 +99,12 @@ class PairSum final : public ClassicalCost {
               if (axis == 0) least[index] = std::min(least[index], reduced);
               const double key =
                   reduced + noise_of(static_cast<Index>(hash_of(indices))) * request.tolerance;
-              if (key < lists.cutoffs()[list]) {
-                lists.offer(list, key, std::ssize(joined[list]) * all_.dimension() + list);
-                joined[list].insert(joined[list].end(), indices.begin(), indices.end());
-              }
+              if (key < lists.cutoffs()[list]) lists.offer(list, key, found.name(list, indices));
               return cutoff();
             });
       });
     }
-    Priced priced{{}, least.minCoeff(), least};
-    std::unordered_set<Index> known;
-    for (const Index name : lists.cells()) {
-      const Index cell = grid.cell_at(std::span(joined[name % all_.dimension()])
-                                          .subspan(name / all_.dimension(), all_.sites()));
-      if (known.insert(cell).second) priced.cells.push_back(cell);
-    }
-    return priced;
+    return {found.cells_named(lists.cells()), least.minCoeff(), least};
   }
 
   [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {

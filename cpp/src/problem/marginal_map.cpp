@@ -34,11 +34,16 @@ double MarginalMap::common_trace(const Vector& potentials) const {
   return means / reciprocals;
 }
 
+// The last shift cancels the others. Otherwise the round-off of a huge trace would change the lift.
 void MarginalMap::equalize_traces(Vector& potentials) const {
   const double common = common_trace(potentials);
-  for (Index k = 0; k < sites(); ++k) {
-    block(potentials, k) += (common - trace(potentials, k)) / real(size(k)) * block(identity_, k);
+  double total = 0;
+  for (Index k = 0; k + 1 < sites(); ++k) {
+    const double shift = (common - trace(potentials, k)) / real(size(k));
+    block(potentials, k) += shift * block(identity_, k);
+    total += shift;
   }
+  raise(potentials, -total);
 }
 
 void MarginalMap::equalize_traces(Vector& potentials, double largest_shift) const {

@@ -119,10 +119,8 @@ def _highs_on_subsets(table: Array, density: Array, count: int) -> timing.Timed:
     matrix = scipy.sparse.csc_array((np.ones(subsets.size), subsets.ravel(), starts))
 
     def solve(*, presolve: bool) -> float:
-        options: Any = {"presolve": presolve}
-        return float(
-            scipy.optimize.linprog(costs, A_eq=matrix, b_eq=count * density, options=options).fun
-        )
+        options: Any = {"A_eq": matrix, "b_eq": count * density, "options": {"presolve": presolve}}
+        return float(scipy.optimize.linprog(np.asarray(costs), **options).fun)
 
     return min(timing.timed(functools.partial(solve, presolve=on)) for on in (True, False))
 

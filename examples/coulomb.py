@@ -25,7 +25,7 @@ print(result, f"uses {plan.nnz} cells")
 print(f"mean mass between two electrons: {np.diff(quantiles, axis=0).mean(axis=0) @ plan.data:.4f}")
 
 # Given where one electron is, this shows where the others are.
-partners = sum(result.marginal(0, k) for k in range(1, ELECTRONS))
+partners = np.sum([result.marginal(0, k) for k in range(1, ELECTRONS)], axis=0)
 figure, panel = plt.subplots(figsize=(4.4, 4), layout="constrained")
 panel.pcolormesh(positions, positions, partners.T / density, cmap="Blues")
 panel.set(xlabel="one electron", ylabel="the others", aspect="equal")

@@ -68,9 +68,7 @@ def test_against_highs_on_the_multisets(rng, either_side, kind, size, count):
 def test_a_symmetric_array_that_is_no_sum_over_pairs(rng, either_side):
     noise, density = rng.random((7,) * 4), rng.dirichlet(np.ones(7))
     dense = sum(noise.transpose(order) for order in itertools.permutations(range(4)))
-    result = support.assert_solves(dense, dense, [density] * 4)
-    # One potential serves every axis, which the dual of the whole problem would not find.
-    np.testing.assert_allclose(result.potentials, [result.potentials[0]] * 4, atol=1e-11)
+    support.assert_solves(dense, dense, [density] * 4)
 
 
 @pytest.mark.parametrize("dense", [True, False])

@@ -56,8 +56,9 @@ void JointPlan::join(std::span<const Index> own, std::span<const Index> entries,
       // A remainder that is only round-off would give a cell of its own.
       left = left - mass > round_off_of(whole) ? left - mass : 0;
       wanted -= mass;
-      if (wanted <= round_off_of(masses[*entry]) && ++entry != entries.end())
-        wanted = masses[*entry];
+      if (wanted > round_off_of(masses[*entry])) continue;
+      ++entry;
+      if (entry != entries.end()) wanted = masses[*entry];
     }
   }
 }
@@ -75,8 +76,9 @@ void JointPlan::glue(std::span<const Index> axes, const SparsePlan& added) {
                  [&](Index entry) { return shares ? index_of(entry, shared) : 0; });
   for (Index key = 0; key < keys; ++key) {
     checkpoint_at(key, operations_per_move * real(all_->sites()));
-    std::ranges::stable_sort(own[key], {}, [&](Index cell) { return masses_[cell]; });
-    std::ranges::stable_sort(others[key], {}, [&](Index entry) { return added.masses[entry]; });
+    std::ranges::sort(own[key], {}, [&](Index cell) { return std::pair(masses_[cell], cell); });
+    std::ranges::sort(others[key], {},
+                      [&](Index entry) { return std::pair(added.masses[entry], entry); });
     join(own[key], others[key], added.masses, [&](Index cell, Index entry) {
       for (Index k = 0; k < std::ssize(axes); ++k)
         indices_[cell * all_->sites() + axes[k]] = index_of(entry, k);
@@ -113,7 +115,8 @@ void JointPlan::remove(Index axis) {
   std::vector<Index> order(cells());
   std::iota(order.begin(), order.end(), 0);
   for (const Index cell : order) indices_[cell * all_->sites() + axis] = unplaced;
-  std::ranges::stable_sort(order, [&](Index one, Index other) {
+  std::ranges::sort(order, [&](Index one, Index other) {
+    if (std::ranges::equal(row(one), row(other))) return one < other;
     return std::ranges::lexicographical_compare(row(one), row(other));
   });
   for (Index place = cells() - 1; place > 0; --place) {

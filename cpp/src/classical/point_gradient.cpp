@@ -62,6 +62,7 @@ std::vector<std::vector<double>> point_gradients(const Problem<double>& problem,
   const GivenClassicalCost given = classical_cost_of(problem);
   const bool has_cloud_on_each_axis = std::holds_alternative<PointClouds>(given);
   std::vector<std::vector<double>> gradients;
+  gradients.reserve(problem.cost_points.clouds.size() + 2 * problem.cost_pairs.size());
   for (const auto cloud : problem.cost_points.clouds) gradients.emplace_back(cloud.size());
   for (const PairCost& pair : has_cloud_on_each_axis ? pairs_of(given) : problem.cost_pairs) {
     if (pair.points.clouds.empty()) continue;

@@ -443,37 +443,40 @@ std::optional<Vertex> solve_directly(const LinearProgram& program, const VertexR
   return vertex;
 }
 
+Vertex solve_from(const LinearProgram& program, Reporting* reporting, Start start, double penalty) {
+  return finish(program, ColumnGeneration(program, reporting, std::move(start), penalty).run(true));
+}
+
+/// Solves a balanced problem from the best start that it has.
+Vertex solve_first(const LinearProgram& program, const VertexRequest& request) {
+  const Constraints& all = program.cost.grid.constraints();
+  double penalty = first_penalty(program);
+  if (auto direct = solve_directly(program, request)) return std::move(*direct);
+  Start start;
+  if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
+    start = {
+        .guess = Vector::Zero(all.dimension()), .cells = std::move(sweep->cells), .is_sweep = true};
+    penalty *= real(sweep->length);
+  } else if (request.warm_start) {
+    start.guess = centred_and_clipped(all, *request.warm_start, penalty);
+  } else if (request.start) {
+    start = *request.start;
+    all.raise(start.guess, -program.summary.least);
+    penalty =
+        std::clamp(penalty_over_gap * start.gap, least_share_of_the_penalty * penalty, penalty);
+  } else {
+    start = find_start(program, penalty);
+  }
+  return solve_from(program, request.reporting, std::move(start), penalty);
+}
+
 }  // namespace
 
 Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   require_allowed_cell(program.summary);
   const Constraints& all = program.cost.grid.constraints();
   if (!all.is_balanced()) return solve_by_slices(program, request.reporting);
-  const auto solve = [&](Start start, double penalty) {
-    return finish(
-        program, ColumnGeneration(program, request.reporting, std::move(start), penalty).run(true));
-  };
-  double penalty = first_penalty(program);
-  const auto solve_first = [&] {
-    if (auto direct = solve_directly(program, request)) return std::move(*direct);
-    if (std::optional<Sweep> sweep = find_sweep(program.cost)) {
-      return solve({.guess = Vector::Zero(all.dimension()),
-                    .cells = std::move(sweep->cells),
-                    .is_sweep = true},
-                   penalty * real(sweep->length));
-    }
-    if (request.start && !request.warm_start) {
-      Start start = *request.start;
-      all.raise(start.guess, -program.summary.least);
-      const double near =
-          std::max(penalty_over_gap * start.gap, least_share_of_the_penalty * penalty);
-      return solve(std::move(start), std::min(near, penalty));
-    }
-    Start start = request.warm_start ? Start{centred_and_clipped(all, *request.warm_start, penalty)}
-                                     : find_start(program, penalty);
-    return solve(std::move(start), penalty);
-  };
-  Vertex vertex = solve_first();
+  Vertex vertex = solve_first(program, request);
   if (request.tolerance == nullptr) return vertex;
 
   // The round-off of huge costs hides the small costs of the plan. Each remedy below is given the
@@ -500,7 +503,7 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
   refine([&](double scale) -> std::optional<Vertex> {
     const bool has_huge_cells = program.summary.range() > huge_over_scale * scale;
     if (!has_huge_cells && all.round_off(vertex.potentials) > found.gap / 10) return std::nullopt;
-    return solve({Vector::Zero(all.dimension())}, scale);
+    return solve_from(program, request.reporting, {Vector::Zero(all.dimension())}, scale);
   });
   // If a light weight does need one, subtracting the potentials makes that cell cheap. That cannot
   // gain a digit where heavy weights have huge potentials too.
@@ -508,7 +511,8 @@ Vertex find_vertex(const LinearProgram& program, const VertexRequest& request) {
     if (all.round_off(vertex.potentials) > found.gap / 10) return std::nullopt;
     Vector shift = vertex.potentials;
     all.raise(shift, -program.summary.least);
-    return solve({.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)}, scale);
+    return solve_from(program, request.reporting,
+                      {.guess = Vector::Zero(all.dimension()), .shift = std::move(shift)}, scale);
   });
   refine([&](double scale) { return resolve_light_weights(program, vertex, resolution * scale); });
   return vertex;

@@ -49,7 +49,8 @@ class PairBracket {
     // The first axis gets its target, which is most likely to be right if it is required.
     std::vector<Index> firsts(all_.sites());
     std::iota(firsts.begin(), firsts.end(), 0);
-    std::ranges::stable_partition(firsts, [&](Index k) { return all_.demand(k) == Demand::equal; });
+    std::ranges::sort(firsts, {},
+                      [&](Index k) { return std::pair(all_.demand(k) != Demand::equal, k); });
     const double last_start = share_for_starts * job_.options.time_limit.value_or(0);
     for (const Index first : firsts) {
       if (match_from(first)) return true;

@@ -95,7 +95,13 @@ def _blocks_below(bounds: Array, cutoff: float, width: int) -> list[tuple[Array,
 class _AxisSearch:
     """Branch and bound on the axes in order, for many partial cells at once."""
 
-    def __init__(self, tables: dict[tuple[int, ...], Array], potentials: list[Array], size: float, margin: float) -> None:
+    def __init__(
+        self,
+        tables: dict[tuple[int, ...], Array],
+        potentials: list[Array],
+        size: float,
+        margin: float,
+    ) -> None:
         """Moves each axis's own term into its tables with earlier axes, and their minima on to
         those. Every table is then non-negative, so a partial cell is a lower bound."""
         self._tables, self._margin, self._best = dict(tables), margin, 0.0

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _memory
+from ._array_like import ReadsAsArray
 from ._input import clouds as _clouds
 from ._input import libraries
 from ._metrics import Metric, Ruler
@@ -24,7 +25,7 @@ _NO_NUMBERS = np.empty(0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class ClassicalCost(abc.ABC):
+class ClassicalCost(ReadsAsArray, abc.ABC):
     """A classical cost that is held in parts. The functions of `costs` make it.
 
     The method "working-set" solves it from those parts. So does the entropic relaxation for points,
@@ -32,7 +33,8 @@ class ClassicalCost(abc.ABC):
     tensor.
 
     A number times such a cost is another one, whose forbidden cells stay forbidden. `np.asarray`
-    gives the tensor, if that fits in memory. It can be pickled.
+    gives the tensor, if that fits in memory, and indexing and other arithmetic form it too. The
+    cost can be pickled.
     """
 
     shape: tuple[int, ...]
@@ -97,6 +99,8 @@ class ClassicalCost(abc.ABC):
     def __mul__(self, factor: Any) -> Any:
         is_numpy = isinstance(factor, np.ndarray | np.generic) and factor.ndim == 0
         number = factor.item() if is_numpy else factor
+        if isinstance(number, ClassicalCost):
+            return np.multiply(self, number)
         if not isinstance(number, numbers.Real):
             return NotImplemented
         if not math.isfinite(number):
@@ -106,7 +110,7 @@ class ClassicalCost(abc.ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> Any:
-        return self * (1 / divisor) if np.ndim(divisor) == 0 else NotImplemented
+        return self * (1 / divisor) if np.ndim(divisor) == 0 else np.divide(self, divisor)
 
     def __neg__(self) -> "ClassicalCost":
         return self._times(-1.0)

@@ -74,27 +74,12 @@ def test_classical_values_match_highs(problem, scale, method):
     assert_brackets(proven(scale * cost, weights, method=method), scale * optimum, 1e-8 * scale)
 
 
+@pytest.mark.parametrize("family", [mixed, unequal, many], ids=lambda family: family.__name__)
 @quick
 @given(st.integers(0, 2**32))
-def test_no_bound_or_status_is_false(seed):
+def test_no_bound_or_status_is_false(family, seed):
     with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
-        verdict = mixed.case(seed).judge()
-    assert verdict.untrue == verdict.too_modest == []
-
-
-@quick
-@given(st.integers(0, 2**32))
-def test_no_bound_or_status_is_false_with_unequal_masses(seed):
-    with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
-        verdict = unequal.case(seed).judge()
-    assert verdict.untrue == verdict.too_modest == []
-
-
-@quick
-@given(st.integers(0, 2**32))
-def test_no_bound_or_status_is_false_with_many_marginals(seed):
-    with warnings.catch_warnings(action="ignore", category=bo.ConvergenceWarning):
-        verdict = many.case(seed).judge()
+        verdict = family.case(seed).judge()
     assert verdict.untrue == verdict.too_modest == []
 
 

@@ -38,10 +38,8 @@ std::string place_of(const Grid& grid, Index cell) {
 /// The weights of two axes, which are enough to check and to size their pair's cost.
 Weights weights_of_pair(const PairCost& pair, const Constraints& all) {
   Weights own;
-  for (const Index k : pair.axes) {
-    own.unit.add_site(all.block(all.target(), k), Vector::Ones(all.size(k)));
-    own.cells *= real(all.size(k));
-  }
+  own.unit = targets_of(all, {pair.axes[0], pair.axes[1]});
+  own.cells = real(own.unit.size(0)) * real(own.unit.size(1));
   return own;
 }
 

@@ -25,7 +25,7 @@ class TreePlan {
   /// The tree and the cost's arrays must outlive this.
   TreePlan(const GivenClassicalCost& given, const PlanTree& tree);
 
-  /// These two are those of `FormulaPlan`.
+  /// These two functions do the same as those of `FormulaPlan`.
   [[nodiscard]] std::vector<double> marginal(std::span<const Index> axes) const;
   [[nodiscard]] Matrix conditional_means(const Matrix& values, Index of, Index given) const;
 

@@ -11,13 +11,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-Constraints targets_of(const Constraints& whole, AxisPair axes) {
-  Constraints own;
-  for (const Index k : axes)
-    own.add_site(whole.block(whole.target(), k), Vector::Ones(whole.size(k)));
-  return own;
-}
-
 class SumOfParts final : public ClassicalCost {
  public:
   SumOfParts(const Grid& cells, PairParts parts)
@@ -141,6 +134,13 @@ std::vector<Index> offsets_across(const Grid& grid, Index side) {
 }
 
 }  // namespace
+
+Constraints targets_of(const Constraints& whole, AxisPair axes) {
+  Constraints own;
+  for (const Index k : axes)
+    own.add_site(whole.block(whole.target(), k), Vector::Ones(whole.size(k)));
+  return own;
+}
 
 PairPart::PairPart(const Constraints& whole, AxisPair its_axes)
     : axes(its_axes), weights(targets_of(whole, axes)), grid(weights) {}

@@ -10,7 +10,10 @@
 
 namespace barrier_ot::detail {
 
-/// It cannot be moved, since its members refer to each other.
+/// The constraints that two axes have their targets as their marginals.
+Constraints targets_of(const Constraints& whole, AxisPair axes);
+
+/// A part cannot be moved, since its members refer to each other.
 struct PairPart : Interface {
   /// It has no cost yet. Its two marginals are the targets of these axes.
   PairPart(const Constraints& whole, AxisPair its_axes);

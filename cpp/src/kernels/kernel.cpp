@@ -21,6 +21,7 @@ constexpr Index most_newton_passes = 200;
 // A cell of the plan is as uncertain as the last digit of its log scales. So larger ones than this
 // are moved into the anchors.
 constexpr double largest_finished_log_scale = 300;
+// A slice whose log response is below this has no allowed cell.
 constexpr double empty_log_ratio = -1e200;
 constexpr double least_anchor = 1e-280;  // Its last digit is still a normal number.
 
@@ -87,6 +88,17 @@ Vector ComputedKernel::log_row_sums(const Vector& log_scales) {
   if (exponents_.log_scales.size() == 0) exponents_.log_scales.setZero(constraints_.dimension());
   constraints_.block(exponents_.log_scales, 1) = log_scales;
   return sum_rows();
+}
+
+Matrix ComputedKernel::means_from_lifts(const Matrix& values,
+                                        FunctionRef<Vector(const Vector&)> mean_of_lift) const {
+  Matrix found(constraints_.size(0), values.cols());
+  Vector flat = Vector::Zero(constraints_.dimension());
+  for (Index c = 0; c < values.cols(); ++c) {
+    constraints_.block(flat, 1) = values.col(c);
+    found.col(c) = mean_of_lift(flat);
+  }
+  return found;
 }
 
 Vector ComputedKernel::sum_rows() {

@@ -118,6 +118,10 @@ class ComputedKernel : public Kernel {
     constraints_.block(exponents_.log_scales, k) =
         constraints_.block(v, k) + constraints_.block(offsets_, k);
   }
+  /// Computes the result of `means` from a function that gives the mean of a lift over each slice
+  /// of the first axis.
+  [[nodiscard]] Matrix means_from_lifts(const Matrix& values,
+                                        FunctionRef<Vector(const Vector&)> mean_of_lift) const;
   /// Computes the result of `log_row_sums`, which takes a whole sweep unless a kernel knows better.
   virtual Vector sum_rows();
 

@@ -22,13 +22,7 @@ class ScannedKernel final : public ComputedKernel {
   [[nodiscard]] double sweeps_per_newton_step() const override { return sweeps_in_a_newton_step; }
 
   Matrix means(const Matrix& values) override {
-    Matrix found(constraints().size(0), values.cols());
-    Vector flat = Vector::Zero(constraints().dimension());
-    for (Index c = 0; c < values.cols(); ++c) {
-      constraints().block(flat, 1) = values.col(c);
-      found.col(c) = slice_means(flat);
-    }
-    return found;
+    return means_from_lifts(values, [this](const Vector& flat) { return slice_means(flat); });
   }
 
  private:

@@ -20,7 +20,7 @@ constexpr double sweeps_in_a_tree_newton_step = 30;
 // The preconditioner leaves out the cells that the damping outweighs, within these shares.
 constexpr double least_heavy_share = 1e-12;
 constexpr double greatest_light_share = 1e-4;
-// A larger one belongs to an index that has no allowed cell.
+// A larger potential belongs to an index that has no allowed cell.
 constexpr double largest_potential = 1e200;
 
 std::vector<Branch> branches_of(const ClassicalCost& cost, Index root) {
@@ -83,13 +83,7 @@ class TreeKernel final : public ComputedKernel {
   }
 
   Matrix means(const Matrix& values) override {
-    Matrix found(constraints().size(0), values.cols());
-    Vector flat = Vector::Zero(constraints().dimension());
-    for (Index c = 0; c < values.cols(); ++c) {
-      constraints().block(flat, 1) = values.col(c);
-      found.col(c) = first_means(flat);
-    }
-    return found;
+    return means_from_lifts(values, [this](const Vector& flat) { return first_means(flat); });
   }
 
  private:
@@ -227,14 +221,14 @@ class TreeKernel final : public ComputedKernel {
   const Selection& selection_;
   std::vector<Branch> branches_;
   std::vector<Index> sites_;  // For each axis of the whole problem, its place in the selection.
-  Vector log_target_;         // That of the first site.
+  Vector log_target_;         // This is the logarithm of the first site's target.
   std::vector<std::unique_ptr<Conditional>> conditionals_;  // There is one for each arc.
   TreeMessages sums_;
   TreeMessages means_;
   Vector centred_anchors_;   // These are divided by epsilon.
   double log_constant_ = 0;  // The messages leave this factor out of the plan.
   double carried_epsilon_ = 0;
-  double unfactored_epsilon_ = 0;  // At this one, the couplings have proved too wide to factor.
+  double unfactored_epsilon_ = 0;  // At this epsilon, the couplings are too wide to factor.
   PlanTree finished_tree_;
 };
 

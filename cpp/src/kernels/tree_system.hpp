@@ -1,9 +1,9 @@
 // An approximate inverse of the Newton matrix of a tree, for a small epsilon.
 //
-// That matrix gives the mean square of lift(v) under the plan, and is dense. Here each axis shares
-// its v among its pairs, and the form is the least sum of the mean squares under the pairs' own
-// couplings. The two forms differ by at most a factor of the number of pairs, whatever epsilon is,
-// and the second is as sparse as the couplings.
+// The Newton matrix is dense, and its quadratic form is the mean square of lift(v) under the plan.
+// In the approximation, each axis shares its v among its pairs, and the form is the least sum of
+// the mean squares under the pairs' own couplings. The two forms differ by at most a factor of the
+// number of pairs, whatever epsilon is, and the second is as sparse as the couplings.
 #pragma once
 
 #include <optional>

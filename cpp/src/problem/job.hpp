@@ -55,7 +55,7 @@ class Job : public Interface {
 struct SparsePlan {
   std::vector<std::int64_t> cells;
   std::vector<double> masses;
-  std::vector<std::int64_t> indices{};  ///< It is that of `Result::cell_indices`.
+  std::vector<std::int64_t> indices{};  ///< These become `Result::cell_indices`.
 };
 
 /// The plan V V^H.

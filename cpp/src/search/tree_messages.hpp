@@ -30,7 +30,6 @@ class TreeMessages {
   TreeMessages(const std::vector<Index>& sizes, std::span<const Branch> branches, Carry carry);
 
   [[nodiscard]] const std::vector<Arc>& arcs() const { return arcs_; }
-  [[nodiscard]] const Vector& own(Index axis) const { return own_[axis]; }
 
   void set(Index axis, const Eigen::Ref<const Vector>& own);
   /// This must follow any change of the function.

@@ -28,6 +28,8 @@ constexpr double largest_closed_gap = 1e-12;
 // working set a far better start. On 3000 x 30 x 30 it is twice as fast, and on 20000 x 8 x 8 seven
 // times.
 constexpr Index lopsided_ratio = 8;
+// A pair's potentials guide the searches, clipped to this many times their weighted size. The huge
+// potential of a light weight would only add round-off.
 constexpr double largest_guide_over_size = 100;
 // A forbidden entry costs this many ranges while an axis is matched. The other axes may then need
 // it for a while, and later sweeps move them off it.
@@ -93,7 +95,6 @@ class PairBracket {
       SolvedPart solved =
           solve_part(job_, weights_on(job_.weights, part->axes), part->given, {job_.options.tol});
       pairs_.add(part->axes, solved);
-      // The huge potential of a light weight would only add round-off to the searches.
       const Vector found = part->weights.join(solved.solution.potentials);
       const double reach = largest_guide_over_size * part->weights.weighted_size(found);
       for (const Index side : {0, 1})

@@ -67,9 +67,8 @@ def verify(
     of a solve in a coarser type, pass `result.marginals`.
     """
     held: Any = getattr(result, "__dict__", {}).get("plan")
-    is_compact = isinstance(
-        held, Factor | Formula | Tree | Vertex
-    )  # Such a plan need not be formed.
+    # A compact plan need not be formed.
+    is_compact = isinstance(held, Factor | Formula | Tree | Vertex)
     if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
         kind = type(result).__name__
         raise ValueError(

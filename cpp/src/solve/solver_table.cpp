@@ -12,7 +12,8 @@ namespace barrier_ot::detail {
 // clang-format off
 #define BARRIER_OT_SOLVERS(ROW)                                                                            \
   ROW(diagonal_solver,          Method::automatic,   "auto",        quantum,             quantum,   any)   \
-  ROW(forest_solver,            Method::automatic,   "auto",        classical & ~barrier, classical, any)  \
+  ROW(exact_forest_solver,      Method::working_set, "working-set", classical & exact,   classical, any)   \
+  ROW(entropic_forest_solver,   Method::automatic,   "auto",        classical & entropy, classical, any)   \
   ROW(pair_bounds_solver,       Method::working_set, "working-set", classical & exact,   classical, any)   \
   ROW(working_set_solver,       Method::working_set, "working-set", classical & exact,   classical, any)   \
   ROW(low_rank_solver,          Method::low_rank,    "low-rank",    quantum & exact,     quantum,   equal) \

@@ -153,16 +153,16 @@ def coulomb() -> None:
 
 def loops() -> None:
     timing.header("six Gaussian clouds of 120", "dimension", "gap after 0.1 s", "gap after 1 s")
-    for spread, dimension in itertools.product((1, 0), (2, 3, 10)):
+    kinds = ("standard normal means", "one mean", "one mean, random weights")
+    for name, dimension in itertools.product(kinds, (2, 3, 10)):
         gaps = np.zeros((3, 2))
         for seed, (place, limit) in itertools.product(range(3), enumerate((0.1, 1))):
             rng = np.random.default_rng(seed)
-            clouds = rng.normal(size=(6, 120, dimension)) + spread * rng.normal(
-                size=(6, 1, dimension)
-            )
-            result = bo.solve_classical(bo.costs.points(clouds), time_limit=limit)
+            clouds = rng.normal(size=(6, 120, dimension))
+            clouds += 0 if "one mean" in name else rng.normal(size=(6, 1, dimension))
+            weights = list(rng.dirichlet([3] * 120, 6)) if "weights" in name else None
+            result = bo.solve_classical(bo.costs.points(clouds), weights, time_limit=limit)
             gaps[seed, place] = result.upper_bound / result.lower_bound - 1
-        name = "standard normal means" if spread else "one mean"
         timing.row(name, dimension, *(f"{gap:.1%}" for gap in gaps.max(axis=0)))
 
 

@@ -82,6 +82,34 @@ def test_a_stop_at_any_point_is_sound(rng, either_side):
         assert result.sparse_plan.nnz <= 24 - 3
 
 
+@pytest.mark.parametrize("kind", ["equal", "random", "light", "repeated", "forbidden"])
+def test_a_stopped_working_set_has_its_plan_matched_again(rng, either_side, kind):
+    clouds = rng.normal(size=(5, 14, 12))
+    if kind == "repeated":
+        clouds[:, 10:] = clouds[:, :4]
+    weights = rng.random((5, 14)) ** {"equal": 0, "light": 12}.get(kind, 0.5)
+    weights /= weights.sum(axis=1, keepdims=True)
+    tables = {
+        (k, j): structured.written_out([clouds[k], clouds[j]], "sqeuclidean")
+        for k, j in itertools.combinations(range(5), 2)
+    }
+    for table in tables.values() if kind == "forbidden" else ():
+        table[rng.random(table.shape) < 0.1] = np.inf
+    cost = bo.costs.classical_pair_sum(tables, [14] * 5, dense=False)
+    checker = proof.Checker(many.written_out(tables, [14] * 5), list(weights))
+    with thresholds.counted_clock(grace=1e4):
+        whole = bo.solve_classical(cost, weights, time_limit=1e9, threads=1)
+        results = [
+            bo.solve_classical(cost, weights, time_limit=share * whole.solve_time, threads=1)
+            for share in (0.6, 0.7, 0.8, 0.9)
+        ]
+    for result in results:
+        support.assert_sound(result, checker)
+        assert result.status == "time_limit"
+        assert result.sparse_plan.nnz <= 70 - 4
+    assert any(result.upper_bound < result.history[-1].upper_bound - 1e-3 for result in results)
+
+
 def test_the_search_of_verify_agrees_with_a_pass_over_the_cells(rng):
     sizes = [6, 5, 7, 4, 5]
     pairs = [(0, 1), (0, 2), (1, 2), (2, 4), (1, 4), (0, 3)]

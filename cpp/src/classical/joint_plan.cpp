@@ -32,6 +32,13 @@ class Buckets {
 
 }  // namespace
 
+JointPlan::JointPlan(const Grid& grid, std::span<const Shipment> plan) : all_(&grid.constraints()) {
+  for (const auto& [cell, mass] : plan) {
+    for (Index k = 0; k < all_->sites(); ++k) indices_.push_back(grid.digit(cell, k));
+    masses_.push_back(mass);
+  }
+}
+
 Index JointPlan::copy(Index cell) {
   const Index sites = all_->sites();
   indices_.resize(indices_.size() + sites);

@@ -14,6 +14,8 @@ class JointPlan {
   /// It starts as one cell of unit mass, with no axis placed.
   explicit JointPlan(const Constraints& all)
       : all_(&all), indices_(all.sites(), unplaced), masses_{1} {}
+  /// It has every axis placed.
+  JointPlan(const Grid& grid, std::span<const Shipment> plan);
 
   [[nodiscard]] Index cells() const { return std::ssize(masses_); }
   [[nodiscard]] const std::vector<double>& masses() const { return masses_; }

@@ -34,6 +34,13 @@ void Monitor::reserve(double seconds, double laps) {
   deadline_.reserve(seconds + laps * (now - std::exchange(lap_start_, now)));
 }
 
+void Monitor::spend_reserve(FunctionRef<void()> work) {
+  if (may_continue() || ending_ != Status::time_limit) return;
+  ending_.reset();
+  deadline_.spend_reserve(work);
+  ending_ = Status::time_limit;
+}
+
 void Monitor::bound(double lower, double upper) {
   lower_ = std::fmax(lower_, lower);
   upper_ = std::fmin(upper_, upper);

@@ -40,6 +40,13 @@ double Deadline::elapsed() const {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
 }
 
+void Deadline::spend_reserve(FunctionRef<void()> work) {
+  reserved_ = 0;
+  expired_ = false;
+  completes_in_time(work);
+  expired_ = true;
+}
+
 void Deadline::call_user_code(FunctionRef<void()> action) {
   const DenormalMode mode(caller_flushes_);
   exchange_current(nullptr);

@@ -44,6 +44,8 @@ class Deadline {
   [[nodiscard]] double seconds_left() const { return limit_ - elapsed(); }
   /// Makes `has_time` false this long before the limit, which leaves time for the final proof.
   void reserve(double seconds) { reserved_ = seconds; }
+  /// Once the time has expired, makes `has_time` true again during `work`, until the limit itself.
+  void spend_reserve(FunctionRef<void()> work);
   /// Whether the time limit has stopped any work.
   [[nodiscard]] bool has_expired() const { return expired_; }
 

@@ -10,6 +10,7 @@
 #include "problem/duality.hpp"
 #include "problem/limits.hpp"
 #include "runtime/thresholds.hpp"
+#include "simplex/crossover.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -251,7 +252,7 @@ Index most_cells_of_a_vertex(const Constraints& all) {
   return (all.target().array() > 0).count() - all.sites() + 1;
 }
 
-void thin_out(const ClassicalCost& cost, Vertex& vertex) {
+void thin_out(const ClassicalCost& cost, Vertex& vertex, double seconds_left) {
   const MustFinish finishing;
   const Constraints& all = cost.grid.constraints();
   const Index count = std::ssize(vertex.plan);
@@ -261,16 +262,17 @@ void thin_out(const ClassicalCost& cost, Vertex& vertex) {
   std::vector<Shipment> plan;
   {
     Options brief;
-    brief.time_limit = thresholds.grace_seconds / 2;
+    brief.time_limit = std::max(seconds_left, 0.0) + thresholds.grace_seconds / 2;
     const Deadline own_clock(brief);
     plan = vertex_within(cost.grid, vertex.plan, costs);
   }
   sort_and_merge(cost.grid, plan);
   const auto [value, magnitude] = cost_of_plan(cost, plan, 0);
   const Vector left = left_by(cost.grid, plan);
-  // The simplex method may have lost a light weight, along with its cost.
+  // Round-off may have lost a light weight, along with its cost.
+  const Vector lost = left - left_by(cost.grid, vertex.plan);
   if (!(value <= vertex.progress.cost + round_off_of(magnitude)) ||
-      !misplaced_part(all, left).isZero(0))
+      !misplaced_part(all, lost).isZero(0))
     return;
   vertex.progress.cost = value;
   vertex.progress.marginal_error = all.largest_l1_norm(left);

@@ -35,8 +35,9 @@ Vertex finish_without_search(const LinearProgram& program, BestSoFar best);
 Index most_cells_of_a_vertex(const Constraints& all);
 
 /// Brings a plan with more cells than that to a vertex, unless that would raise its cost or take
-/// long. It is for a solve that may be out of time, and takes at most half of the grace period.
-void thin_out(const ClassicalCost& cost, Vertex& vertex);
+/// long. It is for a solve that may be out of time, and takes at most `seconds_left` and half of
+/// the grace period.
+void thin_out(const ClassicalCost& cost, Vertex& vertex, double seconds_left = 0);
 
 /// Completes a vertex whose plan and potentials come from a problem with its repeats merged. Its
 /// bounds still hold.

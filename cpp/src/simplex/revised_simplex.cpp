@@ -18,7 +18,6 @@
 namespace barrier_ot::detail {
 namespace {
 
-constexpr double least_pivot = 1e-9;  // A smaller entry of a direction is the round-off of a zero.
 constexpr double largest_residual = 1e-11;  // Beyond this, the basis is factorised anew.
 constexpr Index most_noisy_masses = 4096;   // In a longer sum, the round-off mostly cancels.
 constexpr Index pivots_between_refinements = 100;
@@ -328,23 +327,6 @@ double ListedSimplex::unshipped() const {
 std::unique_ptr<ListedSimplex> make_revised_simplex(const Grid& grid,
                                                     const std::vector<Basic>& start) {
   return std::make_unique<RevisedSimplex>(grid, start, false);
-}
-
-std::vector<Shipment> vertex_within(const Grid& grid, std::vector<Shipment> plan,
-                                    const Vector& costs) {
-  // Mass stays unshipped at a price of 1, beside which the costs are scaled to be this small.
-  constexpr double range_of_costs = 1e-4;
-  constexpr double tolerance = 1e-12;
-  if (plan.empty()) return plan;
-  const Vector heights = costs.array() - costs.minCoeff();
-  const double scale = heights.maxCoeff() > 0 ? range_of_costs / heights.maxCoeff() : 0;
-  RevisedSimplex simplex(grid, {}, false);
-  const bool is_solved = completes_in_time([&] {
-    for (Index i = 0; i < costs.size(); ++i) simplex.add_cell(plan[i].cell, scale * heights[i]);
-    simplex.set_prices(Vector::Ones(grid.constraints().dimension()));
-    simplex.optimize(tolerance);
-  });
-  return is_solved && simplex.unshipped() == 0 ? simplex.plan() : std::move(plan);
 }
 
 std::unique_ptr<ListedSimplex> make_simplex_of_multisets(const Grid& grid) {

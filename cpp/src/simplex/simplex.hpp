@@ -55,9 +55,4 @@ std::unique_ptr<Simplex> make_tensor_simplex(const Grid& grid);
 /// This one takes a cost that `is_symmetric`.
 std::unique_ptr<Simplex> make_symmetric_simplex(const Grid& grid);
 
-/// The cheapest vertex on some of a plan's cells, whose costs are given in its order. It returns
-/// the plan as it is if that lacks mass, or if the time runs out.
-std::vector<Shipment> vertex_within(const Grid& grid, std::vector<Shipment> plan,
-                                    const Vector& costs);
-
 }  // namespace barrier_ot::detail

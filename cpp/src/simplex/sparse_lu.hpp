@@ -10,6 +10,9 @@
 
 namespace barrier_ot::detail {
 
+/// A smaller entry of a solution is the round-off of a zero.
+inline constexpr double least_pivot = 1e-9;
+
 class SparseLu {
  public:
   struct Entry {

@@ -3,6 +3,7 @@
 // every axis each of its members once.
 #include <algorithm>
 
+#include "simplex/crossover.hpp"
 #include "simplex/revised_simplex.hpp"
 
 namespace barrier_ot::detail {

@@ -40,6 +40,9 @@ constexpr double penalty_over_gap = 0.3;
 // 0.5 s.
 constexpr Index recentrings = 6;
 constexpr double recentred_growth = 1.5;
+// The first round of such a start ships nothing, and the second about four fifths of the mass. Only
+// then does the plan beat the start once it is completed.
+constexpr double most_unshipped_to_complete = 0.5;
 constexpr double least_share_of_the_penalty = 1e-6;
 constexpr double penalty_growth = 16;
 constexpr double largest_penalty = 1e300;  // Sums of a few must not overflow.
@@ -345,6 +348,8 @@ class ColumnGeneration {
     std::vector<Shipment> plan = simplex_->plan();
     const double net_cost = cost_of_plan(cost_, plan, base_).value;
     const double left = simplex_->unshipped();
+    if (reporting_->seconds_to_complete > 0 && left <= most_unshipped_to_complete)
+      reporting_->monitor.reserve(reporting_->seconds_to_complete);
     const double range = program_.summary.range();
     const bool may_be_blocked = left > 0 && program_.summary.has_forbidden;
     plan_cost_ = may_be_blocked ? infinity : net_cost + left * range;

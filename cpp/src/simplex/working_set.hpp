@@ -69,6 +69,8 @@ struct BestSoFar {
 struct Reporting {
   Monitor& monitor;
   Units units;
+  /// The rounds keep this much of the time limit free, once their plan is worth completing.
+  double seconds_to_complete = 0;
   BestSoFar best{};
 };
 

@@ -5,12 +5,10 @@
 // lower bound, and the sum of their potentials is feasible. So is the best coupling of one axis
 // with the rest of a plan, and matching the axes again in turn gives a good upper bound.
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
-#include "classical/joint_plan.hpp"
-#include "linalg/accurate_sum.hpp"
 #include "simplex/finishing.hpp"
+#include "solvers/axis_matching.hpp"
 #include "solvers/parts.hpp"
 
 namespace barrier_ot::detail {
@@ -18,9 +16,6 @@ namespace {
 
 // The sweeps end once one closes less than this share of the gap.
 constexpr double least_gain_of_a_sweep = 0.02;
-// Under a time limit, the matching starts from each axis in turn until this share of it has passed.
-// On six Gaussian clouds of 120 points, that brings the plan about twice as near to the optimum.
-constexpr double share_for_starts = 0.1;
 // The working set ends at an optimal vertex whatever the tolerance, so only a gap that is round-off
 // beside the plan's net cost spares it.
 constexpr double largest_closed_gap = 1e-12;
@@ -31,9 +26,6 @@ constexpr Index lopsided_ratio = 8;
 // A pair's potentials guide the searches, clipped to this many times their weighted size. The huge
 // potential of a light weight would only add round-off.
 constexpr double largest_guide_over_size = 100;
-// A forbidden entry costs this many ranges while an axis is matched. The other axes may then need
-// it for a while, and later sweeps move them off it.
-constexpr double ranges_per_forbidden_entry = 1e3;
 
 bool is_lopsided(const Constraints& all) {
   const Index longest = std::ranges::max(all.sizes());
@@ -45,47 +37,34 @@ class PairBracket {
   explicit PairBracket(ClassicalJob& job)
       : job_(job), all_(job.weights.unit), program_(job.prepare_parts()), pairs_(all_) {}
 
-  /// Returns whether it has solved the problem.
+  /// Places the axes one by one, and then matches each again. Returns whether that was optimal.
   bool run() {
     if (solve_pairs()) return true;
     // The first axis gets its target, which is most likely to be right if it is required.
-    std::vector<Index> firsts(all_.sites());
-    std::iota(firsts.begin(), firsts.end(), 0);
-    std::ranges::sort(firsts, {},
-                      [&](Index k) { return std::pair(all_.demand(k) != Demand::equal, k); });
-    const double last_start = share_for_starts * job_.options.time_limit.value_or(0);
-    for (const Index first : firsts) {
-      if (match_from(first)) return true;
-      if (is_lopsided(all_) || job_.monitor.deadline().elapsed() >= last_start) break;
-    }
-    return false;
-  }
-
- private:
-  /// Places the axes one by one, and then matches each again. Returns whether that was optimal.
-  bool match_from(Index first) {
+    Index first = 0;
+    for (Index k = all_.sites() - 1; k >= 0; --k)
+      first = all_.demand(k) == Demand::equal ? k : first;
     JointPlan plan(all_);
     plan.glue_target(first);
     for (const Branch& branch : spanning_branches(all_.sites(), axes_of_parts(parts()), first)) {
-      if (!match(branch.child, plan)) return false;
+      if (!match_axis(job_, program_, branch.child, plan)) return false;
     }
     for (double earlier = infinity; !offer(plan); earlier = cost_) {
       if (is_lopsided(all_) || !(earlier - cost_ > least_gain_of_a_sweep * (cost_ - pairs_.lower)))
         return false;
+      const double start = job_.monitor.deadline().elapsed();
       for (Index axis = 0; axis < all_.sites(); ++axis) {
-        if (!match(axis, plan)) return false;
+        if (!match_axis(job_, program_, axis, plan)) return false;
       }
+      job_.sweep_seconds_per_cell =
+          (job_.monitor.deadline().elapsed() - start) / real(plan.cells());
     }
     return true;
   }
 
+ private:
   [[nodiscard]] std::span<const std::unique_ptr<PairPart>> parts() const {
     return program_.cost.pairs();
-  }
-  [[nodiscard]] double ceiling(const PairPart& part) const {
-    const double range = program_.summary.range();
-    return part.summary.greatest +
-           ranges_per_forbidden_entry * (range > 0 ? range : 1 + std::abs(part.summary.greatest));
   }
 
   /// It glues the plans of a spanning tree, which gives a first upper bound at no further cost.
@@ -115,53 +94,10 @@ class PairBracket {
     return offer(glued);
   }
 
-  /// What each cell of the plan would pay at each index of an axis. It has a column for each cell.
-  [[nodiscard]] Matrix costs_of_matching(Index axis, const JointPlan& plan) const {
-    Matrix costs = allocate<double>(all_.size(axis), plan.cells());
-    std::vector<std::pair<const PairPart*, Index>> partners;
-    for (const auto& part : parts()) {
-      const Index side = 1 - part->side_of(axis);
-      if (part->axes[1 - side] == axis && plan.is_placed(part->axes[side]))
-        partners.emplace_back(part.get(), side);
-    }
-    parallel_for(
-        plan.cells(), operations_per_move * real(costs.size() * std::ssize(partners)),
-        [&](Index cell) {
-          costs.col(cell).setZero();
-          for (const auto& [part, side] : partners)
-            costs.col(cell) +=
-                part->line(side, plan.index(cell, part->axes[side])).cwiseMin(ceiling(*part));
-        });
-    return costs;
-  }
-
-  /// Gives an axis its best coupling with the rest of the plan. Returns false if it cannot.
-  bool match(Index axis, JointPlan& plan) {
-    plan.remove(axis);
-    if (!job_.monitor.may_continue() ||
-        !fits_in_memory(2 * sizeof(double) * real(plan.cells()) * real(all_.size(axis))))
-      return false;
-    const Matrix costs = costs_of_matching(axis, plan);
-    Weights weights;
-    weights.unit.add_site(as_vector<double>(plan.masses()) / accurate_sum(plan.masses()),
-                          Vector::Ones(plan.cells()));
-    weights.cells = real(plan.cells());
-    add_axis(job_.weights, axis, weights);
-    const SolvedPart solved =
-        solve_part(job_, std::move(weights), std::span<const double>(costs.data(), costs.size()),
-                   {job_.options.tol});
-    plan.place(axis, std::get<SparsePlan>(solved.solution.plan));
-    return !solved.is_stopped;
-  }
-
   /// Ends an iteration, and keeps the best plan as the start of the working set.
   bool offer(const JointPlan& plan) {
     const MustFinish finishing;
-    BestSoFar best{plan.shipments(program_.cost.grid), infinity, pairs_.potentials,
-                   pairs_.bounds().least};
-    std::erase_if(best.plan,
-                  [&](Shipment shipment) { return program_.cost.at(shipment.cell) == infinity; });
-    Vertex vertex = finish_without_search(program_, std::move(best));
+    Vertex vertex = finish_matched(program_, plan, pairs_.potentials, pairs_.bounds().least);
     cost_ = vertex.progress.upper_bound;
     if (cost_ <= best_cost_ && !is_lopsided(all_)) {
       best_cost_ = cost_;

@@ -5,7 +5,7 @@
 #include "simplex/balanced_form.hpp"
 #include "simplex/finishing.hpp"
 #include "simplex/groups.hpp"
-#include "solvers/solver.hpp"
+#include "solvers/axis_matching.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -79,7 +79,8 @@ struct WorkingSet {
     const LinearProgram program = job.prepare(false);
     const LinearProgram positive = on_positive_weights(program);
     BalancedForm form(positive, job.tolerance);
-    Reporting reporting{job.monitor, form.units(job.weights.mass)};
+    Reporting reporting{job.monitor, form.units(job.weights.mass),
+                        seconds_to_match_again(job, program)};
     VertexRequest request{&reporting, &form.tolerance()};
     if (job.warm_start) request.warm_start = form.extend(*job.warm_start);
     if (job.start && job.weights.unit.is_balanced()) request.start = job.start;
@@ -103,6 +104,7 @@ struct WorkingSet {
     }
     Vertex stopped = finish_without_search(program, form.undo(std::move(best)));
     if (program.cost.is_symmetric()) thin_out(program.cost, stopped);
+    if (reporting.seconds_to_complete > 0) match_again(job, program, stopped);
     job.offer_vertex(std::move(stopped));
     return Next::finish;
   }

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+
+#include "runtime/vectorize.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -12,11 +15,25 @@ double largest_finite(const Eigen::Ref<const Vector>& values) {
   return values.array().isFinite().select(values.array().abs(), 0).maxCoeff();
 }
 
+/// Adds a column of a link's table to the terms, and returns the least of the sums.
+BARRIER_OT_VECTORIZED
+double add_rewritten(const double* terms, const double* entries, const double* shares,
+                     double passed, Index length, double* sums) {
+  double least = infinity;
+  BARRIER_OT_SIMD(reduction(min : least))
+  for (Index j = 0; j < length; ++j) {
+    const double sum = terms[j] + ((entries[j] + shares[j]) - passed);
+    sums[j] = sum;
+    least = sum < least ? sum : least;
+  }
+  return least;
+}
+
 }  // namespace
 
 PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tables,
                        const Vector& potentials, double base, Index root)
-    : all_(all), base_(base), own_(-potentials) {
+    : all_(all), base_(base), links_(all.sites()), own_(-potentials) {
   find_order(tables, root);
   double size = std::abs(base);
   for (Index depth = all.sites() - 1; depth >= 0; --depth) {
@@ -25,16 +42,15 @@ PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tab
     const auto leads_here = [&](const PairTable& table) {
       return table.axes[1] == *later && std::find(order_.begin(), later, table.axes[0]) != later;
     };
-    const Index first = std::ssize(links_);
+    std::vector<Link> added;
     auto own = all.block(own_, *later);
     for (const PairTable& table : tables) {
       if (!leads_here(table)) continue;
       const Vector& known = table.potentials[1];
-      links_.push_back({&table, known.size() > 0 ? Vector(-known) : Vector::Zero(own.size()), {}});
-      own -= links_.back().shares;
-      size += largest_finite(links_.back().shares);
+      added.push_back({&table, known.size() > 0 ? Vector(-known) : Vector::Zero(own.size()), {}});
+      own -= added.back().shares;
+      size += largest_finite(added.back().shares);
     }
-    const auto added = std::span(links_).subspan(first);
     for (auto& [table, shares, passed] : added) {
       checkpoint(operations_per_move * real(table->entries.size()));
       shares += own / real(std::ssize(added));
@@ -43,7 +59,10 @@ PairSearch::PairSearch(const MarginalMap& all, const std::vector<PairTable>& tab
       size += largest_finite(passed);
     }
     if (!added.empty()) own.setZero();
+    for (Link& link : added) links_[link.table->axes[0]].push_back(std::move(link));
   }
+  for (Index k = 0; k < all.sites(); ++k)
+    own_terms_.push_back({&own_[all.offset(k)], all.block(own_, k).minCoeff()});
   round_off_ = round_off_of(size);
 }
 
@@ -71,12 +90,14 @@ void PairSearch::visit_slice(Index index, double cutoff, double tie_width, State
   state.cutoff = cutoff;
   state.tie_width = tie_width;
   state.ties = 0;
-  auto terms = state.terms.col(0);
-  for (Index depth = 1; depth < all_.sites(); ++depth) {
-    all_.block(terms, order_[depth]) = all_.block(own_, order_[depth]);
-  }
+  std::ranges::copy(own_terms_, state.terms_at(0).begin());
   const double fixed = all_.block(own_, order_[0])[index] - base_;
   if (fixed < infinity) descend(0, index, fixed, state, visit);
+}
+
+double PairSearch::bound_beyond(Index depth, double fixed, std::span<const Terms> terms) const {
+  for (Index later = depth + 1; later < all_.sites(); ++later) fixed += terms[order_[later]].least;
+  return fixed;
 }
 
 // The axes up to this depth add `fixed` to the reduced cost.
@@ -90,34 +111,30 @@ void PairSearch::descend(Index depth, Index index, double fixed, State& state,
     state.cutoff = visit(state.indices);
     return;
   }
-  auto before = state.terms.col(depth);
-  auto after = state.terms.col(depth + 1);
-  for (Index later = depth + 1; later < all_.sites(); ++later) {
-    all_.block(after, order_[later]) = all_.block(before, order_[later]);
-  }
-  for (const auto& [table, shares, passed] : links_) {
-    if (table->axes[0] != axis) continue;
-    all_.block(after, table->axes[1]).array() +=
-        (table->entries.col(index) + shares).array() - passed[index];
+  checkpoint(operations_per_move * real(all_.dimension()));
+  const std::span<Terms> terms = state.terms_at(depth + 1);
+  std::ranges::copy(state.terms_at(depth), terms.begin());
+  // A table only raises the terms, so most nodes are cut off after the first few.
+  for (const auto& [table, shares, passed] : links_[axis]) {
+    const Index later = table->axes[1];
+    double* sums = &state.sums(all_.offset(later), depth);
+    terms[later] = {sums, add_rewritten(terms[later].values, &table->entries(0, index),
+                                        shares.data(), passed[index], shares.size(), sums)};
+    if (!(bound_beyond(depth, fixed, terms) < limit(state))) return;
   }
   branch(depth + 1, fixed, state, visit);
 }
 
 void PairSearch::branch(Index depth, double fixed, State& state, Visitor visit) const {
-  checkpoint(operations_per_move * real(all_.dimension()));
-  auto column = state.terms.col(depth);
-  double bound = fixed;
-  for (Index later = depth + 1; later < all_.sites(); ++later) {
-    bound += all_.block(column, order_[later]).minCoeff();
-  }
-  const auto terms = all_.block(column, order_[depth]);
-  const double least = terms.minCoeff();
+  const double bound = bound_beyond(depth, fixed, state.terms_at(depth));
+  const auto [values, least] = state.terms_at(depth)[order_[depth]];
+  const std::span terms(values, all_.size(order_[depth]));
   if (!(bound + least < limit(state))) return;
   // The best index goes first, since it lowers the cutoff the most.
-  const Index best = std::find(terms.begin(), terms.end(), least) - terms.begin();
+  const Index best = std::ranges::find(terms, least) - terms.begin();
   descend(depth, best, fixed + least, state, visit);
   double room = limit(state) - bound;
-  for (Index i = 0; i < terms.size(); ++i) {
+  for (Index i = 0; i < std::ssize(terms); ++i) {
     if (!(terms[i] < room) || i == best) continue;
     descend(depth, i, fixed + terms[i], state, visit);
     room = limit(state) - bound;

@@ -37,12 +37,29 @@ class PairSearch {
   PairSearch(const MarginalMap& all, const std::vector<PairTable>& tables, const Vector& potentials,
              double base, Index root);
 
+  PairSearch(const PairSearch&) = delete;  // Its terms point into its own arrays.
+  PairSearch& operator=(const PairSearch&) = delete;
+
+  /// What each index of an axis would add to the reduced cost, and the least of those.
+  struct Terms {
+    const double* values;
+    double least;
+  };
+
   /// The state of one thread's search.
   struct State {
     explicit State(const MarginalMap& all)
-        : terms(all.dimension(), all.sites()), indices(all.sites()) {}
+        : terms(all.sites() * all.sites()),
+          sums(all.dimension(), all.sites()),
+          indices(all.sites()) {}
 
-    Matrix terms;  ///< Column t has what each index adds, once the first t axes are fixed.
+    /// The terms of each axis, once this many axes are fixed.
+    std::span<Terms> terms_at(Index depth) {
+      return std::span(terms).subspan(depth * sums.cols(), sums.cols());
+    }
+
+    std::vector<Terms> terms;
+    Matrix sums;  ///< Column t holds the terms that the axis at depth t has changed.
     std::vector<Index> indices;
     double cutoff = infinity;
     double tie_width = 0;
@@ -66,13 +83,16 @@ class PairSearch {
   void find_order(const std::vector<PairTable>& tables, Index root);
   void branch(Index depth, double fixed, State& state, Visitor visit) const;
   void descend(Index depth, Index index, double fixed, State& state, Visitor visit) const;
+  /// `fixed` plus the least terms of the axes after this depth.
+  [[nodiscard]] double bound_beyond(Index depth, double fixed, std::span<const Terms> terms) const;
   [[nodiscard]] double limit(const State& state) const;
 
   const MarginalMap& all_;
   double base_;
   std::vector<Index> order_;
-  std::vector<Link> links_;
+  std::vector<std::vector<Link>> links_;  // They are listed by their earlier axis.
   Vector own_;  // The terms that remain on the axes which have no earlier partner.
+  std::vector<Terms> own_terms_;
   double round_off_ = 0;
 };
 

@@ -25,16 +25,18 @@ def optimum_of_pairs(clouds):
     return sum(table[scipy.optimize.linear_sum_assignment(table)].mean() for table in tables)
 
 
+def cost_of_plan(clouds, plan):
+    chosen = [cloud[indices] for cloud, indices in zip(clouds, plan.coords, strict=True)]
+    return sum(((x - y) ** 2).sum(1) for x, y in itertools.combinations(chosen, 2)) @ plan.data
+
+
 @pytest.mark.parametrize(("count", "size"), [(6, 120), (10, 60)])
 def test_the_first_iterations_give_a_tight_bracket(rng, count, size):
     clouds = rng.normal(size=(count, size, 2)) + rng.normal(size=(count, 1, 2))
     result = bo.solve_classical(bo.costs.points(clouds), max_iter=3)
     assert result.lower_bound == pytest.approx(optimum_of_pairs(clouds), 1e-12)
     assert result.upper_bound < 1.03 * result.lower_bound
-    plan = result.sparse_plan
-    chosen = [cloud[indices] for cloud, indices in zip(clouds, plan.coords, strict=True)]
-    paid = sum(((x - y) ** 2).sum(1) for x, y in itertools.combinations(chosen, 2)) @ plan.data
-    assert paid == pytest.approx(result.upper_bound, 1e-12)
+    assert cost_of_plan(clouds, result.sparse_plan) == pytest.approx(result.upper_bound, 1e-12)
     assert result.marginal_error < 1e-13
 
 
@@ -108,6 +110,22 @@ def test_a_stopped_working_set_has_its_plan_matched_again(rng, either_side, kind
         assert result.status == "time_limit"
         assert result.sparse_plan.nnz <= 70 - 4
     assert any(result.upper_bound < result.history[-1].upper_bound - 1e-3 for result in results)
+
+
+@pytest.mark.parametrize(("grace", "is_vertex"), [(24, False), (1e6, True)])
+def test_the_crossover_of_a_large_plan_has_half_of_the_grace_period(rng, grace, is_vertex):
+    """It reads the clock every 32 cells, so half of the shorter period ends it part of the way."""
+    clouds = rng.normal(size=(6, 80, 10))
+    clouds[:, 70:] = clouds[:, :10]
+    weights = rng.dirichlet([3] * 80, 6)
+    with thresholds.counted_clock(grace):
+        result = bo.solve_classical(bo.costs.points(clouds), weights, max_iter=3, threads=1)
+    plan = result.sparse_plan
+    assert (plan.nnz <= 480 - 5) == is_vertex
+    for indices, own in zip(plan.coords, weights, strict=True):
+        assert np.bincount(indices, plan.data) == pytest.approx(own, abs=1e-14)
+    assert cost_of_plan(clouds, plan) == pytest.approx(result.value, 1e-12)
+    assert result.value <= result.history[-1].upper_bound
 
 
 def test_the_search_of_verify_agrees_with_a_pass_over_the_cells(rng):

@@ -6,16 +6,15 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <numeric>
-#include <utility>
 
+#include "linalg/sorting.hpp"
 #include "simplex/sparse_lu.hpp"
 
 namespace barrier_ot::detail {
 namespace {
 
 // A plan with fewer cells takes microseconds, so it reaches a vertex however late the solve is.
-constexpr Index cells_between_checkpoints = 32;
+constexpr Index cells_between_checks = 32;
 
 class Crossover {
  public:
@@ -117,19 +116,16 @@ class Crossover {
 
 std::vector<Shipment> vertex_within(const Grid& grid, std::vector<Shipment> plan,
                                     const Vector& costs) {
-  std::vector<Index> order(plan.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](Index entry) { return std::pair(-plan[entry].mass, entry); });
-  completes_in_time([&] {
-    Crossover crossover(grid, plan, costs);
-    const double operations =
-        operations_per_move * real(grid.constraints().dimension() * grid.constraints().sites());
-    for (Index done = 0; const Index entry : order) {
-      crossover.visit(entry);
-      if (++done % cells_between_checkpoints == 0)
-        checkpoint(cells_between_checkpoints * operations);
-    }
-  });
+  const Vector lightness =
+      Vector::NullaryExpr(costs.size(), [&](Index i) { return -plan[i].mass; });
+  const Constraints& all = grid.constraints();
+  const double operations =
+      operations_per_move * real(cells_between_checks * all.dimension() * all.sites());
+  Crossover crossover(grid, plan, costs);
+  for (Index done = 0; const Index entry : sorted_order(lightness)) {
+    crossover.visit(entry);
+    if (++done % cells_between_checks == 0 && !has_time_after(operations)) break;
+  }
   std::erase_if(plan, [](Shipment shipment) { return shipment.mass == 0; });
   return plan;
 }

@@ -78,7 +78,8 @@ class ClassicalJob final : public TransportJob<double> {
   std::optional<Vector> warm_start;
   /// A solver that hands over to the working set may leave it this, in the cost's own units.
   std::optional<Start> start;
-  /// How long that solver took to match every axis of its plan again, for each cell of the plan.
+  /// The solver that leaves `start` records here how long it took to match every axis of its plan
+  /// again, divided by the cells of that plan.
   double sweep_seconds_per_cell = infinity;
   Tolerance tolerance;
 

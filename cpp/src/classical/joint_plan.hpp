@@ -14,7 +14,7 @@ class JointPlan {
   /// It starts as one cell of unit mass, with no axis placed.
   explicit JointPlan(const Constraints& all)
       : all_(&all), indices_(all.sites(), unplaced), masses_{1} {}
-  /// It has every axis placed.
+  /// This constructor takes a whole plan, so every axis is placed.
   JointPlan(const Grid& grid, std::span<const Shipment> plan);
 
   [[nodiscard]] Index cells() const { return std::ssize(masses_); }

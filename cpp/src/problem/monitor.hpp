@@ -36,8 +36,8 @@ class Monitor {
   /// Under a time limit, stops the iterations early enough for a final proof. The proof is expected
   /// to take `seconds`, plus `laps` times the time since the last call of this function or `begin`.
   void reserve(double seconds, double laps = 0);
-  /// If that has stopped the iterations, runs `work` until the limit itself. The solve stays
-  /// stopped.
+  /// If the time limit has stopped the iterations, this runs `work` in the time that `reserve` has
+  /// kept. The solve stays stopped.
   void spend_reserve(FunctionRef<void()> work);
 
   /// Ends an iteration.

@@ -83,7 +83,7 @@ class PairSearch {
   void find_order(const std::vector<PairTable>& tables, Index root);
   void branch(Index depth, double fixed, State& state, Visitor visit) const;
   void descend(Index depth, Index index, double fixed, State& state, Visitor visit) const;
-  /// `fixed` plus the least terms of the axes after this depth.
+  /// Returns `fixed` plus the least terms of the axes after this depth.
   [[nodiscard]] double bound_beyond(Index depth, double fixed, std::span<const Terms> terms) const;
   [[nodiscard]] double limit(const State& state) const;
 

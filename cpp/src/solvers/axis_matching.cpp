@@ -17,8 +17,9 @@ constexpr double ranges_per_forbidden_entry = 1e3;
 // On six clouds of 120 points in 10 dimensions, with 5% of the mass unshipped, the first three
 // sweeps leave the plan 1.4%, 0.7% and 0.6% above the optimum.
 constexpr Index sweeps_after_a_stop = 2;
-// Those sweeps, the last search before them and the crossover after them take three to seven times
-// the estimate of one sweep. With less than two estimates, not even one sweep may finish.
+// The reserved time is counted in sweeps, at the speed of those that gave the working set its
+// start. After a stop, the last search, the two sweeps and the crossover together take three to
+// seven of them. A reserve of fewer than two may end before the first sweep does.
 constexpr double most_reserved_sweeps = 5;
 constexpr double least_reserved_sweeps = 2;
 // The rest of the limit goes to the working set, since only that raises the lower bound.

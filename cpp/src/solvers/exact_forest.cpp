@@ -39,7 +39,6 @@ struct ExactForest {
   // Every subtree must have a plan, however late it is.
   static Next run(ClassicalJob& job, double /*rival_operations*/) {
     const MustFinish gluing;
-    job.monitor.begin(Method::working_set);
     return next_after_gluing(job, solve_exactly(job, job.prepare_parts().cost));
   }
 };

@@ -29,7 +29,7 @@ endif()
 find_package(Threads REQUIRED)
 include(cmake/CompileOptions.cmake)
 
-# A unity build compiles Eigen five times, not fifty. Without it, an edit rebuilds only its own file.
+# A unity build compiles Eigen six times, not fifty. Without it, an edit rebuilds only its own file.
 add_library(barrier_ot_core OBJECT)
 barrier_ot_use_internals(barrier_ot_core)
 set_target_properties(barrier_ot_core PROPERTIES UNITY_BUILD ${BARRIER_OT_UNITY} UNITY_BUILD_MODE GROUP)
@@ -42,6 +42,7 @@ function(barrier_ot_add_unity_group group)
   endforeach()
 endfunction()
 barrier_ot_add_unity_group(quantum quantum symmetry)
+barrier_ot_add_unity_group(overlap overlap)
 barrier_ot_add_unity_group(solvers solve solvers low_rank)
 barrier_ot_add_unity_group(classical classical w1 methods)
 barrier_ot_add_unity_group(simplex simplex costs search)

@@ -9,7 +9,7 @@ LINES = [
     {"bindings"},
     {"solve"},
     {"solvers"},
-    {"low_rank"},
+    {"low_rank", "overlap"},
     {"classical", "quantum", "w1"},
     {"kernels"},
     {"methods", "simplex", "symmetry"},

@@ -94,7 +94,7 @@ struct OperatorLayout {
     }
     problem.cost_entries = {view_of(rows), view_of(columns), numbers.take(rows.size())};
     // With no parts at all, the core would look for a matrix.
-    if (terms.empty() && rows.size() == 0)
+    if (terms.empty() && rows.size() == 0 && problem.dims.empty())
       problem.cost_terms.push_back(
           {std::vector<std::span<const Scalar>>(problem.marginals.size()), 0});
   }

@@ -53,7 +53,14 @@ inline py::list parts_of(const std::exception& error) {
 inline void explaining_refusals(py::handle problem, detail::FunctionRef<void()> action) {
   const auto raise = [&](const char* module, const char* type, const std::exception& error) {
     const py::gil_scoped_acquire gil;
-    py::set_error(py::module_::import(module).attr(type), problem.attr("explain")(parts_of(error)));
+    const py::object python_type = py::module_::import(module).attr(type);
+    const py::object raised = python_type(problem.attr("explain")(parts_of(error)));
+    const auto* infeasible = dynamic_cast<const InfeasibleError*>(&error);
+    if (infeasible != nullptr && infeasible->witness) {
+      raised.attr("witness") = problem.attr("shape_witness")(
+          to_python(PerSite(*infeasible->witness), {.square = false, .as_complex = true}));
+    }
+    py::set_error(python_type, raised);
     throw Refusal();
   };
   try {

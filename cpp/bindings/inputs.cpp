@@ -109,6 +109,10 @@ Problems::Problems(const py::list& problems) {
     entry.end = std::ssize(uses_);
     if (const py::object order = problem.attr("order"_name); !order.is_none())
       entry.order = order.cast<std::vector<Index>>();
+    if (const py::object sets = problem.attr("overlaps"_name); !sets.is_none()) {
+      entry.sites = sets.attr("keys"_name).cast<std::vector<std::vector<int>>>();
+      entry.dims = sets.attr("dims"_name).cast<std::vector<std::int64_t>>();
+    }
 
     for (Index i = entry.cost; i < entry.warm_start; ++i) {
       entry.has_complex_type |= arrays_[uses_[i]].has_complex_type();
@@ -134,6 +138,8 @@ Problem<Scalar> Problems::get(Index index) const {
   const Array& cost = arrays_[uses_[entry.cost]];
   Problem<Scalar> problem{
       .cost = cost.values<Scalar>(), .marginals = {}, .cost_precision = cost.precision()};
+  problem.marginal_sites = entry.sites;
+  problem.dims = entry.dims;
   problem.marginals.reserve(entry.warm_start - entry.cost - 1);
   for (Index i = entry.cost + 1; i < entry.warm_start; ++i) {
     const Array& marginal = arrays_[uses_[i]];

@@ -108,6 +108,8 @@ class Problems {
     bool has_imaginary_part = false;
     bool has_new_cost = false;
     std::vector<Index> order{};
+    std::vector<std::vector<int>> sites{};
+    std::vector<std::int64_t> dims{};
   };
 
   /// Returns true if the operand is new.

@@ -11,6 +11,7 @@
 #include "inputs.hpp"
 #include "methods/gradient.hpp"
 #include "methods/paper.hpp"
+#include "overlap/gradient.hpp"
 #include "plans.hpp"
 #include "quantum/de_palma_trevisan.hpp"
 #include "results.hpp"
@@ -54,11 +55,17 @@ py::tuple differentiate(py::handle problem, py::handle settings) {
         problems, 0, options,
         [&](const Problem<double>& given, const Options& own) {
           const AfterSolve threads_and_interrupt(options);
-          in_points = detail::point_gradients(given, std::get<Result<double>>(result));
-          return detail::classical_gradients(given, own, std::get<Result<double>>(result));
+          const auto& solved = std::get<Result<double>>(result);
+          in_points = detail::point_gradients(given, solved);
+          return detail::has_site_sets(given)
+                     ? detail::overlap_gradients(given, detail::Kind::classical, own, solved)
+                     : detail::classical_gradients(given, own, solved);
         },
         [&]<class Scalar>(const Problem<Scalar>& given, const Options& own) {
-          return detail::quantum_gradients(given, own, std::get<Result<Scalar>>(result));
+          const auto& solved = std::get<Result<Scalar>>(result);
+          return detail::has_site_sets(given)
+                     ? detail::overlap_gradients(given, detail::Kind::quantum, own, solved)
+                     : detail::quantum_gradients(given, own, solved);
         });
   }
   const Presentation presentation = presentation_of(problems, 0);
@@ -183,7 +190,15 @@ void define(py::module_& module) {
   const auto infeasible =
       py::register_exception<InfeasibleError>(module, "InfeasibleError", PyExc_ValueError);
   infeasible.attr("__module__") = "barrier_ot";
-  infeasible.attr("__doc__") = "The forbidden cells leave no plan.";
+  infeasible.attr("__doc__") = R"(No plan has the marginals, or the forbidden cells leave none.
+
+Attributes
+----------
+witness
+    For overlapping marginals b, a tuple with an array W for each. The lift of W is at most zero,
+    while the sum of ⟨b, W⟩ is positive. It is None where no witness is computed.
+)";
+  infeasible.attr("witness") = py::none();
 
   define_call(module, "solve", &solve);
   define_call(module, "differentiate", &differentiate);

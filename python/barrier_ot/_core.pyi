@@ -5,7 +5,8 @@ from ._input.arrays import Array
 from ._input.problem import AnyProblem, Operators, Problem
 from ._settings import Settings
 
-class InfeasibleError(ValueError): ...
+class InfeasibleError(ValueError):
+    witness: tuple[Array, ...] | None
 
 class PointLayout:
     def __init__(

@@ -5,7 +5,7 @@ the library can replace its own tensors by their values before it calls the solv
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,16 @@ from . import _core, _divergence, _results, _settings, _w1
 from ._classical_costs import ClassicalCost, Points
 from ._input.arrays import Array, Operand, as_list, read_array
 from ._input.kind import Kind
+from ._input.mappings import read_problem
 from ._input.problem import UNIFORM, Problem
 from ._input.quantum import read_state
 from ._input.readers import READERS
+
+_NO_GRADIENT_IF_SINGULAR = (
+    "marginals: they overlap, and one has a zero weight or eigenvalue, where the value has no "
+    "gradient in them. Mix a little of the uniform marginal into each, or pass them as NumPy "
+    "arrays for the gradient in the cost alone"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,11 +71,13 @@ def _of_problem(
     kind: Kind,
     cost: Any,
     marginals: Iterable[Any] | None,
-    warm_start: Any,
+    read: Callable[[Any, Any], Problem],
     evaluate: Callable[[Problem], tuple[float, _Slopes]],
 ) -> Function:
     """The arguments are the cost, or its clouds of points, and then the marginals."""
-    listed = [] if marginals is None else as_list(marginals, "marginals")
+    keys = list(marginals) if isinstance(marginals, Mapping) else None
+    values = marginals.values() if isinstance(marginals, Mapping) else marginals
+    listed = [] if values is None else as_list(values, "marginals")
     _refuse_listed_gradients({"cost": cost} | {f"marginals[{k}]": b for k, b in enumerate(listed)})
     clouds = cost._list_clouds() if isinstance(cost, ClassicalCost) else []
     is_points, leading = bool(clouds), clouds or [cost]
@@ -76,14 +85,19 @@ def _of_problem(
     def solve(arguments: list[Any]) -> Solved:
         own, weights = arguments[: len(leading)], arguments[len(leading) :]
         given_cost = cost._with_clouds(iter(own)) if is_points else own[0]
-        problem = READERS[kind](given_cost, warm_start).read(None if marginals is None else weights)
+        given_weights = weights if keys is None else dict(zip(keys, weights, strict=True))
+        problem = read(given_cost, None if marginals is None else given_weights)
         value, (slopes, in_cost) = evaluate(problem)
-        # Named dimensions may have moved the marginals, so they are found by name.
-        by_name = {b.name: slope for b, slope in zip(problem.marginals, slopes, strict=True)}
+        if problem.overlaps or problem.partition:
+            slopes = slopes and problem.in_caller_form(slopes)
+        elif problem.order:  # Named dimensions have moved the marginals.
+            slopes = [slopes[problem.order.index(k)] for k in range(len(slopes))]
 
         def gradient(place: int) -> Array:
             if place >= len(own):
-                slope = by_name[f"marginals[{place - len(own)}]"]
+                if not slopes:
+                    raise ValueError(_NO_GRADIENT_IF_SINGULAR)
+                slope = slopes[place - len(own)]
                 if kind == "classical":
                     return np.reshape(slope, arguments[place].shape)
                 return _in_form_of(arguments[place], slope)
@@ -98,15 +112,19 @@ def _of_problem(
 def transport(
     kind: Kind, cost: Any, marginals: Iterable[Any] | None, options: dict[str, Any]
 ) -> Function:
-    warm_start = options.pop("warm_start", None)
-    settings = _settings.read_settings(**options)
+    warm_start, dims = options.pop("warm_start", None), options.pop("dims", None)
+    epsilon = _settings.epsilon_for(cost, options.pop("epsilon", None), options.get("regularizer"))
+    settings = _settings.read_settings(epsilon=epsilon, **options)
+
+    def read(own_cost: Any, own_marginals: Any) -> Problem:
+        return read_problem(kind, own_cost, own_marginals, warm_start, dims)
 
     def evaluate(problem: Problem) -> tuple[float, _Slopes]:
         result, slopes = _differentiate(problem, settings)
         _results.warn_if_short(result)
         return result.value, slopes
 
-    return _of_problem(kind, cost, marginals, warm_start, evaluate)
+    return _of_problem(kind, cost, marginals, read, evaluate)
 
 
 def sinkhorn_divergence(
@@ -131,7 +149,10 @@ def sinkhorn_divergence(
         ]
         return value, _Slopes(in_marginals, in_cost)
 
-    return _of_problem("classical", cost, marginals, warm_start, evaluate)
+    def read(own_cost: Any, own_marginals: Any) -> Problem:
+        return READERS["classical"](own_cost, warm_start).read(own_marginals)
+
+    return _of_problem("classical", cost, marginals, read, evaluate)
 
 
 def w1(rho: Any, sigma: Any, options: dict[str, Any]) -> Function:

@@ -12,6 +12,7 @@ from . import _core, _memory, _tensor
 from ._classical_costs import Grid, Points
 from ._input.arrays import Array, read_array
 from ._input.quantum import read_operator
+from ._sites import SiteSets
 
 Axes = tuple[int, ...]
 
@@ -184,6 +185,37 @@ class Blocks(Deferred):
         return Blocks(parts, [sizes[k] for k in axes]).dense
 
 
+@dataclasses.dataclass(frozen=True)
+class Regrouped(Deferred):
+    """Blocks whose axes are sets of the caller's sites."""
+
+    blocks: Blocks
+    sets: SiteSets
+
+    def _form(self) -> Array:
+        return self.sets.whole_from_axes(self.blocks._form(), square=True)
+
+    def marginal(self, sizes: Axes, axes: Axes) -> Array:
+        groups = self.sets.groups
+        kept = tuple(k for k, group in enumerate(groups) if not set(group).isdisjoint(axes))
+        sites = [site for k in kept for site in groups[k]]
+        coarse = self.blocks.marginal(self.sets.merged_sizes, kept)
+        return _tensor.trace_out(coarse, self.sets.sizes_of(sites), tuple(map(sites.index, axes)))
+
+
+def plan_on_sites(plan: Array | Deferred, sets: SiteSets, *, square: bool) -> Array | Deferred:
+    """Converts a plan whose axes are the sets of a partition. Its cost was dense or quantum."""
+    if isinstance(plan, Blocks):
+        return Regrouped(plan, sets)
+    if isinstance(plan, Factor):
+        return Factor(sets.factor_from_axes(plan.factor))
+    if isinstance(plan, Vertex):
+        back = tuple(np.argsort(sets.sequence).tolist())
+        cells = _index_on(back, plan.cells, sets.sizes_of(sets.sequence))
+        return Vertex(sets.dims, np.sort(cells), plan.masses[np.argsort(cells)])
+    return sets.whole_from_axes(plan.dense if isinstance(plan, Deferred) else plan, square=square)
+
+
 def _index_on(axes: Axes, cells: Array, sizes: Axes) -> Array:
     """Converts row-major indices on all the axes to row-major indices on some of them."""
     index = np.zeros_like(cells)
@@ -193,6 +225,8 @@ def _index_on(axes: Axes, cells: Array, sizes: Axes) -> Array:
 
 
 def factor_of(plan: Array | Deferred, tol: float) -> Array:
+    if isinstance(plan, Regrouped):
+        return plan.sets.factor_from_axes(factor_of(plan.blocks, tol))
     if isinstance(plan, Blocks):
         factor = _core.factor_of_blocks(*plan.parts, plan.sizes, tol / 2)
         return factor.reshape(math.prod(plan.sizes), -1)
@@ -237,12 +271,10 @@ def conditional_mean_of(
     return means.view(array.dtype).reshape(sizes[given], *array.shape[1:])
 
 
-def marginal_of(plan: Array | Deferred, potentials: tuple[Array, ...], axes: Axes) -> Array:
-    """The potentials give the sizes of the sites, and are matrices if the plan is quantum."""
-    sizes = tuple(len(potential) for potential in potentials)
+def marginal_of(plan: Array | Deferred, sizes: Axes, axes: Axes, *, square: bool) -> Array:
     if isinstance(plan, Deferred):
         return plan.marginal(sizes, axes)
-    if potentials[0].ndim == 2:
+    if square:
         return _tensor.trace_out(plan, sizes, axes)
     moved = np.moveaxis(plan, axes, range(len(axes)))
     return np.asarray(moved.sum(tuple(range(len(axes), len(sizes)))))

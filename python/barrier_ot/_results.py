@@ -23,6 +23,7 @@ from ._plans import (
     conditional_mean_of,
     factor_of,
     marginal_of,
+    plan_on_sites,
 )
 from ._tensor import read_site_indices
 from ._warnings import warn
@@ -122,8 +123,10 @@ class Result:
         The coupling, in the shape of the cost.
     potentials
         One array for each marginal, with equal sums or traces. That of a free marginal is zero.
+        For a mapping, these and `marginals` follow its order.
     lower_bound, upper_bound
         They bracket the optimum at ε = 0, penalties included, at any status and up to round-off.
+        The upper bound is `inf` while no feasible plan is known.
     gap
         The duality gap of the problem as posed.
     marginal_error
@@ -162,8 +165,10 @@ class Result:
 
         A plan that is held as cells, a formula, a tree, a factor or blocks is not formed for it.
         """
-        kept = read_site_indices(axes, len(self.potentials), "axes")
-        return marginal_of(vars(self)["plan"], self.potentials, kept)
+        sizes = site_sizes(self)
+        kept = read_site_indices(axes, len(sizes), "axes")
+        square = self.potentials[0].ndim == 2 and not isinstance(self, ClassicalResult)
+        return marginal_of(vars(self)["plan"], sizes, kept, square=square)
 
     def __repr__(self) -> str:
         return (
@@ -185,6 +190,11 @@ class QuantumResult(Result):
         the plan, or of each of its blocks.
         """
         return factor_of(vars(self)["plan"], vars(self).get("_tol", 0.0))
+
+
+def site_sizes(result: Result) -> tuple[int, ...]:
+    """Without a mapping, each site has its own potential."""
+    return vars(result).get("_dims") or tuple(map(len, result.potentials))
 
 
 def stored_factor(result: object) -> Operand | None:
@@ -210,6 +220,8 @@ class ClassicalResult(Result):
         as `values`, this is the barycentric map. An index that sends no mass gets NaN.
         """
         weights = self.marginals or tuple(np.ones(len(u)) for u in self.potentials)
+        if "_dims" in vars(self):
+            weights = tuple(map(self.marginal, range(len(site_sizes(self)))))
         return conditional_mean_of(vars(self)["plan"], weights, values, of, given)
 
     @property
@@ -259,6 +271,29 @@ def _make_tree(cost: Operand, pairs: list[tuple[Any, ...]], marginals: tuple[Arr
     return Tree(couplings, marginals)
 
 
+def _defaults_of_verify(problem: "AnyProblem", settings: "Settings") -> dict[str, Any]:
+    defaults: dict[str, Any] = {"_posed": (settings.mass, settings.strengths_in(problem.order))}
+    if sets := problem.overlaps or problem.partition:
+        defaults["_dims"] = sets.dims
+    return defaults
+
+
+def remember_problem(error: Exception, problem: "AnyProblem", settings: "Settings") -> None:
+    """Gives an error with a witness what `verify` needs to check it."""
+    if getattr(error, "witness", None) is not None:
+        vars(error).update(_defaults_of_verify(problem, settings), _kind=problem.kind)
+
+
+def _follow_mapping(fields: dict[str, Any], problem: Any) -> None:
+    for name in ("potentials", "marginals"):
+        fields[name] = problem.in_caller_form(fields[name])
+    sets = problem.partition
+    if sets and sets.merges_sites:
+        fields["plan"] = plan_on_sites(fields["plan"], sets, square=problem.kind == "quantum")
+        if "plan_factor" in fields:
+            fields["plan_factor"] = sets.factor_from_axes(fields["plan_factor"])
+
+
 def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") -> Result:
     """Makes a result from the core's fields. It skips the frozen `__init__`, which would be a large
     part of a qubit solve."""
@@ -266,8 +301,8 @@ def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") ->
     fields["history"] = History(fields["history"])
     cost, kind = problem.cost, problem.kind
     shape = cost.shape
-    if settings.mass or settings.unbalanced:  # These are the defaults of `verify`.
-        fields["_posed"] = settings.mass, settings.strengths_in(problem.order)
+    if settings.mass or settings.unbalanced or problem.overlaps or problem.partition:
+        fields |= _defaults_of_verify(problem, settings)
     if "plan_formula" in fields:
         fields["plan"] = Formula(_own_copy(cost.parts), *fields.pop("plan_formula"))
     elif "plan_tree" in fields:
@@ -285,6 +320,8 @@ def wrap(fields: dict[str, Any], problem: "AnyProblem", settings: "Settings") ->
             fields["plan"] = Blocks(
                 fields.pop("plan_blocks"), [len(b) for b in fields["marginals"]]
             )
+    if problem.overlaps or problem.partition:
+        _follow_mapping(fields, problem)
     result = object.__new__(QuantumResult if kind == "quantum" else ClassicalResult)
     object.__setattr__(result, "__dict__", fields)
     return result

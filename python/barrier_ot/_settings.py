@@ -114,6 +114,12 @@ def _read_strengths(unbalanced: Any) -> tuple[float, ...]:
     return tuple(_real(value, f"unbalanced[{k}]") for k, value in enumerate(listed))
 
 
+def epsilon_for(cost: Any, epsilon: Any, regularizer: Any) -> Any:
+    """Without a cost, the plan of greatest entropy does not depend on ε, which defaults to 1."""
+    is_entropy = cost is None and epsilon is None and str(regularizer) == "entropy"
+    return 1.0 if is_entropy else epsilon
+
+
 def read_settings(
     *,
     epsilon: float | None = None,

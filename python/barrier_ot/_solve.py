@@ -1,17 +1,21 @@
 """Solves one classical or quantum transport problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 from . import _core
+from ._input.mappings import read_problem
 from ._input.problem import Problem
-from ._input.readers import ClassicalReader, QuantumReader
-from ._results import ClassicalResult, QuantumResult, Result, warn_if_short, wrap
-from ._settings import Callback, Settings, read_settings
+from ._results import ClassicalResult, QuantumResult, Result, remember_problem, warn_if_short, wrap
+from ._settings import Callback, Settings, epsilon_for, read_settings
 
 
 def _solve(problem: Problem, settings: Settings) -> Result:
-    result = wrap(_core.solve(problem, settings), problem, settings)
+    try:
+        result = wrap(_core.solve(problem, settings), problem, settings)
+    except _core.InfeasibleError as error:
+        remember_problem(error, problem, settings)
+        raise
     warn_if_short(result)
     return result
 
@@ -20,6 +24,7 @@ def solve_quantum(
     cost: Any,
     marginals: Iterable[Any],
     *,
+    dims: Sequence[int] | None = None,
     epsilon: float | None = None,
     regularizer: str = "barrier",
     mass: float | str | None = None,
@@ -41,11 +46,17 @@ def solve_quantum(
     cost
         A Hermitian N×N matrix, where N = n₁⋯n_d and the sites are in `numpy.kron` order. It may
         be sparse, or come from `costs` with `dense=False`. The method "low-rank" then solves it
-        without forming its matrix.
+        without forming its matrix. None is a cost of zero: an exact solve then tests whether the
+        marginals have a plan, and "entropy" gives the plan of greatest entropy.
     marginals
         Two or more positive semidefinite matrices of equal trace. A ket stands for its projector.
         Arrays, SciPy sparse arrays, tensors, and QuTiP and Qiskit objects all serve. `FREE`
         in place of one leaves it unconstrained. With `mass` or `unbalanced`, the traces may differ.
+        A mapping such as `{(0, 1): a, (1, 2): b}` gives marginals on sets of sites, which may
+        overlap. A key lists sites in the order of its marginal's own factors.
+    dims
+        The sizes of the sites of a mapping. By default they are the cost's subsystems, or those
+        that the marginals show, or else all equal.
     epsilon
         The strength of the regularizer, or None for the exact problem.
     regularizer
@@ -84,6 +95,8 @@ def solve_quantum(
     ------
     ValueError
         If an argument breaks a rule. The message names both.
+    InfeasibleError
+        If overlapping marginals have no plan. Its `witness` proves that.
     MemoryError
         If the solve would not fit, before it starts.
 
@@ -93,7 +106,7 @@ def solve_quantum(
         If the status is neither "optimal" nor "stopped".
     """
     settings = read_settings(
-        epsilon=epsilon,
+        epsilon=epsilon_for(cost, epsilon, regularizer),
         regularizer=regularizer,
         mass=mass,
         unbalanced=unbalanced,
@@ -106,13 +119,15 @@ def solve_quantum(
         callback=callback,
         verbose=verbose,
     )
-    return cast(QuantumResult, _solve(QuantumReader(cost, warm_start).read(marginals), settings))
+    problem = read_problem("quantum", cost, marginals, warm_start, dims)
+    return cast(QuantumResult, _solve(problem, settings))
 
 
 def solve_classical(
     cost: Any,
     marginals: Iterable[Any] | None = None,
     *,
+    dims: Sequence[int] | None = None,
     epsilon: float | None = None,
     regularizer: str = "barrier",
     mass: float | str | None = None,
@@ -134,12 +149,15 @@ def solve_classical(
     Parameters
     ----------
     cost
-        An array of shape (n₁, …, n_d). An entry of +inf forbids its cell.
+        An array of shape (n₁, …, n_d). An entry of +inf forbids its cell. None is a cost of zero.
     marginals
         Two or more non-negative vectors of equal sum. None in place of one stands for uniform
         weights, of the others' mass or else 1, and None in place of the list for all of them.
         Labelled weights (pandas, xarray) are matched to a labelled cost, whose order the result
-        follows. `FREE`, `mass` and `unbalanced` act as in `solve_quantum`.
+        follows. `FREE`, `mass` and `unbalanced` act as in `solve_quantum`. In a mapping, a table
+        has an axis for each site of its key.
+    dims
+        The sizes of the sites, which are needed only if neither a cost nor a table shows them.
     regularizer
         "barrier" adds −ε Σ log x, "entropy" adds ε Σ x log x, and "kl" adds ε Σ x log(x/p), where
         p is the product coupling.
@@ -150,10 +168,10 @@ def solve_classical(
     Raises
     ------
     InfeasibleError
-        If the forbidden cells leave no plan.
+        If the forbidden cells or overlapping marginals leave no plan.
     """
     settings = read_settings(
-        epsilon=epsilon,
+        epsilon=epsilon_for(cost, epsilon, regularizer),
         regularizer=regularizer,
         mass=mass,
         unbalanced=unbalanced,
@@ -166,5 +184,5 @@ def solve_classical(
         callback=callback,
         verbose=verbose,
     )
-    problem = ClassicalReader(cost, warm_start).read(marginals)
+    problem = read_problem("classical", cost, marginals, warm_start, dims)
     return cast(ClassicalResult, _solve(problem, settings))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import _results, _tensor
+from . import _results, _results, _tensor
 from ._input import arrays as _arrays
 
 try:
@@ -53,7 +53,7 @@ def _draw_quantum(figure: Figure, result: _results.Result, pair: tuple[int, ...]
 def plan(result: _results.Result, pair: tuple[int, int] = (0, 1)) -> Figure:
     """The plan on two of its sites, with their marginals. Quantum entries show their modulus."""
     _check_result(result)
-    sites = _tensor.read_site_indices(pair, len(result.potentials), "pair")
+    sites = _tensor.read_site_indices(pair, len(_results.site_sizes(result)), "pair")
     if len(sites) != 2:
         raise ValueError(f"pair: found {pair!r}, but it must name two factors")
     quantum = isinstance(result, _results.QuantumResult)

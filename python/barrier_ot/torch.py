@@ -12,6 +12,9 @@ At a singular quantum marginal the gradient is valid along changes of constant r
 that rotate the support. There is none along other changes, since the value moves like √λ as an
 eigenvalue λ leaves zero.
 
+With a mapping of overlapping marginals, the gradient is valid along changes that keep them in
+agreement, as the marginals of one model are. It is refused if one of them is singular.
+
 A cost from `costs.points` is differentiable in those of its clouds that are tensors, also as a
 pair of `costs.classical_pair_sum`. Where two points of a distance that is not squared coincide,
 they get no gradient from each other.

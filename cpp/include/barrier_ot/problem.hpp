@@ -112,6 +112,12 @@ struct Problem {
   std::vector<PairCost> cost_pairs{};
   std::optional<AllowedCells> cost_cells{};
   std::optional<RegularGrid> cost_grid{};
+  /// Marginals on sets of sites, which may overlap. For each marginal, this lists its sites in the
+  /// order of its own axes or factors. A site in no list is free. Without any cost, the cost is
+  /// zero.
+  std::vector<std::vector<int>> marginal_sites{};
+  /// The sizes of the sites, which `marginal_sites` needs.
+  std::vector<std::int64_t> dims{};
 };
 
 }  // namespace barrier_ot

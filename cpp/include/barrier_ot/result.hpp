@@ -2,7 +2,9 @@
 #pragma once
 
 #include <array>
+#include <complex>
 #include <cstdint>
+#include <memory>
 #include <new>
 #include <optional>
 #include <stdexcept>
@@ -95,12 +97,19 @@ struct Result : Summary {
   /// Above 2^53 cells, this replaces `cells`. For each entry of `plan`, it has an index on each
   /// axis.
   std::vector<std::int64_t> cell_indices{};
+  /// The sizes of the plan's sites, if the problem has `marginal_sites`.
+  std::vector<std::int64_t> dims{};
 };
 
-/// The forbidden cells leave no plan.
+/// No plan has the marginals, or the forbidden cells leave none.
 class InfeasibleError : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;
+  using Witness = std::vector<std::vector<std::complex<double>>>;
+
+  /// For overlapping marginals b, this has an array W for each. Their lift is at most zero, while
+  /// the sum of <b, W> is positive. It is real for a real problem, and null if none was computed.
+  std::shared_ptr<const Witness> witness;
 };
 
 /// The solve would not fit in memory. This is thrown before any large allocation.

@@ -13,6 +13,9 @@ namespace {
 
 constexpr double sweeps_in_a_listed_newton_step =
     15;  // It takes from 7 on a chain to 40 on a random graph.
+// Only overlapping marginals often have this many sites, from which the saving is threefold.
+constexpr Index least_sites_scaled_in_turn = 7;
+constexpr double largest_log_factor = 680;  // This is just below overflow.
 
 class ListedKernel final : public Kernel {
  public:
@@ -47,6 +50,35 @@ class ListedKernel final : public Kernel {
     scales_.head(slices_) *= std::exp(constant);
     marginals *= std::exp(constant);
     return 0;
+  }
+
+  // An evaluation reads every coordinate of every cell, while this reads one for each site.
+  bool scale_in_turn(const Vector& v, Vector& marginals, FunctionRef<void(Index)> scale) override {
+    const Constraints& all = constraints();
+    if (all.sites() < least_sites_scaled_in_turn) return false;
+    Vector masses;
+    grid_.inner_sums(v, masses);
+    masses -= reduced_cost_ / epsilon_;
+    masses = exponentials_below(masses.maxCoeff(), masses);
+    Vector factors = Vector::Ones(v.size());
+    const auto coordinates = grid_.coordinates();
+    for (Index k = 0; k + 1 < all.sites(); ++k) {
+      auto own = all.block(marginals, k);
+      own.setZero();
+      for (Index cell = 0; cell < masses.size(); ++cell) {
+        checkpoint_at(cell, operations_per_move);
+        const Index place = cell * all.sites() + k;
+        if (k > 0) masses[cell] *= factors[coordinates[place - 1]];
+        marginals[coordinates[place]] += masses[cell];
+      }
+      const double total = own.sum();
+      own /= total;
+      const Vector before = all.block(v, k);
+      scale(k);
+      const Vector change = all.block(v, k) - before;
+      all.block(factors, k) = change.array().min(largest_log_factor).exp() / total;
+    }
+    return true;
   }
 
   [[nodiscard]] double sweeps_per_newton_step() const override {

@@ -12,7 +12,7 @@
 
 namespace barrier_ot::detail {
 
-class ListedSpace final : public Space, public StoredPlan {
+class ListedSpace : public Space, public StoredPlan {
  public:
   using Sums = ListedSums;
   using System = CellSystem;

@@ -12,6 +12,7 @@ inline PlanEntries entries_of_result(const Result<double>& result) {
 }
 
 inline std::vector<Index> sizes_of_result(const Result<double>& result) {
+  if (!result.dims.empty()) return {result.dims.begin(), result.dims.end()};
   std::vector<Index> sizes;
   sizes.reserve(result.marginals.size());
   for (const auto& marginal : result.marginals) sizes.push_back(std::ssize(marginal));

@@ -99,6 +99,10 @@ void CellSystem::prepare(const Vector& excess) {
   // One rounding of the diagonal is added, since a smaller curvature would only add noise.
   excess_ = excess + machine_epsilon * diagonal;
   if (excess.minCoeff() == 0 && constraints.sites() == 2) ground_components(diagonal, excess);
+  for (const Index i : constraints.redundant()) {
+    if (excess[i] == 0 && constraints.sites() > 2)
+      excess_[i] += diagonal[i];  // It is a spring too.
+  }
   if (factors_) {
     preconditioner_.emplace(constraints, grid_.coordinates(), weights_, excess_);
   } else {

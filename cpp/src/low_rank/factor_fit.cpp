@@ -133,7 +133,7 @@ class Fit {
       const auto precondition = [&](Vector& vector) { barrier->newton_inverse().apply(vector); };
       change = solve_preconditioned(apply, precondition, lack, accuracy, most_steps_with_barrier);
     } else {
-      ConjugateGradients(pairwise_means<Scalar>(constraints_.target(), frame_.blocks(),
+      ConjugateGradients(pairwise_means<Scalar>(constraints_.target(), frame_.blocks().sectors(),
                                                 [](double a, double b) { return (a + b) / 2; }))
           .solve(apply, lack, accuracy, change);
     }

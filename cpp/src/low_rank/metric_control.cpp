@@ -149,8 +149,9 @@ double MetricControl<Scalar>::refresh(FactorPoint<Scalar>& point, double least_s
   choose_shift(point, least_slack);
   point.use_metric(nullptr);  // The time limit may interrupt what follows.
   if (!barrier_) barrier_ = std::make_unique<BarrierMetric<Scalar>>(slack_.blocks());
-  const Vector masses = pairwise_means<Scalar>(slack_.constraints().target(), slack_.blocks(),
-                                               [](double a, double b) { return (a + b) / 2; });
+  const Vector masses =
+      pairwise_means<Scalar>(slack_.constraints().target(), slack_.blocks().sectors(),
+                             [](double a, double b) { return (a + b) / 2; });
   double operations = refresh_operations_;
   is_available_ = invert_slack(point.potentials(), std::max(-least_slack, 0.0), operations) &&
                   barrier_->invert_newton_matrix(point.factor(), point.residual(), masses);

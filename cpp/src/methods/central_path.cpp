@@ -75,7 +75,7 @@ class PathFollower {
       const LogDeterminants logarithms = point_.log_determinants();
       outcome.penalty = -logarithms.plan;
       outcome.barrier_degree = logarithms.degree;
-      outcome.progress.gap = saved_rank_;
+      outcome.progress.gap = saved_rank_.first;
     }
     return outcome;
   }
@@ -87,7 +87,7 @@ class PathFollower {
     Progress closest;
     Progress progress;
     for (double off_centre = infinity; task_.monitor.may_continue() && stepper_.step();) {
-      const double earlier_gap = std::exchange(progress, assess()).gap;
+      const Progress earlier = std::exchange(progress, assess());
       // Near the end, round-off in a singular Newton system can spoil the plan. If a barrier's
       // answer is beyond double precision, that can happen as soon as mu is near epsilon.
       const bool at_risk = error_of(progress) < near_round_off || stepper_.mu() < 2 * floor_;
@@ -99,9 +99,14 @@ class PathFollower {
           std::exchange(off_centre, divergence_) <= nearly_centred || divergence_ <= centred;
       const double shortfall = task_.rule.shortfall(progress);
       // Once the point is acceptable, the method goes on to its aim only while progress is fast.
-      const bool slowed = progress.gap > earlier_gap / worthwhile_gain;
-      has_converged_ = settled && (shortfall <= task_.margin ||
-                                   (slowed && task_.rule.accepts(progress, task_.margin)));
+      const bool slowed = progress.gap > earlier.gap / worthwhile_gain;
+      // Without a repair that always works, the steps themselves must make the plan feasible.
+      const bool nears_feasibility =
+          !task_.epsilon && progress.upper_bound == infinity &&
+          progress.marginal_error < earlier.marginal_error / worthwhile_gain;
+      has_converged_ =
+          settled && !nears_feasibility &&
+          (shortfall <= task_.margin || (slowed && task_.rule.accepts(progress, task_.margin)));
       if (has_converged_) return true;
       if (!task_.monitor.may_stop_early()) save_if_best(progress, at_risk);
       if (stall.observe(std::max(shortfall, divergence_ / centring_tolerance),
@@ -127,12 +132,22 @@ class PathFollower {
     return progress;
   }
 
+  /// The least is the best. An exact plan without an upper bound may still get one in its final
+  /// repair, if it is within the tolerance.
+  [[nodiscard]] std::pair<double, double> rank_of(const Progress& progress) const {
+    if (task_.epsilon) return {error_of(progress), 0};
+    if (progress.upper_bound < infinity) return {progress.upper_bound, 0};
+    if (progress.marginal_error > task_.monitor.options().tol)
+      return {infinity, progress.marginal_error};
+    return {progress.cost, 0};
+  }
+
   void save_if_best(const Progress& progress, bool copies_plan = true) {
     if (progress.lower_bound > best_lower_bound_) {
       best_lower_bound_ = progress.lower_bound;
       best_potentials_ = iterate_.potentials;
     }
-    const double rank = task_.epsilon ? error_of(progress) : progress.upper_bound;
+    const auto rank = rank_of(progress);
     if (!copies_plan || !(rank <= saved_rank_) || best_potentials_.size() == 0) return;
     const MustFinish copying;
     saved_rank_ = rank;
@@ -150,7 +165,7 @@ class PathFollower {
   double divergence_ = 0;  // Divided by epsilon.
   bool has_converged_ = false;
   std::optional<Iterate> saved_;
-  double saved_rank_ = infinity;  // Its upper bound, or for a barrier its error.
+  std::pair<double, double> saved_rank_{infinity, infinity};
   Vector best_potentials_;
   double best_lower_bound_ = -infinity;
 };

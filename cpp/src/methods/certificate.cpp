@@ -9,7 +9,7 @@ Progress exact_progress(const Task& task, const Vector& potentials, const Vector
   Space& space = task.space;
   const Constraints& all = space.constraints();
   const double scale = task.rule.units().scale;
-  const double lower = dual_objective(all, potentials, scale);
+  const double lower = space.lower_bound(potentials, dual_objective(all, potentials, scale));
   const double penalty = penalty_of(all, marginals, scale);
   const double upper = space.upper_bound(plan_cost, marginals) + penalty;
   // A marginal that need not equal its target may put its weight on other potentials.
@@ -21,7 +21,7 @@ Progress exact_progress(const Task& task, const Vector& potentials, const Vector
       2 * (all.round_off(potentials) + round_off_of(plan_cost) + round_off_of(size));
   return {.lower_bound = lower - noise,
           .upper_bound = upper + noise,
-          .gap = std::abs(upper - lower),
+          .gap = std::abs((upper < infinity ? upper : plan_cost + penalty) - lower),
           .cost = plan_cost,
           .marginal_error = space.marginal_error(marginals)};
 }

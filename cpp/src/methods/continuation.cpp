@@ -58,7 +58,7 @@ class Continuation {
         steps_left_(request.most_steps),
         epsilon_(request.epsilon),
         last_epsilon_(std::max(epsilon_, least_epsilon)),
-        slope_(constraints_.log_target()) {
+        slope_(task_.space.log_independent_plan()) {
     const Method asked = task.monitor.options().method;
     may_switch_ = asked == Method::automatic;
     use(asked == Method::sinkhorn || (may_switch_ && point.sweeps_per_newton_step() > 0)
@@ -110,7 +110,7 @@ class Continuation {
   [[nodiscard]] bool has_guide() const { return guide_.least_epsilon < easy_epsilon; }
 
   void start_from_product(double epsilon) {
-    slope_ = constraints_.log_target();
+    slope_ = task_.space.log_independent_plan();
     ascent_.restart(epsilon * slope_, epsilon, Source::targets);
   }
 
@@ -144,7 +144,7 @@ class Continuation {
     if (!has_guide()) return false;
     const double epsilon = stage_from(guide_.least_epsilon);
     const Vector potentials = solve_guide(epsilon);
-    slope_ = constraints_.log_target();
+    slope_ = task_.space.log_independent_plan();
     ascent_.restart(potentials, epsilon, Source::targets);
     return true;
   }

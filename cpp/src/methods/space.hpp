@@ -28,13 +28,20 @@ class Space : public Interface {
   [[nodiscard]] virtual double degree() const { return real(constraints().cells()); }
   /// Its logarithm, which a space of very many cells must find without overflow.
   [[nodiscard]] virtual double log_degree() const { return std::log(degree()); }
+  /// Potentials whose lift is the logarithm of a plan near the one of greatest entropy. With one
+  /// marginal on each site, that is the product coupling.
+  [[nodiscard]] virtual Vector log_independent_plan() const { return constraints().log_target(); }
+  /// Returns the lower bound that feasible potentials of this dual objective give. If marginals
+  /// overlap, it throws InfeasibleError once they prove that there is no plan.
+  virtual double lower_bound(const Vector& /*potentials*/, double objective) { return objective; }
   /// Raises feasible potentials, if the space has a cheap way to do that. They stay feasible even
   /// if the time limit cuts it short.
   virtual void tighten(Vector& /*potentials*/) {}
   /// An upper bound on the largest l1 or trace-norm violation by these marginals.
   [[nodiscard]] virtual double marginal_error(const Vector& marginals) const = 0;
   /// An upper bound on the optimum, from any X in the cone with these marginals and at most this
-  /// cost. It leaves out the penalties on these marginals, which its repair must not raise.
+  /// cost. It leaves out the penalties on these marginals, which its repair must not raise. It is
+  /// infinite if no repair is known.
   virtual double upper_bound(double plan_cost, const Vector& marginals) = 0;
   /// The cost of X after a repair on the cells that the presolve left open, or infinity if there is
   /// none. It takes several passes, so it is for the end of a solve.

@@ -49,7 +49,8 @@ void check_values(const Options& options);
 template <class Scalar>
 void check_lists(const Problem<Scalar>& problem, Kind kind) {
   const Index count = std::ssize(problem.marginals);
-  if (count < 2) refuse("marginals: found ", count, ", but at least 2 are needed");
+  if (count < 2 && problem.marginal_sites.empty())
+    refuse("marginals: found ", count, ", but at least 2 are needed");
   for (Index k = 0; k < count; ++k) {
     const Marginal<Scalar>& own = problem.marginals[k];
     if (is_free(own) && (own.free_size < 0 || !own.values.empty()))

@@ -87,6 +87,7 @@ Index Constraints::heaviest(Index site) const {
 }
 
 std::vector<Index> Constraints::pinned() const {
+  if (!redundant_.empty()) return redundant_;
   std::vector<Index> coordinates;
   coordinates.reserve(sites());
   for (Index k = 0; k < sites(); ++k) {
@@ -131,6 +132,17 @@ double Constraints::dual_value(const Vector& potentials) const {
 double Constraints::infeasibility_gap(const Vector& marginals, const Vector& potentials) const {
   return std::max(
       std::abs((marginals - target_).dot(potentials)) - round_off_of(target_.dot(potentials)), 0.0);
+}
+
+void add_site_products(const Constraints& constraints, const Vector& left, const Vector& right,
+                       Matrix& matrix) {
+  for (Index k = 0; k < constraints.sites(); ++k) {
+    if (constraints.demand(k) == Demand::equal) continue;
+    const Index first = constraints.offset(k);
+    constraints.algebra().add_product_matrix(
+        k, constraints.block(left, k), constraints.block(right, k),
+        matrix.block(first, first, constraints.length(k), constraints.length(k)));
+  }
 }
 
 }  // namespace barrier_ot::detail

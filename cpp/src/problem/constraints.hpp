@@ -1,7 +1,8 @@
 // The target b of each marginal, and what is required of the marginal. problem/requirement.hpp has
 // the four kinds of requirement. If every marginal must equal its target, they are called balanced.
 //
-// A quantum site is in the eigenbasis of its target, so every target is diagonal.
+// A quantum site is in the eigenbasis of its target, so every target is diagonal. If marginals
+// overlap, each set of sites that has one counts as a site here.
 #pragma once
 
 #include <memory>
@@ -66,6 +67,9 @@ class Constraints : public MarginalMap {
   /// The coordinate of the largest weight on each "equal" site but the last of them. Fixing these
   /// potentials removes the null space of a Newton system.
   [[nodiscard]] std::vector<Index> pinned() const;
+  /// Overlapping marginals have a larger null space. These coordinates are then the pinned ones.
+  void set_redundant(std::vector<Index> coordinates) { redundant_ = std::move(coordinates); }
+  [[nodiscard]] const std::vector<Index>& redundant() const { return redundant_; }
 
   /// Makes the potential of the largest weight zero on each site but the last, and leaves the lift
   /// unchanged.
@@ -97,6 +101,11 @@ class Constraints : public MarginalMap {
   Vector target_;
   std::vector<Requirement> requirements_;  // It ends at the last site that is not "equal".
   std::shared_ptr<const SiteAlgebra> algebra_;
+  std::vector<Index> redundant_;
 };
+
+/// On each site that need not equal its target, adds the matrix of y -> herm(left y right).
+void add_site_products(const Constraints& constraints, const Vector& left, const Vector& right,
+                       Matrix& matrix);
 
 }  // namespace barrier_ot::detail

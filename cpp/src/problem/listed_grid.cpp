@@ -1,6 +1,7 @@
 #include "problem/listed_grid.hpp"
 
 #include <numeric>
+#include <utility>
 
 namespace barrier_ot::detail {
 
@@ -16,6 +17,13 @@ ListedGrid::ListedGrid(const Grid& whole, std::span<const std::int64_t> cells)
       coordinates_.push_back(static_cast<std::int32_t>(whole.coordinate(cell, k)));
   }
 }
+
+ListedGrid::ListedGrid(const Constraints& constraints, std::vector<std::int32_t> coordinates)
+    : constraints_(constraints),
+      sites_(constraints.sites()),
+      cells_(std::ssize(coordinates) / sites_),
+      parts_(useful_threads(operations_per_cell * real(std::ssize(coordinates)) / 2)),
+      coordinates_(std::move(coordinates)) {}
 
 void ListedGrid::inner_sums(const Vector& flat, Vector& out) const {
   out.resize(cells_);

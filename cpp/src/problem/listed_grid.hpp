@@ -16,6 +16,8 @@ namespace barrier_ot::detail {
 class ListedGrid {
  public:
   ListedGrid(const Grid& whole, std::span<const std::int64_t> cells);
+  /// It takes the flat coordinates of one cell after another, in the order of the first of them.
+  ListedGrid(const Constraints& constraints, std::vector<std::int32_t> coordinates);
 
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
   [[nodiscard]] Index cells() const { return cells_; }

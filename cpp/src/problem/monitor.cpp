@@ -67,12 +67,12 @@ void Monitor::finish(const Quality& returned, Summary& summary) {
   bound(returned.lower_bound, returned.upper_bound);
   if (!ending_ && deadline_.has_expired()) ending_ = Status::time_limit;
   // The bounds of an exact solve are widened to include its value, which covers round-off. A plan
-  // that was stopped while it still lacked mass may cost far less than the optimum, so it does not
+  // that was stopped or never became feasible may cost far less than the optimum, so it does not
   // weaken the lower bound. Bounds that cross are a defect, and are left for the tests to see.
   constexpr double rounded_error = 1e-12;
   const bool includes_value = !options_.epsilon && lower_ <= upper_;
-  const bool lacks_mass =
-      !returned.is_optimal && ending_ && returned.marginal_error > rounded_error;
+  const bool lacks_mass = !returned.is_optimal && (ending_ || returned.upper_bound == infinity) &&
+                          returned.marginal_error > rounded_error;
   summary.lower_bound = includes_value && !lacks_mass ? std::fmin(lower_, returned.value) : lower_;
   summary.upper_bound = includes_value ? std::fmax(upper_, returned.value) : upper_;
   summary.value = returned.value;

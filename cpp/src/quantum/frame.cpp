@@ -35,7 +35,7 @@ Constraints make_constraints(const States<Scalar>& states, const Symmetry& symme
     const auto own = both.middleRows(first, sector.first_coordinate + sector.coordinates - first);
     constraints.add_site(own.col(0), own.col(1), states.requirement(sector.site));
   }
-  if (!constraints.is_balanced()) constraints.use(make_sector_algebra<Scalar>(symmetry.blocks));
+  if (!constraints.is_balanced()) constraints.use(make_sector_algebra<Scalar>(sectors));
   return constraints;
 }
 

@@ -14,7 +14,7 @@
 #include "linalg/products.hpp"
 #include "linalg/spectrum.hpp"
 #include "problem/site_algebra.hpp"
-#include "quantum/lift.hpp"
+#include "quantum/map.hpp"
 
 namespace barrier_ot::detail {
 
@@ -30,11 +30,12 @@ class GibbsBlock {
     for (auto* matrix : {&rows_, &work_, &more_work_}) *matrix = allocate<Scalar>(order, order);
   }
 
-  /// Finds h and V, where `lift` holds v. Returns false if it cannot.
-  bool decompose(const ConstView<Scalar>& reduced_cost, double epsilon, const Lift<Scalar>& lift) {
+  /// Finds h and V, where `map` holds v. Returns false if it cannot.
+  bool decompose(const ConstView<Scalar>& reduced_cost, double epsilon,
+                 const QuantumMap<Scalar>& map) {
     const auto form_exponent = [&](MatrixOf<Scalar>& matrix) {
       matrix = (-1 / epsilon) * reduced_cost;
-      lift.add_to(block_, matrix.data(), 1);
+      map.add_to(block_, matrix.data(), 1);
     };
     form_exponent(spectrum_.matrix());
     if (!spectrum_.decompose()) return false;
@@ -55,9 +56,9 @@ class GibbsBlock {
   void normalize(double partition) { weights_ /= partition; }
 
   /// Adds the marginals of the eigenvectors whose weight is above `threshold`.
-  void add_marginals(double threshold, Index run, Traces<Scalar>& traces) {
+  void add_marginals(double threshold, Index run, QuantumMap<Scalar>& map) {
     weigh_rows(threshold);
-    traces.add_product(block_, run, rows_.data(), work_.data(), active_);
+    map.add_product(block_, run, rows_.data(), work_.data(), active_);
   }
 
   void write(View<Scalar> plan) {
@@ -81,13 +82,13 @@ class GibbsBlock {
     }
   }
 
-  /// Adds the marginals of the derivative along `lift`, with the G of `linearize`.
-  void add_derivative(const Lift<Scalar>& lift, Index run, Traces<Scalar>& traces) {
-    lift.multiply_from_right(block_, rows_.data(), active_, work_.data(), 0);
+  /// Adds the marginals of the derivative along the lift in `map`, with the G of `linearize`.
+  void add_derivative(Index run, QuantumMap<Scalar>& map) {
+    map.multiply_from_right(block_, rows_.data(), active_, work_.data(), 0);
     multiply<Scalar>(wide(work_), spectrum_.matrix(), wide(more_work_));
     wide(more_work_).array() *= wide(differences_).array();
     multiply<Scalar>(wide(more_work_), spectrum_.matrix(), wide(work_), Adjoint::right);
-    traces.add_product(block_, run, rows_.data(), work_.data(), active_);
+    map.add_product(block_, run, rows_.data(), work_.data(), active_);
   }
 
  private:

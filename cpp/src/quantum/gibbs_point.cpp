@@ -24,13 +24,12 @@ constexpr double least_preconditioned_share = 1e-3;
 template <class Scalar>
 class QuantumGibbsPoint final : public GibbsPoint {
  public:
-  explicit QuantumGibbsPoint(QuantumSpace<Scalar>& space)
+  explicit QuantumGibbsPoint(BlockSpace<Scalar>& space)
       : space_(space),
         constraints_(space.constraints()),
         blocks_(space.blocks()),
         schedule_(blocks_.template schedule<Scalar>()),
-        lift_(blocks_),
-        traces_(blocks_, schedule_.runs()),
+        map_(space.make_map(schedule_.runs(), MapUse::gibbs_point)),
         metric_(logarithmic_means(constraints_.target())),
         least_weight_(1 / constraints_.of_target([](double b) { return 1 / b; }).maxCoeff()),
         solver_(metric_),
@@ -42,28 +41,28 @@ class QuantumGibbsPoint final : public GibbsPoint {
 
   void absorb(const Vector& potentials, double epsilon, bool afresh) override {
     if (afresh) reduced_cost_ = space_.cost();
-    lift_.set(potentials);
-    lift_.add_to(reduced_cost_, -1);
+    map_->set(potentials);
+    map_->add_to(reduced_cost_, -1);
     epsilon_ = epsilon;
   }
 
   double evaluate(Vector& v, Vector& marginals) override {
-    lift_.set(v);
+    map_->set(v);
     std::atomic<bool> failed = false;
     schedule_.run([&](Index block, Index /*run*/) {
-      if (!parts_[block].decompose(blocks_.of(reduced_cost_, block), epsilon_, lift_))
+      if (!parts_[block].decompose(blocks_.of(reduced_cost_, block), epsilon_, *map_))
         failed = true;
     });
     if (failed) return infinity;
     const double top = std::ranges::max_element(parts_, {}, &GibbsBlock<Scalar>::top)->top();
     double partition = 0;
     for (auto& part : parts_) partition += part.exponentiate(top);
-    traces_.clear();  // The time limit may have cut a Hessian product short.
+    map_->clear();  // The time limit may have cut a Hessian product short.
     schedule_.run([&](Index block, Index run) {
       parts_[block].normalize(partition);
-      parts_[block].add_marginals(unseen_in_marginals * least_weight_, run, traces_);
+      parts_[block].add_marginals(unseen_in_marginals * least_weight_, run, *map_);
     });
-    traces_.collect(marginals);
+    map_->collect(marginals);
     if (!constraints_.is_balanced()) marginals_ = marginals;
     return top + std::log(partition);
   }
@@ -87,10 +86,9 @@ class QuantumGibbsPoint final : public GibbsPoint {
       }
     };
     const auto apply = [&](const Vector& in, Vector& out) {
-      lift_.set(in);
-      schedule_.run(
-          [&](Index block, Index run) { parts_[block].add_derivative(lift_, run, traces_); });
-      traces_.collect(out);
+      map_->set(in);
+      schedule_.run([&](Index block, Index run) { parts_[block].add_derivative(run, *map_); });
+      map_->collect(out);
       out += request.damping * metric_.cwiseMax(least_damped_weight).cwiseProduct(in);
       if (has_curvature) request.add_curvature(in, out);
       if (request.mean.size() > 0) out -= request.mean.dot(in) * request.mean;
@@ -111,15 +109,14 @@ class QuantumGibbsPoint final : public GibbsPoint {
 
  private:
   [[nodiscard]] Vector logarithmic_means(const Vector& diagonals) const {
-    return pairwise_means<Scalar>(diagonals, blocks_, logarithmic_mean_of);
+    return pairwise_means<Scalar>(diagonals, space_.sectors(), logarithmic_mean_of);
   }
 
-  QuantumSpace<Scalar>& space_;
+  BlockSpace<Scalar>& space_;
   const Constraints& constraints_;
   const Blocks& blocks_;
   Schedule schedule_;
-  Lift<Scalar> lift_;
-  Traces<Scalar> traces_;
+  std::unique_ptr<QuantumMap<Scalar>> map_;
   Vector metric_;
   double least_weight_;
   ConjugateGradients solver_;
@@ -133,11 +130,11 @@ class QuantumGibbsPoint final : public GibbsPoint {
 }  // namespace
 
 template <class Scalar>
-std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Scalar>& space) {
+std::unique_ptr<GibbsPoint> make_gibbs_point(BlockSpace<Scalar>& space) {
   return std::make_unique<QuantumGibbsPoint<Scalar>>(space);
 }
 
-template std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<double>&);
-template std::unique_ptr<GibbsPoint> make_gibbs_point(QuantumSpace<Complex>&);
+template std::unique_ptr<GibbsPoint> make_gibbs_point(BlockSpace<double>&);
+template std::unique_ptr<GibbsPoint> make_gibbs_point(BlockSpace<Complex>&);
 
 }  // namespace barrier_ot::detail

@@ -71,7 +71,7 @@ std::vector<std::vector<Scalar>> gradients_of_posed(const States<Scalar>& states
   const Frame<Scalar> frame(states, one_block(states, std::reduce(ranks.begin(), ranks.end(),
                                                                   Index{1}, std::multiplies<>())));
   Constraints all = frame.constraints();
-  all.use(make_sector_algebra<Scalar>(frame.blocks()));
+  all.use(make_sector_algebra<Scalar>(frame.blocks().sectors()));
   const double mass = std::real(as_square<Scalar>(result.plan_marginals[0]).trace());
   const double of_reference =
       options.regularizer == Regularizer::kl ? options.epsilon.value_or(0) : 0;
@@ -87,7 +87,8 @@ std::vector<std::vector<Scalar>> gradients_of_posed(const States<Scalar>& states
     const double share = 1 / (1 + of_reference / all.requirement(k).strength);
     own += share * (preferred_marginal(all, k, all.block(seen, k), 1).coordinates() - own);
   }
-  const Vector means = pairwise_means<Scalar>(all.target(), frame.blocks(), logarithmic_mean_of);
+  const Vector means =
+      pairwise_means<Scalar>(all.target(), frame.blocks().sectors(), logarithmic_mean_of);
   const Vector gradient = gradient_with_unequal_masses(
       {all, states, mass, seen, marginals.cwiseQuotient(means)}, options);
   std::vector<std::vector<Scalar>> gradients;

@@ -8,9 +8,7 @@
 #include "linalg/pinned_system.hpp"
 #include "linalg/products.hpp"
 #include "quantum/cone.hpp"
-#include "quantum/hessian.hpp"
 #include "quantum/space.hpp"
-#include "symmetry/groups.hpp"
 
 namespace barrier_ot::detail {
 namespace {
@@ -28,7 +26,7 @@ constexpr double products_in_a_step_length = 200;
 template <class Scalar>
 class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predictor, Direction {
  public:
-  explicit QuantumInteriorPoint(QuantumSpace<Scalar>& space)
+  explicit QuantumInteriorPoint(BlockSpace<Scalar>& space)
       : space_(space),
         constraints_(space.constraints()),
         blocks_(space.blocks()),
@@ -36,11 +34,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
                 real(blocks_[0].order)),
         schedule_(blocks_.template schedule<Scalar>()),
         x_(space.plan()),
-        groups_(constraints_, blocks_),
-        merged_(groups_.layout().coordinates()),
-        lift_(groups_.layout()),
-        traces_(groups_.layout(), schedule_.runs()),
-        hessian_(groups_.layout()),
+        map_(space.make_map(schedule_.runs(), MapUse::interior_point)),
         system_(constraints_.dimension(), constraints_.pinned()),
         primal_(blocks_, schedule_),
         dual_(blocks_, schedule_) {
@@ -50,32 +44,30 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
     for (Vector* vector : {&iterate_.marginals, &change_, &inverse_marginals_, &second_order_}) {
       vector->resize(constraints_.dimension());
     }
-    if (groups_.merges()) merged_hessian_.resize(merged_.size(), merged_.size());
   }
 
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
   void start(std::optional<double> epsilon) override {
     const double mu = std::max(epsilon.value_or(0), 1 / real(blocks_.rows()));
-    Vector potentials =
-        epsilon ? barrier_dominated_potentials(constraints_, mu) : root_potentials();
+    const std::optional<double> barrier = epsilon ? std::optional(mu) : std::nullopt;
+    Vector potentials = space_.first_potentials(barrier);
     const auto cost = [&](const Scalar* in, Scalar* out) {
       multiply_blocks(blocks_, space_.cost(), in, out);
     };
     constraints_.raise(potentials, Lanczos<Scalar>(blocks_.rows()).least(cost, 1, start_accuracy));
     if (!epsilon) {
-      space_.set_product_plan();
+      space_.set_first_plan();
       primal_.factor(x_);
     }
-    lower_until(constraints_, first_slack, potentials,
-                [&] { return place(potentials, epsilon ? std::optional(mu) : std::nullopt); });
+    lower_until(constraints_, first_slack, potentials, [&] { return place(potentials, barrier); });
   }
 
   bool place(const Vector& potentials, std::optional<double> mu) override {
     iterate_.potentials = potentials;
-    set_lift(potentials);
+    map_->set(potentials);
     s_ = space_.cost();
-    lift_.add_to(s_, -1);
+    map_->add_to(s_, -1);
     inverse_is_current_ = false;
     if (!dual_.factor(s_)) return false;
     if (mu) x_ = *mu * inverse_slack();
@@ -84,8 +76,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   }
 
   NewtonSystem& linearize() override {
-    traces_.of(inverse_slack(), merged_);
-    groups_.split(merged_, inverse_marginals_);
+    map_->marginals_of(inverse_slack(), inverse_marginals_);
     factored_ = false;
     return *this;
   }
@@ -95,15 +86,8 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   }
 
   void write(Matrix& matrix) override {
-    hessian_.assemble({x_, z_, dx_, half_}, groups_.merges() ? merged_hessian_ : matrix);
-    if (groups_.merges()) groups_.split(merged_hessian_, matrix);
-    for (Index k = 0; left_.size() > 0 && k < constraints_.sites(); ++k) {
-      if (constraints_.demand(k) == Demand::equal) continue;
-      const Index first = constraints_.offset(k);
-      constraints_.algebra().add_product_matrix(
-          k, constraints_.block(left_, k), constraints_.block(right_, k),
-          matrix.block(first, first, constraints_.length(k), constraints_.length(k)));
-    }
+    map_->write_newton_matrix({x_, z_, dx_, half_}, matrix);
+    if (left_.size() > 0) add_site_products(constraints_, left_, right_, matrix);
   }
 
   void add_curvature(const Vector& left, const Vector& right) override {
@@ -113,12 +97,11 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
 
   Vector weight_marginals() override {
     schedule_.run([&](Index block, Index run) {
-      traces_.add_product(block, run, at(x_, block).data(), at(z_, block).data(),
-                          blocks_[block].order);
+      map_->add_product(block, run, at(x_, block).data(), at(z_, block).data(),
+                        blocks_[block].order);
     });
-    traces_.collect(merged_);
     Vector found(constraints_.dimension());
-    groups_.split(merged_, found);
+    map_->collect(found);
     return found;
   }
 
@@ -134,12 +117,11 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
       set_direction(block, target, 0, predictor_accuracy);
       // The corrector finds dX lift(du) in `half_`.
       const Index order = blocks_[block].order;
-      lift_.multiply_from_right(block, at(dx_, block).data(), order, at(half_, block).data(), 0);
+      map_->multiply_from_right(block, at(dx_, block).data(), order, at(half_, block).data(), 0);
       adjoint_of<Scalar>(at(half_, block), at(scratch_, block));
-      traces_.add_product(block, run, at(scratch_, block).data(), at(z_, block).data(), order);
+      map_->add_product(block, run, at(scratch_, block).data(), at(z_, block).data(), order);
     });
-    traces_.collect(merged_);
-    groups_.split(merged_, second_order_);
+    map_->collect(second_order_);
     return *this;
   }
 
@@ -173,9 +155,9 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
       } else {
         steps.dual = dual_.confirm(steps.dual, [&](double step, Index block, auto& trial) {
           trial.template triangularView<Eigen::Lower>() = at(s_, block);
-          lift_.add_to(block, trial.data(), -step);
+          map_->add_to(block, trial.data(), -step);
         });
-        if (steps.dual > 0) lift_.add_to(s_, -steps.dual);
+        if (steps.dual > 0) map_->add_to(s_, -steps.dual);
       }
     });
     if (steps.dual > 0) iterate_.potentials += steps.dual * change_;
@@ -207,21 +189,9 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   }
 
  private:
-  /// Returns U proportional to -b^(-1/2), which is how optimal potentials grow as eigenvalues
-  /// vanish.
-  [[nodiscard]] Vector root_potentials() const {
-    Vector potentials = constraints_.of_target([](double weight) { return 1 / std::sqrt(weight); });
-    return potentials / -potentials.dot(constraints_.target());
-  }
-
-  void set_lift(const Vector& potentials) {
-    groups_.merge(potentials, merged_);
-    lift_.set(merged_);
-  }
-
   void set_change(const Vector& change) {
     change_ = change;
-    set_lift(change);
+    map_->set(change);
   }
 
   auto at(BlockMatrix<Scalar>& matrix, Index block) const { return blocks_.of(matrix, block); }
@@ -240,7 +210,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   void set_direction(Index block, double target, double weight, double accuracy) {
     auto half = at(half_, block);
     auto dx = at(dx_, block);
-    lift_.multiply_from_right(block, at(x_, block).data(), half.rows(), half.data(), weight);
+    map_->multiply_from_right(block, at(x_, block).data(), half.rows(), half.data(), weight);
     half.diagonal().array() += target;
     multiply<Scalar>(half, at(z_, block), dx);
     make_hermitian<Scalar>(dx);
@@ -254,14 +224,14 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
       auto scratch = at(scratch_, block);
       primal_[block].find_longest_step(dx, 1, accuracy, at(half_, block), scratch);
       scratch.setZero();
-      lift_.add_to(block, scratch.data(), 1);
+      map_->add_to(block, scratch.data(), 1);
       dual_[block].find_longest_step(scratch, -1, accuracy, at(half_, block), scratch);
       return;
     }
     const auto plan_change = [&](const Scalar* in, Scalar* out) {
       multiply_hermitian(dx, in, out);
     };
-    const auto lift = [&](const Scalar* in, Scalar* out) { lift_.apply(block, in, out); };
+    const auto lift = [&](const Scalar* in, Scalar* out) { map_->apply(block, in, out); };
     parallel_for(2, products_in_a_step_length * operations_per_term<Scalar> * real(dx.size()),
                  [&](Index side) {
                    if (side == 0) primal_[block].find_longest_step(plan_change, 1, accuracy);
@@ -269,7 +239,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
                  });
   }
 
-  QuantumSpace<Scalar>& space_;
+  BlockSpace<Scalar>& space_;
   const Constraints& constraints_;
   const Blocks& blocks_;
   SteadyWork steady_;
@@ -284,12 +254,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   bool inverse_is_current_ = false;
   bool factored_ = false;
   bool plan_is_restored_ = false;  // Its Cholesky factor is then out of date.
-  Groups<Scalar> groups_;
-  Vector merged_;
-  Matrix merged_hessian_;
-  Lift<Scalar> lift_;
-  Traces<Scalar> traces_;
-  Hessian<Scalar> hessian_;
+  std::unique_ptr<QuantumMap<Scalar>> map_;
   PinnedSystem system_;
   Cone<Scalar> primal_;
   Cone<Scalar> dual_;
@@ -304,11 +269,11 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
 }  // namespace
 
 template <class Scalar>
-std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<Scalar>& space) {
+std::unique_ptr<TransportPoint> make_interior_point(BlockSpace<Scalar>& space) {
   return std::make_unique<QuantumInteriorPoint<Scalar>>(space);
 }
 
-template std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<double>&);
-template std::unique_ptr<TransportPoint> make_interior_point(QuantumSpace<Complex>&);
+template std::unique_ptr<TransportPoint> make_interior_point(BlockSpace<double>&);
+template std::unique_ptr<TransportPoint> make_interior_point(BlockSpace<Complex>&);
 
 }  // namespace barrier_ot::detail

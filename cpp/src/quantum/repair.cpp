@@ -8,10 +8,10 @@
 namespace barrier_ot::detail {
 
 template <class Scalar>
-Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
+Vector pairwise_means(const Vector& diagonals, std::span<const Sector> sectors,
                       FunctionRef<double(double, double)> mean) {
   Vector means(diagonals.size());
-  for (const Sector& sector : blocks.sectors()) {
+  for (const Sector& sector : sectors) {
     const auto weight = [&](Index c) {
       return diagonals[sector.first_coordinate + coordinate_of<Scalar>(sector.size, c, c)];
     };
@@ -39,7 +39,7 @@ double trace_norm_error(const Constraints& constraints, const Vector& marginals)
 template <class Scalar>
 Repairer<Scalar>::Repairer(const Constraints& constraints, const Blocks& blocks)
     : constraints_(constraints),
-      relative_(pairwise_means<Scalar>(constraints.target(), blocks,
+      relative_(pairwise_means<Scalar>(constraints.target(), blocks.sectors(),
                                        [](double a, double b) { return 1 / std::sqrt(a * b); })),
       missing_(constraints.dimension()) {}
 
@@ -87,9 +87,9 @@ Repair Repairer<Scalar>::find(const Vector& marginals) {
 
 template class Repairer<double>;
 template class Repairer<Complex>;
-template Vector pairwise_means<double>(const Vector&, const Blocks&,
+template Vector pairwise_means<double>(const Vector&, std::span<const Sector>,
                                        FunctionRef<double(double, double)>);
-template Vector pairwise_means<Complex>(const Vector&, const Blocks&,
+template Vector pairwise_means<Complex>(const Vector&, std::span<const Sector>,
                                         FunctionRef<double(double, double)>);
 
 }  // namespace barrier_ot::detail

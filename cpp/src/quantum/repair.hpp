@@ -8,7 +8,7 @@ namespace barrier_ot::detail {
 
 /// mean(b_c, b_d) for each coordinate E_cd, where b holds the coordinates of diagonal matrices.
 template <class Scalar>
-Vector pairwise_means(const Vector& diagonals, const Blocks& blocks,
+Vector pairwise_means(const Vector& diagonals, std::span<const Sector> sectors,
                       FunctionRef<double(double, double)> mean);
 
 /// An upper bound on the largest trace-norm violation by these marginals.

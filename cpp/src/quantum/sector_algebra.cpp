@@ -112,9 +112,9 @@ class SectorSpectrum final : public SiteSpectrum {
 template <class Scalar>
 class SectorAlgebra final : public SiteAlgebra {
  public:
-  explicit SectorAlgebra(const Blocks& blocks) : sites_(blocks.sites()) {
+  explicit SectorAlgebra(std::span<const Sector> sectors) : sites_(sectors.back().site + 1) {
     Sector first{};
-    for (Sector sector : blocks.sectors()) {
+    for (Sector sector : sectors) {
       if (sites_[sector.site].empty()) first = sector;
       sector.first_level -= first.first_level;
       sector.first_coordinate -= first.first_coordinate;
@@ -169,11 +169,11 @@ class SectorAlgebra final : public SiteAlgebra {
 }  // namespace
 
 template <class Scalar>
-std::unique_ptr<SiteAlgebra> make_sector_algebra(const Blocks& blocks) {
-  return std::make_unique<SectorAlgebra<Scalar>>(blocks);
+std::unique_ptr<SiteAlgebra> make_sector_algebra(std::span<const Sector> sectors) {
+  return std::make_unique<SectorAlgebra<Scalar>>(sectors);
 }
 
-template std::unique_ptr<SiteAlgebra> make_sector_algebra<double>(const Blocks&);
-template std::unique_ptr<SiteAlgebra> make_sector_algebra<Complex>(const Blocks&);
+template std::unique_ptr<SiteAlgebra> make_sector_algebra<double>(std::span<const Sector>);
+template std::unique_ptr<SiteAlgebra> make_sector_algebra<Complex>(std::span<const Sector>);
 
 }  // namespace barrier_ot::detail

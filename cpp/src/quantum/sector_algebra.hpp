@@ -10,6 +10,6 @@
 namespace barrier_ot::detail {
 
 template <class Scalar>
-std::unique_ptr<SiteAlgebra> make_sector_algebra(const Blocks& blocks);
+std::unique_ptr<SiteAlgebra> make_sector_algebra(std::span<const Sector> sectors);
 
 }  // namespace barrier_ot::detail

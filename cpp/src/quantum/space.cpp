@@ -19,11 +19,7 @@ bool interior_point_is_cheap(const Blocks& blocks) {
 template <class Scalar>
 QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, const Blocks& blocks,
                                    BlockMatrix<Scalar> cost)
-    : constraints_(constraints),
-      blocks_(blocks),
-      cost_(std::move(cost)),
-      plan_(blocks.make_matrix<Scalar>()),
-
+    : BlockSpace<Scalar>(constraints, blocks, std::move(cost)),
       lift_(blocks),
       traces_(blocks),
       repairer_(constraints, blocks),
@@ -33,21 +29,27 @@ QuantumSpace<Scalar>::QuantumSpace(const Constraints& constraints, const Blocks&
 }
 
 template <class Scalar>
-Range QuantumSpace<Scalar>::slack_range(const Vector& potentials) {
-  lift_.set(potentials);
+Range BlockSpace<Scalar>::range_of_slack(const Vector& potentials) const {
+  const auto map = make_map(1, MapUse::gibbs_point);
+  map->set(potentials);
   Vector values(blocks_.rows());
   blocks_.schedule<Scalar>().run([&](Index block, Index /*run*/) {
     MatrixOf<Scalar> slack = blocks_.of(cost_, block);
-    lift_.add_to(block, slack.data(), -1);
+    map->add_to(block, slack.data(), -1);
     values.segment(blocks_[block].first_row, slack.rows()) = eigenvalues<Scalar>(slack);
   });
   if (values.hasNaN()) return {-infinity, infinity};
   return {values.minCoeff(), values.maxCoeff()};
 }
 
+// Without a barrier, U is proportional to -b^(-1/2), which is how optimal potentials grow as
+// eigenvalues vanish.
 template <class Scalar>
-double QuantumSpace<Scalar>::marginal_error(const Vector& marginals) const {
-  return trace_norm_error(constraints_, marginals);
+Vector QuantumSpace<Scalar>::first_potentials(std::optional<double> mu) const {
+  if (mu) return barrier_dominated_potentials(constraints_, *mu);
+  const Vector potentials =
+      constraints_.of_target([](double weight) { return 1 / std::sqrt(weight); });
+  return potentials / -potentials.dot(constraints_.target());
 }
 
 /// Leaves the missing states in `lift_`.
@@ -127,6 +129,8 @@ void QuantumSpace<Scalar>::set_product_plan() {
   mix_in_product(1);
 }
 
+template class BlockSpace<double>;
+template class BlockSpace<Complex>;
 template class QuantumSpace<double>;
 template class QuantumSpace<Complex>;
 

@@ -25,6 +25,7 @@ Blas<Scalar> load() {
     bind(table.trsv, "trsv", "trsv");
     bind(table.heevd, "syevd", "heevd");
   }
+  if constexpr (is_real && !is_single) bind(table.pstrf, "pstrf", "");
   return table;
 }
 

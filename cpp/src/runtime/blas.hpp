@@ -26,6 +26,7 @@ struct Blas {
   void (*hemv)(Flag, Size, In, In, Size, In, Size, In, Out, Size);
   void (*trsv)(Flag, Flag, Flag, Size, In, Size, Out, Size);
   void* heevd;  // Its real and complex forms take different arguments.
+  void (*pstrf)(Flag, Size, Out, Size, int*, int*, Weight, Out, int*);  // Only for real numbers.
 };
 
 template <class Scalar>

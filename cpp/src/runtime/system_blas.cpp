@@ -9,6 +9,7 @@
   X(sgemm) X(sgemv) X(ssyrk)                                  \
   X(cgemm) X(cgemv) X(cherk)                                  \
   X(dgemm) X(dgemv) X(dsyrk) X(dsymv) X(dtrsv) X(dsyevd)      \
+  X(dpstrf)                                                   \
   X(zgemm) X(zgemv) X(zherk) X(zhemv) X(ztrsv) X(zheevd)
 // clang-format on
 

@@ -17,7 +17,7 @@ namespace barrier_ot::detail {
   ROW(pair_bounds_solver,       Method::working_set, "working-set", classical & exact,   classical, any)   \
   ROW(working_set_solver,       Method::working_set, "working-set", classical & exact,   classical, any)   \
   ROW(low_rank_solver,          Method::low_rank,    "low-rank",    quantum & exact,     quantum,   equal) \
-  ROW(central_path_solver,      Method::primal_dual, "primal-dual", exact,               quantum,   any)   \
+  ROW(central_path_solver,      Method::primal_dual, "primal-dual", exact,               exact,     any)   \
   ROW(short_step_solver,        Method::short_step,  "short-step",  exact,               none,      equal) \
   ROW(central_path_solver,      Method::newton,      "newton",      barrier,             barrier,   any)   \
   ROW(entropic_solver,          Method::newton,      "newton",      entropy,             entropy,   any)   \

@@ -11,13 +11,31 @@ namespace barrier_ot {
 namespace detail {
 namespace {
 
+template <class OwnJob, class... Arguments>
+auto run_job(const Options& options, const Arguments&... arguments) {
+  Solve solve(options);
+  OwnJob job(arguments..., options, solve.monitor);
+  run_solvers(&job);
+  return job.finish();
+}
+
 template <class OwnJob, class Scalar>
 Result<Scalar> solve_transport(const Problem<Scalar>& problem, const Options& options, Kind kind) {
   check_options(options, kind);
-  Solve solve(options);
-  OwnJob job(problem, options, solve.monitor);
-  run_solvers(&job);
-  return job.finish();
+  if (!has_site_sets(problem)) return run_job<OwnJob>(options, problem);
+  const std::optional<Problem<Scalar>> plain = without_site_sets(problem, kind);
+  Result<Scalar> result = plain ? run_job<OwnJob>(options, *plain)
+                                : run_job<OverlapJob<Scalar>>(options, problem, kind);
+  result.dims = problem.dims;
+  return result;
+}
+
+template <class Scalar>
+double check_overlapping(const Problem<Scalar>& problem, const Options& options, Kind kind) {
+  Monitor monitor(options);
+  const Needs needs = OverlapJob<Scalar>(problem, kind, options, monitor).space_needs();
+  needs.require_room();
+  return needs.result_bytes;
 }
 
 template <class Scalar>
@@ -36,6 +54,11 @@ std::vector<Scalar> form_plan(const Result<Scalar>& result) {
 
 double check_classical(const Problem<double>& problem, const Options& options, bool with_cost) {
   check_options(options, Kind::classical);
+  if (has_site_sets(problem)) {
+    const auto plain = without_site_sets(problem, Kind::classical);
+    return plain ? check_classical(*plain, options, with_cost)
+                 : check_overlapping(problem, options, Kind::classical);
+  }
   Monitor monitor(options);
   ClassicalJob job(problem, options, monitor);
   const Needs needs = first_needs(&job);
@@ -48,6 +71,11 @@ double check_classical(const Problem<double>& problem, const Options& options, b
 template <class Scalar>
 double check_quantum(const Problem<Scalar>& problem, const Options& options, bool with_cost) {
   check_options(options, Kind::quantum);
+  if (has_site_sets(problem)) {
+    const auto plain = without_site_sets(problem, Kind::quantum);
+    return plain ? check_quantum(*plain, options, with_cost)
+                 : check_overlapping(problem, options, Kind::quantum);
+  }
   const States<Scalar> states = read_states(problem, options);
   const GivenQuantumCost<Scalar> cost = quantum_cost_of(problem);
   if (with_cost) read_cost(cost, states.sizes());
@@ -85,7 +113,7 @@ std::vector<detail::Complex> dense_plan(const Result<detail::Complex>& result) {
 
 std::vector<double> dense_plan(const Problem<double>& problem, const Result<double>& result) {
   if (detail::entries_of_result(result).is_dense()) return result.plan;
-  std::vector<int> axes(result.marginals.size());
+  std::vector<int> axes(detail::sizes_of_result(result).size());
   std::iota(axes.begin(), axes.end(), 0);
   return plan_marginal(problem, result, axes);
 }
@@ -95,7 +123,7 @@ std::vector<double> plan_marginal(const Problem<double>& problem, const Result<d
   using namespace detail;
   const Resources resources(std::nullopt);
   const std::vector<Index> kept(axes.begin(), axes.end());
-  std::ignore = axes_led_by(kept, std::ssize(result.marginals));
+  std::ignore = axes_led_by(kept, std::ssize(sizes_of_result(result)));
   return read_plan(problem, result, [&](const auto& plan) { return plan.marginal(kept); });
 }
 
@@ -103,8 +131,8 @@ std::vector<double> conditional_mean(const Problem<double>& problem, const Resul
                                      std::span<const double> values, int of, int given) {
   using namespace detail;
   const Resources resources(std::nullopt);
-  const Index rows =
-      of >= 0 && of < std::ssize(result.marginals) ? std::ssize(result.marginals[of]) : 1;
+  const std::vector<Index> sizes = sizes_of_result(result);
+  const Index rows = of >= 0 && of < std::ssize(sizes) ? sizes[of] : 1;
   if (std::ssize(values) % rows != 0)
     refuse("values: found ", values.size(), " numbers, but axis ", of, " needs ", rows, " rows");
   const Matrix columns = as_matrix(values.data(), std::ssize(values) / rows, rows).transpose();

@@ -5,8 +5,8 @@ namespace barrier_ot::detail {
 namespace {
 
 struct CentralPath {
-  static Needs needs(DenseJob auto& job) { return job.space_needs(); }
-  static Next run(DenseJob auto& job, double /*rival_operations*/) {
+  static Needs needs(SpaceJob auto& job) { return job.space_needs(); }
+  static Next run(SpaceJob auto& job, double /*rival_operations*/) {
     return job.solve_in_space([](const Task& task, std::derived_from<StoredPlan> auto& space) {
       return follow_central_path(task, space, *make_interior_point(space));
     });

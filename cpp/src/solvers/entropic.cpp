@@ -68,8 +68,8 @@ Outcome maximize_dual(const Task& task, QuantumSpace<Scalar>& space) {
 }
 
 struct Entropic {
-  static Needs needs(DenseJob auto& job) { return job.space_needs(); }
-  static Next run(DenseJob auto& job, double /*rival_operations*/) {
+  static Needs needs(SpaceJob auto& job) { return job.space_needs(); }
+  static Next run(SpaceJob auto& job, double /*rival_operations*/) {
     return job.solve_in_space(
         [](const Task& task, auto& space) { return maximize_dual(task, space); });
   }

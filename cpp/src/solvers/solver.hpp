@@ -13,13 +13,15 @@
 #include <variant>
 
 #include "classical/job.hpp"
+#include "overlap/job.hpp"
 #include "quantum/job.hpp"
 #include "w1/job.hpp"
 
 namespace barrier_ot::detail {
 
-using AnyJob = std::variant<ClassicalJob*, QuantumJob<double>*, QuantumJob<Complex>*,
-                            W1Job<double>*, W1Job<Complex>*>;
+using AnyJob =
+    std::variant<ClassicalJob*, QuantumJob<double>*, QuantumJob<Complex>*, OverlapJob<double>*,
+                 OverlapJob<Complex>*, W1Job<double>*, W1Job<Complex>*>;
 
 struct Solver {
   std::optional<Needs> (*needs)(AnyJob job);
@@ -53,5 +55,8 @@ Solver solver_from() {
 /// A classical or a quantum transport job, for a solver that serves both.
 template <class Own>
 concept DenseJob = requires(Own& job) { job.dense_needs(); };
+/// The same, for a solver that takes any space, and so serves overlapping marginals too.
+template <class Own>
+concept SpaceJob = requires(Own& job) { job.space_needs(); };
 
 }  // namespace barrier_ot::detail

@@ -9,15 +9,10 @@
 
 namespace barrier_ot::detail {
 
-Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool complex)
-    : sectors_(std::move(sectors)),
-      labels_(std::move(labels)),
-      legs_(labels_.size() * sites()),
-      tiles_(labels_.size()),
-      blocks_(std::ranges::max(labels_) + 1) {
-  assert(std::ranges::is_sorted(sectors_, {}, &Sector::site));
+std::vector<Sector> with_offsets(std::vector<Sector> sectors, bool complex) {
+  assert(std::ranges::is_sorted(sectors, {}, &Sector::site));
   Sector before{.site = 0, .size = 0};
-  for (Sector& sector : sectors_) {
+  for (Sector& sector : sectors) {
     sector.first_level = before.first_level + before.size;
     sector.first_entry = before.first_entry + before.size * before.size;
     sector.first_coordinate = before.first_coordinate + before.coordinates;
@@ -25,7 +20,22 @@ Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool comp
         complex ? coordinate_count<Complex>(sector.size) : coordinate_count<double>(sector.size);
     before = sector;
   }
+  return sectors;
+}
 
+std::vector<Sector> whole_sectors(std::span<const Index> sizes) {
+  std::vector<Sector> sectors;
+  sectors.reserve(sizes.size());
+  for (const Index size : sizes) sectors.push_back({.site = std::ssize(sectors), .size = size});
+  return sectors;
+}
+
+Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool complex)
+    : sectors_(with_offsets(std::move(sectors), complex)),
+      labels_(std::move(labels)),
+      legs_(labels_.size() * sites()),
+      tiles_(labels_.size()),
+      blocks_(std::ranges::max(labels_) + 1) {
   for (const Index label : labels_) ++blocks_[label].tiles;
   Index first_tile = 0;
   for (Block& block : blocks_) {
@@ -48,10 +58,7 @@ Blocks::Blocks(std::vector<Sector> sectors, std::vector<Index> labels, bool comp
 }
 
 Blocks Blocks::whole(std::span<const Index> sizes, bool complex) {
-  std::vector<Sector> sectors;
-  sectors.reserve(sizes.size());
-  for (const Index size : sizes) sectors.push_back({.site = std::ssize(sectors), .size = size});
-  return {std::move(sectors), {0}, complex};
+  return {whole_sectors(sizes), {0}, complex};
 }
 
 void Blocks::find_legs(Index tile, Leg* legs) const {

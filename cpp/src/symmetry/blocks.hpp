@@ -28,6 +28,11 @@ struct Sector {
   Index coordinates = 0;
 };
 
+/// Completes sectors that have only their sites and sizes.
+std::vector<Sector> with_offsets(std::vector<Sector> sectors, bool complex);
+/// One sector for each site.
+std::vector<Sector> whole_sectors(std::span<const Index> sizes);
+
 /// One site of a tile.
 struct Leg {
   Index sector;

@@ -20,8 +20,8 @@ namespace barrier_ot::detail {
 template <class Scalar>
 class Groups {
  public:
-  Groups(const Sites& sites, const Blocks& blocks) : blocks_(blocks) {
-    if (sites.sites() == 2) return;
+  Groups(const Sites& sites, const Blocks& blocks, bool may_merge) : blocks_(blocks) {
+    if (sites.sites() == 2 || !may_merge) return;
     std::vector<Sector> sectors;
     Index group = 0;
     for (Index first = 0, end = 0; first < sites.sites(); first = end, ++group) {
@@ -40,27 +40,20 @@ class Groups {
   [[nodiscard]] const Blocks& layout() const { return layout_ ? *layout_ : blocks_; }
   [[nodiscard]] bool merges() const { return layout_.has_value(); }
 
-  /// Computes potentials of the groups that have the same lift.
+  /// Computes potentials of the groups that have the same lift. This and the two below are only
+  /// for a layout that merges.
   void merge(const Vector& potentials, Vector& merged) const {
-    if (!merges()) {
-      merged = potentials;
-      return;
-    }
     merged.setZero();
     for (const auto [of_group, of_site] : terms_) merged[of_group] += potentials[of_site];
   }
 
   /// Computes the marginals of the sites from those of the groups.
   void split(const Vector& merged, Vector& marginals) const {
-    if (!merges()) {
-      marginals = merged;
-      return;
-    }
     marginals.setZero();
     for (const auto [of_group, of_site] : terms_) marginals[of_site] += merged[of_group];
   }
 
-  /// Does the same for the lower triangle of a Hessian, if any sites merge.
+  /// Does the same for the lower triangle of a Hessian.
   void split(const Matrix& merged, Matrix& hessian) const {
     hessian.setZero();
     for (const Term& column : terms_) {

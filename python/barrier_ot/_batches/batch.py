@@ -2,17 +2,18 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, overload
 
 from .. import _core
 from .._input.arrays import as_list
-from .._input.kind import Kind, infer_kind, read_kind
+from .._input.kind import Kind, MarginalSet, infer_kind, read_kind
+from .._input.mappings import MappingReader, is_plain
 from .._input.problem import AnyProblem, check_batch
 from .._input.readers import READERS, Reader
-from .._results import Result, warn_if_any_short, wrap
-from .._settings import Settings, read_settings
+from .._results import Result, remember_problem, warn_if_any_short, wrap
+from .._settings import Settings, epsilon_for, read_settings
 from . import dispatch
 
 Errors = Literal["raise", "return"]
@@ -61,17 +62,48 @@ def _run(
         answer = item if isinstance(item, Exception) else next(answers)
         if type(answer) is dict:
             answer = wrap(answer, item, settings)
+        elif answer is not item:
+            remember_problem(answer, item, settings)
         outcomes.append(answer)
     statuses = [getattr(outcome, "status", None) for outcome in outcomes]
     warn_if_any_short(statuses, lambda index: items[index].prefix)
     return outcomes
 
 
-def _readable_sets(sets: list[Any]) -> Iterator[list[Any] | None]:
-    """Yields each set as a list. The list replaces the set, which may be an iterator."""
+class _BatchReader:
+    """Reads the problems that share a cost, whether their marginals are lists or mappings."""
+
+    def __init__(self, kind: Kind, cost: Any, warm_start: Any, dims: Any) -> None:
+        self._arguments = kind, cost, warm_start, dims
+        self._cost = None if cost is None else READERS[kind](cost, None).cost
+
+    @functools.cached_property
+    def _of_lists(self) -> Reader:
+        kind, _, warm_start, _ = self._arguments
+        return READERS[kind](self._cost, warm_start)
+
+    @functools.cached_property
+    def _of_mappings(self) -> MappingReader:
+        kind, _, warm_start, dims = self._arguments
+        return MappingReader(kind, self._cost, warm_start, dims)
+
+    def read(self, marginals: Any, name: str, label: str) -> AnyProblem:
+        if is_plain(self._cost, marginals, self._arguments[3]):
+            return self._of_lists.read_in_batch(marginals, name, label)
+        return self._of_mappings.read(marginals, name, label)
+
+
+def _as_set(marginals: Any, name: str) -> MarginalSet:
+    if type(marginals) is list or marginals is None or isinstance(marginals, Mapping):
+        return marginals
+    return as_list(marginals, name)
+
+
+def _readable_sets(sets: list[Any]) -> Iterator[MarginalSet]:
+    """Yields each set as a list or a mapping. That replaces the set, which may be an iterator."""
     for index, marginals in enumerate(sets):
         with contextlib.suppress(ValueError):
-            sets[index] = None if marginals is None else as_list(marginals, "")
+            sets[index] = _as_set(marginals, "")
             yield sets[index]
 
 
@@ -118,17 +150,18 @@ def solve_batch(
     **options
         Those of `solve_quantum`. `time_limit` is for the whole batch.
     """
-    warm_start = options.pop("warm_start", None)
+    warm_start, dims = options.pop("warm_start", None), options.pop("dims", None)
+    options["epsilon"] = epsilon_for(cost, options.get("epsilon"), options.get("regularizer"))
     settings = read_settings(**options)
     kind, returns_errors = read_kind(kind), _returns_errors(errors)
     sets = as_list(marginal_sets, "marginal_sets")
     if not sets:
         return []
-    reader = READERS[kind or infer_kind(cost, _readable_sets(sets))](cost, warm_start)
+    reader = _BatchReader(kind or infer_kind(cost, _readable_sets(sets), dims), cost, warm_start, dims)
 
     def read(index: int) -> AnyProblem:
         label = f"marginal_sets[{index}]"
-        return reader.read_in_batch(sets[index], label, label)
+        return reader.read(sets[index], label, label)
 
     return _run(
         read, len(sets), settings, executor, returns_errors=returns_errors, progress=progress
@@ -156,11 +189,11 @@ def solve_many(
 
     The other parameters are those of `solve_batch`.
     """
-    warm_start = options.pop("warm_start", None)
+    warm_start, dims = options.pop("warm_start", None), options.pop("dims", None)
     settings = read_settings(**options)
     declared, returns_errors = read_kind(kind), _returns_errors(errors)
     listed = as_list(problems, "problems")
-    readers: dict[tuple[int, Kind], Reader] = {}  # A cost that recurs is converted once.
+    readers: dict[tuple[int, Kind], _BatchReader] = {}  # A cost that recurs is converted once.
 
     def read(index: int) -> AnyProblem:
         label = f"problems[{index}]"
@@ -169,15 +202,15 @@ def solve_many(
         if len(pair) != 2:
             raise ValueError(f"{label}: found {len(pair)} parts, but it must be (cost, marginals)")
         cost, name = pair[0], f"{label}[1]"
-        marginals = None if pair[1] is None else as_list(pair[1], name)
-        own = declared or infer_kind(cost, [marginals])
+        marginals = _as_set(pair[1], name)
+        own = declared or infer_kind(cost, [marginals], dims)
         if (id(cost), own) not in readers:
             try:
-                readers[id(cost), own] = READERS[own](cost, warm_start)
+                readers[id(cost), own] = _BatchReader(own, cost, warm_start, dims)
             except ValueError as error:
                 raise ValueError(f"{label}: {error}") from None
         reader = readers[id(cost), own]
-        return reader.read_in_batch(marginals, name, label)
+        return reader.read(marginals, name, label)
 
     return _run(
         read, len(listed), settings, executor, returns_errors=returns_errors, progress=progress

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, cast
 
 from .._classical_costs import ClassicalCost
@@ -21,8 +21,11 @@ def read_kind(kind: object) -> Kind | None:
     return cast(Kind | None, kind)
 
 
-def infer_kind(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> Kind:
-    return "quantum" if _looks_quantum(cost, marginal_sets) else "classical"
+MarginalSet = list[Any] | Mapping[Any, Any] | None
+
+
+def infer_kind(cost: Any, marginal_sets: Iterable[MarginalSet], dims: Any = None) -> Kind:
+    return "quantum" if _looks_quantum(cost, marginal_sets, dims) else "classical"
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
@@ -42,7 +45,39 @@ def _looks_quantum_with_free(cost: Any, marginals: list[Any]) -> bool:
     return is_square(cost_shape) and (not fits_weights or any(map(is_square, given.values())))
 
 
-def _looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool:
+def _mapping_looks_quantum(cost: Any, marginals: Mapping[Any, Any], dims: Any) -> bool:
+    """A table has an axis for each of its sites, so only one on two sites can look like a state."""
+    given = {key: value for key, value in marginals.items() if value is not FREE}
+    if any(value is None for value in given.values()):
+        return False
+    if isinstance(cost, OperatorSum) or any(map(libraries.is_quantum_object, (cost, *given.values()))):
+        return True
+    try:
+        shapes = {key if isinstance(key, tuple) else (key,): _shape_of(b) for key, b in given.items()}
+        last = max(map(max, shapes), default=0)
+        sizes = _shape_of(cost) if cost is not None else dims
+        if cost is not None and not is_square(sizes):
+            return False
+        if sizes is not None:
+            return last >= len(sizes) or not all(
+                math.prod(shape) == math.prod(sizes[site] for site in key)
+                for key, shape in shapes.items()
+            )
+    except (ValueError, TypeError, IndexError):
+        return False  # The reader refuses it.
+    if any(len(shape) != len(key) for key, shape in shapes.items()):
+        return any(map(is_square, shapes.values()))
+    if not all(is_square(shape) and math.isqrt(shape[0]) ** 2 == shape[0] for shape in shapes.values()):
+        return False
+    if any(read_array(value, "").array.dtype.kind == "c" for value in given.values()):
+        return True
+    raise ValueError(
+        "kind: found none, and without a cost these marginals could be tables or states. Pass "
+        "'classical' or 'quantum', or dims"
+    )
+
+
+def _looks_quantum(cost: Any, marginal_sets: Iterable[MarginalSet], dims: Any) -> bool:
     """The first set that fits the cost in either reading decides. Where both fit, vectors are
     weights and matrices are states. Bad input is skipped here, since the reader refuses it later.
     """
@@ -50,6 +85,10 @@ def _looks_quantum(cost: Any, marginal_sets: Iterable[list[Any] | None]) -> bool
         return False
     guess = None
     for marginals in marginal_sets:
+        if isinstance(marginals, Mapping):
+            return _mapping_looks_quantum(cost, marginals, dims)
+        if cost is None and marginals is not None:
+            return _mapping_looks_quantum(cost, dict(enumerate(marginals)), dims)
         if marginals is None or any(marginal is None for marginal in marginals):
             return False
         if any(map(libraries.is_quantum_object, marginals)):

@@ -153,3 +153,22 @@ class Matcher:
             order = find_order(self._axes[axis], vector.labels[0], names)
             self._sorted[vector, axis] = vector.holding(vector.array[order]) if order else vector
         return self._sorted[vector, axis]
+
+
+def check_shared_labels(tables: Sequence[tuple[tuple[int, ...], Operand]]) -> None:
+    """Refuses tables, each with its sites, that have related labels for one site in two orders.
+    Tables on several sites are matched by position."""
+    first: dict[int, tuple[str, list[object]]] = {}
+    for sites, table in tables:
+        if not table.labels or len(table.labels) != len(sites):
+            continue
+        for site, labels in zip(sites, table.labels, strict=True):
+            if not labels.entries:
+                continue
+            name, entries = first.setdefault(site, (table.name, labels.entries))
+            wanted, found = map(_spellings, _comparable(entries, labels.entries))
+            if wanted != found and not set(wanted).isdisjoint(found):
+                raise ValueError(
+                    f"{table.name}: its labels for site {site} are not those of {name}, in the "
+                    "same order. Reindex it, or pass its values to match them by position"
+                )

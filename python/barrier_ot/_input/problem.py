@@ -1,10 +1,12 @@
 """Defines problems in the form that the core reads, and words the core's errors about them."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 from .. import _core
 from .._settings import Settings
+from .._sites import SiteSets
 from .arrays import Array, Operand
 from .kind import Kind
 
@@ -23,8 +25,11 @@ class Problem:
     # This names its place in a batch. With None, the names of its marginals do that.
     label: str | None = ""
     warm_factor: Operand | None = None
-    # If named dimensions have moved the marginals, this has the caller's index for each.
+    # If named dimensions or keys have moved the marginals, this has the caller's index for each.
     order: list[int] | None = None
+    # For a mapping, one of these is set. The core gets a partition as a plain problem.
+    overlaps: SiteSets | None = None
+    partition: SiteSets | None = None
 
     @property
     def sizes(self) -> list[int]:
@@ -42,6 +47,21 @@ class Problem:
         text = _join(parts, {"cost": [self.cost], "marginals": self.marginals})
         return text if parts[0][0] == "marginals" else self.prefix + text
 
+    def in_caller_form(self, arrays: Sequence[Array]) -> tuple[Array, ...]:
+        """Gives the core's array for each marginal the order and the shape of a mapping's."""
+        if self.partition:
+            return self.partition.from_axes(arrays, square=self.kind == "quantum")
+        if self.overlaps is None:
+            return tuple(arrays)
+        sizes = list(map(self.overlaps.sizes_of, self.overlaps.keys))
+        shapes = [(math.prod(own), -1) for own in sizes] if self.kind == "quantum" else sizes
+        return tuple(array.reshape(shape) for array, shape in zip(arrays, shapes, strict=True))
+
+    def shape_witness(self, arrays: Sequence[Array]) -> tuple[Array, ...]:
+        """The core gives complex numbers, even for a real problem."""
+        is_real = all(b.array.dtype.kind == "f" for b in (self.cost, *self.marginals))
+        return self.in_caller_form([w.real.copy() if is_real else w for w in arrays])
+
 
 @dataclasses.dataclass(slots=True)
 class BareProblem:
@@ -58,6 +78,8 @@ class BareProblem:
     name: str  # This is the caller's name for the list of marginals.
     warm_factor: Operand | None
     order: None = None
+    overlaps: None = None
+    partition: None = None
 
     @property
     def prefix(self) -> str:

@@ -89,6 +89,11 @@ class Reader(abc.ABC):
     def read(self, marginals: Any, name: str = "marginals") -> Problem:
         return self.problem(self.marginals(marginals, name))
 
+    def problem_of_axes(self, marginals: list[Any], start: list[Operand], label: str) -> Problem:
+        """Like `problem`, for a warm start that has been read, and free marginals of known size."""
+        self.warm_start = self.potentials(start, "warm_start") if start else []
+        return self.problem(marginals, label)
+
     def read_in_batch(self, values: Any, name: str, label: str) -> AnyProblem:
         """Like `read`, but classical marginals with several axes are flattened."""
         if self._model and type(values) in (list, tuple):
@@ -102,7 +107,7 @@ class Reader(abc.ABC):
 
     def _checked(self, marginals: list[Operand], label: str | None) -> Problem:
         for marginal in marginals:
-            if marginal.free_size:
+            if marginal.free_size < 0:
                 marginals = free.with_sizes(marginals, self._sizes_with_free(marginals))
                 break
         problem = Problem(self.kind, self.cost, marginals, self.warm_start, label, self.warm_factor)
@@ -199,7 +204,7 @@ class QuantumReader(Reader):
     _on_sites: Operand | None = None  # This is a cost in parts, on the sites of the last problem.
 
     def _read_cost(self, cost: Any, name: str) -> Operand:
-        if type(cost) is np.ndarray:
+        if type(cost) in (np.ndarray, Operand):
             return read_array(cost, name)
         if isinstance(cost, ClassicalCost):
             raise ValueError(f"{name}: found a classical cost, but the problem is quantum")

@@ -4,10 +4,11 @@ These numerics are in Python on purpose: a check is worth having only if it shar
 with the solver.
 """
 
+import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,15 @@ import numpy as np
 from .. import _core
 from .._classical_costs import ClassicalCost, Grid, Points
 from .._input import subsystems
-from .._input.arrays import Array, as_list, read_array
+from .._input.arrays import Array, read_array
+from .._input.kind import Kind
+from .._input.mappings import is_plain, read_problem
 from .._input.problem import Operators, Problem
-from .._input.readers import ClassicalReader, QuantumReader
 from .._plans import Factor, Formula, Tree, Vertex
 from .._settings import Settings, read_settings
 from .._w1 import read_dims
-from . import classical, formula, listed, quantum, tree, w1
+from . import classical, formula, listed, mappings, quantum, tree, w1
+from .mappings import read_arrays, targets_of, usable
 from .requirements import Posing, common_mass, pose
 
 
@@ -33,7 +36,8 @@ class Certificate:
     ----------
     lower_bound, upper_bound
         They bracket the exact optimum, up to a rounding of the marginals. The upper bound is `inf`
-        if the plan cannot be repaired without a forbidden cell.
+        if the plan cannot be repaired, as may happen with forbidden cells or overlapping marginals.
+        The lower bound is `inf` if a witness proves that there is no plan.
     marginal_error
         The largest ℓ₁ or trace-norm violation of a constraint by the plan as given, over the mass.
         For W1, it is the largest error in the sum of the parts or in their partial traces.
@@ -49,6 +53,7 @@ def verify(
     marginals: Iterable[Any] | None,
     result: Any,
     *,
+    dims: Sequence[int] | None = None,
     mass: float | str | None = None,
     unbalanced: float | Iterable[float] | None = None,
     input_tol: float = 1e-6,
@@ -60,7 +65,10 @@ def verify(
     For a relaxation they are still bounds on the unregularized optimum.
 
     `mass` and `unbalanced` pose the problem as in a solve. If neither is given, they are those with
-    which the result was solved. The bounds then include the penalties.
+    which the result was solved. The bounds then include the penalties. `dims` defaults likewise.
+
+    In place of a result, it takes an `InfeasibleError` or its witness. The lower bound is then
+    `inf` if the witness proves that overlapping marginals have no plan, and otherwise `-inf`.
 
     The cost and the marginals are read as by the solvers, and noise within `input_tol` is repaired.
     But only eigenvalues that are round-off in double precision count as zero. To check the bounds
@@ -68,22 +76,39 @@ def verify(
     """
     held: Any = getattr(result, "__dict__", {}).get("plan")
     # A compact plan need not be formed.
-    is_compact = isinstance(held, Factor | Formula | Tree | Vertex)
-    if not ((is_compact or hasattr(result, "plan")) and hasattr(result, "potentials")):
-        kind = type(result).__name__
+    has_plan = isinstance(held, Factor | Formula | Tree | Vertex) or hasattr(result, "plan")
+    is_witness = isinstance(result, _core.InfeasibleError) or (
+        isinstance(marginals, Mapping) and not has_plan and isinstance(result, list | tuple)
+    )
+    if not (is_witness or (has_plan and hasattr(result, "potentials"))):
+        found = type(result).__name__
         raise ValueError(
-            f"result: found a {kind}, but it must have a plan and potentials. Use verify_w1 for W1"
+            f"result: found a {found}, but it must have a plan and potentials. Use verify_w1 for W1"
         )
-    potentials = _read_arrays(result.potentials, "result.potentials")
-    is_quantum = any(potential.ndim == 2 for potential in potentials)
     settings = read_settings(input_tol=input_tol, mass=mass, unbalanced=unbalanced)
-    problem = (QuantumReader if is_quantum else ClassicalReader)(cost, None).read(marginals)
-    posing = _read_posing(problem, result, settings)
+    if dims is None and not is_plain(cost, marginals, None):
+        dims = getattr(result, "_dims", None)
+    if is_witness or isinstance(marginals, Mapping):
+        kind: Kind = mappings.kind_of(result, cost, marginals, dims)
+    else:
+        arrays = read_arrays(result.potentials, "result.potentials")
+        kind = "quantum" if any(potential.ndim == 2 for potential in arrays) else "classical"
+    problem = read_problem(kind, cost, marginals, None, dims)
+    posing = _read_posing(problem, result, settings, is_witness=is_witness)
     with np.errstate(all="ignore"):  # A result may hold anything.
-        lower, upper, error = _at_unit_mass(problem, posing, result, potentials)
-        return Certificate(
-            posing.bound(float(lower), -1), posing.bound(float(upper), 1), float(error)
-        )
+        if is_witness:
+            witness = getattr(result, "witness", result)
+            is_proved = mappings.proves_infeasibility(problem, posing, witness)
+            return Certificate(math.inf if is_proved else -math.inf, math.inf, math.inf)
+        if problem.overlaps:
+            found_bounds = mappings.bounds(problem, problem.overlaps, posing, result, input_tol)
+        else:
+            if problem.partition:
+                result = mappings.on_axes(problem, problem.partition, result)
+            potentials = read_arrays(result.potentials, "result.potentials")
+            found_bounds = _at_unit_mass(problem, posing, result, potentials)
+        lower, upper, error = map(float, found_bounds)
+        return Certificate(posing.bound(lower, -1), posing.bound(upper, 1), error)
 
 
 def _at_unit_mass(
@@ -91,9 +116,9 @@ def _at_unit_mass(
 ) -> tuple[float, float, float]:
     """Returns the two bounds and the marginal error."""
     held: Any = getattr(result, "__dict__", {}).get("plan")
-    given, parts, required = _targets(problem), problem.cost.parts, posing.requirements
+    given, parts, required = targets_of(problem), problem.cost.parts, posing.requirements
     is_listed, is_factor = isinstance(parts, ClassicalCost), isinstance(held, Factor)
-    is_quantum, potentials = problem.kind == "quantum", list(map(_usable, potentials))
+    is_quantum, potentials = problem.kind == "quantum", list(map(usable, potentials))
     # Once a plan has been formed, the caller may have written to it.
     if isinstance(held, Formula) and isinstance(parts, Points | Grid) and "dense" not in vars(held):
         _check_shapes(problem, held.cost.shape, potentials)
@@ -113,7 +138,7 @@ def _at_unit_mass(
     mass = posing.mass or _own_mass(plan, is_quantum=is_quantum, is_factor=is_factor)
     plan = plan / (math.sqrt(mass) if is_factor else mass)
     error = space.marginal_error(given, required, form(plan)) if np.isfinite(plan).all() else np.inf
-    lower, upper = space.bounds(cost, given, required, form(_usable(plan)), potentials)
+    lower, upper = space.bounds(cost, given, required, form(usable(plan)), potentials)
     return lower, upper, error
 
 
@@ -136,8 +161,8 @@ def verify_w1(
     states = subsystems.read_states(rho, sigma)
     sizes = read_dims(dims, states)
     _core.check_states(Operators(states), read_settings(input_tol=input_tol))
-    parts = _read_arrays(result.parts, "result.parts")
-    shifts = _read_arrays(result.shifts, "result.shifts")
+    parts = read_arrays(result.parts, "result.parts")
+    shifts = read_arrays(result.shifts, "result.shifts")
     observable = read_array(result.observable, "result.observable").array
     shapes = {matrix.shape for matrix in (*parts, *shifts, observable)}
     if shapes != {states[0].shape} or not len(parts) == len(shifts) == len(sizes):
@@ -152,28 +177,23 @@ def verify_w1(
     with np.errstate(all="ignore"):  # A result may hold anything.
         parts = [part / mass for part in parts]
         error = w1.constraint_error(difference, sizes, parts)
-        lower = w1.lower_bound(difference, sizes, _usable(observable), list(map(_usable, shifts)))
-        upper = w1.upper_bound(difference, sizes, list(map(_usable, parts)))
+        lower = w1.lower_bound(difference, sizes, usable(observable), list(map(usable, shifts)))
+        upper = w1.upper_bound(difference, sizes, list(map(usable, parts)))
     # No two states are further apart than the number of sites.
     return Certificate(mass * lower, mass * float(min(upper, len(sizes))), error)
 
 
 def _check_shapes(problem: Problem, plan_shape: tuple[int, ...], potentials: list[Array]) -> None:
     found = [plan_shape, *(potential.shape for potential in potentials)]
-    wanted = [problem.cost.shape, *(b.shape for b in _targets(problem))]
+    wanted = [problem.cost.shape, *(b.shape for b in targets_of(problem))]
     if found != wanted:
         raise ValueError(
             f"result: found a plan and potentials of shapes {found}, but they must be {wanted}"
         )
 
 
-def _read_arrays(values: Any, name: str) -> list[Array]:
-    listed = enumerate(as_list(values, name))
-    return [read_array(value, f"{name}[{k}]").array for k, value in listed]
-
-
-def _read_posing(problem: Problem, result: Any, settings: Settings) -> Posing:
-    """It refuses what a solve would refuse."""
+def _read_posing(problem: Problem, result: Any, settings: Settings, *, is_witness: bool) -> Posing:
+    """It refuses what a solve would refuse, apart from the infeasibility that a witness claims."""
     if settings.mass is None and settings.unbalanced is None:
         mass, strengths = getattr(result, "__dict__", {}).get("_posed", (None, None))
     else:
@@ -181,14 +201,9 @@ def _read_posing(problem: Problem, result: Any, settings: Settings) -> Posing:
     settings = settings._replace(mass=mass, unbalanced=strengths)
     if strengths:
         settings = settings._replace(epsilon=1.0, regularizer="entropy")
-    _core.check([dataclasses.replace(problem, order=None)], settings, False)
+    with contextlib.suppress(*[_core.InfeasibleError] * is_witness):
+        _core.check([dataclasses.replace(problem, order=None)], settings, False)
     return pose(problem.marginals, mass, strengths)
-
-
-def _targets(problem: Problem) -> list[Array]:
-    """A free marginal gets a uniform one, which only says that it may use every index."""
-    uniform: Any = np.eye if problem.kind == "quantum" else np.ones
-    return [uniform(b.free_size) if b.free_size else b.array for b in problem.marginals]
 
 
 def _own_mass(plan: Array, *, is_quantum: bool, is_factor: bool) -> float:
@@ -210,10 +225,3 @@ def _read_plan(
         return plan, plan.shape, np.asarray
     cells = np.flatnonzero(plan)
     return plan.ravel()[cells], plan.shape, functools.partial(Vertex, plan.shape, cells)
-
-
-_LARGEST_USABLE = 1e300  # Sums of a few such numbers do not overflow.
-
-
-def _usable(array: Array) -> Array:
-    return np.where(np.abs(array) < _LARGEST_USABLE, array, 0)

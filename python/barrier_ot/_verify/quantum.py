@@ -30,7 +30,7 @@ def hermitian(matrix: Array) -> Array:
     return np.asarray(matrix / 2 + matrix.conj().T / 2)
 
 
-def _support(state: Array) -> tuple[Array, Array]:
+def support(state: Array) -> tuple[Array, Array]:
     """Returns the eigenvalues at unit mass, from the largest down, and their eigenvectors."""
     values, vectors = np.linalg.eigh(hermitian(state))
     kept = values > 2 * math.sqrt(len(values)) * DOUBLE_PRECISION * values[-1]
@@ -65,7 +65,7 @@ def _root(matrix: Array) -> Array:
     return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
-def _positive_part(matrix: Array) -> Array:
+def positive_part(matrix: Array) -> Array:
     root = _root(matrix)
     return np.asarray(root @ root.conj().T)
 
@@ -76,7 +76,7 @@ def _is_diagonal(matrix: Array) -> bool:
 
 def repaired(state: Array) -> Array:
     """Returns the valid state of unit mass to which a solver would repair the matrix."""
-    weights, basis = _support(state)
+    weights, basis = support(state)
     return np.asarray((basis * weights) @ basis.conj().T)
 
 
@@ -118,7 +118,7 @@ def bounds(
             masses.reshape(shape),
             [potential.diagonal() for potential in potentials],
         )
-    spectra, bases = map(list, zip(*map(_support, given), strict=True))
+    spectra, bases = map(list, zip(*map(support, given), strict=True))
     is_large = len(cost) > _LARGE_ORDER
     norm = (
         np.linalg.norm(cost, 1) if is_large else np.abs(np.linalg.eigvalsh(hermitian(cost))).max()
@@ -141,18 +141,18 @@ def bounds(
     for k, requirement in enumerate(required):
         if requirement.strength > 0:
             marginal = _marginal(Factor(factor), sizes, k) + _marginal(missing, sizes, k)
-            upper += requirement.strength * _relative_entropy(marginal, spectra[k])
+            upper += requirement.strength * relative_entropy(marginal, spectra[k])
     return lower - margin, upper + margin
 
 
-def _relative_entropy(state: Array, weights: Array) -> float:
+def relative_entropy(state: Array, weights: Array) -> float:
     """Bounds KL(state ‖ diag(weights)) from above."""
     values, vectors = np.linalg.eigh(hermitian(state))
     terms = np.abs(vectors) ** 2 * scipy.special.kl_div(values.clip(0), weights[:, None])
     return float(terms.sum() + rounding(len(weights)) * (1 - np.log(weights).min()))
 
 
-def _dual_terms(requirement: Requirement, weights: Array, potential: Array) -> Array:
+def dual_terms(requirement: Requirement, weights: Array, potential: Array) -> Array:
     if requirement.is_equal:
         return np.asarray(weights * potential.diagonal().real)
     values, vectors = np.linalg.eigh(potential)
@@ -189,7 +189,7 @@ def _lower_bound(
         slack = slack - np.kron(np.kron(before, potential), after)
     if not np.isfinite(slack).all():
         return -math.inf
-    terms = np.concatenate(list(map(_dual_terms, required, spectra, potentials)))
+    terms = np.concatenate(list(map(dual_terms, required, spectra, potentials)))
     error = rounding(len(cost))
     reciprocals = [
         (1 / (len(weights) * weights) if r.is_equal else np.ones(len(weights))) / len(sizes)
@@ -226,7 +226,7 @@ def _repair(
     if not any(r.is_equal for r in required):
         factor = factor / max(float(np.linalg.norm(factor)), 1)
     for k, weights in limits.items():
-        ceiling = np.diag(weights) + _positive_part(
+        ceiling = np.diag(weights) + positive_part(
             _marginal(Factor(factor), sizes, k) - np.diag(weights)
         )
         # Round-off in a large excess must not make the ceiling indefinite.
@@ -234,7 +234,7 @@ def _repair(
         contraction = np.sqrt(weights)[:, None] * np.linalg.inv(np.linalg.cholesky(ceiling))
         factor = _act([contraction if j == k else np.eye(n) for j, n in enumerate(sizes)], factor)
     missing = [
-        _positive_part(np.diag(limits[k]) - _marginal(Factor(factor), sizes, k))
+        positive_part(np.diag(limits[k]) - _marginal(Factor(factor), sizes, k))
         + DOUBLE_PRECISION * np.diag(weights)
         if k in limits
         else np.diag(weights)

@@ -1,0 +1,104 @@
+#include "overlap/state_space.hpp"
+
+#include <algorithm>
+
+namespace barrier_ot::detail {
+namespace {
+
+// The common support is the kernel of the sum of the projectors onto the marginals' kernels. A
+// rounded marginal has a tilted kernel, which leaves eigenvalues of about the square of its error.
+// So this keeps the support of marginals that are right to four digits. `verify` has the same
+// value.
+constexpr double largest_kernel_eigenvalue = 1e-8;
+
+}  // namespace
+
+template <class Scalar>
+MatrixOf<Scalar> find_common_support(const SetFrame<Scalar>& frame, WitnessSearch<Scalar>& search) {
+  if (!frame.has_singular_marginal()) return {};
+  typename SetFrame<Scalar>::Arrays kernels(frame.sets.count());
+  for (Index k = 0; k < frame.sets.count(); ++k) kernels[k] = frame.kernel(k);
+  const ArraySpectrum<Scalar> spectrum(frame.lift(kernels));
+  const Index rank = (spectrum.values.array() <= largest_kernel_eigenvalue).count();
+  if (rank == 0) search.examine(Vector::Zero(frame.constraints.dimension()), -1);
+  return spectrum.vectors.leftCols(std::max<Index>(rank, 1));
+}
+
+template <class Scalar>
+StateSpace<Scalar>::StateSpace(const SetFrame<Scalar>& frame, WitnessSearch<Scalar>& search,
+                               const Blocks& blocks, const MatrixOf<Scalar>& support, Cost cost)
+    : SetSpace<StoredBlocks<Scalar>, Scalar>(frame, search, cost.greatest, frame.constraints,
+                                             blocks, std::move(cost.entries)),
+      support_(support),
+      pattern_(frame.sets, frame.fibres),
+      map_(make_set_map(frame, pattern_, support)) {}
+
+template <class Scalar>
+double StateSpace<Scalar>::measure_plan(Vector& marginals) {
+  map_->marginals_of(plan_, marginals);
+  return inner_product<Scalar>(this->cost(), plan_);
+}
+
+// The slack is then about mu N, so that mu S^-1 has about unit mass.
+template <class Scalar>
+Vector StateSpace<Scalar>::first_potentials(std::optional<double> mu) const {
+  Vector potentials = Vector::Zero(frame_.constraints.dimension());
+  frame_.constraints.raise(potentials, mu ? -*mu * real(blocks_.rows()) : -1);
+  return potentials;
+}
+
+template <class Scalar>
+BlockMatrix<Scalar> StateSpace<Scalar>::identity() const {
+  BlockMatrix<Scalar> matrix = blocks_.template make_matrix<Scalar>();
+  blocks_.of(matrix, 0).setIdentity();
+  return matrix;
+}
+
+template <class Scalar>
+void StateSpace<Scalar>::set_first_plan() {
+  blocks_.of(plan_, 0).setIdentity();
+  plan_ *= 1 / real(blocks_.rows());
+}
+
+template <class Scalar>
+void StateSpace<Scalar>::write_for(const BlockMatrix<Scalar>& x, Matrix& matrix) const {
+  BlockMatrix<Scalar> unused;
+  make_set_map(frame_, pattern_, support_)
+      ->write_newton_matrix({x, identity(), unused, unused}, matrix);
+}
+
+template <class Scalar>
+void StateSpace<Scalar>::write_gram(Matrix& matrix) {
+  write_for(identity(), matrix);
+}
+
+template <class Scalar>
+bool StateSpace<Scalar>::linearize(const Vector& slacks) {
+  const Constraints& all = frame_.constraints;
+  Matrix newton = Matrix::Zero(all.dimension(), all.dimension());
+  write_for(plan_, newton);
+  add_site_products(all, slacks, all.identity(), newton);
+  return system_.emplace(all.dimension(), all.pinned()).factor([&](Matrix& matrix) {
+    matrix = newton;
+  });
+}
+
+template <class Scalar>
+void StateSpace<Scalar>::rescale(const Vector& change) {
+  const Index order = blocks_.rows();
+  auto plan = blocks_.of(plan_, 0);
+  map_->set(change / 2);
+  MatrixOf<Scalar> half = plan;
+  map_->multiply_from_right(0, plan.data(), order, half.data(), 1);
+  adjoint_of<Scalar>(half, plan);
+  half = plan;
+  map_->multiply_from_right(0, half.data(), order, plan.data(), 1);
+  make_hermitian<Scalar>(plan);
+}
+
+template MatrixOf<double> find_common_support(const SetFrame<double>&, WitnessSearch<double>&);
+template MatrixOf<Complex> find_common_support(const SetFrame<Complex>&, WitnessSearch<Complex>&);
+template class StateSpace<double>;
+template class StateSpace<Complex>;
+
+}  // namespace barrier_ot::detail

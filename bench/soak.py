@@ -11,19 +11,22 @@ import _testkit  # noqa: F401
 import barrier_ot as bo
 import many
 import mixed
+import overlapping
 import unequal
 
 LEAST_OPTIMAL_SHARE = 0.999
 MOST_NEWTON_STEPS = 150  # A solve that takes more is listed, though it is not wrong.
+Case = mixed.Case | mixed.W1Case | overlapping.Case
 # Each kind has its maker of cases, and takes every so many seeds unless it is run alone.
-KINDS: dict[str, tuple[Callable[[int], mixed.Case | mixed.W1Case], int]] = {
+KINDS: dict[str, tuple[Callable[[int], Case], int]] = {
     "mixed": (mixed.case, 1),
     "unequal": (unequal.case, 4),
     "many": (many.case, 4),
+    "overlapping": (overlapping.case, 4),
 }
 
 
-def cases(seeds: range, only: str | None) -> Iterator[tuple[int, mixed.Case | mixed.W1Case]]:
+def cases(seeds: range, only: str | None) -> Iterator[tuple[int, Case]]:
     for seed in seeds:
         for kind, (make, period) in KINDS.items():
             if kind == only or (only is None and seed % period == 0):
@@ -34,7 +37,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    for kind, what in (("unequal", "unequal masses"), ("many", "many marginals and a structure")):
+    for kind, what in (
+        ("unequal", "unequal masses"),
+        ("many", "many marginals and a structure"),
+        ("overlapping", "overlapping marginals"),
+    ):
         parser.add_argument(
             f"--{kind}",
             dest="only",
@@ -53,7 +60,9 @@ def main() -> None:
     for seed, case in cases(seeds, arguments.only):
         try:
             result, untrue, too_modest = case.judge()
-        except ValueError as error:  # Every problem is valid, and has a plan.
+        except (
+            ValueError
+        ) as error:  # Every problem is valid, and its case judges an infeasible one.
             print(seed, case.label, f"refused: {error}", sep=" | ", flush=True)
             wrong += 1
             continue

@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     too_modest: list[str]  # What shows that an "inaccurate" is false.
 
 
-def _clock(options: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
+def clock_for(options: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
     """A positive time limit counts checkpoints, so that a seed always stops at the same place."""
     limit = options.get("time_limit")
     return (
@@ -79,7 +79,7 @@ class Case:
 
     def solve(self, **options: Any) -> bo.Result:
         solve = bo.solve_quantum if self.marginals[0].ndim == 2 else bo.solve_classical
-        with thresholds.lowered() if self.lowered else contextlib.nullcontext(), _clock(options):
+        with thresholds.lowered() if self.lowered else contextlib.nullcontext(), clock_for(options):
             return solve(self.cost if self.form is None else self.form, self.given(), **options)
 
     def judge(self) -> Verdict:
@@ -108,7 +108,7 @@ class W1Case:
     stopped: bool = False
 
     def judge(self) -> Verdict:
-        with _clock(self.options):
+        with clock_for(self.options):
             result = bo.solve_w1(*self.marginals, dims=self.dims, **self.options)
         checker = proof.W1Checker(self.marginals, self.dims)
         is_false = result.status == "inaccurate" and checker.proves_beyond_doubt(result)

@@ -79,7 +79,7 @@ def qics_solver(
     return solve
 
 
-def _hermitian_rows(order: int, *, skip_first: bool = False) -> Any:
+def hermitian_rows(order: int, *, skip_first: bool = False) -> Any:
     """Independent sparse rows that fix a row-major Hermitian matrix, whose real and imaginary parts
     alternate."""
     entries: list[tuple[int, Any, float]] = []
@@ -100,7 +100,7 @@ def _no_partial_trace(sizes: Sequence[int], site: int) -> Any:
     identity = scipy.sparse.identity(order, format="csr")
     kron: Any = scipy.sparse.kron
     trace = sum(kron(identity[fibre], identity[fibre]) for fibre in fibres)
-    rows = _hermitian_rows(fibres.shape[1])
+    rows = hermitian_rows(fibres.shape[1])
     return rows @ kron(trace, scipy.sparse.identity(2))
 
 
@@ -129,7 +129,7 @@ def qics_partial_solver(
     import qics
 
     traces, targets = _trace_constraints(states, shares_trace=False)
-    slacks = scipy.sparse.block_diag([_hermitian_rows(len(state)) for state in states])
+    slacks = scipy.sparse.block_diag([hermitian_rows(len(state)) for state in states])
     total = scipy.sparse.csr_array(_flat(np.eye(len(cost)))[None])
     matrix = scipy.sparse.csr_matrix(scipy.sparse.bmat([[traces, slacks], [total, None]]))
     objective = np.concatenate([_flat(cost), np.zeros(slacks.shape[1])])[:, None]
@@ -144,7 +144,7 @@ def qics_partial_solver(
 
 def qics_w1_solver(rho: Array, sigma: Array, sizes: Sequence[int], tol: float = 1e-8) -> Solve:
     """Each part is the difference of two positive matrices."""
-    order, whole = len(rho), _hermitian_rows(len(rho), skip_first=True)  # The trace is fixed below.
+    order, whole = len(rho), hermitian_rows(len(rho), skip_first=True)  # The trace is fixed below.
     traces = [_no_partial_trace(sizes, site) for site in range(len(sizes))]
     parts = scipy.sparse.vstack(
         [scipy.sparse.hstack([whole] * len(sizes)), scipy.sparse.block_diag(traces)]

@@ -20,6 +20,7 @@ ROOT = pathlib.Path(__file__).parent.parent
         ("cavity_relaxation", "qutip", r"departure from the theory: (\S+)", 0, 0.02),
         ("coulomb", "matplotlib", r"mass between two electrons: (\S+)", 0.12, 0.13),
         ("barycentre", "matplotlib", r"in a centre of mass: (\S+)", 0, 1e-4),
+        ("learn_hamiltonian", "matplotlib", r"error in a coupling: (\S+)", 0, 1e-6),
         ("balanced_clusters", "matplotlib", r"sizes by transport: (\S+)", 0, 0),
         ("colour_transfer", "matplotlib", r"palette after: (\S+)", 0, 1e-3),
         ("outliers", "matplotlib", r"(?s)is 0.13.*outliers is (\S+)", 0, 1e-3),

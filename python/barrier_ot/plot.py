@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import _results, _results, _tensor
+from . import _results, _tensor
 from ._input import arrays as _arrays
 
 try:

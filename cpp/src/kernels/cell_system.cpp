@@ -13,6 +13,11 @@ namespace {
 // A factorisation and its solves take about as long as this many steps with the diagonal.
 constexpr Index most_diagonal_steps = 150;
 constexpr Index most_factored_steps = 2000;
+// A barrier corrects in its next step what a solve leaves, so it needs only the first accuracy.
+// With overlapping marginals no repair follows that always works, and the steps must reach
+// round-off.
+constexpr double barrier_accuracy = 1e-8;
+constexpr double overlapping_accuracy = 1e-14;
 
 void write_newton_matrix(Index sites, std::span<const std::int32_t> coordinates,
                          const Vector& weights, Matrix& matrix) {
@@ -93,7 +98,8 @@ void CellSystem::ground_components(const Vector& diagonal, const Vector& excess)
   }
 }
 
-void CellSystem::prepare(const Vector& excess) {
+const CellPreconditioner& CellSystem::preconditioner_for(const Vector& excess) {
+  if (preconditioner_) return *preconditioner_;
   const Constraints& constraints = grid_.constraints();
   const Vector diagonal = grid_.marginals(weights_);
   // One rounding of the diagonal is added, since a smaller curvature would only add noise.
@@ -103,15 +109,21 @@ void CellSystem::prepare(const Vector& excess) {
     if (excess[i] == 0 && constraints.sites() > 2)
       excess_[i] += diagonal[i];  // It is a spring too.
   }
-  if (factors_) {
-    preconditioner_.emplace(constraints, grid_.coordinates(), weights_, excess_);
-  } else {
-    preconditioner_.emplace(diagonal + excess_);
-  }
+  return factors_ ? preconditioner_.emplace(constraints, grid_.coordinates(), weights_, excess_)
+                  : preconditioner_.emplace(diagonal + excess_);
+}
+
+bool CellSystem::solve(const Vector& excess, Vector& vector) {
+  if (!grid_.has_overlaps()) return solve(excess, vector, barrier_accuracy);
+  factors_ = true;
+  const CellPreconditioner& inverse = preconditioner_for(excess);
+  if (!inverse.is_exact()) return solve(excess, vector, overlapping_accuracy);
+  inverse.apply(vector);
+  return true;
 }
 
 bool CellSystem::solve(const Vector& excess, Vector& vector, double accuracy, const Vector& mean) {
-  if (!preconditioner_) prepare(excess);
+  const CellPreconditioner& inverse = preconditioner_for(excess);
   Index steps = 0;
   const auto multiply_by = [&](const Vector& change, Vector& out) {
     out = grid_.marginals([&](Index cell) { return weights_[cell] * grid_.lift_at(change, cell); });
@@ -120,9 +132,7 @@ bool CellSystem::solve(const Vector& excess, Vector& vector, double accuracy, co
     ++steps;
     return true;
   };
-  const auto precondition = [&](Vector& residual) {
-    if (preconditioner_) preconditioner_->apply(residual);
-  };
+  const auto precondition = [&](Vector& residual) { inverse.apply(residual); };
   const Index most_steps = factors_ ? most_factored_steps : most_diagonal_steps;
   Vector solution = solve_preconditioned(multiply_by, precondition, vector, accuracy, most_steps,
                                          grid_.constraints().target());

@@ -32,6 +32,7 @@ class CellPreconditioner {
   }
 
   void apply(Vector& vector) const;
+  [[nodiscard]] bool is_exact() const { return dense_.has_value(); }
 
  private:
   Index first_length_ = 0;
@@ -56,14 +57,12 @@ class CellSystem {
 
   /// Solves with M + diag(excess), to this relative residual. The excess must stay the same until
   /// the next pass. If `mean` is not empty, its outer product with itself is subtracted.
-  bool solve(const Vector& excess, Vector& vector, double accuracy = barrier_accuracy,
-             const Vector& mean = {});
+  bool solve(const Vector& excess, Vector& vector, double accuracy, const Vector& mean = {});
+  /// The same, as accurately as an interior point needs.
+  bool solve(const Vector& excess, Vector& vector);
 
  private:
-  /// An interior point corrects in its next step what a solve leaves, so this need not be finer.
-  static constexpr double barrier_accuracy = 1e-8;
-
-  void prepare(const Vector& excess);
+  const CellPreconditioner& preconditioner_for(const Vector& excess);
   void ground_components(const Vector& diagonal, const Vector& excess);
 
   const ListedGrid& grid_;

@@ -22,6 +22,8 @@ constexpr int cold_patience = 40;
 constexpr int warm_patience = 8;
 // Below this error, round-off may be what ends the progress, or even spoils the plan.
 constexpr double near_round_off = 1e-6;
+// The marginal error of a problem without an interior stalls below this.
+constexpr double near_boundary = 1e-5;
 // Near the end, an iteration cuts the gap by more than this factor, unless round-off is slowing it.
 constexpr double worthwhile_gain = 4;
 // A barrier's divergence, divided by epsilon, is half the squared distance from the central path.
@@ -109,8 +111,11 @@ class PathFollower {
           (shortfall <= task_.margin || (slowed && task_.rule.accepts(progress, task_.margin)));
       if (has_converged_) return true;
       if (!task_.monitor.may_stop_early()) save_if_best(progress, at_risk);
+      // On the boundary of the feasible marginals, the gap stays wide when round-off takes over.
+      const bool lacks_interior = !task_.epsilon && progress.upper_bound == infinity &&
+                                  progress.marginal_error < near_boundary;
       if (stall.observe(std::max(shortfall, divergence_ / centring_tolerance),
-                        closest.gap < near_round_off))
+                        closest.gap < near_round_off || lacks_interior))
         break;
     }
     return task_.rule.accepts(closest) || !task_.monitor.may_continue();

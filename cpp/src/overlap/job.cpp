@@ -133,14 +133,16 @@ void OverlapJob<Scalar>::solve_table(SpaceMethod<TableSpace> method) {
     const Reduction reduction = reduction_for(levels, round_off_of(levels.least));
     cost = (cost.array() - levels.least) / reduction.units.scale;
     const ListedGrid grid(frame_.constraints, std::move(common.coordinates));
-    TableSpace space(frame_, search_, grid, cost);
-    remove_redundancy(space, grid.cells() < frame_.order());
-    run(method, space, reduction,
-        table_->tolerance(options.tol, relaxation_scale(frame_.mass, options)), [&] {
-          Array plan = zero_array<Scalar>(frame_.order(), kind);
-          plan(common.cells, 0) = space.plan();
-          return plan;
-        });
+    std::optional<TableSpace> space(std::in_place, frame_, search_, grid, cost);
+    remove_redundancy(*space, grid.cells() < frame_.order());
+    const auto form_plan = [&] {
+      Array plan = zero_array<Scalar>(frame_.order(), kind);
+      plan(common.cells, 0) = space->plan();
+      return plan;
+    };
+    const double relaxation = relaxation_scale(frame_.mass, options);
+    if (run(method, *space, reduction, table_->tolerance(options.tol, relaxation), form_plan))
+      test_compatibility(space.emplace(frame_, search_, grid, cost.setZero()));
   }
 }
 
@@ -170,19 +172,23 @@ void OverlapJob<Scalar>::solve_state(SpaceMethod<StateSpace<Scalar>> method) {
   matrix.diagonal().array() -= ritz[0];
   cost *= vanishes ? 0 : size / reduction.units.scale;
 
-  StateSpace<Scalar> space(frame_, search_, blocks, support,
-                           {std::move(cost), range / reduction.units.scale});
-  remove_redundancy(space, support.size() > 0);
-  run(method, space, reduction,
-      make_tolerance(*operator_, {least, range}, options.tol,
-                     relaxation_scale(frame_.mass, options)),
-      [&] {
-        Array plan = blocks.of(space.plan(), 0);
-        if (support.size() == 0) return plan;
-        plan = product_of_arrays(product_of_arrays(support, plan), support, Adjoint::right);
-        make_hermitian<Scalar>(plan);
-        return plan;
-      });
+  using Cost = typename StateSpace<Scalar>::Cost;
+  std::optional<StateSpace<Scalar>> space(std::in_place, frame_, search_, blocks, support,
+                                          Cost{std::move(cost), range / reduction.units.scale});
+  remove_redundancy(*space, support.size() > 0);
+  const auto form_plan = [&] {
+    Array plan = blocks.of(space->plan(), 0);
+    if (support.size() == 0) return plan;
+    plan = product_of_arrays(product_of_arrays(support, plan), support, Adjoint::right);
+    make_hermitian<Scalar>(plan);
+    return plan;
+  };
+  const Tolerance tolerance = make_tolerance(*operator_, {least, range}, options.tol,
+                                             relaxation_scale(frame_.mass, options));
+  if (!run(method, *space, reduction, tolerance, form_plan) || (vanishes && !options.epsilon))
+    return;
+  test_compatibility(space.emplace(frame_, search_, blocks, support,
+                                   Cost{BlockMatrix<Scalar>::Zero(blocks.entries()), 0}));
 }
 
 // Marginals that agree on their overlaps can contradict each other only on a smaller support.
@@ -198,7 +204,7 @@ void OverlapJob<Scalar>::remove_redundancy(ScalablePlan& plan, bool is_restricte
 
 template <class Scalar>
 template <class OwnSpace>
-void OverlapJob<Scalar>::run(SpaceMethod<OwnSpace> method, OwnSpace& space,
+bool OverlapJob<Scalar>::run(SpaceMethod<OwnSpace> method, OwnSpace& space,
                              const Reduction& reduction, Tolerance tolerance,
                              FunctionRef<Array()> form_plan) {
   std::optional<Vector> warm_start;
@@ -224,7 +230,23 @@ void OverlapJob<Scalar>::run(SpaceMethod<OwnSpace> method, OwnSpace& space,
   if (!options.epsilon && progress.upper_bound == infinity) progress.is_checked = false;
   Solution<Scalar> solution = undo(reduction, outcome, plan);
   task.rule.assess(progress, solution);
+  const bool has_failed = !solution.is_optimal && progress.upper_bound == infinity;
   this->offer(std::move(solution));
+  return has_failed && forms_newton_matrix() && monitor.may_continue();
+}
+
+// With a cost, potentials prove infeasibility only once their value exceeds its greatest level, and
+// round-off may stop them before. Without one, the interior point takes about ten iterations.
+template <class Scalar>
+template <class OwnSpace>
+void OverlapJob<Scalar>::test_compatibility(OwnSpace& space) {
+  const Options exact;
+  Monitor own(exact, monitor);
+  Tolerance tolerance(exact.tol, 0, {}, 0, {});
+  const Reduction unchanged{{}, Vector::Zero(frame_.constraints.dimension())};
+  const Task task = make_task(space, own, tolerance, unchanged, std::nullopt);
+  const DenormalMode flush(true);
+  follow_central_path(task, space, *make_interior_point(space));
 }
 
 template <class Scalar>

@@ -47,10 +47,14 @@ class OverlapJob final : public TransportJob<Scalar> {
 
   void solve_table(SpaceMethod<TableSpace> method);
   void solve_state(SpaceMethod<StateSpace<Scalar>> method);
-  /// `form_plan` returns the plan on all the sites, at unit mass.
+  /// `form_plan` returns the plan on all the sites, at unit mass. It returns whether the method has
+  /// stalled without a feasible plan.
   template <class OwnSpace>
-  void run(SpaceMethod<OwnSpace> method, OwnSpace& space, const Reduction& reduction,
+  bool run(SpaceMethod<OwnSpace> method, OwnSpace& space, const Reduction& reduction,
            Tolerance tolerance, FunctionRef<Array()> form_plan);
+  /// Looks for a witness in a space whose cost is zero.
+  template <class OwnSpace>
+  void test_compatibility(OwnSpace& space);
   /// Whether the solve may form a matrix with a row for each coordinate of the marginals.
   [[nodiscard]] bool forms_newton_matrix() const;
   void remove_redundancy(ScalablePlan& plan, bool is_restricted);

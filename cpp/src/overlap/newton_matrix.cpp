@@ -3,8 +3,16 @@
 #include <algorithm>
 #include <array>
 
+#include "runtime/vectorize.hpp"
+
 namespace barrier_ot::detail {
 namespace {
+
+BARRIER_OT_VECTORIZED
+void add_doubles(const double* terms, Index length, double* sums) {
+  BARRIER_OT_SIMD()
+  for (Index i = 0; i < length; ++i) sums[i] += terms[i];
+}
 
 template <class Scalar>
 double count_units(const SetFrame<Scalar>& frame) {
@@ -83,8 +91,11 @@ void SetNewtonMatrix<Scalar>::add_columns(const ConstView<Scalar>& x, const Cons
     for (Index set = 0; set < frame_.sets.count(); ++set) {
       const IndexTable& shifts = pattern_.local[set];
       const Index c = own_index_(set, j);
-      for (Index d = 0; d < shifts.rows(); ++d)
-        sums.col(place_of(set, c, d)) += shares.col(shifts(d, c));
+      for (Index d = 0; d < shifts.rows(); ++d) {
+        add_doubles(reinterpret_cast<const double*>(&shares(0, shifts(d, c))),
+                    (is_complex<Scalar> ? 2 : 1) * shares.rows(),
+                    reinterpret_cast<double*>(&sums(0, place_of(set, c, d))));
+      }
     }
   }
 }

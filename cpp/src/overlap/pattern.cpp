@@ -21,55 +21,77 @@ Index shifted(const std::vector<Axis>& axes, Index index, Index shift, Index sig
   return index;
 }
 
-using Quad = packs::Pack<double, 4>;
-using PanelRow = std::array<Quad, 4>;
+constexpr std::size_t doubles_in_a_row = panel_width<double>;
 
-BARRIER_OT_INLINE void add_panel_row(const void* row, double weight, PanelRow& sums) {
+template <std::size_t lanes>
+using RowSums = std::array<packs::Pack<double, lanes>, doubles_in_a_row / lanes>;
+
+template <class Pack, std::size_t count>
+BARRIER_OT_INLINE void add_panel_row(const void* row, double weight,
+                                     std::array<Pack, count>& sums) {
   BARRIER_OT_UNROLL(4)
-  for (std::size_t i = 0; i < sums.size(); ++i) {
-    Quad part{};
-    std::memcpy(&part, static_cast<const char*>(row) + i * sizeof(Quad), sizeof(Quad));
+  for (std::size_t i = 0; i < count; ++i) {
+    Pack part{};
+    std::memcpy(&part, static_cast<const char*>(row) + i * sizeof(Pack), sizeof(Pack));
     sums[i] += weight * part;
   }
 }
 
-// Two sums hide the latency of an addition.
-BARRIER_OT_VECTORIZED
-void combine_real_rows(const RowCombination<double>& of, double* out) {
-  PanelRow even{};
-  PanelRow odd{};
+// Eight sums hide the latency of an addition. The real and the imaginary parts of the weights have
+// their own, and further sums take the terms in turn.
+template <std::size_t lanes, class Scalar>
+BARRIER_OT_INLINE void combine_in_packs(const RowCombination<Scalar>& of, Scalar* out) {
+  constexpr Index parts = is_complex<Scalar> ? 2 : 1;
+  constexpr Index turns = lanes / 2 / parts;
+  std::array<RowSums<lanes>, lanes / 2> sums{};
+  const auto* weights = reinterpret_cast<const double*>(of.weights);
   Index t = 0;
-  for (; t + 1 < of.terms; t += 2) {
-    add_panel_row(of.panel + panel_width<double> * of.rows[t], of.weights[of.places[t]], even);
-    add_panel_row(of.panel + panel_width<double> * of.rows[t + 1], of.weights[of.places[t + 1]],
-                  odd);
+  for (; t + turns <= of.terms; t += turns) {
+    BARRIER_OT_UNROLL(4)
+    for (Index k = 0; k < turns * parts; ++k) {
+      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t + k / parts],
+                    weights[parts * of.places[t + k / parts] + k % parts], sums[k]);
+    }
   }
-  if (t < of.terms)
-    add_panel_row(of.panel + panel_width<double> * of.rows[t], of.weights[of.places[t]], even);
+  for (; t < of.terms; ++t) {
+    BARRIER_OT_UNROLL(2)
+    for (Index k = 0; k < parts; ++k) {
+      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t], weights[parts * of.places[t] + k],
+                    sums[k]);
+    }
+  }
   BARRIER_OT_UNROLL(4)
-  for (std::size_t i = 0; i < even.size(); ++i) {
-    const Quad sum = even[i] + odd[i];
-    std::memcpy(out + 4 * i, &sum, sizeof(Quad));
+  for (Index k = parts; k < turns * parts; ++k) add_panel_row(&sums[k], 1, sums[k % parts]);
+  std::array<double, parts * doubles_in_a_row> totals{};
+  std::memcpy(totals.data(), sums.data(), sizeof(totals));
+  auto* entries = reinterpret_cast<double*>(out);
+  for (std::size_t i = 0; i < doubles_in_a_row; i += 2) {
+    entries[i] = totals[i];
+    entries[i + 1] = totals[i + 1];
+    if constexpr (is_complex<Scalar>) {
+      entries[i] -= totals[doubles_in_a_row + i + 1];
+      entries[i + 1] += totals[doubles_in_a_row + i];
+    }
   }
 }
 
-// The products with the real and the imaginary parts of the weights are summed apart.
+template <class Scalar>
+BARRIER_OT_INLINE void combine_in_widest_packs(const RowCombination<Scalar>& of, Scalar* out) {
+  if (has_eight_lanes()) {
+    combine_in_packs<8>(of, out);
+  } else {
+    combine_in_packs<4>(of, out);
+  }
+}
+
+BARRIER_OT_VECTORIZED
+void combine_real_rows(const RowCombination<double>& of, double* out) {
+  combine_in_widest_packs(of, out);
+}
+
 BARRIER_OT_VECTORIZED
 void combine_complex_rows(const RowCombination<Complex>& of, Complex* out) {
-  PanelRow by_real{};
-  PanelRow by_imaginary{};
-  for (Index t = 0; t < of.terms; ++t) {
-    const Complex* row = of.panel + panel_width<Complex> * of.rows[t];
-    const Complex& weight = of.weights[of.places[t]];
-    add_panel_row(row, weight.real(), by_real);
-    add_panel_row(row, weight.imag(), by_imaginary);
-  }
-  BARRIER_OT_UNROLL(4)
-  for (std::size_t i = 0; i < by_real.size(); ++i) {
-    const Quad& other = by_imaginary[i];
-    const Quad sum = by_real[i] + Quad{other[1], other[0], other[3], other[2]} * Quad{-1, 1, -1, 1};
-    std::memcpy(static_cast<void*>(out + 2 * i), &sum, sizeof(Quad));
-  }
+  combine_in_widest_packs(of, out);
 }
 
 }  // namespace

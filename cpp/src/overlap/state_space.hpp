@@ -40,6 +40,7 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
     return make_set_map(frame_, pattern_, support_);
   }
   double measure_plan(Vector& marginals) override;
+  [[nodiscard]] double first_gap() const override;
   [[nodiscard]] Vector first_potentials(std::optional<double> mu) const override;
   void set_first_plan() override;
 

@@ -28,6 +28,7 @@ void WitnessSearch<Scalar>::examine(Vector potentials, double top) {
   const Constraints& all = frame_.constraints;
   // Each potential is shifted so that its own term is zero. A penalty allows every marginal on its
   // support, so it gets a constant.
+  const double doubt = frame_.uncertainty;
   double margin = -top;
   double size = 0;
   for (Index k = 0; k < all.sites(); ++k) {
@@ -37,12 +38,12 @@ void WitnessSearch<Scalar>::examine(Vector potentials, double top) {
       own -= term * all.block(all.identity(), k);
       margin += term;
       size += frame_.kind == Kind::classical ? own.cwiseAbs().maxCoeff() : own.norm();
+      size += std::sqrt(real(own.size())) * round_off_of(term) / doubt;  // The shift is rounded.
     } else {
       margin += all.algebra().decompose(k, own)->values.minCoeff();
       own.setZero();
     }
   }
-  const double doubt = frame_.uncertainty;
   if (!(margin > std::max(doubt, growth_of_margin * failed_margin_) * size)) return;
 
   auto witness = frame_.embed(potentials);

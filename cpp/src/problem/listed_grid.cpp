@@ -23,7 +23,8 @@ ListedGrid::ListedGrid(const Constraints& constraints, std::vector<std::int32_t>
       sites_(constraints.sites()),
       cells_(std::ssize(coordinates) / sites_),
       parts_(useful_threads(operations_per_cell * real(std::ssize(coordinates)) / 2)),
-      coordinates_(std::move(coordinates)) {}
+      coordinates_(std::move(coordinates)),
+      has_overlaps_(true) {}
 
 void ListedGrid::inner_sums(const Vector& flat, Vector& out) const {
   out.resize(cells_);

@@ -16,10 +16,12 @@ namespace barrier_ot::detail {
 class ListedGrid {
  public:
   ListedGrid(const Grid& whole, std::span<const std::int64_t> cells);
-  /// It takes the flat coordinates of one cell after another, in the order of the first of them.
+  /// This is for overlapping marginals, whose sets are the axes. It takes the flat coordinates of
+  /// one cell after another, in the order of the first of them.
   ListedGrid(const Constraints& constraints, std::vector<std::int32_t> coordinates);
 
   [[nodiscard]] const Constraints& constraints() const { return constraints_; }
+  [[nodiscard]] bool has_overlaps() const { return has_overlaps_; }
   [[nodiscard]] Index cells() const { return cells_; }
   [[nodiscard]] Index rows() const { return (cells_ + width() - 1) / width(); }
   /// Only the last row may be shorter than this.
@@ -97,6 +99,7 @@ class ListedGrid {
   Index cells_;
   Index parts_;
   std::vector<std::int32_t> coordinates_;
+  bool has_overlaps_ = false;
 };
 
 /// The counterpart of `MarginalSums`. It holds the entries until they are collected.

@@ -55,7 +55,7 @@ class GibbsBlock {
   }
   void normalize(double partition) { weights_ /= partition; }
 
-  /// Adds the marginals of the eigenvectors whose weight is above `threshold`.
+  /// Adds the marginals of all but a weight of `threshold`.
   void add_marginals(double threshold, Index run, QuantumMap<Scalar>& map) {
     weigh_rows(threshold);
     map.add_product(block_, run, rows_.data(), work_.data(), active_);
@@ -67,7 +67,7 @@ class GibbsBlock {
     make_hermitian<Scalar>(plan);
   }
 
-  /// Forms the rows of G whose weight is above `threshold`. Entries whose mirror image is not
+  /// Forms the rows of G, but for a weight of `threshold`. Entries whose mirror image is not
   /// formed are doubled, since taking the Hermitian part later halves them.
   void linearize(double threshold) {
     select_rows(threshold);
@@ -121,9 +121,12 @@ class GibbsBlock {
     return true;
   }
 
-  /// Puts the eigenvectors of weight above `threshold` in `rows_`, as adjoints, and counts them.
+  /// Puts the eigenvectors in `rows_`, as adjoints, and counts them. It leaves out the lightest, up
+  /// to a total weight of `threshold`.
   void select_rows(double threshold) {
-    active_ = std::max<Index>((weights_.array() > threshold).count(), 1);
+    active_ = order_;
+    for (double dropped = weights_[0]; active_ > 1 && dropped <= threshold;)
+      dropped += weights_[order_ - --active_];
     adjoint_of<Scalar>(spectrum_.matrix().rightCols(active_), wide(rows_));
   }
 

@@ -14,8 +14,9 @@ namespace {
 // The Hessian hardly limits the step in the potential of a small eigenvalue, and the line search
 // then cuts the whole step. So every eigenvalue is damped as if it were at least this large.
 constexpr double least_damped_weight = 1e-7;
-// An eigenvector is left out of the marginals if its weight is below the first share of the least
-// eigenvalue. The Hessian is at least about epsilon times the metric, so it can leave out far more.
+// Eigenvectors are left out of the marginals if their total weight is below the first share of the
+// least eigenvalue. The Hessian is at least about epsilon times the metric, so it can leave out far
+// more.
 constexpr double unseen_in_marginals = 1e-18;
 constexpr double unseen_in_hessian = 1e-3;
 // The preconditioner follows a marginal down to this share of its target.

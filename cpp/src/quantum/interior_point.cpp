@@ -49,7 +49,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   [[nodiscard]] const Iterate& iterate() const override { return iterate_; }
 
   void start(std::optional<double> epsilon) override {
-    const double mu = std::max(epsilon.value_or(0), 1 / real(blocks_.rows()));
+    const double mu = std::max(epsilon.value_or(0), space_.first_gap() / real(blocks_.rows()));
     const std::optional<double> barrier = epsilon ? std::optional(mu) : std::nullopt;
     Vector potentials = space_.first_potentials(barrier);
     const auto cost = [&](const Scalar* in, Scalar* out) {

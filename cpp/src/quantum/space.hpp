@@ -39,6 +39,8 @@ class BlockSpace : public Space {
                                                                      MapUse use) const = 0;
   /// Sets `marginals` to A(X) and returns <C, X>.
   virtual double measure_plan(Vector& marginals) = 0;
+  /// <X, S> at a cold start, where the cost is of order 1.
+  [[nodiscard]] virtual double first_gap() const { return 1; }
   /// The potentials of a cold start, up to a constant: for the exact problem, or for a barrier of
   /// strength mu.
   [[nodiscard]] virtual Vector first_potentials(std::optional<double> mu) const = 0;

@@ -1,4 +1,4 @@
-// Two or four real numbers in a vector register, with arithmetic entry by entry.
+// A few real numbers in a vector register, with arithmetic entry by entry.
 #pragma once
 
 #include <array>

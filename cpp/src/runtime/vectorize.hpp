@@ -64,4 +64,13 @@ inline bool has_fused_multiply_add() {
 #endif
 }
 
+/// Whether those functions have registers of eight doubles on this processor.
+inline bool has_eight_lanes() {
+#ifdef BARRIER_OT_HAS_FUSED_CLONES
+  return __builtin_cpu_supports("x86-64-v4") != 0;
+#else
+  return false;
+#endif
+}
+
 }  // namespace barrier_ot::detail

@@ -157,7 +157,9 @@ def solve_batch(
     sets = as_list(marginal_sets, "marginal_sets")
     if not sets:
         return []
-    reader = _BatchReader(kind or infer_kind(cost, _readable_sets(sets), dims), cost, warm_start, dims)
+    reader = _BatchReader(
+        kind or infer_kind(cost, _readable_sets(sets), dims), cost, warm_start, dims
+    )
 
     def read(index: int) -> AnyProblem:
         label = f"marginal_sets[{index}]"

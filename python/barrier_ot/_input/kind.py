@@ -50,10 +50,14 @@ def _mapping_looks_quantum(cost: Any, marginals: Mapping[Any, Any], dims: Any) -
     given = {key: value for key, value in marginals.items() if value is not FREE}
     if any(value is None for value in given.values()):
         return False
-    if isinstance(cost, OperatorSum) or any(map(libraries.is_quantum_object, (cost, *given.values()))):
+    if isinstance(cost, OperatorSum) or any(
+        map(libraries.is_quantum_object, (cost, *given.values()))
+    ):
         return True
     try:
-        shapes = {key if isinstance(key, tuple) else (key,): _shape_of(b) for key, b in given.items()}
+        shapes = {
+            key if isinstance(key, tuple) else (key,): _shape_of(b) for key, b in given.items()
+        }
         last = max(map(max, shapes), default=0)
         sizes = _shape_of(cost) if cost is not None else dims
         if cost is not None and not is_square(sizes):
@@ -67,7 +71,9 @@ def _mapping_looks_quantum(cost: Any, marginals: Mapping[Any, Any], dims: Any) -
         return False  # The reader refuses it.
     if any(len(shape) != len(key) for key, shape in shapes.items()):
         return any(map(is_square, shapes.values()))
-    if not all(is_square(shape) and math.isqrt(shape[0]) ** 2 == shape[0] for shape in shapes.values()):
+    if not all(
+        is_square(shape) and math.isqrt(shape[0]) ** 2 == shape[0] for shape in shapes.values()
+    ):
         return False
     if any(read_array(value, "").array.dtype.kind == "c" for value in given.values()):
         return True

@@ -80,7 +80,9 @@ class MappingReader:
         if not values:
             raise ValueError(f"{name}: found none, but at least one marginal is needed")
         keys = tuple(read_key(key, name) for key in values)
-        spelt = (own if isinstance(key, tuple) else own[0] for key, own in zip(values, keys, strict=True))
+        spelt = (
+            own if isinstance(key, tuple) else own[0] for key, own in zip(values, keys, strict=True)
+        )
         return keys, {f"{name}[{key}]": b for key, b in zip(spelt, values.values(), strict=True)}
 
     def _read_marginal(self, value: Any, name: str) -> Operand:
@@ -138,7 +140,10 @@ class MappingReader:
         start = self._warm_start
         if start is None:
             return []
-        if isinstance(start, Mapping) and tuple(read_key(k, "warm_start") for k in start) == sets.keys:
+        if (
+            isinstance(start, Mapping)
+            and tuple(read_key(k, "warm_start") for k in start) == sets.keys
+        ):
             start = list(start.values())
         listed = as_list(start.potentials if isinstance(start, Result) else start, "warm_start")
         if len(listed) != len(sets.keys):
@@ -171,7 +176,9 @@ class MappingReader:
             return Operand.of_parts(_operators.on_sites(parts, sizes), cost.name)
         if not (sets.is_partition and sets.merges_sites):
             return cost
-        return Operand(sets.whole_to_axes(cost.dense(), square=self._square), cost.name, cost.precision)
+        return Operand(
+            sets.whole_to_axes(cost.dense(), square=self._square), cost.name, cost.precision
+        )
 
     def _as_plain(self, sets: SiteSets, marginals: list[Operand], label: str) -> Problem:
         def on_axes(operands: list[Operand]) -> list[Operand]:
@@ -183,7 +190,9 @@ class MappingReader:
             whole = [] if self._cost is None else [(tuple(range(len(sets.dims))), self._cost)]
             check_shared_labels([*whole, *zip(sets.keys, marginals, strict=True)])
         reader: Reader = READERS[self._kind](self._cost_on(sets), None)
-        problem = reader.problem_of_axes(on_axes(marginals), on_axes(self._read_warm_start(sets)), label)
+        problem = reader.problem_of_axes(
+            on_axes(marginals), on_axes(self._read_warm_start(sets)), label
+        )
         if problem.order and problem.order != sorted(problem.order):
             raise ValueError(
                 f"{problem.prefix}marginals: the names of their dimensions put them on other axes "

@@ -130,7 +130,9 @@ class Overlapping:
     def adopt(self, repaired: list[Array], allowance: float) -> None:
         """Takes other marginals in place of those that must be met, if all are this near."""
         pairs = zip(repaired, self._targets, strict=True)
-        targets = [_Target.of(b, own.required) if own.required.is_equal else own for b, own in pairs]
+        targets = [
+            _Target.of(b, own.required) if own.required.is_equal else own for b, own in pairs
+        ]
         if all(
             np.abs(_levels(new.array - old.array)).sum() <= allowance
             for new, old in zip(targets, self._targets, strict=True)

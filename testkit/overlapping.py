@@ -213,7 +213,7 @@ class Case:
 
 def _draw_keys(rng: Random, count: int) -> tuple[list[Key], str]:
     name = pick(rng, "chain", "chain", "ring", "pairs", "triples", "any", "any")
-    keys = {
+    graphs: dict[str, list[Key]] = {
         "chain": subsets.chain(count),
         "ring": [*subsets.chain(count), (count - 1, 0)],
         "pairs": subsets.all_pairs(count),
@@ -222,8 +222,8 @@ def _draw_keys(rng: Random, count: int) -> tuple[list[Key], str]:
             tuple(rng.permutation(count)[: rng.integers(1, min(count, 4))].tolist())
             for _ in range(rng.integers(1, 6))
         ],
-    }[name]
-    keys = [tuple(rng.permutation(key).tolist()) if rng.random() < 0.3 else key for key in keys]
+    }
+    keys = [tuple(rng.permutation(k).tolist()) if rng.random() < 0.3 else k for k in graphs[name]]
     return list(dict.fromkeys(keys[k] for k in rng.permutation(len(keys)))), name
 
 
@@ -318,9 +318,12 @@ def _incompatible_case(rng: Random, *, quantum: bool) -> Case:
             np.kron(*[instances.unitary(rng, 2) for _ in range(2)]) if rng.random() < 0.5 else None
         )
         state = subsets.werner(0.75 + excess / 4)
-        given = {(1, 0): state, (1, 2): state if turn is None else turn @ state @ turn.conj().T}
+        given: subsets.Marginals = {
+            (1, 0): state,
+            (1, 2): state if turn is None else turn @ state @ turn.conj().T,
+        }
     else:
-        given = dict(subsets.correlated_signs(-(1 + 2 * excess) / 3))
+        given = subsets.correlated_signs(-(1 + 2 * excess) / 3)
     own = {tuple(sites[k] for k in key): array for key, array in given.items()}
     case.given = own | ({} if rng.random() < 0.5 else case.given)
     case.given |= own
@@ -338,7 +341,7 @@ def _add_noise(rng: Random, case: Case, size: float) -> None:
 
 
 def _least_level(case: Case) -> float:
-    return min(_levels(b, quantum=case.quantum).min() for b in case.marginals)
+    return min(float(_levels(b, quantum=case.quantum).min()) for b in case.marginals)
 
 
 def _pose(rng: Random, case: Case, regime: str) -> None:

@@ -59,7 +59,7 @@ def lift_tables(arrays: Marginals, dims: Sequence[int]) -> Array:
 def heisenberg(spins: int, *, real: bool) -> Array:
     """A chain in a growing field, whose direction makes the matrix real or complex."""
     field = physical.spin_sum(1, "z") if real else np.array([[0, -1j], [1j, 0]])
-    fields = {(k,): 0.1 * (k + 1) / spins * field for k in range(spins)}
+    fields: Marginals = {(k,): 0.1 * (k + 1) / spins * field for k in range(spins)}
     return exchange(spins, 1) + lift_states(fields, [2] * spins)
 
 

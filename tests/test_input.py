@@ -69,7 +69,7 @@ def test_marginals_of_size_one(options):
         (np.eye(2) * 1j, HALVES, "complex"),
         ([["a", "b"], ["c", "d"]], HALVES, "numbers"),
         ([[1, 2], [3]], HALVES, "numbers"),
-        (None, HALVES, "numbers"),
+        ([[None, 1], [1, 0]], HALVES, "numbers"),
         (np.ma.masked_equal(np.eye(2), 0), HALVES, "masked"),
         (scipy.sparse.eye_array(2), HALVES, "sparse"),
     ],

@@ -142,9 +142,9 @@ def test_the_default_sizes(rng):
     assert order(None, {(0, 2): np.eye(9) / 9}) == 27
     assert order(np.eye(16), {(0, 1): np.eye(4) / 4}) == 16
     assert order(None, {(0, 1): np.eye(6) / 6, (1,): np.eye(3) / 3}) == 6
-    with pytest.raises(ValueError, match="dims: found none.*one size"):
+    with pytest.raises(ValueError, match=r"dims: found none.*one size"):
         order(*quantum_problem(rng, OVERLAPPING))
-    with pytest.raises(ValueError, match="dims: found none.*site 1"):
+    with pytest.raises(ValueError, match=r"dims: found none.*site 1"):
         bo.solve_classical(None, {(0, 2): np.ones((2, 2))})
 
 

@@ -19,7 +19,7 @@ def rearranged(array: Array, sizes: Sequence[int], order: Sequence[int], *, squa
     if list(order) == sorted(order):
         return array
     places = places_in(sizes, order)
-    return array[np.ix_(places, places)]
+    return np.asarray(array[np.ix_(places, places)])
 
 
 def places_in(sizes: Sequence[int], order: Sequence[int]) -> Array:

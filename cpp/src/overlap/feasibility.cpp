@@ -19,6 +19,11 @@ constexpr double largest_rescaled_error = 1e-3;
 // On the boundary, a step cuts the error only fourfold. The optimum there moves like the root of
 // the error, so a plan that is feasible up to round-off would prove little.
 constexpr double least_gain_of_rescaling = 8;
+// Near a degenerate vertex, the cells that must change may be far lighter than the error. A blend
+// with the uniform plan gives them weight. Its share is the first number times the error, which up
+// to the second costs less than the default tolerance.
+constexpr double share_over_error = 10;
+constexpr double largest_blended_error = 1e-9;
 constexpr double rigid_slack = 1e30;  // It keeps the potential of a penalty at zero.
 // The pivot of a dependent coordinate is below 1e-13 of the largest, and that of an independent one
 // is far above this, unless a support is nearly degenerate.
@@ -65,6 +70,27 @@ bool rescale_once(const Constraints& all, ScalablePlan& plan, const Vector& marg
   return true;
 }
 
+/// Returns the error that is left.
+double rescale_while_fast(const Space& space, StoredPlan& stored, ScalablePlan& plan,
+                          Vector marginals) {
+  Vector kept;
+  double error = space.marginal_error(marginals);
+  for (bool is_fast = error < largest_rescaled_error; is_fast && !is_feasible(space, marginals);) {
+    kept = plan.entries();
+    bool has_moved = false;
+    completes_in_time([&] { has_moved = rescale_once(space.constraints(), plan, marginals); });
+    if (has_moved) stored.measure_plan(marginals);
+    const double next = has_moved ? space.marginal_error(marginals) : infinity;
+    is_fast = least_gain_of_rescaling * next < error;
+    if (next < error) {
+      error = next;
+    } else {
+      plan.entries() = kept;
+    }
+  }
+  return error;
+}
+
 std::vector<Index> coordinates_where(const Constraints& all, bool is_equal) {
   std::vector<Index> coordinates;
   for (Index k = 0; k < all.sites(); ++k) {
@@ -82,18 +108,13 @@ bool is_feasible(const Space& space, const Vector& marginals) {
 }
 
 void make_feasible(const Space& space, StoredPlan& stored, ScalablePlan& plan, Vector marginals) {
-  Vector kept;
-  for (double error = space.marginal_error(marginals);
-       error < largest_rescaled_error && !is_feasible(space, marginals);) {
-    kept = plan.entries();
-    bool has_moved = false;
-    completes_in_time([&] { has_moved = rescale_once(space.constraints(), plan, marginals); });
-    if (has_moved) stored.measure_plan(marginals);
-    const double next = has_moved ? space.marginal_error(marginals) : infinity;
-    if (!(next < error)) plan.entries() = kept;
-    if (!(least_gain_of_rescaling * next < error)) return;
-    error = next;
-  }
+  const double allowed = allowed_error(space.constraints());
+  const double error = rescale_while_fast(space, stored, plan, marginals);
+  if (error <= allowed || !(error < largest_blended_error)) return;
+  const Vector unblended = plan.entries();
+  plan.blend_with_uniform(share_over_error * error);
+  stored.measure_plan(marginals);
+  if (!(rescale_while_fast(space, stored, plan, marginals) <= allowed)) plan.entries() = unblended;
 }
 
 std::vector<Index> find_redundant(const Constraints& constraints, const Matrix& gram) {

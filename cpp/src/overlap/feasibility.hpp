@@ -21,6 +21,8 @@ class ScalablePlan : public Interface {
   virtual void solve(Vector& vector) = 0;
   /// Rescales X with L = lift(change).
   virtual void rescale(const Vector& change) = 0;
+  /// Replaces this share of X by the uniform plan.
+  virtual void blend_with_uniform(double share) = 0;
   /// Writes the lower triangle of A times its adjoint.
   virtual void write_gram(Matrix& matrix) = 0;
 };

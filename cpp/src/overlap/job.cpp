@@ -89,8 +89,10 @@ OverlapJob<Scalar>::OverlapJob(const Problem<Scalar>& given, Kind of_kind,
 
 template <class Scalar>
 bool OverlapJob<Scalar>::forms_newton_matrix() const {
-  return (kind == Kind::quantum && !is_entropic(options)) ||
-         real(frame_.constraints.dimension()) <= thresholds.largest_factored_system;
+  const double unknowns = real(frame_.constraints.dimension());
+  if (kind == Kind::classical) return unknowns <= thresholds.largest_factored_system;
+  return !is_entropic(options) || (unknowns <= thresholds.largest_factored_system &&
+                                   interior_point_is_cheap(unknowns, frame_.sets.order));
 }
 
 template <class Scalar>
@@ -134,15 +136,18 @@ void OverlapJob<Scalar>::solve_table(SpaceMethod<TableSpace> method) {
     cost = (cost.array() - levels.least) / reduction.units.scale;
     const ListedGrid grid(frame_.constraints, std::move(common.coordinates));
     std::optional<TableSpace> space(std::in_place, frame_, search_, grid, cost);
-    remove_redundancy(*space, grid.cells() < frame_.order());
+    const bool is_restricted = grid.cells() < frame_.order();
+    if (!is_entropic(options)) remove_redundancy(*space, is_restricted);
     const auto form_plan = [&] {
       Array plan = zero_array<Scalar>(frame_.order(), kind);
       plan(common.cells, 0) = space->plan();
       return plan;
     };
     const double relaxation = relaxation_scale(frame_.mass, options);
-    if (run(method, *space, reduction, table_->tolerance(options.tol, relaxation), form_plan))
-      test_compatibility(space.emplace(frame_, search_, grid, cost.setZero()));
+    if (!run(method, *space, reduction, table_->tolerance(options.tol, relaxation), form_plan))
+      return;
+    if (is_entropic(options)) remove_redundancy(*space, is_restricted);
+    test_compatibility(space.emplace(frame_, search_, grid, cost.setZero()));
   }
 }
 
@@ -221,7 +226,8 @@ bool OverlapJob<Scalar>::run(SpaceMethod<OwnSpace> method, OwnSpace& space,
   const Array plan = form_plan();
   Progress& progress = outcome.progress;
   // A relaxed plan is returned as it is, and its repair serves only the upper bound.
-  if (options.epsilon && progress.upper_bound == infinity && forms_newton_matrix()) {
+  const bool may_repair = kind == Kind::classical || forms_newton_matrix();
+  if (options.epsilon && progress.upper_bound == infinity && may_repair) {
     Vector marginals = outcome.marginals;
     space.repair_plan(marginals);
     const double cost = space.measure_plan(marginals);

@@ -40,11 +40,11 @@ double StateSpace<Scalar>::measure_plan(Vector& marginals) {
 }
 
 // An infeasible start must be at least as large as the solution, and potentials grow without bound
-// near the boundary. On six qubits, cold marginals take 50 to 60 iterations from a gap of 1, and 12
-// to 16 from this one. Warm marginals take one more.
+// near the boundary. On eight qubits, very cold marginals take 50 to 110 iterations from a gap of
+// 3, and about 17 from this one. Warm marginals take two more.
 template <class Scalar>
 double StateSpace<Scalar>::first_gap() const {
-  constexpr double gap = 1e3;
+  constexpr double gap = 100;
   return gap;
 }
 

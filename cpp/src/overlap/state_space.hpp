@@ -40,6 +40,7 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
     return make_set_map(frame_, pattern_, support_);
   }
   double measure_plan(Vector& marginals) override;
+  [[nodiscard]] bool can_always_repair() const override { return false; }
   [[nodiscard]] double first_gap() const override;
   [[nodiscard]] Vector first_potentials(std::optional<double> mu) const override;
   void set_first_plan() override;
@@ -52,6 +53,10 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
     if (system_) system_->solve(vector.data());
   }
   void rescale(const Vector& change) override;
+  void blend_with_uniform(double share) override {
+    plan_ *= 1 - share;
+    blocks_.of(plan_, 0).diagonal().array() += share / this->degree();
+  }
   void write_gram(Matrix& matrix) override;
 
  private:

@@ -46,8 +46,15 @@ bool TableSpace::linearize(const Vector& slacks) {
   return true;
 }
 
+// Without the redundant coordinates, the solve has had no use for a dense factorisation.
 void TableSpace::solve(Vector& vector) {
-  if (system_) system_->solve(slacks_, vector);
+  constexpr double accuracy = 1e-4;  // Two steps then go from the default tolerance to round-off.
+  if (!system_) return;
+  if (constraints().redundant().empty()) {
+    system_->solve(slacks_, vector, accuracy);
+  } else {
+    system_->solve(slacks_, vector);
+  }
 }
 
 void TableSpace::rescale(const Vector& change) {

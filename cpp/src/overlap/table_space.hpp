@@ -30,6 +30,9 @@ class TableSpace final : public SetSpace<ListedSpace, double> {
   bool linearize(const Vector& slacks) override;
   void solve(Vector& vector) override;
   void rescale(const Vector& change) override;
+  void blend_with_uniform(double share) override {
+    plan() = (1 - share) * plan().array() + share / degree();
+  }
   void write_gram(Matrix& matrix) override;
 
  private:

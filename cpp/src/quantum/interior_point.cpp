@@ -20,6 +20,10 @@ constexpr double predictor_accuracy = 3e-2;
 constexpr double step_accuracy = 5e-3;
 // The least slack at a cold start, where the cost is of order 1.
 constexpr double first_slack = 0.1;
+// A direction is refined while its marginals are off by more than this, each time for one product.
+// That happens only in the last few iterations.
+constexpr double least_refined_error = 1e-13;
+constexpr int most_refinements = 3;
 // These are products with a vector, including the triangular solves.
 constexpr double products_in_a_step_length = 200;
 
@@ -114,7 +118,8 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   Predictor& predict(const Vector& change, double target) override {
     set_change(change);
     schedule_.run([&](Index block, Index run) {
-      set_direction(block, target, 0, predictor_accuracy);
+      set_direction(block, target, 0);
+      find_longest_steps(block, predictor_accuracy);
       // The corrector finds dX lift(du) in `half_`.
       const Index order = blocks_[block].order;
       map_->multiply_from_right(block, at(dx_, block).data(), order, at(half_, block).data(), 0);
@@ -131,8 +136,14 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
 
   Direction& correct(const Vector& change, double target, double weight) override {
     set_change(change);
-    schedule_.run(
-        [&](Index block, Index /*run*/) { set_direction(block, target, weight, step_accuracy); });
+    const bool refines = !space_.can_always_repair() && constraints_.is_balanced();
+    schedule_.run([&](Index block, Index /*run*/) {
+      set_direction(block, target, weight);
+      if (!refines) find_longest_steps(block, step_accuracy);
+    });
+    if (!refines) return *this;
+    refine_direction();
+    schedule_.run([&](Index block, Index /*run*/) { find_longest_steps(block, step_accuracy); });
     return *this;
   }
 
@@ -207,7 +218,7 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
   }
 
   /// dX = herm((weight * half + X lift(du)) Z) + target Z - X.
-  void set_direction(Index block, double target, double weight, double accuracy) {
+  void set_direction(Index block, double target, double weight) {
     auto half = at(half_, block);
     auto dx = at(dx_, block);
     map_->multiply_from_right(block, at(x_, block).data(), half.rows(), half.data(), weight);
@@ -215,7 +226,26 @@ class QuantumInteriorPoint final : public TransportPoint, NewtonSystem, Predicto
     multiply<Scalar>(half, at(z_, block), dx);
     make_hermitian<Scalar>(dx);
     dx -= at(x_, block);
-    find_longest_steps(block, accuracy);
+  }
+
+  /// Iterative refinement, which corrects the round-off of dX by adding to it.
+  void refine_direction() {
+    Vector residual(change_.size());
+    double error = infinity;
+    for (int round = 0; round < most_refinements; ++round) {
+      map_->marginals_of(dx_, residual);
+      residual = constraints_.target() - iterate_.marginals - residual;
+      const double earlier = std::exchange(error, residual.norm());
+      if (!(error > least_refined_error && 2 * error < earlier) || !solve(residual)) break;
+      map_->set(residual);
+      schedule_.run([&](Index block, Index /*run*/) {
+        auto half = at(half_, block);
+        map_->multiply_from_right(block, at(x_, block).data(), half.rows(), half.data(), 0);
+        multiply<Scalar>(half, at(z_, block), at(dx_, block), Adjoint::neither, 1, 1);
+        make_hermitian<Scalar>(at(dx_, block));
+      });
+      set_change(change_ + residual);
+    }
   }
 
   void find_longest_steps(Index block, double accuracy) {

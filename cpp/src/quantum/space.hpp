@@ -39,6 +39,8 @@ class BlockSpace : public Space {
                                                                      MapUse use) const = 0;
   /// Sets `marginals` to A(X) and returns <C, X>.
   virtual double measure_plan(Vector& marginals) = 0;
+  /// Whether any X in the cone can be repaired. If not, the steps must keep the marginals accurate.
+  [[nodiscard]] virtual bool can_always_repair() const { return true; }
   /// <X, S> at a cold start, where the cost is of order 1.
   [[nodiscard]] virtual double first_gap() const { return 1; }
   /// The potentials of a cold start, up to a constant: for the exact problem, or for a barrier of
@@ -106,6 +108,9 @@ std::unique_ptr<GibbsPoint> make_gibbs_point(BlockSpace<Scalar>& space);
 inline constexpr double products_in_an_iteration = 4.5;
 
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
-bool interior_point_is_cheap(const Blocks& blocks);
+bool interior_point_is_cheap(double unknowns, double order);
+inline bool interior_point_is_cheap(const Blocks& blocks) {
+  return interior_point_is_cheap(real(blocks.coordinates()), blocks.equivalent_order());
+}
 
 }  // namespace barrier_ot::detail

@@ -1,4 +1,4 @@
-"""Reads the problems that a plain reader cannot: with a mapping of marginals, `dims`, or no cost."""
+"""Reads the problems that have a mapping of marginals, `dims`, or no cost."""
 
 import dataclasses
 import functools
@@ -111,7 +111,9 @@ class MappingReader:
     def _fitted(self, sets: SiteSets, key: Sites, operand: Operand) -> Operand:
         """Refuses a marginal or a potential whose shape is not that of its sites."""
         sizes = sets.sizes_of(key)
-        shapes = [(math.prod(sizes),) * 2] if self._square else [sizes, (math.prod(sizes),)]
+        shapes: list[Sites] = (
+            [(math.prod(sizes),) * 2] if self._square else [sizes, (math.prod(sizes),)]
+        )
         if self._cost and isinstance(self._cost.parts, Grid) and len(key) == 1:
             shapes.append(self._cost.parts._sides)
         if operand.shape not in shapes:

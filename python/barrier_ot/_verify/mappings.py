@@ -94,7 +94,7 @@ def bounds(
 ) -> tuple[float, float, float]:
     """Returns the two bounds at unit mass, and the marginal error."""
     checker = Overlapping(sets, targets_of(problem), posing.requirements)
-    if (distance := checker.disagreement()) > _ROUND_OFF and getattr(result, "marginals", ()):
+    if (distance := checker.disagreement()) > _ROUND_OFF and len(getattr(result, "marginals", ())):
         repaired = _fitted(problem, sets, result.marginals, "result.marginals")
         if all(np.isfinite(b).all() and b.real.max() > 0 for b in repaired):
             checker.adopt(repaired, max(input_tol, _MOVE_OVER_DISAGREEMENT * distance))

@@ -17,13 +17,13 @@ from . import quantum
 from .quantum import hermitian, rounding
 from .requirements import Requirement, largest_error
 
-# These three are the solver's own: see the glossary's "common support" and "feasible plan". The
-# error is that of marginals with sixteen indices, and is doubled here for our own round-off.
+# These four have the meanings and the reasons of those in `cpp/src/overlap`. The feasible error is
+# for marginals of up to sixteen indices, and is doubled here for the round-off of the check itself.
 _LARGEST_KERNEL_EIGENVALUE = 1e-8
 _FEASIBLE_ERROR = 2e-13
 _LEAST_GAIN = 8
 _LARGEST_REPAIRED_ERROR = 1e-3
-_MOST_STEPS = 400
+_MOST_STEPS = 400  # GMRES keeps a vector for each, and each takes one product with the plan.
 
 
 def _fibres(sizes: Sequence[int], key: Sites) -> Array:
@@ -170,7 +170,7 @@ class Overlapping:
         return float(least - rounding(len(cost)) * sizes.sum(axis=1).max())
 
     def lower_bound(self, cost: Array, potentials: list[Array]) -> float:
-        """Every plan lies on the common support of the marginals, so the slack counts only there."""
+        """Every plan lies on the common support, so the slack counts only there."""
         support = None
         if any(len(target.weights) < len(target.array) for target in self._targets):
             if cost.ndim == 1:
@@ -180,7 +180,7 @@ class Overlapping:
                 support = vectors[:, values <= max(_LARGEST_KERNEL_EIGENVALUE, values[0])]
         choices = potentials, [0 * u for u in potentials]
         bounds = [self._dual_value(u) + self._least_slack(cost, u, support) for u in choices]
-        return float(np.fmax(np.fmax(*bounds), -math.inf))
+        return max((bound for bound in bounds if not math.isnan(bound)), default=-math.inf)
 
     def refutes(self, cost: Array, witness: list[Array]) -> bool:
         """Whether the witness proves that there is no plan. The cost shows the forbidden cells."""
@@ -220,7 +220,7 @@ class Overlapping:
         return float(upper)
 
     def _rescaled(self, plan: Array) -> Array:
-        """One Newton step for the lift L with which X(1 + L), or (I + L/2) X (I + L/2), is feasible.
+        """One Newton step for the lift L that makes X(1 + L), or (I + L/2) X (I + L/2), feasible.
 
         A limit takes part with its slack, and the mass as the marginal on no site.
         """
@@ -251,7 +251,7 @@ class Overlapping:
             return np.concatenate([image.ravel() for image in images]).view(float)
 
         right = flat.view(float)
-        system = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)  # type: ignore[call-overload]
+        system = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
         change, _ = scipy.sparse.linalg.gmres(
             system, right, atol=_FEASIBLE_ERROR / 100, restart=_MOST_STEPS, maxiter=1
         )

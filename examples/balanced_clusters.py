@@ -1,4 +1,7 @@
-"""Divides a town into districts of equal population, by k-means with a transport step."""
+"""Districts of equal population
+
+This divides a town into districts of equal population, by k-means with a transport step.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,6 +1,7 @@
-"""Blends three shapes into their barycentres, as a star of images around a free centre.
+"""Barycentres of shapes
 
-A barycentre moves mass and does not fade it, so its centre of mass is the mean of theirs.
+This blends three shapes into their barycentres, as a star of images around a free centre. A
+barycentre moves mass and does not fade it, so its centre of mass is the mean of theirs.
 """
 
 import matplotlib.pyplot as plt

@@ -1,4 +1,7 @@
-"""Follows a driven, leaky cavity to its steady state, with states straight from QuTiP."""
+"""A cavity relaxes
+
+This follows a driven, leaky cavity to its steady state, with states straight from QuTiP.
+"""
 
 import functools
 

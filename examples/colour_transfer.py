@@ -1,4 +1,7 @@
-"""Repaints a picture in the colours of another, by the barycentric map of an entropic plan."""
+"""Colour transfer
+
+This repaints a picture in the colours of another, by the barycentric map of an entropic plan.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

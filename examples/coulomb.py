@@ -1,7 +1,8 @@
-"""Eight electrons on a line, with a given density and the least Coulomb repulsion.
+"""Strictly correlated electrons
 
-In the optimal plan each electron keeps an eighth of the mass between itself and the next. The cost
-has 48⁸ cells, but the electrons are alike, and the solver finds that out by itself.
+This places eight electrons on a line, with a given density and the least Coulomb repulsion. In the
+optimal plan each electron keeps an eighth of the mass between itself and the next. The cost has 48⁸
+cells, but the electrons are alike, and the solver finds that out by itself.
 """
 
 import matplotlib.pyplot as plt

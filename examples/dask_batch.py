@@ -1,4 +1,7 @@
-"""Solves a batch on a Dask cluster, and compares the transport cost with the fidelity."""
+"""A batch on a cluster
+
+This solves a batch on a Dask cluster, and compares the transport cost with the fidelity.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

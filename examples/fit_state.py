@@ -1,4 +1,7 @@
-"""Fits a three-level state to a target by gradient descent on the transport cost."""
+"""Fitting a state
+
+This fits a three-level state to a target by gradient descent on the transport cost.
+"""
 
 import matplotlib.pyplot as plt
 import torch

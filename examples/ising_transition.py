@@ -1,4 +1,7 @@
-"""Finds the Ising transition from the distances between two-spin reduced states."""
+"""The Ising transition
+
+This finds the Ising transition from the distances between two-spin reduced states.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

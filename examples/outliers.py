@@ -1,4 +1,7 @@
-"""Matches two clouds of which one has outliers. They spoil only the balanced plan."""
+"""Matching with outliers
+
+This matches two clouds of which one has outliers. They spoil only the balanced plan.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,7 @@
-"""The transport cost between thermal states of a 4-spin Ising chain at several fields."""
+"""A first solve
+
+This finds the transport cost between thermal states of a 4-spin Ising chain at several fields.
+"""
 
 import numpy as np
 import scipy.linalg

@@ -1,4 +1,7 @@
-"""One flipped spin spreads along a chain. The trace distance cannot see that, and W1 can."""
+"""An error spreads along a chain
+
+One flipped spin spreads along a chain. The trace distance cannot see that, and W1 can.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

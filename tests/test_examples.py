@@ -37,7 +37,9 @@ def test_example(tmp_path, name, needs, pattern, least, most):
     assert name == "quickstart" or (tmp_path / f"{name}.png").stat().st_size > 5000
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{p.name}" for p in sorted(ROOT.glob("docs/guide*.md")))]
+)
 def test_the_code_in_the_manual_runs(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     names = {}

@@ -65,8 +65,10 @@ void check_set_map(Index rank) {
   Matrix newton = Matrix::Zero(unknowns, unknowns);
   map->write_newton_matrix({x.reshaped(), z.reshaped(), unused, unused}, newton);
   mirror_lower<double>(newton);
-  const MatrixOf<Scalar> triple = product_of_arrays(product_of_arrays(product, x), dense_lift(right));
-  expect_near(left.dot(newton.lazyProduct(right)), std::real(triple.trace()), 1e-13 * newton.norm());
+  const MatrixOf<Scalar> triple =
+      product_of_arrays(product_of_arrays(product, x), dense_lift(right));
+  expect_near(left.dot(newton.lazyProduct(right)), std::real(triple.trace()),
+              1e-13 * newton.norm());
 }
 
 const Test set_map_test("the map of overlapping sets agrees with dense matrices", [] {
@@ -108,7 +110,8 @@ const Test overlapping_tables_test("three signs are anticorrelated down to a thi
     solve_classical(problem);
   } catch (const InfeasibleError& error) {
     expect(error.witness != nullptr);
-    for (const auto& own : *error.witness) value += as_vector<Complex>(own).real().dot(as_vector<double>(table));
+    for (const auto& own : *error.witness)
+      value += as_vector<Complex>(own).real().dot(as_vector<double>(table));
   }
   expect(value > 0);
   problem.marginal_sites[2] = {2, 3};
@@ -121,7 +124,8 @@ const Test runs_of_sites_test("sets that follow each other take the plain path",
   problem.marginal_sites = {{0, 1}, {2}};
   problem.dims = {2, 3, 5};
   const auto result = solve_classical(problem);
-  expect(result.method == Method::working_set && result.value == solve_classical(weights.view()).value);
+  expect(result.method == Method::working_set &&
+         result.value == solve_classical(weights.view()).value);
   expect(plan_marginal(problem, result, std::array{1}).size() == 3);
 });
 

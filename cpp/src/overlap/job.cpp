@@ -19,7 +19,7 @@ constexpr double arrays_of_a_support = 5;
 // An entropic cell is exactly zero once its potential is this many times epsilon too low.
 constexpr double underflowing_exponent = 750;
 
-const Options& checked_for_sets(const Options& options, Kind kind) {
+void check_for_sets(const Options& options, Kind kind) {
   if (options.regularizer == Regularizer::kl) {
     refuse(
         "regularizer: 'kl' is relative to the product coupling, which overlapping marginals do not "
@@ -32,7 +32,6 @@ const Options& checked_for_sets(const Options& options, Kind kind) {
            "; for these marginals, use '", options.epsilon ? "newton" : "primal-dual",
            "' or 'auto'");
   }
-  return options;
 }
 
 template <class Scalar>
@@ -79,13 +78,15 @@ BlockMatrix<Scalar> form_cost(const QuantumCost<Scalar>& cost, const MatrixOf<Sc
 template <class Scalar>
 OverlapJob<Scalar>::OverlapJob(const Problem<Scalar>& given, Kind of_kind,
                                const Options& with_options, Monitor& its_monitor)
-    : TransportJob<Scalar>(of_kind, checked_for_sets(with_options, of_kind), its_monitor),
+    : TransportJob<Scalar>(of_kind, with_options, its_monitor),
       problem_(given),
       frame_(given, kind, options),
       table_(read_table(given, frame_)),
       operator_(read_operator(given, frame_)),
       search_(frame_, table_ && table_->summary().has_forbidden ? table_->entries()
-                                                                : std::span<const double>()) {}
+                                                                : std::span<const double>()) {
+  check_for_sets(options, kind);
+}
 
 template <class Scalar>
 bool OverlapJob<Scalar>::forms_newton_matrix() const {
@@ -103,7 +104,7 @@ Needs OverlapJob<Scalar>::space_needs() const {
   double bytes = arrays_of_a_method * plan;
   if (forms_newton_matrix()) bytes += 3 * sizeof(double) * unknowns * unknowns;
   if (kind == Kind::classical) {
-    bytes += (sizeof(std::int32_t) + sizeof(Index) / 2) * order * real(frame_.sets.count());
+    bytes += 2 * sizeof(std::int32_t) * order * real(frame_.sets.count());
   } else {
     if (frame_.has_singular_marginal()) bytes += arrays_of_a_support * plan;
     if (forms_newton_matrix()) bytes += 2 * SetNewtonMatrix<Scalar>::bytes(frame_);
@@ -310,6 +311,7 @@ void OverlapJob<Scalar>::offer_uniform_plan() {
     add_constant(1, plan);
     least = -(1 + round_off_of(frame_.sets.order)) * operator_->norm_bound();
     std::vector<Array> uniform;
+    uniform.reserve(frame_.sets.dims.size());
     for (const Index size : frame_.sets.dims)
       uniform.push_back(Array::Identity(size, size) / real(size));
     outcome.progress.cost = operator_->expectation(uniform);

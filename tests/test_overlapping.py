@@ -11,7 +11,6 @@ import instances
 import overlapping
 import physical
 import subsets
-import thresholds
 
 ENTROPY = {"regularizer": "entropy"}
 OBJECTIVES = [{}, {"epsilon": 0.01}, {"epsilon": 0.1, **ENTROPY}]
@@ -262,11 +261,17 @@ def test_threads_share_the_newton_matrix(rng):
     assert one.value == pytest.approx(two.value, abs=1e-8)
 
 
-def test_an_entropy_too_large_for_a_newton_matrix_has_no_upper_bound():
-    with thresholds.lowered():
-        result = bo.solve_quantum(None, chain_marginals(4, 1), **ENTROPY)
-    assert (result.status, result.upper_bound) == ("optimal", math.inf)
-    assert bo.solve_quantum(None, chain_marginals(4, 1), **ENTROPY).upper_bound < 1e-13
+@pytest.mark.parametrize("mass", [None, 0.9])
+def test_an_entropic_plan_proves_an_upper_bound(mass, either_side):
+    cost, marginals = subsets.exchange(4, 2), chain_marginals(4, 1)
+    result = bo.solve_quantum(cost, marginals, epsilon=0.05, mass=mass, **ENTROPY)
+    assert result.upper_bound == pytest.approx(result.value_linear, abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+def test_an_early_stop_is_no_worse_than_the_norm_of_the_cost():
+    result = bo.solve_quantum(subsets.exchange(4, 2), chain_marginals(4, 1), max_iter=1)
+    assert result.lower_bound > -1.6
 
 
 @pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")

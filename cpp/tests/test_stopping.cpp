@@ -78,7 +78,7 @@ const Test quantum_stretch_test("no quantum method takes two products without a 
     work.options.method = method;
     work.options.max_iter = 30;
     if (method == Method::newton) {
-      work.options.epsilon = 0.1;
+      work.options.epsilon = 0.02;
       work.options.regularizer = Regularizer::entropy;
     }
     const CountedProducts counted(work, true);

@@ -11,6 +11,9 @@
 
 namespace barrier_ot::detail {
 
+/// With solves of this accuracy, two steps go from the default tolerance to round-off.
+inline constexpr double iterative_rescaling_accuracy = 1e-4;
+
 class ScalablePlan : public Interface {
  public:
   /// The entries of X, as real numbers.

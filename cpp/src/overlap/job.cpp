@@ -91,9 +91,8 @@ OverlapJob<Scalar>::OverlapJob(const Problem<Scalar>& given, Kind of_kind,
 template <class Scalar>
 bool OverlapJob<Scalar>::forms_newton_matrix() const {
   const double unknowns = real(frame_.constraints.dimension());
-  if (kind == Kind::classical) return unknowns <= thresholds.largest_factored_system;
-  return !is_entropic(options) || (unknowns <= thresholds.largest_factored_system &&
-                                   interior_point_is_cheap(unknowns, frame_.sets.order));
+  return unknowns <= thresholds.largest_factored_system ||
+         (kind == Kind::quantum && !is_entropic(options));
 }
 
 template <class Scalar>
@@ -180,8 +179,9 @@ void OverlapJob<Scalar>::solve_state(SpaceMethod<StateSpace<Scalar>> method) {
 
   using Cost = typename StateSpace<Scalar>::Cost;
   std::optional<StateSpace<Scalar>> space(std::in_place, frame_, search_, blocks, support,
-                                          Cost{std::move(cost), range / reduction.units.scale});
-  remove_redundancy(*space, support.size() > 0);
+                                          Cost{std::move(cost), range / reduction.units.scale},
+                                          !is_entropic(options));
+  if (!is_entropic(options)) remove_redundancy(*space, support.size() > 0);
   const auto form_plan = [&] {
     Array plan = blocks.of(space->plan(), 0);
     if (support.size() == 0) return plan;
@@ -193,8 +193,9 @@ void OverlapJob<Scalar>::solve_state(SpaceMethod<StateSpace<Scalar>> method) {
                                              relaxation_scale(frame_.mass, options));
   if (!run(method, *space, reduction, tolerance, form_plan) || (vanishes && !options.epsilon))
     return;
+  if (is_entropic(options)) remove_redundancy(*space, support.size() > 0);
   test_compatibility(space.emplace(frame_, search_, blocks, support,
-                                   Cost{BlockMatrix<Scalar>::Zero(blocks.entries()), 0}));
+                                   Cost{BlockMatrix<Scalar>::Zero(blocks.entries()), 0}, true));
 }
 
 // Marginals that agree on their overlaps can contradict each other only on a smaller support.
@@ -227,8 +228,7 @@ bool OverlapJob<Scalar>::run(SpaceMethod<OwnSpace> method, OwnSpace& space,
   const Array plan = form_plan();
   Progress& progress = outcome.progress;
   // A relaxed plan is returned as it is, and its repair serves only the upper bound.
-  const bool may_repair = kind == Kind::classical || forms_newton_matrix();
-  if (options.epsilon && progress.upper_bound == infinity && may_repair) {
+  if (options.epsilon && progress.upper_bound == infinity) {
     Vector marginals = outcome.marginals;
     space.repair_plan(marginals);
     const double cost = space.measure_plan(marginals);
@@ -294,22 +294,24 @@ Solution<Scalar> OverlapJob<Scalar>::undo(const Reduction& reduction, Outcome& o
   return solution;
 }
 
-// It needs neither the support nor a factorisation. The least level of the cost, or a bound on its
-// norm, gives feasible potentials.
+template <class Scalar>
+double OverlapJob<Scalar>::least_level() const {
+  if (table_) return table_->summary().least - round_off_of(table_->summary().least);
+  return -(1 + round_off_of(frame_.sets.order)) * operator_->norm_bound();
+}
+
+// It needs neither the support nor a factorisation.
 template <class Scalar>
 void OverlapJob<Scalar>::offer_uniform_plan() {
   const Constraints& all = frame_.constraints;
   Array plan = zero_array<Scalar>(frame_.order(), kind);
   Outcome outcome;
-  double least = 0;
   if (table_) {
     const auto costs = as_vector(table_->entries()).array();
     plan = (costs < infinity).template cast<double>().template cast<Scalar>();
-    least = table_->summary().least;
     outcome.progress.cost = (costs < infinity).select(costs / mass_in(plan), 0).sum();
   } else {
     add_constant(1, plan);
-    least = -(1 + round_off_of(frame_.sets.order)) * operator_->norm_bound();
     std::vector<Array> uniform;
     uniform.reserve(frame_.sets.dims.size());
     for (const Index size : frame_.sets.dims)
@@ -325,9 +327,8 @@ void OverlapJob<Scalar>::offer_uniform_plan() {
     frame_.restrict(k, reduce_onto<Scalar>(frame_.fibres[k], plan),
                     &outcome.marginals[all.offset(k)]);
   const Reduction unchanged{frame_.units(), outcome.potentials};
-  all.raise(outcome.potentials, least);
+  all.raise(outcome.potentials, least_level());
   Solution<Scalar> solution = undo(unchanged, outcome, plan);
-  solution.lower_bound = frame_.mass_terms.bound(least - round_off_of(least), frame_.mass, -1);
   this->offer(std::move(solution));
 }
 
@@ -336,6 +337,8 @@ Result<Scalar> OverlapJob<Scalar>::finish() {
   const MustFinish finishing;
   if (!this->has_solution()) offer_uniform_plan();
   Solution<Scalar>& best = this->best();
+  if (!best.is_optimal)
+    monitor.bound(frame_.mass_terms.bound(least_level(), frame_.mass, -1), infinity);
   Result<Scalar> result;
   result.plan = std::get<std::vector<Scalar>>(std::move(best.plan));
   for (Index k = 0; k < frame_.sets.count(); ++k)

@@ -61,6 +61,8 @@ class OverlapJob final : public TransportJob<Scalar> {
   [[nodiscard]] Reduction reduction_for(Range levels, double noise) const;
   [[nodiscard]] Solution<Scalar> undo(const Reduction& reduction, Outcome& outcome,
                                       const Array& plan) const;
+  /// A bound from below on the levels of the cost, which takes no eigenvalues.
+  [[nodiscard]] double least_level() const;
   void offer_uniform_plan();
 
   const Problem<Scalar>& problem_;

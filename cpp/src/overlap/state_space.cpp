@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "linalg/conjugate_gradients.hpp"
+
 namespace barrier_ot::detail {
 namespace {
 
@@ -10,6 +12,8 @@ namespace {
 // So this keeps the support of marginals that are right to four digits. `verify` has the same
 // value.
 constexpr double largest_kernel_eigenvalue = 1e-8;
+// A step takes about a fifth of a matrix product, so these take a few steps of Newton's method.
+constexpr Index most_rescaling_steps = 300;
 
 }  // namespace
 
@@ -26,12 +30,14 @@ MatrixOf<Scalar> find_common_support(const SetFrame<Scalar>& frame, WitnessSearc
 
 template <class Scalar>
 StateSpace<Scalar>::StateSpace(const SetFrame<Scalar>& frame, WitnessSearch<Scalar>& search,
-                               const Blocks& blocks, const MatrixOf<Scalar>& support, Cost cost)
+                               const Blocks& blocks, const MatrixOf<Scalar>& support, Cost cost,
+                               bool factors)
     : SetSpace<StoredBlocks<Scalar>, Scalar>(frame, search, cost.greatest, frame.constraints,
                                              blocks, std::move(cost.entries)),
       support_(support),
       pattern_(frame.sets, frame.fibres),
-      map_(make_set_map(frame, pattern_, support)) {}
+      map_(make_set_map(frame, pattern_, support)),
+      factors_(factors) {}
 
 template <class Scalar>
 double StateSpace<Scalar>::measure_plan(Vector& marginals) {
@@ -83,6 +89,8 @@ void StateSpace<Scalar>::write_gram(Matrix& matrix) {
 
 template <class Scalar>
 bool StateSpace<Scalar>::linearize(const Vector& slacks) {
+  slacks_ = slacks;
+  if (!factors_) return true;
   const Constraints& all = frame_.constraints;
   Matrix newton = Matrix::Zero(all.dimension(), all.dimension());
   write_for(plan_, newton);
@@ -90,6 +98,31 @@ bool StateSpace<Scalar>::linearize(const Vector& slacks) {
   return system_.emplace(all.dimension(), all.pinned()).factor([&](Matrix& matrix) {
     matrix = newton;
   });
+}
+
+template <class Scalar>
+void StateSpace<Scalar>::solve(Vector& vector) {
+  if (system_) {
+    system_->solve(vector.data());
+    return;
+  }
+  const Constraints& all = frame_.constraints;
+  BlockMatrix<Scalar> product = blocks_.template make_matrix<Scalar>();
+  const auto apply = [&](const Vector& change, Vector& out) {
+    map_->set(change);
+    map_->multiply_from_right(0, plan_.data(), blocks_.rows(), product.data(), 0);
+    map_->marginals_of(product, out);
+    for (Index k = 0; k < all.sites() && !all.is_balanced(); ++k) {
+      all.block(out, k) += all.algebra().product(k, all.block(slacks_, k), all.block(change, k),
+                                                 all.block(all.identity(), k));
+    }
+    return true;
+  };
+  const Vector diagonal = pairwise_means<Scalar>(all.target() + slacks_, frame_.sectors,
+                                                 [](double a, double b) { return (a + b) / 2; });
+  vector = solve_preconditioned(
+      apply, [&](Vector& residual) { residual.array() /= diagonal.array(); }, vector,
+      iterative_rescaling_accuracy, most_rescaling_steps);
 }
 
 template <class Scalar>

@@ -31,8 +31,9 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
     double greatest;
   };
 
+  /// Unless it `factors`, a repair uses conjugate gradients, and forms no Newton matrix.
   StateSpace(const SetFrame<Scalar>& frame, WitnessSearch<Scalar>& search, const Blocks& blocks,
-             const MatrixOf<Scalar>& support, Cost cost);
+             const MatrixOf<Scalar>& support, Cost cost, bool factors);
 
   [[nodiscard]] std::span<const Sector> sectors() const override { return frame_.sectors; }
   [[nodiscard]] std::unique_ptr<QuantumMap<Scalar>> make_map(Index /*runs*/,
@@ -49,9 +50,7 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
     return {reinterpret_cast<double*>(plan_.data()), (is_complex<Scalar> ? 2 : 1) * plan_.size()};
   }
   bool linearize(const Vector& slacks) override;
-  void solve(Vector& vector) override {
-    if (system_) system_->solve(vector.data());
-  }
+  void solve(Vector& vector) override;
   void rescale(const Vector& change) override;
   void blend_with_uniform(double share) override {
     plan_ *= 1 - share;
@@ -71,7 +70,9 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
   const MatrixOf<Scalar>& support_;
   Pattern pattern_;
   std::unique_ptr<QuantumMap<Scalar>> map_;
+  bool factors_;
   std::optional<PinnedSystem> system_;
+  Vector slacks_;
 };
 
 }  // namespace barrier_ot::detail

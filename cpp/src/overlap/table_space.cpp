@@ -48,10 +48,9 @@ bool TableSpace::linearize(const Vector& slacks) {
 
 // Without the redundant coordinates, the solve has had no use for a dense factorisation.
 void TableSpace::solve(Vector& vector) {
-  constexpr double accuracy = 1e-4;  // Two steps then go from the default tolerance to round-off.
   if (!system_) return;
   if (constraints().redundant().empty()) {
-    system_->solve(slacks_, vector, accuracy);
+    system_->solve(slacks_, vector, iterative_rescaling_accuracy);
   } else {
     system_->solve(slacks_, vector);
   }

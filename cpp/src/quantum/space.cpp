@@ -10,9 +10,10 @@
 
 namespace barrier_ot::detail {
 
-bool interior_point_is_cheap(double unknowns, double order) {
+bool interior_point_is_cheap(const Blocks& blocks) {
   constexpr double most_unknowns_per_row = 3;  // Two marginals of one size have 2.
-  return unknowns <= std::max(most_unknowns_per_row * order, real(ConjugateGradients::most_steps));
+  return real(blocks.coordinates()) <= std::max(most_unknowns_per_row * blocks.equivalent_order(),
+                                                real(ConjugateGradients::most_steps));
 }
 
 template <class Scalar>

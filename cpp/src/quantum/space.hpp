@@ -108,9 +108,6 @@ std::unique_ptr<GibbsPoint> make_gibbs_point(BlockSpace<Scalar>& space);
 inline constexpr double products_in_an_iteration = 4.5;
 
 /// Whether the Newton matrix of an interior point is small beside the rest of an entropic solve.
-bool interior_point_is_cheap(double unknowns, double order);
-inline bool interior_point_is_cheap(const Blocks& blocks) {
-  return interior_point_is_cheap(real(blocks.coordinates()), blocks.equivalent_order());
-}
+bool interior_point_is_cheap(const Blocks& blocks);
 
 }  // namespace barrier_ot::detail

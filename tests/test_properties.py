@@ -108,10 +108,13 @@ def test_rare_problems_with_unequal_masses(seed):
         pytest.param(many, 649, id="a scaled grid at a tiny epsilon"),
         pytest.param(mixed, 2982, id="the optimum of a loop is its least entry"),
         pytest.param(mixed, 4876, id="thinning a stopped plan would lose a light weight"),
+        pytest.param(many, 50792, id="huge potentials cancel in the value of a chain"),
+        pytest.param(mixed, 4436, id="the slack of a zero cost has drifted"),
+        pytest.param(unequal, 5200, id="terms that cancel do not set the scale of a barrier"),
         pytest.param(many, 10341528, id="equal sums of huge potentials must leave the lift alone"),
     ],
 )
-def test_rare_problems_with_many_marginals(family, seed):
+def test_rare_problems(family, seed):
     _assert_is_solved(family.case(seed))
 
 

@@ -161,14 +161,18 @@ std::unique_ptr<QuantumCost<Scalar>> DenseOperator<Scalar>::in_bases(
 template <class Scalar>
 Tolerance make_tolerance(const QuantumCost<Scalar>& cost, Levels estimate, double tol,
                          double relaxation_scale) {
-  const auto measure = [&cost, found = Eigenvalues()](double mean_cost) mutable -> Levels {
+  const auto measure = [&cost, tol, found = Eigenvalues()](double mean_cost) mutable -> Levels {
     if (!std::isnormal(cost.largest)) return {};
     if (found.values.size() == 0) found = distinct_eigenvalues(cost);
     const Vector& values = found.values;
     const double least = values.minCoeff();
     const double range = values.maxCoeff() - least;
-    // If the terms cancel, only their own size is left as a unit.
-    if (cost.cancels(values.cwiseAbs().maxCoeff())) return {0, cost.largest, cost.largest};
+    // If the terms cancel, the only unit left is the least one that allows for their round-off.
+    if (cost.cancels(values.cwiseAbs().maxCoeff())) {
+      const double left_over = 4 * std::sqrt(real(cost.order)) * round_off_of(cost.largest);
+      const double unit = std::min(cost.largest, left_over / tol);
+      return {0, unit, unit};
+    }
     if (!found.complete) return {least, range};
     const double noise = roundings_of_a_level * std::sqrt(real(cost.order)) * cost.precision *
                          values.cwiseAbs().maxCoeff();

@@ -128,6 +128,9 @@ class PathFollower {
   Progress assess() {
     Progress progress =
         exact_progress(task_, iterate_.potentials, iterate_.marginals, iterate_.cost);
+    // The running slack keeps the round-off of earlier potentials, however small they are now.
+    drift_ = std::max(drift_, task_.space.constraints().round_off(iterate_.potentials));
+    progress.lower_bound -= drift_;
     progress.epsilon = stepper_.mu();
     if (task_.epsilon) {
       divergence_ = barrier_divergence(point_, floor_);
@@ -168,6 +171,7 @@ class PathFollower {
   std::unique_ptr<SlackPoint> slacks_;
   PredictorCorrector stepper_;
   double divergence_ = 0;  // Divided by epsilon.
+  double drift_ = 0;
   bool has_converged_ = false;
   std::optional<Iterate> saved_;
   std::pair<double, double> saved_rank_{infinity, infinity};

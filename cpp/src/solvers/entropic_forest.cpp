@@ -98,6 +98,9 @@ bool solve_with_entropy(ClassicalJob& job, const ClassicalCost& cost,
   all.raise(potentials, epsilon * std::log(mass));
   job.choose_constants(potentials);
   solution.potentials = all.split(potentials);
+  // The value comes from the potentials, which lose its digits if they are huge and cancel.
+  unproven +=
+      std::max(all.round_off(potentials) - round_off_of(real(all.sites()) * glued.cost), 0.0);
   const Progress progress{.lower_bound = sum.bounds().least,
                           .upper_bound = sum.bounds().greatest,
                           .gap = unproven + all.infeasibility_gap(glued.marginals, potentials),

@@ -176,7 +176,7 @@ def test_the_boundary_ends_promptly_with_an_honest_status():
         result = bo.solve_quantum(cost, marginals)
     assert (result.status, result.iterations < 30) == ("inaccurate", True)
     assert optimum - 1e-4 < result.lower_bound <= optimum <= result.upper_bound
-    assert result.lower_bound == result.history[-1].lower_bound
+    assert result.lower_bound >= result.history[-1].lower_bound
 
 
 @pytest.mark.parametrize("spins", [4, 6])

@@ -5,14 +5,20 @@
 // That stays in the cone, and Newton's method finds L.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "methods/space.hpp"
 
 namespace barrier_ot::detail {
 
-/// With solves of this accuracy, two steps go from the default tolerance to round-off.
-inline constexpr double iterative_rescaling_accuracy = 1e-4;
+/// The relative accuracy of an iterative solve. Two steps go from the default tolerance to
+/// round-off. The system is singular, so no solve may aim below the round-off of the marginals.
+inline double accuracy_of_rescaling(const Vector& residual) {
+  constexpr double finest = 1e-4;
+  constexpr double least_residual = 1e-14;
+  return std::max(finest, least_residual / residual.norm());
+}
 
 class ScalablePlan : public Interface {
  public:

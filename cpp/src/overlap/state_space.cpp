@@ -122,7 +122,7 @@ void StateSpace<Scalar>::solve(Vector& vector) {
                                                  [](double a, double b) { return (a + b) / 2; });
   vector = solve_preconditioned(
       apply, [&](Vector& residual) { residual.array() /= diagonal.array(); }, vector,
-      iterative_rescaling_accuracy, most_rescaling_steps);
+      accuracy_of_rescaling(vector), most_rescaling_steps);
 }
 
 template <class Scalar>

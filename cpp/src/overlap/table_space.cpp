@@ -50,7 +50,7 @@ bool TableSpace::linearize(const Vector& slacks) {
 void TableSpace::solve(Vector& vector) {
   if (!system_) return;
   if (constraints().redundant().empty()) {
-    system_->solve(slacks_, vector, iterative_rescaling_accuracy);
+    system_->solve(slacks_, vector, accuracy_of_rescaling(vector));
   } else {
     system_->solve(slacks_, vector);
   }

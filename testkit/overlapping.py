@@ -155,6 +155,7 @@ class Case:
         known = self.cost_of(plan) + self._penalty_of(plan)
         checks = {
             "a lower bound is false": max(result.lower_bound, found.lower_bound) <= known + noise,
+            "the marginals have moved": result.input_error <= self.options.get("input_tol", 1e-11),
             "the bounds cross": result.lower_bound <= result.upper_bound + _ROUND_OFF * size,
             "the bounds contradict verify": (
                 result.lower_bound <= found.upper_bound + noise

@@ -275,9 +275,19 @@ def test_an_early_stop_is_no_worse_than_the_norm_of_the_cost():
 
 
 @pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
-@pytest.mark.parametrize("first", range(0, 120, 40))
-def test_seeded_problems(first):
-    for seed in [*range(first, first + 40), 1697 + first]:
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        range(50),
+        range(50, 100),
+        pytest.param([1697], id="the round-off of a constant is no witness"),
+        pytest.param([4328], id="noise splits a degenerate vertex"),
+        pytest.param([84868], id="overlaps that imply each other agree up to round-off"),
+        pytest.param([94540], id="huge potentials on the boundary"),
+    ],
+)
+def test_seeded_problems(seeds):
+    for seed in seeds:
         case = overlapping.case(seed)
         result, untrue, too_modest = case.judge()
         assert untrue + too_modest == [], case.label

@@ -20,6 +20,9 @@ constexpr double ridge_of_agreement = 1e-15;
 constexpr int most_agreement_rounds = 40;
 constexpr double accuracy_of_a_round = 1e-5;
 constexpr Index most_steps_in_a_round = 500;
+// A repair moves a marginal by about the disagreement, or by a hundred times that if it is nearly
+// singular. A round that has moved one by far more has gone astray, and is not kept.
+constexpr double largest_move_over_disagreement = 1e4;
 
 struct Overlap {
   Index first;
@@ -51,6 +54,11 @@ class Overlaps {
   }
 
   [[nodiscard]] const std::vector<Overlap>& list() const { return list_; }
+
+  /// The norm that the differences have if the marginals agree as well as they can.
+  [[nodiscard]] double round_off() const {
+    return round_off_of(std::sqrt(real(std::ssize(list_))));
+  }
 
   [[nodiscard]] auto array_in(Vector& flat, const Overlap& overlap) const {
     return as_matrix(reinterpret_cast<Scalar*>(&flat[overlap.offset]), rows(overlap),
@@ -122,8 +130,10 @@ class Overlaps {
       for (auto spectrum = spectra.begin(); const Overlap& overlap : list_)
         array_in(flat, overlap) = (spectrum++)->divide(array_in(flat, overlap), ridge_of_agreement);
     };
-    return solve_preconditioned(apply, precondition, -combine(marginals, -1), accuracy_of_a_round,
-                                most_steps_in_a_round);
+    // Overlaps that imply each other make the system singular, and its round-off inconsistent.
+    const Vector residual = -combine(marginals, -1);
+    const double accuracy = std::max(accuracy_of_a_round, round_off() / (2 * residual.norm()));
+    return solve_preconditioned(apply, precondition, residual, accuracy, most_steps_in_a_round);
   }
 
   bool is_classical_;
@@ -173,15 +183,19 @@ bool make_agree(const SiteSets& sets, const std::vector<Index>& equal, const Vec
   if (worst != nullptr) refuse_disagreement(overlaps, *worst, marginals);
 
   const double given_error = differences.norm();
-  const double enough = round_off_of(std::sqrt(real(std::ssize(overlaps.list())))) / 2;
+  const double enough = overlaps.round_off();
   double error = given_error;
+  const std::vector<MatrixOf<Scalar>> given = marginals;
   std::vector<MatrixOf<Scalar>> moved = marginals;
+  const auto is_near = [&](Index k) {
+    return (moved[k] - given[k]).norm() <= largest_move_over_disagreement * given_error;
+  };
   for (int round = 0, idle = 0; round < most_agreement_rounds && idle < 4 && error > enough;
        ++round) {
     moved = overlaps.step(moved);
     const double next = overlaps.combine(moved, -1).norm();
     idle = 2 * next < error ? 0 : idle + 1;
-    if (!(next < error)) continue;
+    if (!(next < error) || !std::ranges::all_of(equal, is_near)) continue;
     error = next;
     marginals = moved;
   }

@@ -109,7 +109,9 @@ struct ArraySpectrum {
         product_of_arrays(vectors, product_of_arrays(image, vectors), Adjoint::left);
     for (Index j = 0; j < rotated.cols(); ++j)
       rotated.col(j).array() *= 2 / (shifted.array() + shifted[j]);
-    return product_of_arrays(product_of_arrays(vectors, rotated), vectors, Adjoint::right);
+    rotated = product_of_arrays(product_of_arrays(vectors, rotated), vectors, Adjoint::right);
+    make_hermitian<Scalar>(rotated);
+    return rotated;
   }
 
   Vector values;

@@ -27,6 +27,8 @@ class SetSpace : public Base, public ScalablePlan {
   double lower_bound(const Vector& potentials, double objective) final {
     sizes_ = potentials.cwiseAbs();
     search_.examine(potentials, greatest_);
+    // The round-off of a state is relative to its norm, and not to each of its weights.
+    if (frame_.kind == Kind::quantum) objective -= round_off_of(potentials.norm());
     return greatest_ == 0 ? std::max(objective, 0.0) : objective;
   }
 

@@ -24,6 +24,8 @@ constexpr int warm_patience = 8;
 constexpr double near_round_off = 1e-6;
 // The marginal error of a problem without an interior stalls below this.
 constexpr double near_boundary = 1e-5;
+// A smaller one may be round-off, and does not show that the start was too small.
+constexpr double least_infeasibility = 1e-8;
 // Near the end, an iteration cuts the gap by more than this factor, unless round-off is slowing it.
 constexpr double worthwhile_gain = 4;
 // A barrier's divergence, divided by epsilon, is half the squared distance from the central path.
@@ -54,9 +56,12 @@ class PathFollower {
 
   Outcome solve() {
     if (!(start_warm(task_, plan_, point_) && run(warm_patience))) {
-      point_.start(task_.epsilon);
-      if (slacks_) slacks_->start(task_.space.degree());
-      run(cold_patience);
+      do {
+        point_.start(task_.epsilon);
+        if (slacks_) slacks_->start(task_.space.degree());
+        needs_larger_start_ = false;
+        run(cold_patience);
+      } while (needs_larger_start_ && task_.monitor.may_continue());
     }
     if (has_converged_ || !saved_) return certify(task_, plan_, point_, iterate_.potentials);
     point_.restore_plan();
@@ -111,8 +116,11 @@ class PathFollower {
           (shortfall <= task_.margin || (slowed && task_.rule.accepts(progress, task_.margin)));
       if (has_converged_) return true;
       if (!task_.monitor.may_stop_early()) save_if_best(progress, at_risk);
+      needs_larger_start_ = progress.marginal_error > least_infeasibility &&
+                            task_.space.enlarges_start(iterate_.potentials);
+      if (needs_larger_start_) return false;
       // On the boundary of the feasible marginals, the gap stays wide when round-off takes over.
-      const bool lacks_interior = !task_.epsilon && progress.upper_bound == infinity &&
+      const bool lacks_interior = !task_.epsilon && !slacks_ && progress.upper_bound == infinity &&
                                   progress.marginal_error < near_boundary;
       if (stall.observe(std::max(shortfall, divergence_ / centring_tolerance),
                         closest.gap < near_round_off || lacks_interior))
@@ -173,6 +181,7 @@ class PathFollower {
   double divergence_ = 0;  // Divided by epsilon.
   double drift_ = 0;
   bool has_converged_ = false;
+  bool needs_larger_start_ = false;
   std::optional<Iterate> saved_;
   std::pair<double, double> saved_rank_{infinity, infinity};
   Vector best_potentials_;

@@ -34,6 +34,10 @@ class Space : public Interface {
   /// Returns the lower bound that feasible potentials of this dual objective give. If marginals
   /// overlap, it throws InfeasibleError once they prove that there is no plan.
   virtual double lower_bound(const Vector& /*potentials*/, double objective) { return objective; }
+  /// An infeasible start must be about as large as the solution, or the interior point crawls. If
+  /// these potentials of an infeasible iterate show that it was too small, this makes the next cold
+  /// start larger, and returns true.
+  virtual bool enlarges_start(const Vector& /*potentials*/) { return false; }
   /// Raises feasible potentials, if the space has a cheap way to do that. They stay feasible even
   /// if the time limit cuts it short.
   virtual void tighten(Vector& /*potentials*/) {}

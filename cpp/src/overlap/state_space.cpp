@@ -1,6 +1,7 @@
 #include "overlap/state_space.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "linalg/conjugate_gradients.hpp"
 
@@ -14,6 +15,14 @@ namespace {
 constexpr double largest_kernel_eigenvalue = 1e-8;
 // A step takes about a fifth of a matrix product, so these take a few steps of Newton's method.
 constexpr Index most_rescaling_steps = 300;
+// These are the gaps of a cold start. On eight qubits, warm marginals take 11 iterations from the
+// first and 15 from the last. Error bars take 17 from the second, and 19 to 44 from the first.
+constexpr double gap_with_equations = 1;
+constexpr double gap_with_limits = 10;
+constexpr double large_gap = 300;
+// Near the boundary, the potentials grow without bound. The marginals of a ground state take over
+// 100 iterations from a small start, and 17 if they start again once the slack has grown this much.
+constexpr double growth_of_slack = 5;
 
 }  // namespace
 
@@ -45,13 +54,19 @@ double StateSpace<Scalar>::measure_plan(Vector& marginals) {
   return inner_product<Scalar>(this->cost(), plan_);
 }
 
-// An infeasible start must be at least as large as the solution, and potentials grow without bound
-// near the boundary. On eight qubits, very cold marginals take 50 to 110 iterations from a gap of
-// 3, and about 17 from this one. Warm marginals take two more.
 template <class Scalar>
 double StateSpace<Scalar>::first_gap() const {
-  constexpr double gap = 100;
-  return gap;
+  if (has_large_start_) return large_gap;
+  return frame_.constraints.is_balanced() ? gap_with_equations : gap_with_limits;
+}
+
+template <class Scalar>
+bool StateSpace<Scalar>::enlarges_start(const Vector& potentials) {
+  const Constraints& all = frame_.constraints;
+  double mean_slack = 0;
+  for (Index k = 0; k < all.sites(); ++k)
+    mean_slack -= all.block(potentials, k).dot(all.block(all.identity(), k)) / real(all.size(k));
+  return mean_slack > growth_of_slack * first_gap() && !std::exchange(has_large_start_, true);
 }
 
 // The slack is then about mu N, so that mu S^-1 has about unit mass.

@@ -43,6 +43,7 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
   double measure_plan(Vector& marginals) override;
   [[nodiscard]] bool can_always_repair() const override { return false; }
   [[nodiscard]] double first_gap() const override;
+  bool enlarges_start(const Vector& potentials) override;
   [[nodiscard]] Vector first_potentials(std::optional<double> mu) const override;
   void set_first_plan() override;
 
@@ -71,6 +72,7 @@ class StateSpace final : public SetSpace<StoredBlocks<Scalar>, Scalar> {
   Pattern pattern_;
   std::unique_ptr<QuantumMap<Scalar>> map_;
   bool factors_;
+  bool has_large_start_ = false;
   std::optional<PinnedSystem> system_;
   Vector slacks_;
 };

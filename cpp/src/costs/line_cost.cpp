@@ -38,8 +38,10 @@ class PointsOnLine final : public TwoClouds {
       i += static_cast<Index>(ahead >= 0);
       j += static_cast<Index>(ahead <= 0);
     }
-    const double origin = 0;
-    return distance_between(distance(), &origin, &least, 1);
+    // GCC cannot see that a line never has the haversine distance, which reads three coordinates.
+    const std::array<double, 3> origin{};
+    const std::array<double, 3> nearest{least};
+    return distance_between(distance(), origin.data(), nearest.data(), 1);
   }
 
   [[nodiscard]] Vector slice_minima(Vector potentials, Index axis) const override {

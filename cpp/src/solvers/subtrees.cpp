@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kernels/tree_kernel.hpp"
 #include "runtime/thresholds.hpp"
 
 namespace barrier_ot::detail {

@@ -118,6 +118,12 @@ def test_rare_problems(family, seed):
     _assert_is_solved(family.case(seed))
 
 
+@pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
+@pytest.mark.parametrize("seed", [30819, 73364])
+def test_bounds_do_not_cross_if_only_a_rounding_of_the_weights_has_a_plan(seed):
+    assert mixed.case(seed).judge().untrue == []
+
+
 def _assert_is_solved(case):
     result, untrue, too_modest = case.judge()
     assert untrue == too_modest == []

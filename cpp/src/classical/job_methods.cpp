@@ -136,6 +136,9 @@ ClassicalJob::Attempt ClassicalJob::attempt(Presolve& presolve, SpaceMethod<OwnS
   if (const auto& vertex = presolve.vertex(); vertex && options.epsilon) {
     const auto [lower, upper] = bounds_of(*vertex);
     monitor.bound(lower, upper);
+    // The vertex may leave out weights within round-off that no allowed cell can take. The dual of
+    // the relaxation is then unbounded, which says nothing about the optimum that the vertex has.
+    monitor.ignore_lower_bounds_above(upper);
   } else if (vertex) {
     offer_vertex(*vertex);
   }

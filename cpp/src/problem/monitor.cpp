@@ -42,7 +42,7 @@ void Monitor::spend_reserve(FunctionRef<void()> work) {
 }
 
 void Monitor::bound(double lower, double upper) {
-  lower_ = std::fmax(lower_, lower);
+  if (lower <= ceiling_) lower_ = std::fmax(lower_, lower);
   upper_ = std::fmin(upper_, upper);
 }
 

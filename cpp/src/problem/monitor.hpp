@@ -44,6 +44,8 @@ class Monitor {
   void record(const Progress& progress, const Units& units);
   /// Keeps each bound, in the caller's units, if it is the best so far.
   void bound(double lower, double upper);
+  /// After this, a lower bound above `ceiling` is not kept.
+  void ignore_lower_bounds_above(double ceiling) { ceiling_ = ceiling; }
   /// Describes the solve that returns a solution of this quality.
   void finish(const Quality& returned, Summary& summary);
 
@@ -57,6 +59,7 @@ class Monitor {
   std::int64_t uncounted_ = 0;
   double lower_ = -infinity;
   double upper_ = infinity;
+  double ceiling_ = infinity;
   std::optional<Status> ending_;
   std::vector<IterationRecord> history_;
 };

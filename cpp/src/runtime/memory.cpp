@@ -18,6 +18,8 @@ namespace {
 // first size is not checked. One below the second is checked only against the process's own limits.
 constexpr double least_checked = mebibyte;
 constexpr double surely_free = 32 * mebibyte;
+// The usual address space of a process. It keeps sizes from overflowing if the memory is unknown.
+constexpr double most_addressable = 0x1p47;
 
 thread_local int open_claims = 0;  // A solve inside another shares its claim.
 thread_local double own_claim = 0;
@@ -46,7 +48,7 @@ class Ledger {
   double room_for(double bytes) {
     const auto measure = [&] {
       const double others = claimed_by_others();
-      const double mappable = os::mappable_memory();
+      const double mappable = std::min(os::mappable_memory(), most_addressable);
       const double room =
           bytes + others > surely_free ? std::min(mappable, os::free_memory()) : mappable;
       return others > 0 ? room - std::min(others, outstanding()) : room;

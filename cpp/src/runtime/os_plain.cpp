@@ -1,4 +1,4 @@
-// Implements os.hpp for an unknown system. Memory is not checked, and the BLAS keeps its own
+// Implements os.hpp for an unknown system. The memory is unknown, and the BLAS keeps its own
 // threads.
 #include <limits>
 #include <thread>

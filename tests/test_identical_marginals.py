@@ -52,8 +52,12 @@ def test_against_highs_on_the_multisets(rng, either_side, kind, size, count):
     density /= density.sum()
     multisets = np.array(list(itertools.combinations_with_replacement(range(size), count)))
     costs = sum(table[multisets[:, k], multisets[:, j]] for k in range(count) for j in range(k))
-    counts = (multisets[costs < np.inf, :, None] == np.arange(size)).sum(1).T
-    optimum = scipy.optimize.linprog(costs[costs < np.inf], A_eq=counts, b_eq=count * density).fun
+    counts = (multisets[costs < np.inf, :, None] == np.arange(size)).sum(1)
+    # This is the dual, since SciPy 1.15.0 takes a time that is quadratic in the unknowns.
+    dual = scipy.optimize.linprog(
+        -count * density, A_ub=counts, b_ub=costs[costs < np.inf], bounds=(None, None)
+    )
+    optimum = -dual.fun
 
     cost = bo.costs.classical_pair_sum(table, [size] * count, dense=False)
     result = bo.solve_classical(cost, [density] * count)

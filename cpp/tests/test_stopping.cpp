@@ -76,7 +76,8 @@ const Test quantum_stretch_test("no quantum method takes two products without a 
        {Method::primal_dual, Method::short_step, Method::low_rank, Method::newton}) {
     WorkCounter work;
     work.options.method = method;
-    work.options.max_iter = 30;
+    work.options.max_iter = 60;
+    work.options.tol = 1e-11;  // Otherwise low rank ends with too little work to count.
     if (method == Method::newton) {
       work.options.epsilon = 0.02;
       work.options.regularizer = Regularizer::entropy;

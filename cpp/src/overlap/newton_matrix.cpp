@@ -14,6 +14,21 @@ void add_doubles(const double* terms, Index length, double* sums) {
   for (Index i = 0; i < length; ++i) sums[i] += terms[i];
 }
 
+/// Row t of the panel becomes the conjugate of the column columns[t] of Z. The last one is
+/// repeated.
+template <class Scalar>
+void fill_panel(const ConstView<Scalar>& z, std::span<const std::int32_t> columns,
+                MatrixOf<Scalar>& panel) {
+  constexpr Index width = panel_width<Scalar>;
+  std::array<const Scalar*, width> sources{};
+  for (Index t = 0; t < width; ++t)
+    sources[t] = z.col(columns[std::min(t, std::ssize(columns) - 1)]).data();
+  Scalar* row = panel.data();
+  for (Index i = 0; i < z.rows(); ++i, row += width) {
+    for (Index t = 0; t < width; ++t) row[t] = Eigen::numext::conj(sources[t][i]);
+  }
+}
+
 template <class Scalar>
 double count_units(const SetFrame<Scalar>& frame) {
   double units = 0;
@@ -66,26 +81,32 @@ void SetNewtonMatrix<Scalar>::add_columns(const ConstView<Scalar>& x, const Cons
   const Index order = x.rows();
   MatrixOf<Scalar> panel(width, order);
   MatrixOf<Scalar> shares = MatrixOf<Scalar>::Zero(std::ssize(units_), pattern_.shifts());
-  std::array<const Scalar*, width> columns{};
-  std::array<Scalar, width> found{};
+  std::vector<Index> needed;
+  std::vector<const Scalar*> weights;
+  MatrixOf<Scalar> found(width, order);
   for (Index j = first; j < end; ++j) {
     checkpoint(operations_ / real(order));
     for (Index start = 0; start < pattern_.shifts(); start += width) {
       const Index count = std::min(width, pattern_.shifts() - start);
-      for (Index t = 0; t < width; ++t)
-        columns[t] = z.col(pattern_.rows(start + std::min(t, count - 1), j)).data();
-      for (Index i = 0; i < order; ++i) {
-        for (Index t = 0; t < width; ++t) panel(t, i) = Eigen::numext::conj(columns[t][i]);
-      }
-      for (Index e = 0; e < std::ssize(units_); ++e) {
-        const auto [set, a, b, shifts] = units_[e];
-        if (shifts <= start) continue;
+      fill_panel<Scalar>(z, {&pattern_.rows(start, j), static_cast<std::size_t>(count)}, panel);
+      for (Index set = 0; set < frame_.sets.count(); ++set) {
         const std::vector<Index>& inner = frame_.fibres[set].inner;
         const std::vector<std::int32_t>& outer = outer_[set];
-        combine_rows({&panel(0, inner[a]), outer.data(), x.col(j).data() + inner[b], outer.data(),
-                      std::ssize(outer)},
-                     found.data());
-        for (Index t = 0; t < count; ++t) shares(e, start + t) = found[t];
+        for (Index a = 0; a < std::ssize(inner); ++a) {
+          needed.clear();
+          weights.clear();
+          for (Index b = 0; b < std::ssize(inner); ++b) {
+            if (units_[place_of(set, a, b)].shifts <= start) continue;
+            needed.push_back(place_of(set, a, b));
+            weights.push_back(x.col(j).data() + inner[b]);
+          }
+          combine_rows(
+              {&panel(0, inner[a]), outer.data(), weights, outer.data(), std::ssize(outer)},
+              found.data());
+          for (Index k = 0; k < std::ssize(needed); ++k) {
+            for (Index t = 0; t < count; ++t) shares(needed[k], start + t) = found(t, k);
+          }
+        }
       }
     }
     for (Index set = 0; set < frame_.sets.count(); ++set) {

@@ -37,60 +37,79 @@ BARRIER_OT_INLINE void add_panel_row(const void* row, double weight,
   }
 }
 
-// Eight sums hide the latency of an addition. The real and the imaginary parts of the weights have
-// their own, and further sums take the terms in turn.
-template <std::size_t lanes, class Scalar>
-BARRIER_OT_INLINE void combine_in_packs(const RowCombination<Scalar>& of, Scalar* out) {
+// It takes `count` combinations at once, which share the loads of the rows. At least eight sums
+// hide the latency of an addition. Each combination has its own, and so have the real and the
+// imaginary parts of the weights. Further sums take the terms in turn.
+template <std::size_t lanes, Index count, class Scalar>
+BARRIER_OT_INLINE void combine_in_packs(const RowCombinations<Scalar>& of, Index first,
+                                        Scalar* out) {
   constexpr Index parts = is_complex<Scalar> ? 2 : 1;
-  constexpr Index turns = lanes / 2 / parts;
-  std::array<RowSums<lanes>, lanes / 2> sums{};
-  const auto* weights = reinterpret_cast<const double*>(of.weights);
+  constexpr Index chains = count * parts;
+  constexpr Index turns = std::max<Index>(1, lanes / 2 / chains);
+  std::array<RowSums<lanes>, turns * chains> sums{};
+  std::array<const double*, chains> weights{};
+  BARRIER_OT_UNROLL(8)
+  for (Index k = 0; k < chains; ++k)
+    weights[k] = reinterpret_cast<const double*>(of.weights[first + k / parts]) + k % parts;
   Index t = 0;
   for (; t + turns <= of.terms; t += turns) {
-    BARRIER_OT_UNROLL(4)
-    for (Index k = 0; k < turns * parts; ++k) {
-      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t + k / parts],
-                    weights[parts * of.places[t + k / parts] + k % parts], sums[k]);
+    BARRIER_OT_UNROLL(8)
+    for (Index k = 0; k < turns * chains; ++k) {
+      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t + k / chains],
+                    weights[k % chains][parts * of.places[t + k / chains]], sums[k]);
     }
   }
   for (; t < of.terms; ++t) {
-    BARRIER_OT_UNROLL(2)
-    for (Index k = 0; k < parts; ++k) {
-      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t], weights[parts * of.places[t] + k],
+    BARRIER_OT_UNROLL(8)
+    for (Index k = 0; k < chains; ++k) {
+      add_panel_row(of.panel + panel_width<Scalar> * of.rows[t], weights[k][parts * of.places[t]],
                     sums[k]);
     }
   }
+  BARRIER_OT_UNROLL(8)
+  for (Index k = chains; k < turns * chains; ++k) add_panel_row(&sums[k], 1, sums[k % chains]);
   BARRIER_OT_UNROLL(4)
-  for (Index k = parts; k < turns * parts; ++k) add_panel_row(&sums[k], 1, sums[k % parts]);
-  std::array<double, parts * doubles_in_a_row> totals{};
-  std::memcpy(totals.data(), sums.data(), sizeof(totals));
-  auto* entries = reinterpret_cast<double*>(out);
-  for (std::size_t i = 0; i < doubles_in_a_row; i += 2) {
-    entries[i] = totals[i];
-    entries[i + 1] = totals[i + 1];
-    if constexpr (is_complex<Scalar>) {
-      entries[i] -= totals[doubles_in_a_row + i + 1];
-      entries[i + 1] += totals[doubles_in_a_row + i];
+  for (Index k = 0; k < count; ++k) {
+    std::array<double, parts * doubles_in_a_row> totals{};
+    std::memcpy(totals.data(), &sums[parts * k], sizeof(totals));
+    auto* entries = reinterpret_cast<double*>(out + panel_width<Scalar> * (first + k));
+    for (std::size_t i = 0; i < doubles_in_a_row; i += 2) {
+      entries[i] = totals[i];
+      entries[i + 1] = totals[i + 1];
+      if constexpr (is_complex<Scalar>) {
+        entries[i] -= totals[doubles_in_a_row + i + 1];
+        entries[i + 1] += totals[doubles_in_a_row + i];
+      }
     }
   }
 }
 
+/// Takes the combinations from `first` on in groups of `count`, and the rest in smaller groups.
+template <std::size_t lanes, Index count, class Scalar>
+BARRIER_OT_INLINE void combine_in_groups(const RowCombinations<Scalar>& of, Index first,
+                                         Scalar* out) {
+  for (; first + count <= std::ssize(of.weights); first += count)
+    combine_in_packs<lanes, count>(of, first, out);
+  if constexpr (count > 1) combine_in_groups<lanes, count / 2>(of, first, out);
+}
+
+// The sums of a group fill at most half of the vector registers.
 template <class Scalar>
-BARRIER_OT_INLINE void combine_in_widest_packs(const RowCombination<Scalar>& of, Scalar* out) {
+BARRIER_OT_INLINE void combine_in_widest_packs(const RowCombinations<Scalar>& of, Scalar* out) {
   if (has_eight_lanes()) {
-    combine_in_packs<8>(of, out);
+    combine_in_groups<8, 4>(of, 0, out);
   } else {
-    combine_in_packs<4>(of, out);
+    combine_in_groups<4, is_complex<Scalar> ? 1 : 2>(of, 0, out);
   }
 }
 
 BARRIER_OT_VECTORIZED
-void combine_real_rows(const RowCombination<double>& of, double* out) {
+void combine_real_rows(const RowCombinations<double>& of, double* out) {
   combine_in_widest_packs(of, out);
 }
 
 BARRIER_OT_VECTORIZED
-void combine_complex_rows(const RowCombination<Complex>& of, Complex* out) {
+void combine_complex_rows(const RowCombinations<Complex>& of, Complex* out) {
   combine_in_widest_packs(of, out);
 }
 
@@ -129,12 +148,12 @@ Pattern::Pattern(const SiteSets& sets, const std::vector<Fibres>& fibres) {
   }
 }
 
-void combine_rows(const RowCombination<double>& combination, double* out) {
-  combine_real_rows(combination, out);
+void combine_rows(const RowCombinations<double>& combinations, double* out) {
+  combine_real_rows(combinations, out);
 }
 
-void combine_rows(const RowCombination<Complex>& combination, Complex* out) {
-  combine_complex_rows(combination, out);
+void combine_rows(const RowCombinations<Complex>& combinations, Complex* out) {
+  combine_complex_rows(combinations, out);
 }
 
 }  // namespace barrier_ot::detail

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "overlap/site_sets.hpp"
@@ -30,18 +31,19 @@ struct Pattern {
 template <class Scalar>
 inline constexpr Index panel_width = is_complex<Scalar> ? 8 : 16;
 
-/// A combination of rows of a panel: the sum of weights[places[t]] times the row rows[t].
+/// Combinations of the same rows of a panel. The k-th is the sum of weights[k][places[t]] times the
+/// row rows[t].
 template <class Scalar>
-struct RowCombination {
+struct RowCombinations {
   const Scalar* panel;
   const std::int32_t* rows;
-  const Scalar* weights;
+  std::span<const Scalar* const> weights;
   const std::int32_t* places;
   Index terms;
 };
 
-/// Writes `panel_width` numbers.
-void combine_rows(const RowCombination<double>& combination, double* out);
-void combine_rows(const RowCombination<Complex>& combination, Complex* out);
+/// Writes `panel_width` numbers for each combination.
+void combine_rows(const RowCombinations<double>& combinations, double* out);
+void combine_rows(const RowCombinations<Complex>& combinations, Complex* out);
 
 }  // namespace barrier_ot::detail

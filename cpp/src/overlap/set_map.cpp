@@ -91,9 +91,9 @@ class SetMap final : public QuantumMap<Scalar> {
         const Index height = std::min(width, rows - first);
         panel.topRows(height) = as_matrix(left, rows, order_).middleRows(first, height);
         for (Index j = 0; j < order_; ++j) {
-          combine_rows(
-              {panel.data(), &pattern_.rows(0, j), &lift_(0, j), in_turn_.data(), lift_.rows()},
-              found.data());
+          const std::array weights{&lift_(0, j)};
+          combine_rows({panel.data(), &pattern_.rows(0, j), weights, in_turn_.data(), lift_.rows()},
+                       found.data());
           auto own = as_matrix(out + first + rows * j, height, 1);
           if (kept != 0) found.head(height) += kept * own;
           own = found.head(height);

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(barrier_ot VERSION 0.2.0 LANGUAGES CXX)
+project(barrier_ot VERSION 0.3.0 LANGUAGES CXX)
 
 option(BARRIER_OT_BUILD_TESTS "Build the C++ tests" OFF)
 option(BARRIER_OT_BUILD_BENCH "Build the C++ benchmark harness" OFF)

@@ -21,7 +21,7 @@ from ._tensor import partial_trace
 from ._verify import Certificate, verify, verify_w1
 from ._w1 import W1Result, solve_w1
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FREE",

@@ -70,6 +70,25 @@ SetNewtonMatrix<Scalar>::SetNewtonMatrix(const SetFrame<Scalar>& frame, const Pa
     }
   }
   operations_ *= operations_per_term<Scalar> * frame.sets.order;
+  for (Index start = 0; start < pattern.shifts(); start += panel_width<Scalar>)
+    groups_.push_back(groups_that_need(start));
+}
+
+template <class Scalar>
+auto SetNewtonMatrix<Scalar>::groups_that_need(Index first_shift) const -> std::vector<Group> {
+  std::vector<Group> groups;
+  for (Index set = 0; set < frame_.sets.count(); ++set) {
+    const Index size = pattern_.local[set].rows();
+    for (Index a = 0; a < size; ++a) {
+      Group group{set, a};
+      for (Index b = 0; b < size; ++b) {
+        const Index e = place_of(set, a, b);
+        if (units_[e].shifts > first_shift) group.units.push_back(e);
+      }
+      if (!group.units.empty()) groups.push_back(std::move(group));
+    }
+  }
+  return groups;
 }
 
 // With j = (c, s) and e = |a><b|, the share is the sum over r of X((b, r), j) conj Z((a, r), j'),
@@ -81,7 +100,6 @@ void SetNewtonMatrix<Scalar>::add_columns(const ConstView<Scalar>& x, const Cons
   const Index order = x.rows();
   MatrixOf<Scalar> panel(width, order);
   MatrixOf<Scalar> shares = MatrixOf<Scalar>::Zero(std::ssize(units_), pattern_.shifts());
-  std::vector<Index> needed;
   std::vector<const Scalar*> weights;
   MatrixOf<Scalar> found(width, order);
   for (Index j = first; j < end; ++j) {
@@ -89,24 +107,15 @@ void SetNewtonMatrix<Scalar>::add_columns(const ConstView<Scalar>& x, const Cons
     for (Index start = 0; start < pattern_.shifts(); start += width) {
       const Index count = std::min(width, pattern_.shifts() - start);
       fill_panel<Scalar>(z, {&pattern_.rows(start, j), static_cast<std::size_t>(count)}, panel);
-      for (Index set = 0; set < frame_.sets.count(); ++set) {
+      for (const auto& [set, a, units] : groups_[start / width]) {
         const std::vector<Index>& inner = frame_.fibres[set].inner;
         const std::vector<std::int32_t>& outer = outer_[set];
-        for (Index a = 0; a < std::ssize(inner); ++a) {
-          needed.clear();
-          weights.clear();
-          for (Index b = 0; b < std::ssize(inner); ++b) {
-            if (units_[place_of(set, a, b)].shifts <= start) continue;
-            needed.push_back(place_of(set, a, b));
-            weights.push_back(x.col(j).data() + inner[b]);
-          }
-          combine_rows(
-              {&panel(0, inner[a]), outer.data(), weights, outer.data(), std::ssize(outer)},
-              found.data());
-          for (Index k = 0; k < std::ssize(needed); ++k) {
-            for (Index t = 0; t < count; ++t) shares(needed[k], start + t) = found(t, k);
-          }
-        }
+        weights.clear();
+        for (const Index e : units) weights.push_back(x.col(j).data() + inner[units_[e].column]);
+        combine_rows({&panel(0, inner[a]), outer.data(), weights, outer.data(), std::ssize(outer)},
+                     found.data());
+        for (Index k = 0; k < std::ssize(units); ++k)
+          shares.row(units[k]).segment(start, count) = found.col(k).head(count).transpose();
       }
     }
     for (Index set = 0; set < frame_.sets.count(); ++set) {

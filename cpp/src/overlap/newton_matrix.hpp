@@ -34,6 +34,15 @@ class SetNewtonMatrix {
     Index shifts;  ///< T is computed for an f whose shift is below this.
   };
 
+  /// The units of one set and row that need some shift of a panel. They combine the same rows of
+  /// it.
+  struct Group {
+    Index set;
+    Index row;
+    std::vector<Index> units{};
+  };
+
+  [[nodiscard]] std::vector<Group> groups_that_need(Index first_shift) const;
   [[nodiscard]] Index place_of(Index set, Index row, Index column) const {
     return starts_[set] + row + column * pattern_.local[set].rows();
   }
@@ -46,6 +55,7 @@ class SetNewtonMatrix {
   const Pattern& pattern_;
   std::vector<Unit> units_;
   std::vector<Index> starts_;
+  std::vector<std::vector<Group>> groups_;        // Those of each panel.
   std::vector<std::vector<std::int32_t>> outer_;  // The outer fibres of each set.
   IndexTable own_index_;                          // The index that each column has in each set.
   double operations_ = 0;

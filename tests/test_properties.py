@@ -120,8 +120,11 @@ def test_rare_problems(family, seed):
 
 @pytest.mark.filterwarnings("ignore::barrier_ot.ConvergenceWarning")
 @pytest.mark.parametrize("seed", [30819, 73364])
-def test_bounds_do_not_cross_if_only_a_rounding_of_the_weights_has_a_plan(seed):
-    assert mixed.case(seed).judge().untrue == []
+@pytest.mark.parametrize("limit", [{}, {"time_limit": 300}])
+def test_bounds_do_not_cross_if_only_a_rounding_of_the_weights_has_a_plan(seed, limit):
+    case = mixed.case(seed)
+    case.options |= limit
+    assert case.judge().untrue == []
 
 
 def _assert_is_solved(case):

@@ -9,9 +9,11 @@ namespace {
 /// The marginals of a random state, on sets whose sites are out of order and of unequal sizes.
 template <class Scalar>
 struct RandomSets {
-  explicit RandomSets(Random& random) {
+  explicit RandomSets(Random& random, bool has_many_shifts = false) {
     problem.dims = {2, 3, 2, 2};
     problem.marginal_sites = {{1, 0}, {1, 2}, {3, 0, 2}};
+    // These sets have 14 shifts. With one more they have 18, which exceed a real panel too.
+    if (has_many_shifts) problem.marginal_sites.push_back({1, 3, 0});
     const MatrixOf<Scalar> state = definite(random, order);
     for (const auto& sites : problem.marginal_sites) {
       const std::vector<Index> dims(problem.dims.begin(), problem.dims.end());
@@ -32,11 +34,12 @@ struct RandomSets {
 };
 
 template <class Scalar>
-void check_set_map(Index rank) {
+void check_set_map(Index rank, bool has_many_shifts) {
   Random random;
-  const RandomSets<Scalar> sets(random);
+  const RandomSets<Scalar> sets(random, has_many_shifts);
   const SetFrame<Scalar> frame(sets.problem, Kind::quantum, {});
   const Pattern pattern(frame.sets, frame.fibres);
+  expect((pattern.shifts() > panel_width<double>) == has_many_shifts);
   const MatrixOf<Scalar> basis = random_matrix<Scalar>(sets.order, rank, random);
   const auto map = make_set_map(frame, pattern, basis);
   const Index order = rank > 0 ? rank : sets.order;
@@ -73,8 +76,10 @@ void check_set_map(Index rank) {
 
 const Test set_map_test("the map of overlapping sets agrees with dense matrices", [] {
   for (const Index rank : {0, 5}) {
-    check_set_map<double>(rank);
-    check_set_map<Complex>(rank);
+    for (const bool has_many_shifts : {false, true}) {
+      check_set_map<double>(rank, has_many_shifts);
+      check_set_map<Complex>(rank, has_many_shifts);
+    }
   }
 });
 
